@@ -1,0 +1,1 @@
+"""Subject-independent stress classification."""

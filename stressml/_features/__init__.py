@@ -1,0 +1,1 @@
+"""A window to named numbers: a module per feature family."""

@@ -1,0 +1,1 @@
+"""Estimators, splits, metrics and statistics, on plain matrices."""

@@ -1,0 +1,1 @@
+"""Model files, exports, MLflow, figures and reports."""

@@ -1,0 +1,1 @@
+"""Small frozen data types, settings and errors, shared by every other room."""

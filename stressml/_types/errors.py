@@ -1,0 +1,45 @@
+"""The one error and the one warning that users see."""
+
+import importlib
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+class StressmlWarning(UserWarning):
+    """Something was left out, assumed or found doubtful, and the work went on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StressmlWarning, stacklevel=3)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a message, and count those that do not fit."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is none of the choices."""
+    choices = list(choices)
+    close = get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} The choices are: {listing(choices, 20)}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module}. Install it with `pip install {module}`, "
+            f'or with `pip install ".[{extra}]"` in the stressml checkout.'
+        ) from error

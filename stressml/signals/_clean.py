@@ -1,0 +1,121 @@
+"""Ectopic, missed and false beats (Lipponen and Tarvainen, J Med Eng Technol 43(3), 2019).
+
+The departures from the paper:
+
+- Both thresholds stay between 12 % and 45 % of the local interval. Without the floor a very
+  steady rhythm is all outliers; without the ceiling frequent ectopics hide each other.
+- An interval far shorter than both its neighbours is always ectopic, which finds bigeminy.
+- Up to three beats missed in a row are recognised.
+- Faulty intervals are left out, not interpolated: made-up values would lower RMSSD.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from stressml._types.arrays import Floats, Ints, Mask
+from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats
+
+_POSSIBLE_MS = (200.0, 3000.0)
+_ALPHA, _C1, _C2 = 5.2, 0.13, 0.17
+_THRESHOLD_BEATS, _MEDIAN_BEATS = 91, 11
+_THRESHOLD_LIMITS = (0.12, 0.45)
+_MOST_MISSED = 3
+
+
+def clean_beats(beats: Beats) -> Beats:
+    """Mark ectopic and false beats, insert missed ones, and keep only normal-to-normal intervals.
+
+    In the result, ``rr_ms`` is NaN wherever an interval touches an ectopic or inserted beat. The
+    two intervals around a false beat (``artefact``) are joined. Gaps stay gaps.
+    """
+    rr_ms, code = beats.rr_ms.copy(), beats.code.copy()
+    # A device's flag condemns the interval; an annotated ectopic condemns the next one too.
+    rr_ms[code != NORMAL] = np.nan
+    rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
+    missed = np.zeros(len(beats), int)
+    known = np.flatnonzero(np.isfinite(rr_ms))
+    if len(known) >= 4:
+        _correct(rr_ms, code, missed, known)
+    code[rr_ms < _POSSIBLE_MS[0]] = ARTEFACT
+    rr_ms[(rr_ms < _POSSIBLE_MS[0]) | (rr_ms > _POSSIBLE_MS[1])] = np.nan
+    return _insert(Beats(beats.time_s, rr_ms, code, beats.qrs_shape), missed)
+
+
+def _correct(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> None:
+    rr = rr_ms[known]
+    joined = np.diff(known, prepend=-2) == 1
+    usual = median_filter(rr, min(_MEDIAN_BEATS, 2 * len(rr) - 3), mode="mirror")
+    ectopic, odd, tolerance = _classify(rr, usual, joined)
+    suspect = odd | ectopic | np.append(ectopic[1:], False)
+    settled = np.zeros(len(rr), bool)
+    for j in np.flatnonzero(suspect & (rr < 0.7 * usual)):
+        pairs = [k for k in (j, j + 1) if k < len(rr) and joined[k]]
+        misfit = {
+            k: abs(rr[k - 1] + rr[k] - usual[j]) for k in pairs if not settled[k - 1 : k + 1].any()
+        }
+        if misfit and min(misfit.values()) < min(1.5 * tolerance[j], 0.25 * usual[j]):
+            k = min(misfit, key=misfit.__getitem__)
+            code[known[k - 1]], rr_ms[known[k - 1]] = ARTEFACT, np.nan
+            rr_ms[known[k]] = rr[k - 1] + rr[k]
+            settled[k - 1 : k + 1] = True
+    ectopic[1:] &= ~settled[:-1]
+    ectopic &= ~settled
+    code[known[ectopic] - 1] = ECTOPIC
+    settled |= ectopic | np.append(ectopic[1:], False)
+    multiple = np.maximum(np.round(rr / usual), 1)
+    fits = (np.abs(rr / multiple - usual) < tolerance) & (multiple <= _MOST_MISSED + 1)
+    odd &= ~settled
+    missed[known[odd & fits]] = multiple[odd & fits] - 1
+    code[known[odd & (rr < usual)]] = ECTOPIC
+    rr_ms[known[odd]] = np.nan
+    rr_ms[code == ECTOPIC] = np.nan
+    rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
+
+
+def _classify(rr: Floats, usual: Floats, joined: Mask) -> tuple[Mask, Mask, Floats]:
+    """Which intervals follow an ectopic beat, which are long or short, and the tolerance in ms."""
+    step = np.where(joined, np.diff(rr, prepend=rr[0]), 0.0)
+    step /= _threshold(np.abs(step), usual)
+    deviation = np.where(rr < usual, 2.0, 1.0) * (rr - usual)
+    tolerance = _threshold(np.abs(deviation), usual)
+    deviation /= tolerance
+    padded = np.concatenate([[0.0], step, [0.0, 0.0]])
+    before, after, later = padded[:-3], padded[2:-1], padded[3:]
+    # Short then long, between ordinary intervals. A late beat gives the mirror image.
+    turn = -np.where(step > 0, np.maximum(before, after), -np.minimum(before, after))
+    ectopic = (np.abs(step) > 1) & (turn > _C1 * np.abs(step) + _C2)
+    # Of three alternating jumps, the largest is the one across the displaced beat.
+    ectopic &= (np.abs(step) >= np.abs(before)) | (step > 0)
+    ectopic &= (np.abs(step) >= np.abs(after)) | (step > 0)
+    ectopic &= (np.maximum(rr, np.roll(rr, 1)) < 1.75 * usual) & (
+        np.minimum(rr, np.roll(rr, 1)) < usual - tolerance / 2
+    )
+    # In bigeminy no interval is ordinary, so this test uses only the two neighbours.
+    short, earlier = np.roll(rr, 1), np.roll(rr, 2)
+    ectopic |= joined & np.roll(joined, 1) & (short < 0.67 * rr) & (short < 0.75 * earlier)
+    returns = np.where(step > 0, np.minimum(after, later) < -1, np.maximum(after, later) > 1)
+    odd = (np.abs(step) > 1) & returns & (deviation * np.sign(step) > 1)
+    odd |= (np.abs(deviation) > 3) | (rr > 1.75 * usual) | (rr < 0.55 * usual)
+    return ectopic, odd, tolerance
+
+
+def _threshold(size: Floats, usual: Floats) -> Floats:
+    """5.2 quartile deviations of the surrounding beats. It moves slowly, so it is sampled."""
+    width = min(_THRESHOLD_BEATS, len(size))
+    spans = np.sort(sliding_window_view(size, width)[::8], axis=1)
+    spread = (spans[:, 3 * width // 4] - spans[:, width // 4]) / 2
+    threshold = np.interp(np.arange(len(size)), 8 * np.arange(len(spans)) + width // 2, spread)
+    return np.clip(_ALPHA * threshold, _THRESHOLD_LIMITS[0] * usual, _THRESHOLD_LIMITS[1] * usual)
+
+
+def _insert(beats: Beats, missed: Ints) -> Beats:
+    """Add evenly spaced beats where some were missed."""
+    if not missed.any():
+        return beats
+    before = np.repeat(np.arange(len(beats)), missed)
+    position = np.arange(len(beats)) + np.cumsum(missed)
+    time_s = np.interp(np.arange(position[-1] + 1), position, beats.time_s)
+    shape = None if beats.qrs_shape is None else np.insert(beats.qrs_shape, before, np.nan, axis=0)
+    rr_ms, code = np.insert(beats.rr_ms, before, np.nan), np.insert(beats.code, before, INSERTED)
+    return Beats(time_s, rr_ms, code, shape)

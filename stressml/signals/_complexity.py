@@ -1,0 +1,61 @@
+"""Entropies and fractal scaling of a series."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml._types.arrays import Floats, Ints, compiled
+from stressml.signals._inputs import as_series
+from stressml.signals._tachogram import detrend
+
+
+def entropies(x: ArrayLike, *, tolerance: float = 0.2) -> tuple[float, float]:
+    """Approximate and sample entropy in nats, for templates of two values, in one pass.
+
+    Templates match when no value differs by more than ``tolerance`` standard deviations. Sample
+    entropy is NaN when no templates of three match. Memory grows linearly with the length.
+    """
+    series = as_series(x, "the series", 4)
+    n = len(series)
+    twos, threes = _count_matches(series, tolerance * float(series.std()))
+    approximate = np.log((twos + 1) / (n - 1)).mean() - np.log((threes + 1) / (n - 2)).mean()
+    # Sample entropy leaves out the last template of two, which has no third value.
+    longer, shorter = threes.sum(), twos.sum() - 2 * twos[-1]
+    return float(approximate), float(np.log(shorter / longer)) if longer else np.nan
+
+
+@compiled
+def _count_matches(x: Floats, radius: float) -> tuple[Ints, Ints]:
+    """For each template of two and of three values, how many others match it."""
+    n = len(x)
+    twos, threes = np.zeros(n - 1, np.int64), np.zeros(n - 1, np.int64)
+    padded = np.full(n + 1, np.inf)
+    for i in range(n):
+        padded[i] = x[i]
+    for i in range(n - 2):
+        first, second, third = padded[i + 1 :], padded[i + 2 :], padded[i + 3 :]
+        later_twos, later_threes = twos[i + 1 :], threes[i + 1 :]
+        a, b, c = x[i], x[i + 1], x[i + 2]
+        own_twos = own_threes = 0
+        for j in range(n - 2 - i):
+            two = (abs(first[j] - a) <= radius) & (abs(second[j] - b) <= radius)
+            three = two & (abs(third[j] - c) <= radius)
+            later_twos[j] += two
+            later_threes[j] += three
+            own_twos += two
+            own_threes += three
+        twos[i] += own_twos
+        threes[i] += own_threes
+    return twos, threes[: n - 2]
+
+
+def dfa_exponent(x: ArrayLike, *, smallest: int = 4, largest: int = 16) -> float:
+    """The slope of detrended fluctuation analysis over non-overlapping boxes of these sizes.
+
+    White noise gives about 0.5 and a random walk 1.5. A constant series gives NaN.
+    """
+    series = as_series(x, "the series", 2 * largest)
+    if np.ptp(series) <= 1e-9 * np.abs(series).max():
+        return np.nan
+    walk, sizes = np.cumsum(series - series.mean()), np.arange(smallest, largest + 1)
+    squares = [np.mean(detrend(walk[: len(walk) // n * n].reshape(-1, n)) ** 2) for n in sizes]
+    return float(np.polyfit(np.log(sizes), np.log(squares) / 2, 1)[0]) if min(squares) else np.nan

@@ -1,0 +1,35 @@
+"""Beats from a sampled heart rate."""
+
+import numpy as np
+
+from stressml._types.arrays import Floats, runs
+from stressml._types.beats import Beats
+
+_POSSIBLE_BPM = (20.0, 300.0)
+
+
+def beats_from_heart_rate(bpm: Floats, rate_hz: float, start_s: float = 0.0) -> Beats:
+    """Place beats along an instantaneous heart rate. Zeros and impossible values become gaps."""
+    times, intervals = [np.empty(0)], [np.empty(0)]
+    for first, stop in runs((bpm >= _POSSIBLE_BPM[0]) & (bpm <= _POSSIBLE_BPM[1])):
+        part = bpm[first:stop]
+        held = rate_hz >= 4 and np.count_nonzero(np.diff(part)) < len(part) / 2
+        position = _at_steps(part, rate_hz) if held else _by_integration(part, rate_hz)
+        rr_ms = 60_000 / part[np.minimum(position.astype(int), len(part) - 1)]
+        rr_ms[:1] = np.nan
+        times.append(start_s + (first + position) / rate_hz)
+        intervals.append(rr_ms)
+    time_s = np.concatenate(times)
+    return Beats(time_s, np.concatenate(intervals), np.zeros(len(time_s), np.uint8))
+
+
+def _at_steps(bpm: Floats, rate_hz: float) -> Floats:
+    """A rate that is held between beats steps at a beat. A long hold is several equal beats."""
+    edges = np.flatnonzero(np.diff(bpm, prepend=-1, append=-1))
+    counts = np.maximum(np.round(np.diff(edges) / rate_hz * bpm[edges[:-1]] / 60), 1)
+    return np.interp(np.arange(counts.sum()), np.append(0, np.cumsum(counts)), edges)
+
+
+def _by_integration(bpm: Floats, rate_hz: float) -> Floats:
+    count = np.append(0, np.cumsum(bpm)) / (60 * rate_hz)
+    return np.interp(np.arange(0, count[-1] - 1e-9), count, np.arange(len(count)))

@@ -1,0 +1,41 @@
+"""Checks on the arrays that users pass to the signal methods."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml._types.arrays import Floats
+from stressml._types.errors import InputError
+
+
+def as_vector(values: ArrayLike, name: str) -> Floats:
+    """One channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiu":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from error
+    if sum(size > 1 for size in array.shape) > 1:
+        raise InputError(f"{name} must be one channel, but its shape is {array.shape}.")
+    return array.reshape(-1)
+
+
+def as_series(values: ArrayLike, name: str, shortest: int) -> Floats:
+    """One unbroken channel of at least ``shortest`` samples."""
+    series = np.ascontiguousarray(as_vector(values, name), dtype=float)
+    if len(series) < shortest:
+        raise InputError(f"{name} has {len(series)} samples, and at least {shortest} are needed.")
+    if not np.isfinite(series).all():
+        raise InputError(f"{name} has missing or infinite samples. Pass each unbroken part alone.")
+    return series
+
+
+def as_pair(tachogram: ArrayLike, respiration: ArrayLike, shortest: int) -> tuple[Floats, Floats]:
+    """A tachogram and a respiration signal on the same time grid."""
+    x, y = as_series(tachogram, "the tachogram", shortest), as_series(respiration, "respiration", 1)
+    if len(x) != len(y):
+        raise InputError(
+            f"the tachogram has {len(x)} samples and respiration has {len(y)}. "
+            "Resample both to the same instants."
+        )
+    return x, y

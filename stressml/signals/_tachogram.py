@@ -1,0 +1,105 @@
+"""Evenly sampled series from beats and from other signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from stressml._types.arrays import Floats, runs
+from stressml._types.beats import NORMAL, Beats
+from stressml._types.errors import InputError
+from stressml.signals._filters import band_pass
+
+RATE_HZ = 4.0
+_MEAN_RATE_CUTOFF_HZ = 0.03
+_LONGEST_DROPOUT_S = 3.0
+
+
+def spline(time_s: Floats, values: Floats) -> CubicSpline:
+    """A cubic spline that crosses holes in a straight line, where it would otherwise overshoot."""
+    spacing = np.diff(time_s)
+    holes = np.flatnonzero(spacing > 2.5 * np.median(spacing))
+    if len(holes):
+        extra = time_s[holes, None] + spacing[holes, None] * np.array([0.25, 0.5, 0.75])
+        filled = np.sort(np.append(time_s, extra))
+        time_s, values = filled, np.interp(filled, time_s, values)
+    return CubicSpline(time_s, values)
+
+
+def _known(beats: Beats) -> tuple[Floats, Floats]:
+    known = np.isfinite(beats.rr_ms)
+    if known.sum() < 4:
+        raise InputError(f"at least 4 intervals are needed, and there are {known.sum()}.")
+    return beats.time_s[known], beats.rr_ms[known]
+
+
+def _grid(time_s: Floats, rate_hz: float) -> Floats:
+    return time_s[0] + np.arange(int((time_s[-1] - time_s[0]) * rate_hz + 1e-6) + 1) / rate_hz
+
+
+def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> tuple[Floats, Floats]:
+    """Times in s and intervals in ms, evenly sampled by cubic spline.
+
+    Gaps are bridged by straight lines, so split a record at its long gaps first.
+    """
+    time_s, rr_ms = _known(beats)
+    grid_s = _grid(time_s, rate_hz)
+    return grid_s, spline(time_s, rr_ms)(grid_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Modulation:
+    """The heart's drive under the integral pulse frequency modulation model, at 4 Hz."""
+
+    time_s: Floats
+    rate_bpm: Floats
+    mean_rate_bpm: Floats
+    signal: Floats
+    """(rate − mean rate) / mean rate."""
+
+
+def modulating_signal(beats: Beats) -> Modulation:
+    """The IPFM modulating signal, on the same instants as ``tachogram``.
+
+    The rate is the slope of a spline through the beat count. Across an ectopic or a gap the
+    count grows by whatever fraction the neighbouring intervals imply, since an ectopic resets
+    the pacemaker's phase.
+    """
+    time_s, rr_ms = _known(beats)
+    opens = np.append(np.isfinite(beats.rr_ms[1:]), False) & (beats.code == NORMAL)
+    knots_s = beats.time_s[np.isfinite(beats.rr_ms) | opens]
+    growth = np.diff(knots_s) * 1000 / np.interp(knots_s[1:], time_s, rr_ms)
+    grid_s = _grid(time_s, RATE_HZ)
+    rate_bpm = 60 * CubicSpline(knots_s, np.append(0, np.cumsum(growth)))(grid_s, 1)
+    mean_bpm = band_pass(rate_bpm, RATE_HZ, None, _MEAN_RATE_CUTOFF_HZ)
+    return Modulation(grid_s, rate_bpm, mean_bpm, (rate_bpm - mean_bpm) / mean_bpm)
+
+
+def resample(samples: Floats, rate_hz: float, at_s: Floats) -> Floats:
+    """A signal at the 4 Hz instants ``at_s``, counted from its first sample.
+
+    What 4 Hz cannot hold is filtered out first. The result is NaN outside the signal, and
+    where it is missing or flat for more than 3 s.
+    """
+    known = np.isfinite(samples)
+    if known.sum() < 4:
+        return np.full(len(at_s), np.nan)
+    index = np.arange(len(samples))
+    filled = samples if known.all() else np.interp(index, index[known], samples[known])
+    smooth = band_pass(filled, rate_hz, None, 0.4 * RATE_HZ, 6) if rate_hz > RATE_HZ else filled
+    position = at_s * rate_hz
+    out = CubicSpline(index, smooth)(np.clip(position, 0, index[-1]))
+    out[(position < -1.5) | (position > index[-1] + 1.5)] = np.nan
+    for first, stop in runs(~known | (np.diff(filled, prepend=np.nan) == 0)):
+        if stop - first > _LONGEST_DROPOUT_S * rate_hz:
+            out[slice(*np.searchsorted(position, [first - 1, stop]))] = np.nan
+    return out
+
+
+def detrend(x: Floats, time_s: Floats | None = None) -> Floats:
+    """Remove the least-squares line along the last axis. A constant gives exact zeros."""
+    t = np.arange(x.shape[-1], dtype=float) if time_s is None else time_s
+    t = t - t.mean()
+    centred = x - x.mean(axis=-1, keepdims=True)
+    rest = centred - (centred @ t / (t @ t))[..., None] * t
+    return rest if np.abs(rest).max() > 1e-9 * np.abs(x).max() else np.zeros_like(rest)

@@ -1,0 +1,53 @@
+"""The discrete wavelet transform, to a fixed depth whatever the signal's length."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pywt
+from numpy.typing import ArrayLike
+
+from stressml._types.arrays import Floats
+from stressml.signals._inputs import as_series
+
+WAVELET_RATE_HZ = 2.4
+"""The rate at which five levels have edges at 0.0375 and 0.15 Hz, as the HRV bands do."""
+LEVEL_NAMES = ("a5", "d5", "d4", "d3", "d2", "d1")
+BAND_LEVELS = {"vlf": (0,), "lf": (1, 2), "hf": (3, 4, 5)}
+
+
+def decompose(x: Floats, wavelet: str, depth: int) -> list[Floats]:
+    """The approximation, then the details from coarse to fine."""
+    details = []
+    for _ in range(depth):
+        x, detail = pywt.dwt(x, wavelet)
+        details.append(detail)
+    return [x, *details[::-1]]
+
+
+def reconstruct(levels: list[Floats], kept: Collection[int], wavelet: str, length: int) -> Floats:
+    """The signal that some of the levels make up."""
+    chosen = [level if k in kept else np.zeros_like(level) for k, level in enumerate(levels)]
+    return pywt.waverec(chosen, wavelet)[:length]
+
+
+@dataclass(frozen=True, eq=False)
+class WaveletBands:
+    """Coefficients (``a5``, ``d5`` to ``d1``) and reconstructions (``vlf``, ``lf``, ``hf``)."""
+
+    series: dict[str, Floats]
+    power: dict[str, float]
+    """Energy per sample of the signal, so that the levels sum to about its variance."""
+
+
+def wavelet_bands(x: ArrayLike) -> WaveletBands:
+    """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first."""
+    values = as_series(x, "the signal", 32)
+    centred = (values - values.mean()) * (np.ptp(values) > 1e-9 * np.abs(values).max())
+    levels = decompose(centred, "db8", 5)
+    series = dict(zip(LEVEL_NAMES, levels, strict=True))
+    power = {name: float(np.mean(c**2)) / 2 ** int(name[1]) for name, c in series.items()}
+    for band, kept in BAND_LEVELS.items():
+        series[band] = reconstruct(levels, kept, "db8", len(values))
+        power[band] = float(np.mean(series[band] ** 2))
+    return WaveletBands(series, power)
