@@ -1,1 +1,79 @@
-"""Subject-independent stress classification."""
+"""Subject-independent stress classification from heart and breathing signals.
+
+A research tool, not a medical device. The signal methods are in ``stressml.signals``.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from stressml._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from stressml._learning.estimators import (
+        DecisionFusion,
+        EuclideanFusion,
+        KernelFusion,
+        ReactivityNormalizer,
+        SerialFusion,
+    )
+    from stressml._learning.lssvc import LSSVC
+    from stressml._learning.selection import GeneticSelector
+    from stressml._readers.study import read_study
+    from stressml._types.errors import InputError, StressmlWarning
+    from stressml._types.settings import Settings
+    from stressml._workflows.check import check_study
+    from stressml._workflows.commands import run_experiment
+    from stressml._workflows.compare import compare
+    from stressml._workflows.features import extract_features
+    from stressml._workflows.fusion import compare_fusion
+    from stressml._workflows.models import export_model, load_model
+    from stressml._workflows.predict import predict
+    from stressml._workflows.simulate import simulate_study
+    from stressml._workflows.stats import stage_statistics
+    from stressml._workflows.train import train
+    from stressml.signals import detect_beats
+
+# Each name is imported on first use, so that `stressml --help` loads no numerics.
+_HOMES = {
+    "DecisionFusion": "_learning.estimators",
+    "EuclideanFusion": "_learning.estimators",
+    "GeneticSelector": "_learning.selection",
+    "InputError": "_types.errors",
+    "KernelFusion": "_learning.estimators",
+    "LSSVC": "_learning.lssvc",
+    "ReactivityNormalizer": "_learning.estimators",
+    "SerialFusion": "_learning.estimators",
+    "Settings": "_types.settings",
+    "StressmlWarning": "_types.errors",
+    "check_study": "_workflows.check",
+    "compare": "_workflows.compare",
+    "compare_fusion": "_workflows.fusion",
+    "detect_beats": "signals",
+    "export_model": "_workflows.models",
+    "extract_features": "_workflows.features",
+    "load_model": "_workflows.models",
+    "predict": "_workflows.predict",
+    "read_study": "_readers.study",
+    "run_experiment": "_workflows.commands",
+    "simulate_study": "_workflows.simulate",
+    "stage_statistics": "_workflows.stats",
+    "train": "_workflows.train",
+}
+__all__ = [
+    "LSSVC", "DecisionFusion", "EuclideanFusion", "GeneticSelector", "InputError", "KernelFusion",
+    "ReactivityNormalizer", "SerialFusion", "Settings", "StressmlWarning", "check_study", "compare",
+    "compare_fusion", "detect_beats", "export_model", "extract_features", "load_model", "predict",
+    "read_study", "run_experiment", "simulate_study", "stage_statistics", "train",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "signals":
+        return importlib.import_module("stressml.signals")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stressml' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"stressml.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "signals"]

@@ -116,6 +116,7 @@ def _insert(beats: Beats, missed: Ints) -> Beats:
     before = np.repeat(np.arange(len(beats)), missed)
     position = np.arange(len(beats)) + np.cumsum(missed)
     time_s = np.interp(np.arange(position[-1] + 1), position, beats.time_s)
+    time_s[position] = beats.time_s
     shape = None if beats.qrs_shape is None else np.insert(beats.qrs_shape, before, np.nan, axis=0)
     rr_ms, code = np.insert(beats.rr_ms, before, np.nan), np.insert(beats.code, before, INSERTED)
     return Beats(time_s, rr_ms, code, shape)

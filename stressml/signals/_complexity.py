@@ -8,18 +8,21 @@ from stressml.signals._inputs import as_series
 from stressml.signals._tachogram import detrend
 
 
-def entropies(x: ArrayLike, *, tolerance: float = 0.2) -> tuple[float, float]:
+def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> tuple[float, float]:
     """Approximate and sample entropy in nats, for templates of two values, in one pass.
 
     Templates match when no value differs by more than ``tolerance`` standard deviations. Sample
     entropy is NaN when no templates of three match. Memory grows linearly with the length.
+
+    Richman and Moorman's sample entropy leaves out the last template of two, which has no third
+    value. With ``kubios`` it is kept and each count becomes a share, as in that program.
     """
     series = as_series(x, "the series", 4)
     n = len(series)
     twos, threes = _count_matches(series, tolerance * float(series.std()))
     approximate = np.log((twos + 1) / (n - 1)).mean() - np.log((threes + 1) / (n - 2)).mean()
-    # Sample entropy leaves out the last template of two, which has no third value.
-    longer, shorter = threes.sum(), twos.sum() - 2 * twos[-1]
+    longer = threes.sum()
+    shorter = twos.sum() * (n - 3) / (n - 1) if kubios else twos.sum() - 2 * twos[-1]
     return float(approximate), float(np.log(shorter / longer)) if longer else np.nan
 
 

@@ -113,7 +113,7 @@ def _credible(complexes: Floats) -> Mask:
     if len(complexes) > 2 and distinct.mean() > 0.5:
         cause = "its waves are too slow for QRS complexes, as in a pulse or pressure wave"
     else:
-        cause = "no QRS complexes stand out from the noise"
+        cause = "it is flat or only noise, with no QRS complexes that stand out"
     raise InputError(f"the signal holds no ECG: {cause}. Check the channel and the rate.")
 
 

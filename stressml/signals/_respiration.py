@@ -70,7 +70,9 @@ def breathing_rate(
     peak[present], peakness[present] = _track(spectra[present], nearby)
     rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
     centroid_hz = spectra @ _FREQUENCY_HZ
-    return Breathing(starts_s + span_s / 2, rates_hz, 100 * peakness, peakness >= _PEAKED, centroid_hz)
+    return Breathing(
+        starts_s + span_s / 2, rates_hz, 100 * peakness, peakness >= _PEAKED, centroid_hz
+    )
 
 
 def _band_limited(x: Floats) -> Floats:

@@ -32,7 +32,9 @@ def draw_ecg(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float
     return ecg
 
 
-def band_noise(rng: np.random.Generator, n: int, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+def band_noise(
+    rng: np.random.Generator, n: int, rate_hz: float, band_hz: tuple[float, float]
+) -> Floats:
     """Gaussian noise of unit variance, confined to a band."""
     size = max(n, int(4 * rate_hz / band_hz[1]))
     frequency_hz = np.fft.rfftfreq(size, 1 / rate_hz)

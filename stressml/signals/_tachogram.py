@@ -33,7 +33,7 @@ def _known(beats: Beats) -> tuple[Floats, Floats]:
     return beats.time_s[known], beats.rr_ms[known]
 
 
-def _grid(time_s: Floats, rate_hz: float) -> Floats:
+def even_grid(time_s: Floats, rate_hz: float) -> Floats:
     return time_s[0] + np.arange(int((time_s[-1] - time_s[0]) * rate_hz + 1e-6) + 1) / rate_hz
 
 
@@ -43,7 +43,7 @@ def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> tuple[Floats, Floats]:
     Gaps are bridged by straight lines, so split a record at its long gaps first.
     """
     time_s, rr_ms = _known(beats)
-    grid_s = _grid(time_s, rate_hz)
+    grid_s = even_grid(time_s, rate_hz)
     return grid_s, spline(time_s, rr_ms)(grid_s)
 
 
@@ -69,7 +69,7 @@ def modulating_signal(beats: Beats) -> Modulation:
     opens = np.append(np.isfinite(beats.rr_ms[1:]), False) & (beats.code == NORMAL)
     knots_s = beats.time_s[np.isfinite(beats.rr_ms) | opens]
     growth = np.diff(knots_s) * 1000 / np.interp(knots_s[1:], time_s, rr_ms)
-    grid_s = _grid(time_s, RATE_HZ)
+    grid_s = even_grid(time_s, RATE_HZ)
     rate_bpm = 60 * CubicSpline(knots_s, np.append(0, np.cumsum(growth)))(grid_s, 1)
     mean_bpm = band_pass(rate_bpm, RATE_HZ, None, _MEAN_RATE_CUTOFF_HZ)
     return Modulation(grid_s, rate_bpm, mean_bpm, (rate_bpm - mean_bpm) / mean_bpm)

@@ -1,0 +1,3 @@
+from stressml._cli.main import run
+
+run()

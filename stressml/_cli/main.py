@@ -1,0 +1,82 @@
+"""The entry point."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from stressml._cli.parser import build_parser
+from stressml._types.errors import InputError, StressmlWarning
+from stressml._types.settings import is_list
+from stressml._workflows import commands
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _dispatch(arguments: dict[str, Any]) -> int:
+    name, inputs, out = arguments.pop("command"), arguments.pop("inputs", []), arguments.pop("out")
+    options = {key: ",".join(value) if is_list(key) else value for key, value in arguments.items()}
+    if name == "run":
+        name, inputs, out, options = commands.plan_experiment(inputs[0], out, options)
+        out = out or ("-" if commands.COMMANDS[name].out == "[CSV]" else None)
+
+    from stressml._cli import display
+    from stressml._workflows.parallel import PROGRESS
+
+    token = PROGRESS.set(display.progress)
+    try:
+        outcome = commands.execute(name, inputs, out, options)
+    finally:
+        PROGRESS.reset(token)
+    display.show(outcome, out)
+    return BAD_INPUT if name == "check" and outcome.metrics["n_errors"] else 0
+
+
+def _joined_codes(argv: Sequence[str]) -> list[str]:
+    """argparse takes ``--missing -9,-99`` for two options, so join it to its value."""
+    joined: list[str] = []
+    for word in argv:
+        if joined[-1:] == ["--missing"]:
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run one command, and return its exit status."""
+    parser = build_parser()
+    arguments = vars(parser.parse_args(_joined_codes(argv) or ["--help"]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StressmlWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return _dispatch(arguments)
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("Stopped. A rerun resumes from the cached features.", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # The reader, such as `head`, has had enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (OSError, MemoryError) as error:
+            cause = str(error) or "out of memory"
+            print(f"error: {cause}. No partial result was kept; a rerun resumes.", file=sys.stderr)
+            return FAILED
+
+
+def run() -> None:
+    # A polite kill then tidies up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(main(sys.argv[1:]))

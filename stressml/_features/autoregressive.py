@@ -1,0 +1,33 @@
+"""Autoregressive spectra."""
+
+from functools import partial
+
+from stressml import signals
+from stressml._features.bands import HasPower, band_group
+from stressml._features.declare import Family, Unavailable
+from stressml._features.window import Window
+from stressml.signals._autoregressive import METHODS
+
+
+def _spectrum(method: str, window: Window) -> HasPower:
+    tachogram, order = window.tachogram[1], window.settings.ar_order
+    if order and order > len(tachogram) // 3:
+        raise Unavailable(f"too short for an AR order of {order}")
+    return signals.ar_spectrum(tachogram, method=method, order=order)
+
+
+FAMILY = Family(
+    "autoregressive",
+    "Autoregressive spectra",
+    "Four estimators, on the detrended 4 Hz tachogram. Akaike's criterion picks each one's order, "
+    "up to 40; `--ar-order 36` fixes it as in Aimie-Salleh et al. (2019). Band powers are "
+    "integrated in closed form from the poles, and the spectrum is scaled to the variance. The "
+    "two covariance methods cannot judge the damping of an oscillation that outlasts the window, "
+    "so such a peak is given the power that the signal has at its frequency.",
+    tuple(
+        band_group(
+            f"ar_{method}", method.replace("_", " ").capitalize(), partial(_spectrum, method)
+        )
+        for method in METHODS
+    ),
+)

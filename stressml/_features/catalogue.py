@@ -1,0 +1,78 @@
+"""The table of feature families and sets. A new family is one module and one line here."""
+
+from collections.abc import Iterable
+
+from stressml._features import (
+    autoregressive,
+    cross,
+    guided,
+    nonlinear,
+    respiration,
+    separated,
+    spectral,
+    tf_entropy,
+    time_domain,
+    wavelet,
+)
+from stressml._features.declare import Family
+from stressml._types.errors import unknown
+
+FAMILIES = (
+    time_domain.FAMILY,
+    nonlinear.FAMILY,
+    spectral.FAMILY,
+    autoregressive.FAMILY,
+    tf_entropy.FAMILY,
+    wavelet.FAMILY,
+    respiration.FAMILY,
+    guided.FAMILY,
+    separated.FAMILY,
+    cross.FAMILY,
+)
+FEATURES = {feature.name: feature for family in FAMILIES for feature in family.features}
+
+
+def _of(*families: Family) -> list[str]:
+    return [feature.name for family in families for feature in family.features]
+
+
+def _starting(*prefixes: str) -> list[str]:
+    return [name for name in FEATURES if name.startswith(prefixes)]
+
+
+_CORE = ["mean_rr_ms", "sdnn_ms", "rmssd_ms"]
+SETS = {
+    "default": [*_CORE, "welch_lf_ms2", "welch_hf_ms2", "resp_rate_hz"],
+    "time": [*_of(time_domain.FAMILY), *_starting("sd1", "sd2")],
+    "nonlinear": _of(nonlinear.FAMILY),
+    "spectral": _of(spectral.FAMILY, autoregressive.FAMILY),
+    "hrv83": [
+        *("sdnn_ms", "sdann_ms", "rmssd_ms", "triangular_index"),
+        *_of(autoregressive.FAMILY, tf_entropy.FAMILY, wavelet.FAMILY),
+    ],
+    "wavelet": _of(wavelet.FAMILY),
+    "respiration": _of(respiration.FAMILY),
+    "classic": _starting("classic_"),
+    "expurgated": _starting("classic_vlf", "expurgated_"),
+    "guided": _starting("classic_vlf", "guided_"),
+    "original": _starting("original_"),
+    "respiratory": _starting("respiratory_"),
+    "residual": _starting("residual_"),
+    "cross": _of(cross.FAMILY),
+    "kubios": [
+        *_CORE,
+        *("pnn50_pct", "triangular_index", "sd1_ms", "sd2_ms", "sampen", "dfa_alpha1"),
+        *_starting("welch_"),
+    ],
+    "all": list(FEATURES),
+}
+
+
+def expand(names: Iterable[str]) -> tuple[str, ...]:
+    """The features that a list of sets and single features stands for, each once."""
+    found: list[str] = []
+    for name in (part.strip().lower() for entry in names for part in entry.split("+")):
+        if name not in SETS and name not in FEATURES:
+            raise unknown("feature set or feature", name, [*SETS, *FEATURES])
+        found += SETS.get(name, [name])
+    return tuple(dict.fromkeys(found))

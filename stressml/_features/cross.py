@@ -1,0 +1,90 @@
+"""Cross and partial time-frequency spectra of the tachogram and respiration."""
+
+import numpy as np
+
+from stressml import signals
+from stressml._features.declare import BOTH, Family, Feature, Group, Values, mean_of_known
+from stressml._features.respiration import NO_RATE
+from stressml._features.window import Window
+from stressml._types.arrays import Floats
+from stressml.signals._cross_spectra import BANDS_HZ
+
+_SPECTRA = {
+    "whole": "Whole spectrum",
+    "related": "Related to respiration",
+    "unrelated": "Unrelated to respiration",
+}
+_BANDS = {"lf": "LF", "hf": "HF", "total": "0.04–0.4 Hz"}
+
+
+def cross_courses(window: Window) -> tuple[Floats, dict[str, Floats]]:
+    """Times in s from the recording's start, and each index at those times."""
+    time_s, tachogram = window.tachogram
+    spectra = signals.cross_spectra(tachogram, window.paired_respiration)
+    courses = spectra.time_courses(window.paired_breathing)
+    return time_s[0] + spectra.whole.time_s, {f"cross_{name}": c for name, c in courses.items()}
+
+
+def _measure(window: Window) -> Values:
+    courses = cross_courses(window)[1]
+    phase = courses["cross_phase_rad"]
+    values = {name: mean_of_known(course) for name, course in courses.items()}
+    return values | {"cos": mean_of_known(np.cos(phase)), "sin": mean_of_known(np.sin(phase))}
+
+
+def _circular_mean(values: Values) -> Values:
+    return {"cross_phase_rad": float(np.arctan2(values["sin"], values["cos"]))}
+
+
+def _features(spectrum: str, band: str) -> list[Feature]:
+    name, title = f"cross_{spectrum}_{band}", _SPECTRA[spectrum]
+    why = "breathing lies in LF throughout" if band == "lf" else Feature.undefined
+    return [
+        Feature(f"{name}_ms2", "ms²", f"{title}: mean power in {_BANDS[band]}", 60, BOTH, 0.1, why),
+        Feature(
+            f"{name}_peak_hz", "Hz", f"{title}: mean peak in {_BANDS[band]}", 60, BOTH, None, why
+        ),
+    ]
+
+
+FAMILY = Family(
+    "cross",
+    "Cross and partial spectra",
+    "After Widjaja et al. (2013), with a resolution of 10.5 s and 0.039 Hz. With γ the coherence "
+    "of tachogram and respiration, γ² of the tachogram's spectrum is related to respiration and "
+    "1 − γ² is unrelated. Coherence and phase are read within 0.02 Hz of the breathing rate. LF "
+    "values leave out the instants when breathing lies in LF. The phase's offset depends on the "
+    "polarity of the belt or lead, so compare it only within a recording set-up.",
+    (
+        Group(
+            (
+                *(
+                    f
+                    for spectrum in _SPECTRA
+                    for band in BANDS_HZ
+                    for f in _features(spectrum, band)
+                ),
+                Feature(
+                    "cross_coherence",
+                    "",
+                    "Mean coherence at the breathing rate",
+                    60,
+                    BOTH,
+                    None,
+                    NO_RATE,
+                ),
+                Feature(
+                    "cross_phase_rad",
+                    "rad",
+                    "Circular mean of the tachogram's lead",
+                    60,
+                    BOTH,
+                    None,
+                    NO_RATE,
+                ),
+            ),
+            _measure,
+            derive=_circular_mean,
+        ),
+    ),
+)

@@ -1,0 +1,104 @@
+"""Classic and respiration-guided bands of the IPFM modulating signal."""
+
+import numpy as np
+
+from stressml import signals
+from stressml._features.declare import BEATS, BOTH, Family, Feature, Group, Values, mean_of_known
+from stressml._features.window import Window
+from stressml.signals._guided_bands import BandPowers
+from stressml.signals._spectra import LF_HZ
+
+_ANALYSES = {
+    "classic": "Fixed bands",
+    "expurgated": "Without slow breathing",
+    "guided": "HF around breathing",
+}
+_SLOW = "breathing is below 0.15 Hz or unknown throughout"
+
+
+def band_courses(powers: BandPowers, analysis: str) -> dict[str, np.ndarray]:
+    """One analysis's four indices at each instant."""
+    lf, hf = powers.lf[analysis], powers.hf[analysis]
+    # Interference can push an instant's power below zero, where a ratio means nothing.
+    top, bottom = (np.where((lf > 0) & (hf > 0), power, np.nan) for power in (lf, hf))
+    return {
+        f"{analysis}_lf": lf,
+        f"{analysis}_hf": hf,
+        f"{analysis}_lf_nu": 100 * top / (top + bottom),
+        f"{analysis}_lf_hf": top / bottom,
+    }
+
+
+def _measure(window: Window) -> Values:
+    breathing = window.paired_breathing if window.resp_source else None
+    powers = signals.band_powers(signals.modulating_signal(window.beats), breathing)
+    rates_hz = powers.breathing_hz[np.isfinite(powers.breathing_hz)]
+    values = {
+        "classic_vlf_bpm2": float(powers.vlf_bpm2.mean()),
+        "slow_breathing_pct": 100 * mean_of_known(1.0 * (rates_hz < LF_HZ[1])),
+    }
+    for analysis in _ANALYSES:
+        for name, course in band_courses(powers, analysis).items():
+            known = course[np.isfinite(course)]
+            # LF/HF explodes wherever HF nears zero, so its median stands for the window.
+            middle = (
+                np.median(known) if name.endswith("lf_hf") and len(known) else mean_of_known(known)
+            )
+            values[name] = max(float(middle), 0.0)
+    return values
+
+
+def _features(analysis: str) -> list[Feature]:
+    title, signal = _ANALYSES[analysis], BEATS if analysis == "classic" else BOTH
+    why = Feature.undefined if analysis == "classic" else _SLOW
+    return [
+        Feature(f"{analysis}_lf", "", f"{title}: mean LF power", 60, signal, 1e-7, why),
+        Feature(f"{analysis}_hf", "", f"{title}: mean HF power", 60, signal, 1e-7, why),
+        Feature(
+            f"{analysis}_lf_nu",
+            "n.u.",
+            f"{title}: mean of 100 × LF / (LF + HF)",
+            60,
+            signal,
+            None,
+            why,
+        ),
+        Feature(f"{analysis}_lf_hf", "", f"{title}: median of LF / HF", 60, signal, 0.001, why),
+    ]
+
+
+FAMILY = Family(
+    "guided",
+    "Respiration-guided bands",
+    "After Hernando et al. (2016): instantaneous powers of the dimensionless IPFM modulating "
+    "signal, from its smoothed pseudo Wigner-Ville distribution. `classic` uses the fixed bands. "
+    "`expurgated` leaves out the instants when breathing is below 0.15 Hz or unknown. `guided` "
+    "does too, and takes HF as the breathing rate ± 0.05 Hz. No band reaches above half the mean "
+    "heart rate. The 256 s lag window is cut off by a shorter window's ends, which widens peaks "
+    "and keeps their power. A slow breather's values are empty, and a model fills them in from "
+    "its training subjects; `slow_breathing_pct` tells it so.",
+    (
+        Group(
+            (
+                Feature(
+                    "classic_vlf_bpm2",
+                    "1/min²",
+                    "Mean power of the mean heart rate's swings",
+                    120,
+                    log_floor=0.001,
+                ),
+                *(feature for analysis in _ANALYSES for feature in _features(analysis)),
+                Feature(
+                    "slow_breathing_pct",
+                    "%",
+                    "Share of instants with breathing below 0.15 Hz",
+                    60,
+                    BOTH,
+                    None,
+                    "the breathing rate is unknown throughout",
+                ),
+            ),
+            _measure,
+        ),
+    ),
+)

@@ -1,0 +1,61 @@
+"""Breathing rate and regularity."""
+
+import numpy as np
+
+from stressml._features.declare import RESPIRATION, Family, Feature, Group, Unavailable, Values
+from stressml._features.window import Window
+
+NO_RATE = "no breathing spectrum is peaked enough, as in speech"
+
+
+def _measure(window: Window) -> Values:
+    breathing = window.breathing
+    present = np.isfinite(breathing.peakness_pct)
+    if not present.any():
+        raise Unavailable("respiration is flat or broken throughout")
+    rates_hz = breathing.rate_hz[np.isfinite(breathing.rate_hz)]
+    return {
+        "resp_rate_hz": float(np.median(rates_hz)) if len(rates_hz) else np.nan,
+        "resp_peakness_pct": float(np.median(breathing.peakness_pct[present])),
+        "resp_accepted_pct": 100 * float(breathing.accepted[present].mean()),
+        "resp_centroid_hz": float(np.median(breathing.centroid_hz[present])),
+    }
+
+
+FAMILY = Family(
+    "respiration",
+    "Respiration",
+    "After Hernando et al. (2016): every 5 s, a Welch spectrum of 42 s of respiration. Its "
+    "peakness is the share of 0.08–0.8 Hz power within 0.1 Hz of the last rate. The rate is the "
+    "peak of the mean of those of the five nearest spectra whose peakness is at least 65 %. "
+    "`--resp-method hernando2015` uses 40 s, more overlap, and a search near the last rate. "
+    "Without a belt, respiration is derived from the QRS complexes' slopes and height, and the "
+    "column `resp_source` says `ecg`.",
+    (
+        Group(
+            (
+                Feature(
+                    "resp_rate_hz",
+                    "Hz",
+                    "Median breathing rate",
+                    45,
+                    RESPIRATION,
+                    undefined=NO_RATE,
+                ),
+                Feature("resp_peakness_pct", "%", "Median peakness", 45, RESPIRATION),
+                Feature(
+                    "resp_accepted_pct", "%", "Share of spectra peaked enough", 45, RESPIRATION
+                ),
+                Feature(
+                    "resp_centroid_hz",
+                    "Hz",
+                    "Median centre of mass of the spectra; unlike the rate, it exists in speech",
+                    45,
+                    RESPIRATION,
+                ),
+            ),
+            _measure,
+            unbroken=False,
+        ),
+    ),
+)

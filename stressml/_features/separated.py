@@ -1,0 +1,51 @@
+"""Spectra of the tachogram, of its respiratory component, and of the rest."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from stressml import signals
+from stressml._features.bands import HasPower, band_group
+from stressml._features.declare import BEATS, BOTH, Family, Group
+from stressml._features.window import Window
+from stressml._types.arrays import Floats
+from stressml.signals._tachogram import RATE_HZ
+
+_SECTIONS = 8
+_SHARES = ("lf_nu", "hf_nu", "lf_hf")
+_ALL = ("lf_ms2", "hf_ms2", *_SHARES, "lf_plus_hf_ms2")
+_SHORTEST_S = 120
+
+
+def sectioned_spectrum(x: Floats) -> HasPower:
+    """Welch's spectrum from eight half-overlapping Hamming sections."""
+    segment_s = 2 * (len(x) // (_SECTIONS + 1)) / RATE_HZ
+    centred = (x - x.mean()) * (x.std() > 1e-9 * abs(x.mean()))
+    return signals.welch_spectrum(centred, segment_s=segment_s, taper="hamming", remove_trend=False)
+
+
+def _group(
+    prefix: str, title: str, series: Callable[[Window], Floats], names: tuple[str, ...], signal: str
+) -> Group:
+    group = band_group(prefix, title, lambda w: sectioned_spectrum(series(w)), names, signal)
+    why = "the component is empty"
+    declared = tuple(replace(f, shortest_s=_SHORTEST_S, undefined=why) for f in group.features)
+    return replace(group, features=declared)
+
+
+FAMILY = Family(
+    "separated",
+    "Original, respiratory and residual tachogram",
+    "After Widjaja et al. (2014). `--separation` chooses how the tachogram is split: `osp` "
+    "(default), `armax`, `lms`, `mspca` or `ica`. OSP's 61 columns overfit a short window; "
+    "`--separation-order auto` chooses the number of lags of OSP and ARMAX by how well they "
+    "predict held-out quarters of the window. Spectra are Welch's, from eight half-overlapping "
+    "Hamming sections. Those are 27 s long in a 2-minute window, and LF needs no less.",
+    (
+        _group("original", "Tachogram", lambda w: w.tachogram[1], _ALL, BEATS),
+        _group(
+            "respiratory", "Respiratory component", lambda w: w.separation.respiratory, _ALL, BOTH
+        ),
+        _group("residual", "Residual", lambda w: w.separation.residual, _ALL, BOTH),
+        _group("resp", "Respiration itself", lambda w: w.paired_respiration, _SHARES, BOTH),
+    ),
+)

@@ -1,0 +1,30 @@
+"""Welch and Lomb-Scargle spectra."""
+
+from stressml import signals
+from stressml._features.bands import HasPower, band_group
+from stressml._features.declare import Family
+from stressml._features.window import Window
+from stressml.signals._spectra import HF_HZ
+
+
+def _welch(window: Window) -> HasPower:
+    if window.settings.preset == "kubios":
+        return signals.welch_spectrum(window.tachogram[1], segment_s=300, remove_trend=False)
+    return signals.welch_spectrum(window.tachogram[1])
+
+
+def _lomb(window: Window) -> HasPower:
+    time_s, nn_ms = window.nn
+    # Above half the heart rate, the spectrum only mirrors what lies below.
+    return signals.lomb_spectrum(time_s, nn_ms, highest_hz=min(HF_HZ[1], 500 / nn_ms.mean()))
+
+
+FAMILY = Family(
+    "spectral",
+    "Welch and Lomb-Scargle spectra",
+    "Welch's spectrum is of the 4 Hz cubic-spline tachogram, in Hann segments of up to 256 s that "
+    "overlap by about half, each without its linear trend. The Lomb-Scargle spectrum is of the "
+    "detrended intervals themselves, untapered. Both are scaled to integrate to the variance. "
+    "A 60 s window holds under three cycles of LF's lowest frequency, so its LF is rough.",
+    (band_group("welch", "Welch", _welch), band_group("lomb", "Lomb-Scargle", _lomb)),
+)

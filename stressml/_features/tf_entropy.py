@@ -1,0 +1,41 @@
+"""Entropies of the modified B-distribution."""
+
+import numpy as np
+
+from stressml import signals
+from stressml._features.declare import Family, Feature, Group, Values
+from stressml._features.window import Window
+from stressml.signals._spectra import HF_HZ, LF_HZ
+from stressml.signals._tachogram import detrend
+from stressml.signals._time_frequency import plane_entropies
+
+_REGIONS = {"": ("the whole plane", (0.0, np.inf)), "_lf": ("LF", LF_HZ), "_hf": ("HF", HF_HZ)}
+
+
+def _measure(window: Window) -> Values:
+    plane = signals.modified_b_distribution(detrend(window.tachogram[1]))
+    values = {}
+    for suffix, (_, band_hz) in _REGIONS.items():
+        shannon, renyi = plane_entropies(plane, *band_hz)
+        values |= {f"tf_shannon{suffix}_bits": shannon, f"tf_renyi{suffix}_bits": renyi}
+    return values
+
+
+FAMILY = Family(
+    "tf_entropy",
+    "Time-frequency entropy",
+    "From the modified B-distribution (β = 0.01) of the detrended tachogram, up to 0.5 Hz, on "
+    "cells of 2 s by 1/1024 Hz. The Rényi order is 3. Aimie-Salleh et al. (2019) give neither "
+    "number; these are the usual ones. Negative cells count as zero. The logarithm of the number "
+    "of instants is subtracted, so a longer window does not score higher for its length alone.",
+    (
+        Group(
+            tuple(
+                Feature(f"tf_{key}{suffix}_bits", "bit", f"{name} entropy of {region}", 60)
+                for key, name in (("shannon", "Shannon"), ("renyi", "Rényi"))
+                for suffix, (region, _) in _REGIONS.items()
+            ),
+            _measure,
+        ),
+    ),
+)

@@ -1,0 +1,146 @@
+"""One window of a recording, with every intermediate computed once and only when asked for.
+
+Nothing outside the window is read, not even to clean its beats. Only beat detection in an ECG
+sees context, of up to 20 s.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stressml import signals
+from stressml._features.declare import Unavailable
+from stressml._features.prepared import Prepared
+from stressml._types.arrays import Floats
+from stressml._types.beats import Beats
+from stressml._types.settings import Settings
+from stressml.signals._respiration import Breathing
+from stressml.signals._separation import Separation
+from stressml.signals._tachogram import RATE_HZ, even_grid, resample, spline
+
+LONGEST_BRIDGE_S = 6.0
+"""Spectra bridge a hole up to this long. A longer one splits the window."""
+LONGEST_PIECE_S = 630.0
+PIECE_S = 300.0
+_FEWEST_IN_PIECE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    recording: Prepared
+    start_s: float
+    end_s: float
+    settings: Settings
+    raw: Beats
+    beats: Beats
+    """Cleaned, unless the settings say otherwise."""
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+    @cached_property
+    def nn(self) -> tuple[Floats, Floats]:
+        """The usable intervals: when each ends in s, and its length in ms."""
+        known = np.isfinite(self.beats.rr_ms)
+        return self.beats.time_s[known], self.beats.rr_ms[known]
+
+    def nn_ms(self, fewest: int) -> Floats:
+        if len(self.nn[1]) < fewest:
+            raise Unavailable(f"fewer than {fewest} intervals")
+        return self.nn[1]
+
+    @cached_property
+    def pairs_ms(self) -> tuple[Floats, Floats]:
+        """Each interval and the next, where they share a beat."""
+        rr_ms = self.beats.rr_ms
+        joined = np.isfinite(rr_ms[:-1] + rr_ms[1:])
+        return rr_ms[:-1][joined], rr_ms[1:][joined]
+
+    @cached_property
+    def pieces(self) -> list["Window"]:
+        """The window's unbroken parts. One over 10.5 minutes is cut into parts of about 5."""
+        end_s, rr_ms = self.nn
+        opens_s = np.append(end_s - np.minimum(rr_ms / 1000, 3), self.end_s)
+        closes_s = np.append(self.start_s, end_s)
+        holes = np.flatnonzero(opens_s - closes_s > LONGEST_BRIDGE_S)
+        if not len(holes) and self.duration_s <= LONGEST_PIECE_S:
+            return [self] if len(rr_ms) >= _FEWEST_IN_PIECE else []
+        parts = []
+        for first, last in zip(
+            [self.start_s, *opens_s[holes]], [*closes_s[holes], self.end_s], strict=True
+        ):
+            count = int((last - first) / PIECE_S) if last - first > LONGEST_PIECE_S else 1
+            edges_s = np.linspace(first, last, count + 1)
+            parts += [
+                replace(self, start_s=start, end_s=end, beats=self.beats.between(start, end))
+                for start, end in zip(edges_s[:-1], edges_s[1:], strict=True)
+            ]
+        return [part for part in parts if np.isfinite(part.beats.rr_ms).sum() >= _FEWEST_IN_PIECE]
+
+    @cached_property
+    def _spline(self) -> Callable[[Floats], Floats]:
+        return spline(*self.nn)
+
+    def tachogram_at(self, rate_hz: float) -> tuple[Floats, Floats]:
+        grid_s = even_grid(self.nn[0], rate_hz)
+        return grid_s, self._spline(grid_s)
+
+    @cached_property
+    def tachogram(self) -> tuple[Floats, Floats]:
+        """Times in s and intervals in ms, at 4 Hz."""
+        return self.tachogram_at(RATE_HZ)
+
+    @cached_property
+    def _belt(self) -> tuple[float, Floats] | None:
+        belt = self.recording.belt
+        if belt is None or self.settings.resp_source == "ecg":
+            return None
+        first_s, samples = belt.between(self.start_s, self.end_s)
+        moving = np.count_nonzero(np.abs(np.diff(samples)) > 0)
+        return (first_s, samples) if moving > 0.05 * self.duration_s * belt.rate_hz else None
+
+    @property
+    def resp_source(self) -> str:
+        """``belt``, ``ecg``, or empty if there is no respiration."""
+        if self._belt is not None:
+            return "belt"
+        derivable = self.beats.qrs_shape is not None and self.settings.resp_source != "belt"
+        return "ecg" if derivable else ""
+
+    def _respiration_at(self, time_s: Floats) -> Floats:
+        if self._belt is not None and self.recording.belt is not None:
+            return resample(self._belt[1], self.recording.belt.rate_hz, time_s - self._belt[0])
+        return signals.derive_respiration(self.beats, time_s)
+
+    @cached_property
+    def breathing(self) -> Breathing:
+        """The breathing rate, with times counted from the window's start."""
+        time_s = self.start_s + np.arange(round(self.duration_s * RATE_HZ)) / RATE_HZ
+        respiration = self._respiration_at(time_s)
+        return signals.breathing_rate(respiration, method=self.settings.resp_method)
+
+    @property
+    def paired_breathing(self) -> Breathing:
+        """The breathing rate, with times counted from the tachogram's start."""
+        offset_s = self.tachogram[0][0] - self.start_s
+        return replace(self.breathing, time_s=self.breathing.time_s - offset_s)
+
+    @cached_property
+    def paired_respiration(self) -> Floats:
+        """Respiration at the tachogram's instants."""
+        time_s = self.tachogram[0]
+        respiration = self._respiration_at(time_s)
+        known = np.isfinite(respiration)
+        if known.mean() < 0.9:
+            raise Unavailable("respiration is missing for over a tenth of the window")
+        return np.interp(time_s, time_s[known], respiration[known])
+
+    @cached_property
+    def separation(self) -> Separation:
+        method, order = self.settings.separation, self.settings.separation_order
+        return signals.separate(
+            self.tachogram[1], self.paired_respiration, method=method, order=order
+        )

@@ -1,0 +1,140 @@
+"""Fusing blocks of biomarkers, and cross-validating every combination on the same folds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from stressml._learning.machines import Task
+from stressml._learning.metrics import balanced_accuracy
+from stressml._learning.preprocess import filling, fit_reactivity, fit_scale
+from stressml._learning.recipe import Recipe, choose_columns
+from stressml._learning.splits import subject_folds
+from stressml._learning.steps import Average, Chain, Change, Modulus, Scale, apply
+from stressml._learning.tuning import make_task, tune
+from stressml._types.arrays import Floats, Ints, Mask
+
+STRATEGIES = ("serial", "euclidean", "kernel", "decision")
+ANCHOR, SELECTED = "cortisol", "hrv"
+_ORDER = ("hrv", "bp", "pulse")
+
+
+class Row(NamedTuple):
+    biomarkers: tuple[str, ...]
+    """In a fixed order. The last is b of the Euclidean fusion, and the others together are a."""
+    strategy: str
+
+
+def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
+    """Each biomarker alone; then each with cortisol, or every pair if there is none; then all."""
+    others = sorted(set(biomarkers) - {ANCHOR}, key=lambda b: ((*_ORDER, b).index(b), b))
+    everything = (*others, *[ANCHOR] * (ANCHOR in biomarkers))
+    pairs = [(b, ANCHOR) for b in others] if ANCHOR in biomarkers else combinations(others, 2)
+    groups = [*pairs, *[everything] * (len(everything) > 2)]
+    singles = [Row((biomarker,), "single") for biomarker in everything]
+    return singles + [Row(group, strategy) for group in groups for strategy in STRATEGIES]
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """A row per subject: every measure at rest, then every measure under stress."""
+
+    x: Floats
+    blocks: Mapping[str, Ints]
+    unscaled: Mask
+    rows: list[Row]
+    recipe: Recipe
+    folds: int
+
+
+class Fuser:
+    """What is learned from one training set, shared by all the rows that can share it."""
+
+    def __init__(self, cohort: Cohort, y: Ints, train: Ints) -> None:
+        self.recipe, self._y = cohort.recipe, y[train]
+        self.change: Change = fit_reactivity(cohort.x[train], cohort.unscaled)
+        self._reactivity = self.change(cohort.x[train])
+        self._scale: Scale = fit_scale(self._reactivity)
+        self.blocks, self.convergence = dict(cohort.blocks), list[float]()
+        for name, columns in cohort.blocks.items():
+            recipe = self.recipe if name == SELECTED else Recipe(self.recipe.classifier)
+            found = choose_columns(self._reactivity, self._scale, columns, self._task, recipe)
+            self.blocks[name], self.convergence = found[0], found[1] or self.convergence
+        self._chains: dict[Row, Chain] = {}
+
+    @cached_property
+    def _task(self) -> Task:
+        return make_task(self._y, np.arange(len(self._y)), self.recipe.seed)
+
+    def chain(self, row: Row) -> Chain:
+        """The steps from reactivity to probabilities."""
+        if row not in self._chains:
+            self._chains[row] = self._fit(row)
+        return self._chains[row]
+
+    def _fit(self, row: Row) -> Chain:
+        if row.strategy == "decision":
+            return (Average(tuple(self.chain(Row((b,), "single")) for b in row.biomarkers)),)
+        parts = [self.blocks[biomarker] for biomarker in row.biomarkers]
+        scale = self._scale.only(np.concatenate(parts))
+        ends = np.cumsum([len(part) for part in parts])
+        places = [np.arange(end - len(part), end) for part, end in zip(parts, ends, strict=True)]
+        front: Chain = (scale,)
+        if row.strategy == "euclidean":
+            front = (filling(scale), Modulus(np.concatenate(places[:-1]), places[-1]))
+            front += (fit_scale(apply(front, self._reactivity)),)
+        z, blocks = apply(front, self._reactivity), places if row.strategy == "kernel" else None
+        return front + tune(z, self._task, self.recipe.classifier, blocks).chain
+
+
+@dataclass(frozen=True, eq=False)
+class Validated:
+    probabilities: Floats
+    """By row, repeat, subject and class; each from a fold that did not see the subject."""
+    folds: Ints
+    """By repeat and subject."""
+    selected: list[Ints]
+    convergence: list[list[float]]
+
+    def scores(self, y: Ints) -> Floats:
+        """Each row's balanced accuracy, averaged over the repeats."""
+        return balanced_accuracy(y, self.probabilities.argmax(axis=3)).mean(axis=1)
+
+    def best(self, y: Ints) -> int:
+        """The best row. A tie goes to the earlier, simpler one."""
+        return int(np.argmax(np.round(self.scores(y), 12)))
+
+
+def cross_validate(
+    cohort: Cohort, y: Ints, repeats: int, seed: int, among: Ints | None = None
+) -> Validated:
+    """Stratified folds of the subjects ``among`` the cohort, repeated."""
+    among = np.arange(len(y)) if among is None else among
+    rng = np.random.default_rng(seed)
+    folds = np.array([subject_folds(y[among], among, cohort.folds, rng) for _ in range(repeats)])
+    probabilities = np.empty((len(cohort.rows), repeats, len(among), int(y.max()) + 1))
+    selected, convergence = [], []
+    for repeat, assigned in enumerate(folds):
+        for fold in range(assigned.max() + 1):
+            test = assigned == fold
+            fuser = Fuser(cohort, y, among[~test])
+            reactivity = fuser.change(cohort.x[among[test]])
+            for index, row in enumerate(cohort.rows):
+                probabilities[index, repeat, test] = apply(fuser.chain(row), reactivity)
+            selected.append(fuser.blocks.get(SELECTED, np.empty(0, int)))
+            convergence.append(fuser.convergence)
+    return Validated(probabilities, folds, selected, convergence)
+
+
+def null_scores(cohort: Cohort, y: Ints, repeats: int, seed: int) -> Floats:
+    """Each row's score after one shuffle of the subjects' groups, with everything refitted."""
+    shuffled = np.random.default_rng([seed, 1]).permutation(y)
+    return cross_validate(cohort, shuffled, repeats, seed).scores(shuffled)
+
+
+def inner_winner(cohort: Cohort, y: Ints, seed: int, train: Ints) -> int:
+    """The row that would be picked if these were the only subjects."""
+    return cross_validate(cohort, y, 1, seed, train).best(y[train])

@@ -1,0 +1,99 @@
+"""Metrics over pooled windows, with intervals from resampling whole subjects."""
+
+import numpy as np
+
+from stressml._types.arrays import Floats, Ints
+
+NAMES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "f1", "auc")
+RESAMPLES = 2000
+
+Estimate = dict[str, float]
+
+
+def resample_subjects(count: int, seed: int) -> Floats:
+    """How often each subject is drawn, in a row per resample. Row 0 is the sample itself."""
+    draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES)
+    return np.vstack([np.ones(count), draws])
+
+
+def _share(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+
+
+def weighted_metrics(
+    y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
+) -> dict[str, Floats]:
+    """Every metric for each row of subject counts. With over two classes they are class means."""
+    classes = probabilities.shape[1]
+    cell = (subjects * classes + y) * classes + probabilities.argmax(axis=1)
+    own = np.bincount(cell, minlength=draws.shape[1] * classes**2).reshape(draws.shape[1], -1)
+    confusion = (draws @ own).reshape(-1, classes, classes)
+    hits, actual, called = confusion.diagonal(0, 1, 2), confusion.sum(2), confusion.sum(1)
+    total, scored = actual.sum(axis=1, keepdims=True), slice(int(classes == 2), None)
+    recall = _share(hits, actual)
+    areas = [auc(y == k, probabilities[:, k], subjects, draws) for k in range(classes)[scored]]
+    return {
+        "accuracy": _share(hits.sum(axis=1), total[:, 0]),
+        "balanced_accuracy": recall.mean(axis=1),
+        "sensitivity": recall[:, scored].mean(axis=1),
+        "specificity": _share(total - actual - called + hits, total - actual)[:, scored].mean(
+            axis=1
+        ),
+        "f1": _share(2 * hits, actual + called)[:, scored].mean(axis=1),
+        "auc": np.mean(areas, axis=0),
+    }
+
+
+def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> Floats:
+    """The area under the ROC curve for each row of subject counts. Ties count half."""
+    count = draws.shape[1]
+    # wins[a, b]: how many pairs of a's positive and b's negative windows are in the right order.
+    wins, positives = np.zeros((count, count)), score[positive]
+    for b in np.unique(subjects[~positive]):
+        theirs = np.sort(score[~positive & (subjects == b)])
+        below = np.searchsorted(theirs, positives) + np.searchsorted(theirs, positives, "right")
+        wins[:, b] = np.bincount(subjects[positive], below / 2, count)
+    sizes = (draws @ np.bincount(subjects[side], minlength=count) for side in (positive, ~positive))
+    return _share(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
+
+
+def interval(values: Floats) -> Estimate:
+    """The first value, and the central 95 % of the others."""
+    others = values[1:][np.isfinite(values[1:])]
+    low, high = np.quantile(others, [0.025, 0.975]) if len(others) else (np.nan, np.nan)
+    return {"value": float(values[0]), "low": float(low), "high": float(high)}
+
+
+def summary(found: dict[str, Floats]) -> dict[str, float]:
+    """Each metric's value, and the balanced accuracy's ``low`` and ``high``."""
+    bounds = interval(found["balanced_accuracy"])
+    values = {name: float(resampled[0]) for name, resampled in found.items()}
+    return values | {"low": bounds["low"], "high": bounds["high"]}
+
+
+def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:
+    """The metrics of some windows, without intervals. NaN where a class is absent."""
+    found = weighted_metrics(y, probabilities, np.zeros(len(y), int), np.ones((1, 1)))
+    return {name: float(values[0]) for name, values in found.items()}
+
+
+def chance(y: Ints) -> dict[str, float]:
+    """The metrics of guessing each class equally often."""
+    shares = np.bincount(y) / len(y)
+    guess = 1 / len(shares)
+    f1 = (2 * shares * guess / (shares + guess))[int(len(shares) == 2) :].mean()
+    return dict(zip(NAMES, (guess, guess, guess, 1 - guess, float(f1), 0.5), strict=True))
+
+
+def balanced_accuracy(y: Ints, predicted: Ints) -> Floats:
+    """Along the last axis of ``predicted``."""
+    counts = np.bincount(y)
+    return (predicted == y) @ (1 / counts[y]) / np.count_nonzero(counts)
+
+
+def roc_curve(positive: np.ndarray, score: Floats) -> tuple[Floats, Floats]:
+    """False and true positive rates at each distinct score."""
+    order = np.argsort(-score, kind="stable")
+    last = np.append(np.diff(score[order]) != 0, True)
+    false, true = (np.append(0, np.cumsum(side[order])[last]) for side in (~positive, positive))
+    return false / false[-1], true / true[-1]

@@ -1,0 +1,52 @@
+"""Learning the steps that come before a classifier, from training rows alone."""
+
+import numpy as np
+
+from stressml._learning.steps import Change, Scale
+from stressml._types.arrays import Floats, Mask
+
+_LIMIT = 3.0
+"""Standardised values are clipped here, so that one wild window cannot steer a model."""
+_UNLIMITED = 1e30
+
+
+def known_moments(x: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and sample SD over its known values; 0 where there are too few."""
+    known = ~np.isnan(x)
+    count = known.sum(axis=0)
+    mean = np.where(known, x, 0.0).sum(axis=0) / np.maximum(count, 1)
+    squares = (np.where(known, x - mean, 0.0) ** 2).sum(axis=0)
+    spread = np.sqrt(squares / np.maximum(count - 1, 1))
+    return mean, np.where(spread > 1e-12 * np.abs(mean), spread, 0.0)
+
+
+def fit_scale(x: Floats) -> Scale:
+    """Standardise every column. A missing value, like a constant column, becomes 0."""
+    mean, spread = known_moments(x)
+    # What never varied in training must count for nothing when it varies later.
+    return Scale(
+        np.arange(x.shape[1]), mean, mean, np.where(spread > 0, spread, _UNLIMITED), _LIMIT
+    )
+
+
+def varying(scale: Scale) -> Mask:
+    return scale.spread < _UNLIMITED
+
+
+def filling(scale: Scale) -> Scale:
+    """The same step without the centring and scaling, which would change a modulus."""
+    spread = np.where(varying(scale), 1.0, _UNLIMITED)
+    return Scale(scale.columns, scale.fill, np.zeros(len(spread)), spread, _UNLIMITED)
+
+
+def fit_reactivity(x: Floats, unscaled: Mask | None = None) -> Change:
+    """Reactivity in units of the resting SD across rows. The first half of ``x`` is rest.
+
+    A measure that does not vary at rest is scaled by the SD of its change instead. Columns
+    marked ``unscaled`` are already in units of each subject's own SD.
+    """
+    half = x.shape[1] // 2
+    scale = known_moments(x[:, :half])[1]
+    if not scale.all():
+        scale = np.where(scale > 0, scale, known_moments(x[:, half:] - x[:, :half])[1])
+    return Change(np.where(scale > 0 if unscaled is None else (scale > 0) & ~unscaled, scale, 1.0))

@@ -1,0 +1,81 @@
+"""Everything that is learned from a training set, in one function, so that folds cannot leak."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stressml._learning.machines import Task
+from stressml._learning.preprocess import fit_scale, varying
+from stressml._learning.steps import Chain, Scale, apply
+from stressml._learning.tuning import Classifier, make_task, tune
+from stressml._types.arrays import Floats, Ints
+from stressml._types.settings import Settings
+
+if TYPE_CHECKING:
+    from stressml._learning.selection import Search
+
+
+@dataclass(frozen=True)
+class Recipe:
+    classifier: Classifier
+    search: "Search | None" = None
+    seed: int = 0
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Recipe":
+        search = None
+        if settings.select == "ga":
+            from stressml._learning.selection import Search  # scikit-learn is slow to import.
+
+            search = Search(
+                settings.population, settings.generations, settings.max_features, settings.fitness
+            )
+        return cls(Classifier(settings.model, settings.kernel), search, settings.seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    chain: Chain
+    columns: Ints
+    """The input columns that the classifier uses."""
+    parameters: dict[str, float]
+    convergence: list[float]
+
+
+def choose_columns(
+    x: Floats, scale: Scale, among: Ints, task: Task, recipe: Recipe
+) -> tuple[Ints, list[float]]:
+    """Those of these columns that vary and, if there is a search, that it selects."""
+    among = among[varying(scale)[among]] if varying(scale)[among].any() else among[:1]
+    if recipe.search is None or len(among) < 2:
+        return among, []
+    from stressml._learning.selection import select
+
+    found = select(scale.only(among)(x), task.y, task.subjects, recipe.search, recipe.seed)
+    return among[found.mask], found.best_fitness
+
+
+def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
+    """Impute, scale, select, tune and calibrate, on these rows alone."""
+    task, scale = make_task(y, subjects, recipe.seed), fit_scale(x)
+    columns, convergence = choose_columns(x, scale, np.arange(x.shape[1]), task, recipe)
+    scale = scale.only(columns)
+    tuned = tune(scale(x), task, recipe.classifier)
+    return Fitted((scale, *tuned.chain), columns, tuned.parameters, convergence)
+
+
+def fit_without(
+    x: Floats, y: Ints, subjects: Ints, folds: Ints, recipe: Recipe, fold: int
+) -> Fitted:
+    """The fit for one outer fold. A fold that does not exist gives the fit to all rows."""
+    train = folds != fold
+    return fit(x[train], y[train], subjects[train], recipe)
+
+
+def out_of_fold(fits: list[Fitted], x: Floats, folds: Ints) -> Floats:
+    """Each row's class probabilities, from the fit that did not see its fold."""
+    parts = [apply(fitted.chain, x[folds == fold]) for fold, fitted in enumerate(fits)]
+    probabilities = np.empty((len(x), parts[0].shape[1]))
+    probabilities[np.argsort(folds, kind="stable")] = np.vstack(parts)
+    return probabilities

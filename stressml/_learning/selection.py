@@ -1,0 +1,185 @@
+"""Genetic feature selection: the judges, the fitness, and the scikit-learn selector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+
+from stressml._learning.evolution import Evolved, evolve
+from stressml._learning.lssvc import encode_classes
+from stressml._learning.neighbours import predict_held_out
+from stressml._learning.preprocess import fit_scale
+from stressml._learning.splits import encode, subject_folds
+from stressml._types.arrays import Floats, Ints, Mask
+from stressml._types.errors import InputError, unknown
+
+_COST_PER_FEATURE = 0.002
+JUDGED_UP_TO = 3000
+"""Rows. A larger training set is thinned at random, since neighbours cost the square."""
+
+
+def _balanced_error(wrong: Mask, y: Ints, sizes: Ints) -> Floats:
+    counts = np.bincount(y)
+    return wrong @ (1 / counts[y]) / np.count_nonzero(counts) + _COST_PER_FEATURE * sizes
+
+
+def _aimie_salleh(wrong: Mask, y: Ints, sizes: Ints) -> Floats:
+    """The paper's fitness. Its second term dominates, so it tends to keep a single feature."""
+    return wrong.mean(axis=1) / sizes + np.exp(-1 / sizes)
+
+
+FITNESS: dict[str, Callable[[Mask, Ints, Ints], Floats]] = {
+    "balanced-error": _balanced_error,
+    "aimie-salleh": _aimie_salleh,
+}
+
+
+@dataclass(frozen=True)
+class Search:
+    population: int = 40
+    generations: int = 20
+    max_features: int | None = None
+    fitness: str = "balanced-error"
+    patience: int | None = 8
+    folds: int = 5
+    judge: Any = None
+    jobs: int | None = None
+
+
+def select(z: Floats, y: Ints, subjects: Ints, search: Search, seed: int) -> Evolved:
+    """Search the columns of standardised features, judging on folds of whole subjects."""
+    rng = np.random.default_rng(seed)
+    folds = subject_folds(y, subjects, search.folds, rng)
+    rows = np.arange(len(y)) if len(y) <= JUDGED_UP_TO else rng.choice(len(y), JUDGED_UP_TO, False)
+    rows = rows[np.argsort(folds[rows], kind="stable")]
+    z, y, folds = z[rows], y[rows], folds[rows]
+
+    def score(masks: Mask) -> Floats:
+        if search.judge is None:
+            predicted = predict_held_out(z, y, folds, masks)
+        else:
+            work = (delayed(_judge)(search.judge, z[:, mask], y, folds, seed) for mask in masks)
+            predicted = np.array(Parallel(search.jobs)(work))
+        return FITNESS[search.fitness](predicted != y, y, masks.sum(axis=1))
+
+    members = y == np.unique(y)[:, None]
+    merit = np.var(members @ z / members.sum(axis=1, keepdims=True), axis=0)
+    return evolve(
+        score,
+        merit,
+        population=search.population,
+        generations=search.generations,
+        most=min(search.max_features or z.shape[1], z.shape[1]),
+        patience=search.patience,
+        seed=seed,
+    )
+
+
+def _judge(estimator: Any, z: Floats, y: Ints, folds: Ints, seed: int) -> Ints:
+    unseeded = [
+        k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
+    ]
+    predicted = np.empty_like(y)
+    for fold in np.unique(folds):
+        test = folds == fold
+        judge = clone(estimator).set_params(**dict.fromkeys(unseeded, seed))
+        predicted[test] = judge.fit(z[~test], y[~test]).predict(z[test])
+    return predicted
+
+
+class GeneticSelector(SelectorMixin, BaseEstimator):
+    """Select features by a genetic algorithm, judged on folds of whole subjects.
+
+    Features are standardised for the judge, and missing values count as the mean. Put the
+    selector inside the cross-validation: its own best score is optimistic.
+
+    Parameters
+    ----------
+    population, generations : subsets per generation, and generations at most.
+    random_state : the seed. The global ``random`` state is left as it was.
+    estimator : any classifier to judge with; by default a compiled 3-nearest-neighbours.
+    fitness : ``balanced-error``, plus 0.002 per feature; or the paper's, ``aimie-salleh``.
+    max_features : the largest subset allowed.
+    patience : stop after this many generations without improvement; None never stops early.
+    cv : the number of inner folds.
+    n_jobs : processes for a custom ``estimator``. The result does not depend on it.
+
+    Attributes
+    ----------
+    support_ : which features were chosen.
+    history_ : the best fitness after each generation; lower is better.
+    n_evaluations_ : the number of distinct subsets scored. None is scored twice.
+    """
+
+    def __init__(
+        self,
+        population: int = Search.population,
+        generations: int = Search.generations,
+        random_state: int | np.random.RandomState | None = None,
+        *,
+        estimator: Any = None,
+        fitness: str = Search.fitness,
+        max_features: int | None = None,
+        patience: int | None = Search.patience,
+        cv: int = Search.folds,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.population = population
+        self.generations = generations
+        self.random_state = random_state
+        self.estimator = estimator
+        self.fitness = fitness
+        self.max_features = max_features
+        self.patience = patience
+        self.cv = cv
+        self.n_jobs = n_jobs
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """``groups`` names each row's subject. Without it, every row is its own subject."""
+        least = {"population": 4, "generations": 0, "cv": 2, "max_features": 1, "patience": 1}
+        for name, bound in least.items():
+            value = getattr(self, name)
+            optional = value is None and name in ("max_features", "patience")
+            if not optional and not (isinstance(value, Integral) and int(value) >= bound):
+                raise InputError(f"{name} must be a whole number from {bound}, not {value!r}.")
+        if self.fitness not in FITNESS:
+            raise unknown("fitness", self.fitness, FITNESS)
+        x, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        codes = encode_classes(labels)[1]
+        subjects = np.arange(len(x)) if groups is None else encode(np.asarray(groups))
+        check_consistent_length(x, subjects)
+        if not subjects.any():
+            raise InputError("groups names one subject; the inner folds need at least two.")
+        search = Search(
+            self.population,
+            self.generations,
+            self.max_features,
+            self.fitness,
+            self.patience,
+            self.cv,
+            self.estimator,
+            self.n_jobs,
+        )
+        seed = int(check_random_state(self.random_state).randint(2**31))
+        found = select(fit_scale(x)(x), codes, subjects, search, seed)
+        self.support_, self.n_evaluations_ = found.mask, found.evaluations
+        self.history_ = np.array(found.best_fitness)
+        return self
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags

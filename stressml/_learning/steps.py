@@ -1,0 +1,138 @@
+"""A fitted model as a chain of steps that hold only arrays.
+
+Model files store these fields by name, and ONNX export has a translation of each step. A
+released step's fields and arithmetic must therefore never change: add a new step instead.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stressml._types.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """The logarithm of the columns whose floor is above 0, raised to that floor first."""
+
+    floor: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        logged = self.floor > 0
+        return np.where(logged, np.log(np.where(logged, np.maximum(x, self.floor), 1.0)), x)
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """(stress − rest) / scale, where the first half of the columns is rest."""
+
+    scale: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return (x[:, len(self.scale) :] - x[:, : len(self.scale)]) / self.scale
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Pick columns, fill their missing values, standardise them and limit their size."""
+
+    columns: Ints
+    fill: Floats
+    centre: Floats
+    spread: Floats
+    limit: float
+
+    def __call__(self, x: Floats) -> Floats:
+        picked = x[:, self.columns]
+        z = (np.where(np.isnan(picked), self.fill, picked) - self.centre) / self.spread
+        return np.minimum(np.maximum(z, -self.limit), self.limit)
+
+    def only(self, kept: Ints) -> "Scale":
+        fill, centre, spread = self.fill[kept], self.centre[kept], self.spread[kept]
+        return Scale(self.columns[kept], fill, centre, spread, self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Modulus:
+    """|a + ib| element by element, the shorter block padded with zeros."""
+
+    a: Ints
+    b: Ints
+
+    def __call__(self, x: Floats) -> Floats:
+        squares = np.zeros((len(x), max(len(self.a), len(self.b))))
+        squares[:, : len(self.a)] = x[:, self.a] ** 2
+        squares[:, : len(self.b)] += x[:, self.b] ** 2
+        return np.sqrt(squares)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Scores: one column for two classes, else one per class."""
+
+    weights: Floats
+    bias: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return x @ self.weights + self.bias
+
+
+@dataclass(frozen=True, eq=False)
+class Rbf:
+    """Similarities to support rows: a weighted sum of Gaussian kernels.
+
+    Each row of ``gammas`` is one kernel, with a factor for each column's squared difference.
+    """
+
+    support: Floats
+    gammas: Floats
+    shares: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        total = np.zeros((len(x), len(self.support)))
+        for gamma, share in zip(self.gammas, self.shares, strict=True):
+            exponent = (x * (2 * gamma)) @ self.support.T
+            exponent -= (x**2 @ gamma)[:, None]
+            exponent -= self.support**2 @ gamma
+            total += share * np.exp(exponent, out=exponent)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Softmax:
+    """Class probabilities from scores. A lone score is the second class's, against 0."""
+
+    slope: float
+    offsets: Floats
+
+    def __call__(self, scores: Floats) -> Floats:
+        logits = np.zeros((len(scores), len(self.offsets)))
+        logits[:, -scores.shape[1] :] = self.slope * scores
+        logits += self.offsets
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The mean of several chains' results."""
+
+    chains: tuple[tuple["Step", ...], ...]
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.mean([apply(chain, x) for chain in self.chains], axis=0)
+
+
+Step = Log | Change | Scale | Modulus | Linear | Rbf | Softmax | Average
+Chain = tuple[Step, ...]
+_BATCH = 4096
+
+
+def apply(chain: Sequence[Step], x: Floats) -> Floats:
+    """Run rows through a chain, a batch at a time so that kernels stay small."""
+    if len(x) > _BATCH:
+        return np.vstack([apply(chain, x[k : k + _BATCH]) for k in range(0, len(x), _BATCH)])
+    for step in chain:
+        x = step(x)
+    return x

@@ -1,0 +1,107 @@
+"""The methods paragraph of a report, from the settings that were actually used."""
+
+from collections.abc import Collection, Sequence
+
+from stressml._features.catalogue import FEATURES
+from stressml._learning.machines import EXACT_UP_TO, INNER_FOLDS
+from stressml._learning.metrics import RESAMPLES
+from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS
+from stressml._types.errors import listing
+from stressml._types.settings import Settings
+
+_SIGNALS = {
+    "rr": "Beat intervals were read as recorded.",
+    "peaks": "Beat times were read as recorded.",
+    "hr": "Beats were reconstructed from a sampled heart rate, so short-term variability is approximate.",
+}
+_DETECTORS = {"pan-tompkins": "Pan-Tompkins", "wavelet": "wavelet (Martínez et al., 2004)"}
+_RESPIRATION = {"belt": "recorded", "ecg": "derived from the QRS complexes' shape"}
+INTERVALS = f"Intervals are central 95 % intervals from {RESAMPLES} resamples of whole subjects."
+
+
+def measurement(
+    settings: Settings,
+    names: Sequence[str],
+    signals: Collection[str],
+    resp_sources: Collection[str],
+) -> str:
+    sentences = [text for signal, text in _SIGNALS.items() if signal in signals]
+    if "ecg" in signals:
+        sentences.insert(
+            0, f"Beats were found in the ECG by a {_DETECTORS[settings.detector]} detector."
+        )
+    sentences.append(
+        "Ectopic, missed and false beats were found by the rules of Lipponen and Tarvainen (2019), "
+        "and the intervals that they touch were left out."
+        if settings.clean
+        else "Beats were not cleaned."
+    )
+    span = "each whole stretch"
+    if settings.window_s:
+        span = f"windows of {settings.window_s:g} s, every {settings.step_s:g} s"
+    sentences.append(f"{len(names)} features ({listing(names, 10)}) were computed in {span}.")
+    if sources := [text for source, text in _RESPIRATION.items() if source in resp_sources]:
+        sentences.append(f"Respiration was {' or, where there was no belt, '.join(sources)}.")
+    if any(name.startswith(("residual_", "respiratory_")) for name in names):
+        lags = f" (order {settings.separation_order})" * (settings.separation in ("osp", "armax"))
+        sentences.append(f"The tachogram was separated by {settings.separation.upper()}{lags}.")
+    if settings.preset:
+        sentences.append("Spectra followed Kubios: no detrending, and 300 s Hann segments.")
+    sentences.append(
+        "A window was unusable if beats covered under 60 % of it, over 25 % of its intervals were "
+        "faulty, or its rhythm was too irregular."
+    )
+    return " ".join(sentences)
+
+
+def preparation(settings: Settings, names: Sequence[str]) -> str:
+    logged = sum(FEATURES[name].log_floor is not None for name in names)
+    text = f"The {logged} skewed features were log-transformed. " * bool(logged)
+    if settings.calibrate_s:
+        return text + (
+            f"The first {settings.calibrate_s:g} s of each subject's first rest were a personal "
+            "baseline, whose mean was subtracted; no window overlapping it was trained on or scored."
+        )
+    return text + "No personal baseline was used."
+
+
+def classifier_name(model: str, kernel: str) -> str:
+    return f"{'linear' if kernel == 'linear' else 'RBF'} {'SVM' if model == 'svm' else 'LS-SVM'}"
+
+
+def learning(
+    settings: Settings,
+    rows: int,
+    classifiers: Sequence[tuple[str, str]],
+    selected: str = "Features",
+) -> str:
+    sentences = [
+        "Within each training fold, missing values were set to the mean, and features were standardised and clipped at 3 SD."
+    ]
+    if settings.select == "ga":
+        cap = f", at most {settings.max_features} features" if settings.max_features else ""
+        sentences.append(
+            f"{selected} were selected, again within each training fold, by a genetic algorithm "
+            f"(population {settings.population}, up to {settings.generations} generations{cap}, "
+            f"fitness {settings.fitness} of 3-nearest-neighbours on {INNER_FOLDS} folds of subjects)."
+        )
+    models, kernels = ({pair[k] for pair in classifiers} for k in (0, 1))
+    grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
+    grid += f"; γ × features from {listing(f'{gamma:g}' for gamma in GAMMAS)}" * ("rbf" in kernels)
+    inner = {
+        "lssvm": "leaving out each training subject",
+        "svm": f"{INNER_FOLDS} folds of training subjects",
+    }
+    sentences.append(
+        f"The classifier was the {' or '.join(classifier_name(*pair) for pair in classifiers)}, with equal "
+        f"weight per class and per subject. It was tuned ({grid}) by the log loss from "
+        f"{' or '.join(inner[model] for model in sorted(models))}, and those held-out scores also "
+        "gave its Platt calibration and threshold."
+    )
+    if rows > EXACT_UP_TO and "rbf" in kernels:
+        sentences.append(
+            f"Past {EXACT_UP_TO} training rows, the kernel was a Nyström approximation with {LANDMARKS} landmarks."
+        )
+    if rows > EXACT_UP_TO and "svm" in models:
+        sentences.append(f"Past {EXACT_UP_TO} training rows, the SVM used the squared hinge loss.")
+    return " ".join(sentences)

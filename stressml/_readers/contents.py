@@ -1,0 +1,121 @@
+"""What a format's module hands back: the file's channels, before one of them is chosen."""
+
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from stressml._readers import files
+from stressml._types.arrays import Floats, Ints, Mask
+from stressml._types.beats import Beats
+from stressml._types.recording import Samples
+
+_HELD_IN_MEMORY = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    name: str
+    samples: Samples
+    rate_hz: float | None = None
+    unit: str = ""
+    signal: str | None = None
+    """The kind of signal, where the format settles it; empty where the name is no guide."""
+    code: Ints | None = None
+    """For annotated beats, each one's status."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A column of time stamps."""
+
+    stamps: Samples
+    unit_s: float | None
+    """None where the file does not name the unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    channels: list[Channel]
+    clock: Clock | None = None
+    flagged: Mask | None = None
+    """Intervals that the device itself distrusts."""
+    lost: Mask | None = None
+    """Rows that give the length of a dropout, not of an interval."""
+    beats: Beats | None = None
+    """For a format that gives each beat's time as well as its interval."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """What a format is recognised by."""
+
+    path: Path
+    head: bytes
+    text: str
+    """The head as text; empty for a binary file."""
+
+
+def _alone(path: Path) -> list[Path]:
+    return [path]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    matches: Callable[[Probe], bool]
+    read: Callable[[Path], Contents]
+    parts: Callable[[Path], list[Path]] = _alone
+    """All the files that make up a recording."""
+
+
+@dataclass(frozen=True, eq=False)
+class OnDisk:
+    """Samples that a library reads slice by slice."""
+
+    length: int
+    load: Callable[[int, int], Floats]
+    what: str
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> Floats:
+        start, stop, _ = part.indices(self.length)
+        if stop <= start:
+            return np.empty(0)
+        with files.reading(self.what):
+            return self.load(start, stop)
+
+
+class Spool:
+    """A growing column of samples that moves to a temporary file when it gets long."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] = tempfile.SpooledTemporaryFile(8 * _HELD_IN_MEMORY)  # noqa: SIM115
+        self._length = 0
+        weakref.finalize(self, self._file.close)
+
+    def append(self, values: Floats) -> None:
+        self._file.seek(0, 2)
+        self._file.write(np.asarray(values, dtype=float).tobytes())
+        self._length += len(values)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, part: slice) -> Floats:
+        start, stop, _ = part.indices(self._length)
+        self._file.seek(8 * start)
+        return np.frombuffer(self._file.read(8 * max(stop - start, 0))).copy()
+
+
+def pieces(samples: Samples, size: int = 2**21, overlap: int = 0) -> Iterator[tuple[int, Floats]]:
+    """A long channel a piece at a time, with each piece's first index."""
+    for start in range(0, len(samples), size):
+        yield start, np.asarray(samples[start : start + size + overlap], dtype=float)

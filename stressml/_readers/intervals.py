@@ -1,0 +1,130 @@
+"""Beats from a column of intervals or of beat times."""
+
+import numpy as np
+
+from stressml._readers import labels
+from stressml._readers.contents import Channel, Clock, Contents
+from stressml._types.arrays import Floats, Ints
+from stressml._types.beats import ARTEFACT, Beats
+from stressml._types.errors import InputError
+
+USUAL_INTERVAL_S = (0.25, 2.5)
+_EPOCH_S = 1e8
+_SETTLING = 10
+"""A late Bluetooth packet is caught up within this many beats; a dropout never is."""
+
+
+def _usual(seconds: float) -> bool:
+    return USUAL_INTERVAL_S[0] <= seconds <= USUAL_INTERVAL_S[1]
+
+
+def interval_unit(values: Floats) -> str | None:
+    """``ms`` or ``s`` if the values could be intervals in that unit."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    middle = float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0
+    return "s" if _usual(middle) else "ms" if _usual(middle / 1000) else None
+
+
+def from_intervals(channel: Channel, contents: Contents) -> tuple[Beats, str, list[str]]:
+    """Beats, the unit that the intervals were in, and notes."""
+    values = np.asarray(channel.samples[:], dtype=float)
+    unit = interval_unit(values)
+    if unit is None:
+        raise InputError(
+            f"the values of {channel.name!r} cannot be beat intervals in s or in ms. If they are "
+            "a heart rate or beat times, give the signal as hr or peaks."
+        )
+    _refuse_mixed_units(values, unit)
+    rr_ms = values * (1000 if unit == "s" else 1)
+    valid = np.isfinite(rr_ms) & (rr_ms >= 1)
+    part = slice(np.argmax(valid), len(valid) - np.argmax(valid[::-1]))
+    notes = []
+    if trimmed := len(valid) - len(valid[part]):
+        notes.append(f"{trimmed} missing or impossible interval(s) at the ends were trimmed")
+    rr_ms, valid = rr_ms[part], valid[part]
+    if not valid.all():
+        notes.append(f"{np.sum(~valid)} missing or impossible interval(s) became gaps")
+    lasting_ms = np.where(valid, rr_ms, np.median(rr_ms[valid]))
+    if contents.lost is not None:
+        valid &= ~contents.lost[part]
+    rr_ms = np.where(valid, rr_ms, np.nan)
+    code = np.zeros(len(rr_ms), np.uint8)
+    if contents.flagged is not None and contents.flagged[part].any():
+        code[contents.flagged[part]] = ARTEFACT
+        notes.append(f"{np.count_nonzero(code)} interval(s) are flagged by the device")
+    if contents.clock and len(contents.clock.stamps) == len(values):
+        before, lost_ms = _dropouts(contents.clock, part, lasting_ms)
+        lasting_ms, rr_ms = np.insert(lasting_ms, before, lost_ms), np.insert(rr_ms, before, np.nan)
+        code = np.insert(code, before, 0)
+        if len(before):
+            notes.append(f"the time stamps show {len(before)} dropout(s), which became gaps")
+    time_s = np.append(0.0, np.cumsum(lasting_ms) / 1000)
+    return Beats(time_s, np.append(np.nan, rr_ms), np.insert(code, 0, 0)), unit, notes
+
+
+def _refuse_mixed_units(values: Floats, unit: str) -> None:
+    """In a file of ms, 1.012 is a thousands separator or a change of unit, not an artefact."""
+    seconds = values if unit == "ms" else values / 1000
+    other = (seconds >= USUAL_INTERVAL_S[0]) & (seconds <= USUAL_INTERVAL_S[1])
+    if unit == "ms":
+        other &= values != np.round(values)
+    if other.sum() > (0 if unit == "ms" else 0.002 * len(values)):
+        raise InputError(
+            f"most intervals are in {unit}, but number {np.argmax(other) + 1} is "
+            f"{values[other][0]:g}. Use one unit throughout, and no thousands separators."
+        )
+
+
+def _dropouts(clock: Clock, part: slice, rr_ms: Floats) -> tuple[Ints, Floats]:
+    """Before which intervals time went missing, and how much. Stamps never time a beat."""
+    stamps = np.asarray(clock.stamps[part], dtype=float)
+    known = np.flatnonzero(np.isfinite(stamps))
+    steps = np.diff(stamps[known])
+    if not np.any(steps > 0):
+        return np.empty(0, int), np.empty(0)
+    # Beats come about once a second, which settles the stamps' unit.
+    unit_s = clock.unit_s or 1000.0 ** -np.round(np.log10(np.median(steps[steps > 0])) / 3)
+    stamps_ms = (stamps[known] - stamps[known[0]]) * unit_s * 1000
+    # A stamp marks either the end of its interval or the start; the steadier reading is right.
+    ends, starts = (stamps_ms - t[known] for t in (np.cumsum(rr_ms), np.cumsum(rr_ms) - rr_ms))
+    lateness = min(ends, starts, key=lambda late: float(np.median(np.abs(np.diff(late)))))
+    jitter_ms = np.quantile(np.abs(np.diff(lateness)), 0.7)
+    padded = np.pad(lateness, (0, _SETTLING - 1), mode="edge")
+    settled = np.lib.stride_tricks.sliding_window_view(padded, _SETTLING).min(axis=1)
+    least_ms = 250 if jitter_ms < 20 and np.all(steps > 0) else 1500
+    jumps = np.flatnonzero((np.diff(settled) > least_ms) & (np.diff(lateness) > least_ms / 2))
+    return known[jumps + 1], np.diff(settled)[jumps]
+
+
+def from_peaks(channel: Channel, rate_hz: float | None) -> tuple[Beats, str, list[str]]:
+    """Beats, the unit that their times were in, and notes."""
+    values = np.asarray(channel.samples[:], dtype=float)
+    kept = np.flatnonzero(np.isfinite(values))
+    steps = np.diff(values[kept])
+    if np.any(steps < 0):
+        raise InputError(
+            f"beat {kept[np.argmax(steps < 0) + 1] + 1} comes before the one above it. Sort the "
+            "beats, or give the signal as rr if these are intervals."
+        )
+    kept = kept[np.diff(values[kept], prepend=-np.inf) > 0]
+    if len(kept) < 2:
+        raise InputError("it holds fewer than two beats. Check the file and the channel.")
+    unit_s = 1 / rate_hz if rate_hz else labels.time_unit_s(channel.name, channel.unit) or 1.0
+    time_s = values[kept] * unit_s
+    spacing_s = float(np.median(np.diff(time_s)))
+    if not _usual(spacing_s):
+        raise InputError(
+            f"at a rate of {rate_hz:g} Hz its beats would be {spacing_s:.3g} s apart. Correct the "
+            "rate, or leave it out if these are times in seconds."
+            if rate_hz
+            else f"its beats are {spacing_s:.3g} apart, so they are not times in seconds. If they "
+            "are sample indices, give the sampling rate (--rate, or the rate column); 1000 for ms."
+        )
+    if time_s[0] > _EPOCH_S or time_s[0] < 0:
+        time_s = time_s - time_s[0]
+    beats = Beats.from_times(time_s)
+    if channel.code is not None:
+        beats = Beats(beats.time_s, beats.rr_ms, channel.code[kept])
+    dropped = len(values) - len(kept)
+    notes = [f"{dropped} missing or repeated beat time(s) were left out"] if dropped else []
+    return beats, f"samples at {rate_hz:g} Hz" if rate_hz else "s" if unit_s == 1 else "ms", notes

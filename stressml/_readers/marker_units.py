@@ -1,0 +1,64 @@
+"""The biomarkers known by name: their other names, their units and their possible values."""
+
+import re
+
+from stressml._types.errors import InputError, listing
+
+_CORTISOL_G_PER_MOL = 362.46
+_NG_PER_ML = 1000 / _CORTISOL_G_PER_MOL
+_ALIASES = {
+    "blood_pressure": "bp",
+    "salivary_cortisol": "cortisol",
+    "pulse_rate": "pulse",
+    "sys": "systolic",
+    "sbp": "systolic",
+    "dia": "diastolic",
+    "dbp": "diastolic",
+}
+# The first unit of each is the one converted to.
+_FACTORS = {
+    "cortisol": {
+        "nmol/l": 1.0,
+        "nm": 1.0,
+        "umol/l": 1000.0,
+        "ug/dl": 10 * _NG_PER_ML,
+        "ng/ml": _NG_PER_ML,
+        "ug/l": _NG_PER_ML,
+        "ng/dl": _NG_PER_ML / 100,
+        "pg/ml": _NG_PER_ML / 1000,
+    },
+    "bp": {"mmhg": 1.0, "kpa": 7.50062},
+    "pulse": {"bpm": 1.0, "1/min": 1.0, "/min": 1.0, "beats/min": 1.0, "hz": 60.0},
+}
+_OTHER_FACTORS = {"s": ("ms", 1000.0), "s2": ("ms2", 1e6)}
+_POSSIBLE = {"cortisol": (0.0, 3000.0), "bp": (10.0, 350.0), "pulse": (20.0, 280.0)}
+_USUAL_CODES = (-9.0, -99.0, -999.0, -9999.0, 9999.0, 99999.0)
+
+
+def standard_name(name: str) -> str:
+    return _ALIASES.get(name, name)
+
+
+def unit_key(unit: str) -> str:
+    plain = unit.lower().replace("µ", "u").replace("μ", "u").replace("mcg", "ug").replace("²", "2")
+    return re.sub(r"[\s^]", "", plain)
+
+
+def conversion(biomarker: str, unit: str) -> tuple[str, float]:
+    """The unit that a biomarker is kept in, and the factor that leads there from ``unit``."""
+    if biomarker not in _FACTORS:
+        return _OTHER_FACTORS.get(unit, (unit, 1.0))
+    factors = _FACTORS[biomarker]
+    if unit and unit not in factors:
+        raise InputError(f"{unit!r} is no known unit of {biomarker}. Use {listing(factors)}.")
+    return next(iter(factors)), factors.get(unit, 1.0)
+
+
+def check_possible(biomarker: str, value: float, typed: float) -> None:
+    """Refuse what is no measurement, since a code such as 9999 would swamp the real values."""
+    low, high = _POSSIBLE.get(biomarker, (-float("inf"), float("inf")))
+    if not low <= value <= high or (typed in _USUAL_CODES and biomarker != "hrv"):
+        raise InputError(
+            f"{typed:g} is not a possible value of {biomarker}. If it marks a missing sample, "
+            f"declare it with --missing={typed:g}; otherwise correct it or its unit."
+        )

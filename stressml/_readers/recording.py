@@ -1,0 +1,100 @@
+"""From a file and what the user said about it to a Recording."""
+
+from pathlib import Path
+
+from stressml._readers import channels, files, formats, intervals
+from stressml._readers.contents import Channel, Contents
+from stressml._readers.sampled import as_signal
+from stressml._types.beats import Beats
+from stressml._types.errors import InputError
+from stressml._types.recording import Recording, Signal, Source
+
+LONGEST_DAYS = 60
+_LOWEST_RESP_HZ = 1.0
+
+
+def read_recording(source: Source) -> Recording:
+    """Read a recording of any format. Errors give the cause, and leave the file's name to you."""
+    name, contents = _read(source.file)
+    channel, signal, notes = channels.choose_cardiac(contents, source)
+    cardiac, detail, more = _cardiac(channel, signal, contents, source)
+    notes += [*contents.notes, *more]
+    if source.resp_file and source.resp_file != source.file:
+        with files.naming(source.resp_file.name):
+            respiration = _respiration(_read(source.resp_file)[1], source, cardiac, None)
+    else:
+        respiration = _respiration(contents, source, cardiac, channel)
+    description = f"{name}, channel {channel.name}: {detail}"
+    if respiration:
+        description += f"; respiration from {respiration.name} at {respiration.rate_hz:.6g} Hz"
+    recording = Recording(signal, cardiac, respiration, description, tuple(notes))
+    if not recording.duration_s <= LONGEST_DAYS * 86_400:
+        raise InputError(
+            f"it lasts {recording.duration_s / 86_400:.3g} days, and the limit is {LONGEST_DAYS}. "
+            "Check its rate and its largest values, or split it."
+        )
+    return recording
+
+
+def fingerprint(path: Path) -> str:
+    """A digest of the content of every file that makes up a recording."""
+    found, path = formats.recognise(path)
+    return files.digest(found.parts(path))
+
+
+def _read(path: Path) -> tuple[str, Contents]:
+    found, path = formats.recognise(path)
+    with files.reading(found.name):
+        return found.name, found.read(path)
+
+
+def _cardiac(
+    channel: Channel, signal: str, contents: Contents, source: Source
+) -> tuple[Signal | Beats, str, list[str]]:
+    if signal == "rr":
+        if contents.beats:
+            return contents.beats, f"intervals in {channel.unit}", []
+        beats, unit, notes = intervals.from_intervals(channel, contents)
+        return beats, f"intervals in {unit}", notes
+    if signal == "peaks":
+        annotated_hz = channel.rate_hz if channel.code is not None else None
+        beats, unit, notes = intervals.from_peaks(channel, annotated_hz or source.rate_hz)
+        return beats, f"beat times in {unit}", notes
+    sampled, notes = as_signal(channel, contents.clock, source.rate_hz, "rate")
+    if sampled is None:
+        raise InputError(
+            "the file does not give its sampling rate. Give it in Hz (--rate, or the rate column)."
+        )
+    what = "ECG" if signal == "ecg" else "heart rate"
+    return sampled, f"{what} at {sampled.rate_hz:.6g} Hz", notes
+
+
+def _respiration(
+    contents: Contents, source: Source, cardiac: Signal | Beats, taken: Channel | None
+) -> Signal | None:
+    """``taken`` is the cardiac channel, if this is the same file."""
+    others = [channel for channel in contents.channels if channel is not taken]
+    found = [channel for channel in others if channels.kind_of(channel) == "resp"]
+    if source.resp_channel:
+        found = channels.named(contents, source.resp_channel)
+    elif taken is None and not found:
+        found = [channel for channel in others if channels.kind_of(channel) is None]
+        if len(found) != 1:
+            raise InputError(
+                f"it is not clear which channel is respiration of {channels.described(contents)}. "
+                "Name one (--resp-channel, or that column)."
+            )
+    if not found:
+        return None
+    signal, _ = as_signal(found[0], contents.clock, source.resp_rate_hz, "respiration rate")
+    rate_hz = cardiac.rate_hz if isinstance(cardiac, Signal) else source.rate_hz
+    if signal is None and rate_hz:
+        signal = Signal(found[0].samples, rate_hz, found[0].name)
+    if signal is not None and signal.rate_hz >= _LOWEST_RESP_HZ:
+        return signal
+    if source.resp_channel or taken is None:
+        raise InputError(
+            f"respiration needs a sampling rate of at least {_LOWEST_RESP_HZ:g} Hz. "
+            "Give it (--resp-rate, or the resp_rate column)."
+        )
+    return None

@@ -1,0 +1,76 @@
+"""An evenly sampled signal from a channel: its rate, and dropouts that time stamps show."""
+
+import numpy as np
+
+from stressml._readers.contents import Channel, Clock, Spool, pieces
+from stressml._types.errors import InputError
+from stressml._types.recording import Samples, Signal
+
+_JUMP = 2.5
+"""A step between stamps this many times the usual one is a dropout, not rounding or jitter."""
+_MOST_MISSING = 10**9
+
+
+def as_signal(
+    channel: Channel, clock: Clock | None, given_hz: float | None, option: str
+) -> tuple[Signal | None, list[str]]:
+    """The signal and notes on it; no signal if nothing states its rate."""
+    samples, stated_hz, notes = channel.samples, channel.rate_hz, []
+    if clock and len(clock.stamps) == len(samples) > 2 and (timing := _timing(clock, given_hz)):
+        clock_hz, missing = timing
+        stated_hz = stated_hz or clock_hz
+        if missing:
+            samples = _with_dropouts(samples, missing)
+            notes.append(f"the time stamps show {len(missing)} dropout(s), which became gaps")
+    if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > 0.02:
+        raise InputError(
+            f"the {option} given is {given_hz:g} Hz, but the file says {stated_hz:.6g} Hz. "
+            f"Correct the {option}, or leave it out."
+        )
+    rate_hz = channel.rate_hz or given_hz or stated_hz
+    if rate_hz and not 0 < rate_hz < np.inf:
+        raise InputError(f"the file gives a rate of {rate_hz:g} Hz, so it is damaged.")
+    return Signal(samples, rate_hz, channel.name) if rate_hz else None, notes
+
+
+def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]] | None:
+    """The rate that the stamps show, and how many samples are missing before which index."""
+    start = np.diff(np.asarray(clock.stamps[:100_000], dtype=float))
+    if not np.any(start > 0):
+        return None
+    usual, unit_s = float(np.median(start[start > 0])), clock.unit_s
+    if unit_s is None and given_hz:
+        unit_s = 1000.0 ** np.round(np.log10(1 / (given_hz * usual)) / 3)
+        # Whole numbers under a bare "time" may just count the samples.
+        unit_s = 1 / given_hz if usual == 1 else unit_s
+    elif unit_s is None:
+        if usual >= 0.5:  # Seconds, milliseconds or a count: a rate is never guessed.
+            return None
+        unit_s = 1.0
+    total, count, jumps = 0.0, 0, {}
+    for first, stamps in pieces(clock.stamps, overlap=1):
+        steps = np.diff(stamps)
+        if np.any(back := steps < -_JUMP * usual):
+            raise InputError(
+                f"time runs backwards at sample {first + np.argmax(back) + 2}. "
+                "Split the file there, or remove its time column and give the rate."
+            )
+        jumps |= {first + int(k) + 1: steps[k] for k in np.flatnonzero(steps > _JUMP * usual)}
+        ordinary = steps[steps <= _JUMP * usual]
+        total, count = total + ordinary.sum(), count + len(ordinary)
+    if total <= 0:
+        return None
+    missing = {index: step * count / total - 1 for index, step in jumps.items()}
+    if sum(missing.values()) > min(_MOST_MISSING, 100 * count):
+        raise InputError("its time stamps leave out far more than they cover. Split the file.")
+    return float(f"{count / (total * unit_s):.7g}"), {k: round(n) for k, n in missing.items()}
+
+
+def _with_dropouts(samples: Samples, missing: dict[int, int]) -> Spool:
+    out, size = Spool(), 2**21
+    for start, stop in zip([0, *missing], [*missing, len(samples)], strict=True):
+        for done in range(0, missing.get(start, 0), size):
+            out.append(np.full(min(size, missing[start] - done), np.nan))
+        for first in range(start, stop, size):
+            out.append(samples[first : min(first + size, stop)])
+    return out

@@ -1,0 +1,30 @@
+"""Biomarker readings: cortisol, blood pressure, pulse and whatever else a lab measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Reading(NamedTuple):
+    subject: str
+    biomarker: str
+    measure: str
+    condition: str
+    minutes: float
+    """NaN where the table gives no time."""
+    value: float
+    """NaN for a missing sample."""
+
+
+@dataclass(frozen=True)
+class Markers:
+    """A marker table, in one unit per measure."""
+
+    readings: tuple[Reading, ...]
+    groups: Mapping[str, str]
+    """Each subject's class. Empty where the table gives none."""
+    units: Mapping[str, str]
+    """By ``biomarker.measure``."""
+    notes: tuple[str, ...] = ()
+    """What was converted, replaced or found missing."""
+    simulated: bool = False

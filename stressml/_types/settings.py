@@ -1,0 +1,261 @@
+"""Every setting, declared once for Python, the command line and experiment files."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, get_origin
+
+from stressml._types.errors import InputError, unknown
+
+
+def _option(default: Any, group: str, text: str, **more: Any) -> Any:
+    """``more`` may give the ``flag``, the ``metavar`` and the ``least`` value allowed."""
+    return field(default=default, metadata={"group": group, "help": text, **more})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a command runs. None stands for the command's own default; see docs/reference.md."""
+
+    signal: Literal["ecg", "rr", "peaks", "hr"] | None = _option(
+        None, "file", "what the recording holds, where it does not say"
+    )
+    channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
+    rate_hz: float | None = _option(None, "file", "the sampling rate", flag="rate", least=0.01)
+    resp_file: Path | None = _option(None, "file", "a separate file of respiration")
+    resp_channel: str | None = _option(None, "file", "the respiration channel's name or index")
+    resp_rate_hz: float | None = _option(
+        None, "file", "respiration's sampling rate", flag="resp-rate", least=0.01
+    )
+
+    rest: tuple[str, ...] = _option((), "labels", "other condition names that mean rest")
+    stress: tuple[str, ...] = _option((), "labels", "other condition names that mean stress")
+
+    detector: Literal["pan-tompkins", "wavelet"] = _option(
+        "pan-tompkins", "beats", "the beat detector"
+    )
+    clean: bool = _option(True, "beats", "keep ectopic, missed and false beats as they are")
+
+    feature_set: tuple[str, ...] | None = _option(
+        None, "features", "feature sets or single features", flag="set"
+    )
+    window_s: float | None = _option(
+        None, "features", "window length (default: whole stretches)", flag="window", least=1
+    )
+    step_s: float | None = _option(
+        None, "features", "step between windows (default: their length)", flag="step", least=0.1
+    )
+    preset: Literal["kubios"] | None = _option(
+        None, "features", "compute as Kubios does: no cleaning, no detrending, 300 s segments"
+    )
+    agreement: bool = _option(
+        False, "features", "run both beat detectors, and judge quality by their agreement"
+    )
+    ar_order: int | None = _option(
+        None, "features", "a fixed order for the AR spectra (default: by AIC)", least=1
+    )
+    resp_source: Literal["auto", "belt", "ecg"] = _option(
+        "auto", "features", "where respiration comes from; auto prefers a belt"
+    )
+    resp_method: Literal["hernando2016", "hernando2015"] = _option(
+        "hernando2016", "features", "the breathing-rate settings"
+    )
+    separation: Literal["osp", "armax", "lms", "mspca", "ica"] = _option(
+        "osp", "features", "how the tachogram is split by respiration"
+    )
+    separation_order: int | Literal["auto"] = _option(
+        12, "features", "lags for OSP and ARMAX, or auto", least=1, metavar="N|auto"
+    )
+
+    target: str | None = _option(None, "target", "the column to tell apart", metavar="COLUMN")
+
+    calibrate_s: float | None = _option(
+        None,
+        "windows",
+        "take the first S seconds of each subject's first rest as a personal baseline",
+        flag="calibrate",
+        least=1,
+    )
+    holdout: str | None = _option(
+        None,
+        "windows",
+        "leave out each value of this column in turn, such as a site or a study",
+        metavar="COLUMN",
+    )
+
+    model: Literal["svm", "lssvm"] = _option("lssvm", "model", "the classifier")
+    kernel: Literal["linear", "rbf"] = _option("linear", "model", "its kernel")
+    permutations: int | None = _option(None, "model", "label shuffles for a p-value", least=0)
+
+    folds: int | None = _option(
+        None, "learning", "outer folds (default: by the size of the cohort)", least=2
+    )
+    select: Literal["none", "ga"] | None = _option(
+        None, "learning", "genetic feature selection inside each fold"
+    )
+    population: int = _option(40, "learning", "subsets per generation", least=4)
+    generations: int = _option(20, "learning", "generations at most", least=1)
+    max_features: int | None = _option(None, "learning", "features to select at most", least=1)
+    fitness: Literal["balanced-error", "aimie-salleh"] = _option(
+        "balanced-error", "learning", "what the selection minimises"
+    )
+
+    sets: tuple[str, ...] = _option(
+        ("default",), "compare", "the feature sets to compare; join several into one with +"
+    )
+    models: tuple[Literal["lssvm", "lssvm-rbf", "svm", "svm-rbf"], ...] = _option(
+        ("lssvm",), "compare", "the classifiers to compare"
+    )
+
+    study: Path | None = _option(None, "markers", "a study table whose recordings give HRV")
+    columns: Path | None = _option(None, "markers", "the column mapping of a wide marker table")
+    missing: tuple[str, ...] = _option((), "markers", "codes for a missing value, such as 9999")
+
+    biomarkers: tuple[str, ...] = _option((), "fusion", "use only these biomarkers")
+    repeats: int = _option(5, "fusion", "repeats of the cross-validation", least=1)
+    rest_sd: Literal["across", "within"] = _option(
+        "across", "fusion", "scale reactivity by the resting SD across subjects, or within each"
+    )
+    curve: bool = _option(False, "fusion", "add cortisol's AUCg, AUCi, largest rise and slope")
+    log_cortisol: bool = _option(False, "fusion", "take cortisol's logarithm first")
+
+    correction: Literal["holm", "fdr"] = _option("holm", "stats", "the multiple-test correction")
+
+    baseline: Path | None = _option(
+        None, "predict", "the person's resting recording, for a model trained with --calibrate"
+    )
+    plot: Path | None = _option(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
+
+    format: Literal["onnx", "mlflow"] = _option("onnx", "export", "the format to write")
+
+    pattern: str | None = _option(
+        None, "scan", "the files' names, such as {subject}_{condition}.edf", metavar="PATTERN"
+    )
+
+    seed: int = _option(0, "seed", "the seed of everything random", least=0)
+    track: bool = _option(True, "track", "do not log to MLflow")
+    experiment: str = _option("stressml", "track", "the MLflow experiment's name")
+    jobs: int = _option(1, "work", "processes to use; -1 for all cores", least=-1)
+    scheduler: str | None = _option(None, "work", "a Dask scheduler to run on", metavar="ADDRESS")
+    strict: bool = _option(False, "work", "stop at a bad recording instead of leaving it out")
+    overwrite: bool = _option(False, "overwrite", "replace an earlier result")
+
+    def subset(self, *groups: str) -> dict[str, Any]:
+        """The values of some groups of settings."""
+        return {
+            f.name: getattr(self, f.name) for f in fields(self) if f.metadata["group"] in groups
+        }
+
+    def measurement(self) -> dict[str, Any]:
+        """The settings that decide a feature's value."""
+        return self.subset("beats", "features")
+
+
+_READ = ("file", "labels", "beats", "features", "work")
+_COHORT = ("labels", "beats", "features", "target", "work", "seed", "track", "overwrite")
+# The groups that each command uses, and its own defaults.
+COMMANDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
+    "demo": (("work", "seed", "track", "overwrite"), {}),
+    "check": (("labels", "beats", "work", "overwrite"), {}),
+    "beats": (("file", "beats"), {}),
+    "features": (_READ, {}),
+    "train": (
+        (*_COHORT, "windows", "model", "learning"),
+        {"target": "condition", "select": "none", "permutations": 0},
+    ),
+    "predict": (("file", "labels", "markers", "predict", "work"), {}),
+    "fusion": (
+        (*_COHORT, "markers", "fusion", "model", "learning"),
+        {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
+    ),
+    "compare": (
+        (*_COHORT, "windows", "learning", "compare"),
+        {"target": "condition", "select": "none"},
+    ),
+    "stats": ((*_COHORT, "stats"), {"target": "condition"}),
+    "export": (("export", "overwrite"), {}),
+    "scan": (("scan", "file", "labels", "overwrite"), {}),
+    "wesad": (("overwrite",), {}),
+}
+# Scripts pass these to every command, so they are accepted even where they change nothing.
+COMMON = ("jobs", "seed", "track")
+FIELDS = {f.name: f for f in fields(Settings)}
+
+
+def flag(name: str) -> str:
+    """The command-line option of a setting."""
+    prefix = "--no-" if FIELDS[name].default is True else "--"
+    return prefix + FIELDS[name].metadata.get("flag", name.replace("_", "-"))
+
+
+def names_for(command: str) -> list[str]:
+    """The settings that a command takes."""
+    groups = COMMANDS[command][0]
+    return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]
+
+
+def is_list(name: str) -> bool:
+    return name == "feature_set" or get_origin(FIELDS[name].type) is tuple
+
+
+def resolve(command: str, settings: Settings | None, options: Mapping[str, Any]) -> Settings:
+    """Lay options over settings, fill in the command's defaults, and check every value."""
+    for name in options:
+        if name not in names_for(command):
+            raise unknown(f"{command} setting", name, names_for(command))
+    values = asdict(settings or Settings()) | dict(options)
+    values |= {name: own for name, own in COMMANDS[command][1].items() if values[name] is None}
+    resolved = validated(values)
+    if resolved.step_s and not resolved.window_s:
+        raise InputError("--step needs --window. Give both, or neither for whole stretches.")
+    if resolved.jobs == 0:
+        raise InputError("--jobs must be 1 or more, or -1 for all cores.")
+    if both := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
+        raise InputError(f"{both.pop()!r} is named in both --rest and --stress. Choose one.")
+    kubios = resolved.preset == "kubios"
+    return replace(
+        resolved,
+        feature_set=resolved.feature_set or (("kubios",) if kubios else ("default",)),
+        step_s=resolved.step_s or resolved.window_s,
+        clean=resolved.clean and not kubios,
+    )
+
+
+def validated(values: Mapping[str, Any]) -> Settings:
+    """Settings from plain values, as a command line, TOML or JSON gives them."""
+    from pydantic import ValidationError
+
+    try:
+        settings = _adapter().validate_python({k: _plain(k, v) for k, v in values.items()})
+    except ValidationError as error:
+        first = error.errors()[0]
+        name, cause = flag(str(first["loc"][0])), first["msg"].removeprefix("Input ")
+        raise InputError(f"{name} {cause}, not {first['input']!r}.") from None
+    for name, declared in FIELDS.items():
+        value, least = getattr(settings, name), declared.metadata.get("least")
+        if least is not None and isinstance(value, int | float) and not least <= value < 2**32:
+            bound = f"at least {least}" if value < least or math.isnan(value) else "far smaller"
+            raise InputError(f"{flag(name)} must be {bound}, not {value:g}.")
+    return settings
+
+
+def _plain(name: str, value: Any) -> Any:
+    if name not in FIELDS:
+        raise unknown("setting", name, FIELDS)
+    if is_list(name) and isinstance(value, str | int | float):
+        return tuple(part.strip() for part in str(value).split(",") if part.strip())
+    if is_list(name) and isinstance(value, list | tuple):
+        return tuple(str(part) for part in value)
+    if name.endswith("channel") and isinstance(value, int):
+        return str(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+@cache
+def _adapter() -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Settings)
