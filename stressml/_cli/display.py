@@ -13,6 +13,7 @@ from rich.table import Table
 
 from stressml._learning.metrics import NAMES
 from stressml._outputs.result import Result, cell, title_of, with_interval
+from stressml._types.errors import listing
 
 _SUMMARIES = {
     "fusion": (
@@ -52,8 +53,8 @@ def _console(stderr: bool = False) -> Console:
 def progress(outcomes: Iterable[Any], total: int, label: str) -> Iterator[Any]:
     console = _console(stderr=True)
     if not console.is_terminal:
-        print(f"{label}: {total} to do", file=sys.stderr)
         yield from outcomes
+        print(f"{label}: {total}/{total}", file=sys.stderr)
         return
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -119,9 +120,8 @@ def _show_result(result: Result, folder: Path | None) -> None:
         validation = f"; {scores['validation']} validation" if "validation" in scores else ""
         print(f"{scores['n_windows']} windows used, {scores['n_unusable']} unusable{validation}.")
     if excluded := scores.get("excluded"):
-        print(
-            f"{len(excluded)} left out: {', '.join(dict.fromkeys(item['file'] or item['subject'] for item in excluded[:12]))}{' …' * (len(excluded) > 12)}"
-        )
+        names = dict.fromkeys(item["file"] or item["subject"] for item in excluded)
+        print(f"{len(excluded)} left out: {listing(names)}")
     if folder:
         print(f"Report: {folder / 'report.html'}")
     if folder and result.model:

@@ -42,7 +42,7 @@ def _starting(*prefixes: str) -> list[str]:
 
 _CORE = ["mean_rr_ms", "sdnn_ms", "rmssd_ms"]
 SETS = {
-    "default": [*_CORE, "welch_lf_ms2", "welch_hf_ms2", "resp_rate_hz"],
+    "default": [*_CORE, "welch_lf_ms2", "welch_hf_ms2", "resp_rate_hz", "resp_peakness_pct"],
     "time": [*_of(time_domain.FAMILY), *_starting("sd1", "sd2")],
     "nonlinear": _of(nonlinear.FAMILY),
     "spectral": _of(spectral.FAMILY, autoregressive.FAMILY),

@@ -46,12 +46,15 @@ def prepare(recording: Recording, settings: Settings, with_belt: bool = True) ->
         ecg = cardiac
         cardiac = detect_in_pieces(ecg.samples, ecg.rate_hz, settings.detector)
         second = _second_opinion(ecg, settings.detector) if settings.agreement else None
-    elif isinstance(cardiac, Signal):
-        if len(beats_from_heart_rate(cardiac.samples[: 2**23], cardiac.rate_hz)) < 3:
-            raise InputError("its values are no heart rate in beats per minute. Check the channel.")
+    elif isinstance(cardiac, Signal) and not _is_heart_rate(cardiac):
+        raise InputError("its values are no heart rate in beats per minute. Check the channel.")
     belt = recording.respiration if with_belt else None
     belt = belt and _thinned(belt, max(1, int(belt.rate_hz / _BELT_RATE_HZ)))
     return Prepared(cardiac, recording.duration_s, belt, second)
+
+
+def _is_heart_rate(signal: Signal) -> bool:
+    return len(beats_from_heart_rate(signal.samples[: 2**23], signal.rate_hz)) > 2
 
 
 def _second_opinion(ecg: Signal, first: str) -> Floats:

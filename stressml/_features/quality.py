@@ -58,5 +58,5 @@ def _agreement_pct(window: Window, first_s: Floats, second_s: Floats) -> float:
     nearby = np.searchsorted(second_s, first_s + _SAME_BEAT_S) - np.searchsorted(
         second_s, first_s - _SAME_BEAT_S
     )
-    both = np.count_nonzero(nearby)
+    both = int(np.count_nonzero(nearby))
     return 100 * both / max(len(first_s) + len(second_s) - both, 1)

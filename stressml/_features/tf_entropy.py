@@ -14,7 +14,7 @@ _REGIONS = {"": ("the whole plane", (0.0, np.inf)), "_lf": ("LF", LF_HZ), "_hf":
 
 def _measure(window: Window) -> Values:
     plane = signals.modified_b_distribution(detrend(window.tachogram[1]))
-    values = {}
+    values: dict[str, float] = {}
     for suffix, (_, band_hz) in _REGIONS.items():
         shannon, renyi = plane_entropies(plane, *band_hz)
         values |= {f"tf_shannon{suffix}_bits": shannon, f"tf_renyi{suffix}_bits": renyi}

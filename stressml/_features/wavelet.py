@@ -12,7 +12,7 @@ from stressml.signals._wavelets import BAND_LEVELS, LEVEL_NAMES, WAVELET_RATE_HZ
 
 def _measure(window: Window) -> Values:
     bands = signals.wavelet_bands(window.tachogram_at(WAVELET_RATE_HZ)[1])
-    values = {}
+    values: dict[str, float] = {}
     for part, series in bands.series.items():
         centred = series - series.mean()
         squares = centred * centred

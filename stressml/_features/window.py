@@ -7,6 +7,7 @@ sees context, of up to 20 s.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Window:
             edges_s = np.linspace(first, last, count + 1)
             parts += [
                 replace(self, start_s=start, end_s=end, beats=self.beats.between(start, end))
-                for start, end in zip(edges_s[:-1], edges_s[1:], strict=True)
+                for start, end in pairwise(edges_s)
             ]
         return [part for part in parts if np.isfinite(part.beats.rr_ms).sum() >= _FEWEST_IN_PIECE]
 

@@ -12,7 +12,7 @@ from stressml._learning.steps import Chain, Linear, Rbf, apply
 from stressml._types.arrays import Floats, Ints
 
 LANDMARKS = 300
-COSTS = (3.0, 10.0, 30.0, 100.0, 1000.0)
+COSTS = (10.0, 30.0, 100.0)
 """C times the number of windows, for a kernel whose diagonal is about 1."""
 GAMMAS = (0.1, 0.3, 1.0)
 """γ times the number of features."""

@@ -12,7 +12,10 @@ from stressml._types.settings import Settings
 _SIGNALS = {
     "rr": "Beat intervals were read as recorded.",
     "peaks": "Beat times were read as recorded.",
-    "hr": "Beats were reconstructed from a sampled heart rate, so short-term variability is approximate.",
+    "hr": (
+        "Beats were reconstructed from a sampled heart rate, so short-term variability is "
+        "approximate."
+    ),
 }
 _DETECTORS = {"pan-tompkins": "Pan-Tompkins", "wavelet": "wavelet (Martínez et al., 2004)"}
 _RESPIRATION = {"belt": "recorded", "ecg": "derived from the QRS complexes' shape"}
@@ -60,7 +63,8 @@ def preparation(settings: Settings, names: Sequence[str]) -> str:
     if settings.calibrate_s:
         return text + (
             f"The first {settings.calibrate_s:g} s of each subject's first rest were a personal "
-            "baseline, whose mean was subtracted; no window overlapping it was trained on or scored."
+            "baseline, whose mean was subtracted; no window overlapping it was trained on or "
+            "scored."
         )
     return text + "No personal baseline was used."
 
@@ -76,14 +80,16 @@ def learning(
     selected: str = "Features",
 ) -> str:
     sentences = [
-        "Within each training fold, missing values were set to the mean, and features were standardised and clipped at 3 SD."
+        "Within each training fold, missing values were set to the mean, and features were "
+        "standardised and clipped at 3 SD."
     ]
     if settings.select == "ga":
         cap = f", at most {settings.max_features} features" if settings.max_features else ""
         sentences.append(
             f"{selected} were selected, again within each training fold, by a genetic algorithm "
             f"(population {settings.population}, up to {settings.generations} generations{cap}, "
-            f"fitness {settings.fitness} of 3-nearest-neighbours on {INNER_FOLDS} folds of subjects)."
+            f"fitness {settings.fitness} of 3-nearest-neighbours on {INNER_FOLDS} folds of "
+            "subjects)."
         )
     models, kernels = ({pair[k] for pair in classifiers} for k in (0, 1))
     grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
@@ -93,14 +99,15 @@ def learning(
         "svm": f"{INNER_FOLDS} folds of training subjects",
     }
     sentences.append(
-        f"The classifier was the {' or '.join(classifier_name(*pair) for pair in classifiers)}, with equal "
-        f"weight per class and per subject. It was tuned ({grid}) by the log loss from "
+        f"The classifier was the {' or '.join(classifier_name(*pair) for pair in classifiers)}, "
+        f"with equal weight per class and per subject. It was tuned ({grid}) by the log loss from "
         f"{' or '.join(inner[model] for model in sorted(models))}, and those held-out scores also "
         "gave its Platt calibration and threshold."
     )
     if rows > EXACT_UP_TO and "rbf" in kernels:
         sentences.append(
-            f"Past {EXACT_UP_TO} training rows, the kernel was a Nyström approximation with {LANDMARKS} landmarks."
+            f"Past {EXACT_UP_TO} training rows, the kernel was a Nyström approximation with "
+            f"{LANDMARKS} landmarks."
         )
     if rows > EXACT_UP_TO and "svm" in models:
         sentences.append(f"Past {EXACT_UP_TO} training rows, the SVM used the squared hinge loss.")

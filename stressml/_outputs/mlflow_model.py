@@ -7,6 +7,7 @@ an installed stressml overrides. So the module's name and ``_load_pyfunc`` must 
 import logging
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -24,7 +25,7 @@ _NEEDED_TO_LOAD = ("numpy", "scipy", "pandas", "numba", "PyWavelets", "pydantic"
 
 
 def import_mlflow() -> ModuleType:
-    """Import MLflow without its telemetry, unless the user chose otherwise: these are health data."""
+    """These are health data, so telemetry is off unless the user chose otherwise."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     # The default retries keep a finished run waiting for minutes on a server that is down.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
@@ -59,7 +60,9 @@ def flavour(model: Model) -> Iterator[dict[str, Any]]:
         Schema([ColSpec("double", name, required=False) for name in model.inputs]),
         Schema([ColSpec("string" if name == "predicted" else "double", name) for name in outputs]),
     )
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # An example would be a row of someone's data, and the signature makes it needless.
+        warnings.filterwarnings("ignore", ".*input example was not provided")
         save_model(model, Path(folder, FILE_NAME))
         yield {
             "loader_module": __name__,

@@ -48,14 +48,15 @@ def _selection(result: Result) -> list[Section]:
         "The search ran anew in each training fold. Its inner fitness is optimistic; only the "
         "held-out results above count. A feature that few folds chose is not a finding."
     )
-    pictures = [
-        Picture(
-            "convergence",
-            "Each grey line is one fold's search.",
-            partial(figures.convergence, histories),
-        ),
-        Picture("selection", "The features chosen most often.", chosen),
-    ]
+    pictures = [Picture("selection", "The features chosen most often.", chosen)]
+    if max(map(len, histories)) > 1:
+        draw = partial(figures.convergence, histories)
+        pictures.append(Picture("convergence", "Each grey line is one fold's search.", draw))
+    else:
+        text += (
+            " With so few features, its first generation scored every subset: there is no "
+            "convergence to draw."
+        )
     return [Section("Genetic selection", text, pictures=pictures)]
 
 
@@ -117,12 +118,14 @@ def _train(result: Result) -> tuple[str, list[Section]]:
     holdout = result.settings.holdout
     by_site = result.tables["folds"][["held_out", "n_subjects", "n_windows", *NAMES]]
     return (
-        f"Telling {' from '.join(classes[::-1]) if len(classes) == 2 else metrics['target']} in new subjects",
+        f"Telling {' from '.join(classes[::-1]) if len(classes) == 2 else metrics['target']} in "
+        "new subjects",
         [
             Section(
                 "Results",
-                f"Every window was scored by a model that never saw its subject. Brackets are 95 % "
-                f"intervals. {scored} The gain in balanced accuracy over heart rate alone is {gain}.",
+                "Every window was scored by a model that never saw its subject. Brackets are 95 "
+                f"% intervals. {scored} The gain in balanced accuracy over heart rate alone is "
+                f"{gain}.",
                 scores,
                 pictures,
             ),
@@ -168,7 +171,7 @@ def _fusion(result: Result) -> tuple[str, list[Section]]:
         "and the corrected p compares a row with the best row of each shuffle. The intervals "
         "resample subjects but do not refit, so in a small cohort trust the p-values over them."
     )
-    return f"Which biomarkers tell the {result.metrics['target']} apart", [
+    return "Which biomarkers tell the groups apart", [
         Section(
             "All combinations",
             text,

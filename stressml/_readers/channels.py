@@ -78,7 +78,8 @@ def _likely(contents: Contents, signal: str | None) -> list[Channel]:
         return rates[:1]
     raise InputError(
         f"it has no {signal.upper() if signal else 'ECG, interval or heart-rate'} channel. Its "
-        f"channels are: {described(contents)}. If one is right, name it (--channel, or that column)."
+        f"channels are: {described(contents)}. If one is right, name it (--channel, or that "
+        "column)."
     )
 
 

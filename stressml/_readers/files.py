@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
@@ -112,7 +113,7 @@ def open_bytes(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[bytes]]:
                 stream.limit, stream.packed_size = limit, path.stat().st_size
             yield cast(IO[bytes], stream)
     except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
+        cause = getattr(error, "strerror", None) or str(error)
         raise InputError(
             f"the file cannot be read ({cause}). Check it, or copy it again."
         ) from error
@@ -126,15 +127,22 @@ def read_head(path: Path) -> bytes:
     return head
 
 
-def encoding_of(data: bytes) -> tuple[str, bool]:
-    """The encoding of these bytes, and whether it is a guess."""
+def _marked_encoding(data: bytes) -> str | None:
+    """What a byte-order mark declares, or the zero in every other byte that shows UTF-16."""
     for mark, name in _BOMS:
         if data.startswith(mark):
-            return name, False
+            return name
     start = data[:2000]
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > 0.35 * len(start) and not start[1 - offset :: 2].count(0):
-            return name, False
+            return name
+    return None
+
+
+def encoding_of(data: bytes) -> tuple[str, bool]:
+    """The encoding of these bytes, and whether it is a guess."""
+    if marked := _marked_encoding(data):
+        return marked, False
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) != HEAD_BYTES)
     except UnicodeDecodeError:
@@ -145,7 +153,7 @@ def encoding_of(data: bytes) -> tuple[str, bool]:
 def _code_page(data: bytes) -> str:
     """Western text has lone accented letters, and too few of them for a statistical guess."""
     foreign = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
-    if b"\xff\xff\xff" not in bytes(255 * (byte > 127) for byte in foreign) or 0 in foreign:
+    if not re.search(rb"[\x80-\xff]{3}", foreign) or 0 in foreign:
         return _CODE_PAGES[0]
     from charset_normalizer import from_bytes
 
@@ -155,11 +163,10 @@ def _code_page(data: bytes) -> str:
 
 def head_text(head: bytes) -> str:
     """The start of a file as text, or nothing if the file is binary."""
-    text = head.decode(encoding_of(head)[0], errors="replace")
-    control = sum(ord(letter) < 9 for letter in text[:4000])
-    return (
-        "" if control > 0.01 * len(text[:4000]) else text.replace("\r\n", "\n").replace("\r", "\n")
-    )
+    start = head[:4000].decode(_marked_encoding(head) or "latin-1", errors="replace")
+    if len(re.findall(r"[\0-\x08]", start)) > 0.01 * len(start):
+        return ""
+    return re.sub(r"\r\n?", "\n", head.decode(encoding_of(head)[0], errors="replace"))
 
 
 @contextmanager

@@ -5,7 +5,10 @@ import re
 _KINDS = {
     "flag": r"^blocker$",
     "lost": r"^offline$",
-    "time": r"^(t|s|sec|secs|seconds|ms|min|date|datetime|zeit)$|^(elapsed|since)\b|\btime( ?stamps?)?\b",
+    "time": (
+        r"^(t|s|sec|secs|seconds|ms|min|date|datetime|zeit)$"
+        r"|^(elapsed|since)\b|\btime( ?stamps?)?\b"
+    ),
     "peaks": r"\b(r ?peaks?|peaks?|beats|beat times?|r times?|qrs)\b(?! per\b)",
     "rr": r"\b(rri?|r r|ibi|nni?|ppi?|intervals?|inter ?beat|heart period)\b",
     "other": (

@@ -17,7 +17,8 @@ _LONG = ("subject", "biomarker", "condition", "value")
 _MAPPING = ("column", "biomarker")
 _NO_VALUE = re.compile(
     r"not? ?(detect\w*|available|measured|sample|saliva|done|data|enough.*)|undetect\w*|missing"
-    r"|insufficient.*|n\.? ?[adv]\.?|(below |< ?)?(lod|loq|lloq|bdl|bld|blq)|below.*|qns|#\w+[!?]|[–—]"
+    r"|insufficient.*|n\.? ?[adv]\.?|(below |< ?)?(lod|loq|lloq|bdl|bld|blq)|below.*"
+    r"|qns|#\w+[!?]|[–—]"
 )
 _PRESSURE_PAIR = re.compile(r"([\d.,]+)\s*/\s*([\d.,]+)")
 
@@ -36,10 +37,8 @@ def read_markers(
         if mapping is None:
             hint = "A table with a column per sample needs a column mapping (--columns)."
             found = table.read_table(path, [*_LONG, *wanted], hint)
-            rows, notes = (
-                [(n, row | {"class": row[wanted[0]] if wanted else ""}) for n, row in found.rows],
-                [],
-            )
+            rows = [(n, row | {"class": row[wanted[0]] if wanted else ""}) for n, row in found.rows]
+            notes: list[str] = []
         else:
             found, rows, notes = _unfold(path, mapping, wanted)
     problems: list[Problem] = []

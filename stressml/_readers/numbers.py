@@ -225,8 +225,9 @@ def _values(cells: pd.Series, kind: str, decimal: str) -> Floats:
     if wrong.any():
         line = wrong.idxmax()
         raise InputError(
-            f"line {line}: {str(cells[line])[:40]!r} is not a {'time' if kind == STAMP else 'number'} "
-            "as the others are written. Correct it, or write NaN for a missing value."
+            f"line {line}: {str(cells[line])[:40]!r} is not a "
+            f"{'time' if kind == STAMP else 'number'} as the others are written. Correct it, or "
+            "write NaN for a missing value."
         )
     return values.to_numpy(float)
 

@@ -47,7 +47,7 @@ def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]
         if usual >= 0.5:  # Seconds, milliseconds or a count: a rate is never guessed.
             return None
         unit_s = 1.0
-    total, count, jumps = 0.0, 0, {}
+    total, count, jumps = 0.0, 0, dict[int, float]()
     for first, stamps in pieces(clock.stamps, overlap=1):
         steps = np.diff(stamps)
         if np.any(back := steps < -_JUMP * usual):

@@ -85,7 +85,10 @@ def check_study(
     verdicts = listing(
         f"{count} {name}" for name, count in quality["quality"].value_counts().items()
     )
-    finding = f"{errors} error(s) and {len(problems) - errors} warning(s). Rows by signal quality: {verdicts or 'none'}."
+    finding = (
+        f"{errors} error(s) and {len(problems) - errors} warning(s). Rows by signal quality: "
+        f"{verdicts or 'none'}."
+    )
     if out is not None and len(jobs) > _MOST_DRAWN:
         finding += f" The first {_MOST_DRAWN} recordings are drawn."
     traces = [

@@ -71,7 +71,8 @@ def execute(name: str, inputs: Sequence[Any], out: Any, options: dict[str, Any])
     repeated = bool(command.inputs) and command.inputs[-1].endswith("...")
     if len(inputs) != len(command.inputs) and not (repeated and inputs):
         raise InputError(
-            f"{name} takes the input(s) {' '.join(command.inputs) or 'none'}, and {len(inputs)} were given."
+            f"{name} takes the input(s) {' '.join(command.inputs) or 'none'}, and {len(inputs)} "
+            "were given."
         )
     if out is None and not command.out.startswith("["):
         raise InputError(f"{name} needs a place for its result. Give --out {command.out}.")

@@ -67,9 +67,10 @@ def compare(
 
     best, lead = ranked[0], gaps[ranked[0], ranked[1]]
     finding = (
-        f"In {len(data.subject_names)} {'simulated ' * data.windows.simulated}held-out subjects, the highest balanced accuracy was "
-        f"{with_interval(metrics.interval(resampled[best]))}, by {best}. Its lead over {ranked[1]} is "
-        f"{with_interval(lead, '+')}, so the data {'favour it' if lead['low'] > 0 else 'do not tell the two apart'}."
+        f"In {len(data.subject_names)} {'simulated ' * data.windows.simulated}held-out subjects, "
+        f"the highest balanced accuracy was {with_interval(metrics.interval(resampled[best]))}, "
+        f"by {best}. Its lead over {ranked[1]} is {with_interval(lead, '+')}, so the data "
+        f"{'favour it' if lead['low'] > 0 else 'do not tell the two apart'}."
     )
     tables = {
         "compare": pd.DataFrame(rows),

@@ -60,8 +60,9 @@ def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem
     others = sorted({s.condition for s in study.stretches} - {REST, STRESS})
     if target == "condition" and others and not (settings.rest or settings.stress):
         raise InputError(
-            f"{study.name}: the conditions {listing(map(repr, others))} are neither rest nor stress. "
-            "Map them with --rest and --stress, or name a column of classes with --target."
+            f"{study.name}: the conditions {listing(map(repr, others))} are neither rest nor "
+            "stress. Map them with --rest and --stress, or name a column of classes with "
+            "--target."
         )
     unwanted = {name.lower() for name in others} if target == "condition" else MISSING - {"none"}
     dropped = [s for s in study.stretches if s.label(target).lower() in unwanted]
@@ -206,8 +207,9 @@ def note_unequal_lengths(table: pd.DataFrame, labels: np.ndarray, notes: Notes) 
     lengths_s = (table["end_s"] - table["start_s"]).groupby(labels).median()
     if lengths_s.max() > 1.25 * lengths_s.min():
         notes.add(
-            f"the classes' stretches differ in length ({lengths_s.min():.0f} to {lengths_s.max():.0f} s), "
-            "and features such as SDNN grow with length, which can pass for an effect; use --window"
+            f"the classes' stretches differ in length ({lengths_s.min():.0f} to "
+            f"{lengths_s.max():.0f} s), and features such as SDNN grow with length, which can "
+            "pass for an effect; use --window"
         )
 
 
@@ -238,7 +240,8 @@ def _by_column(values: np.ndarray, y: Ints, subjects: Ints, column: str) -> tupl
     names, folds = np.unique(values, return_inverse=True)
     if pd.Series(folds).groupby(subjects).nunique().max() > 1:
         raise InputError(
-            f"a subject has two values of {column}, so it cannot be held out. Choose another column."
+            f"a subject has two values of {column}, so it cannot be held out. Choose another "
+            "column."
         )
     _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
     return folds, list(names)

@@ -23,7 +23,7 @@ def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> 
     atomic.check_folder(final, settings.overwrite)
     with atomic.new_folder(final, settings.overwrite) as folder:
         cohort = simulate_study(
-            folder / "data", n_subjects=32, duration_s=240, group_effect=1.5, seed=settings.seed
+            folder / "data", n_subjects=32, duration_s=240, group_effect=1.2, seed=settings.seed
         )
         trained = train(cohort.study, settings, window_s=60, step_s=30)
         fused = compare_fusion(

@@ -220,16 +220,21 @@ def _finding(summary: dict[str, Any], count: int, simulated: bool) -> str:
         )
         tested = f", and the corrected p-value is {p_value:.3f}"
     return (
-        f"{verdict} {' and '.join(summary['classes'])} in these {summary['n_subjects']} {'simulated ' * simulated}subjects. "
-        f"The best of {count} rows is {best['biomarkers']} ({best['strategy']}), at a balanced accuracy of "
-        f"{best['balanced_accuracy']:.2f}. Allowing for that choice, the nested estimate is "
-        f"{with_interval(summary['balanced_accuracy'])} against a chance level of {1 / len(summary['classes']):.2f}{tested}."
+        f"{verdict} {' and '.join(summary['classes'])} in these {summary['n_subjects']} "
+        f"{'simulated ' * simulated}subjects. The best of {count} rows is {best['biomarkers']} "
+        f"({best['strategy']}), at a balanced accuracy of {best['balanced_accuracy']:.2f}. "
+        "Allowing for that choice, the nested estimate is "
+        f"{with_interval(summary['balanced_accuracy'])} against a chance level of "
+        f"{1 / len(summary['classes']):.2f}{tested}."
     )
 
 
 def _quality(data: Fused, windows: Windows | None) -> str:
     sizes = ", ".join(f"{count} {data.classes[k]}" for k, count in sorted(Counter(data.y).items()))
-    return f"{len(data.y)} subjects were analysed: {sizes}. {windows.quality_text() if windows else ''}"
+    return (
+        f"{len(data.y)} subjects were analysed: {sizes}. "
+        f"{windows.quality_text() if windows else ''}"
+    )
 
 
 def _methods(data: Fused, windows: Windows | None, selected: bool, settings: Settings) -> str:
@@ -240,17 +245,19 @@ def _methods(data: Fused, windows: Windows | None, selected: bool, settings: Set
     parts = [
         windows.methods_text(settings, windows.names) if windows else "",
         "Cortisol was log-transformed." * settings.log_cortisol,
-        f"Reactivity was the mean under stress minus the mean at rest, over {scale}the resting SD across training subjects.",
+        f"Reactivity was the mean under stress minus the mean at rest, over {scale}the resting SD "
+        "across training subjects.",
         "Cortisol's curve features were added to its block." * settings.curve,
         "Serial fusion concatenated the blocks; Euclidean fusion took |a + ib| of the uncentred "
         "reactivities, with the last-named biomarker as b; kernel fusion averaged one kernel per "
         "biomarker; and decision fusion averaged the single biomarkers' probabilities.",
-        f"Validation was stratified {settings.folds}-fold, repeated {settings.repeats} times (seed {settings.seed}).",
+        f"Validation was stratified {settings.folds}-fold, repeated {settings.repeats} times "
+        f"(seed {settings.seed}).",
         methods_text.learning(
             learning, len(data.y), [(settings.model, settings.kernel)], "HRV features"
         ),
-        f"P-values are from {settings.permutations} shuffles of the subjects' groups, with everything refitted."
-        * bool(settings.permutations),
+        f"P-values are from {settings.permutations} shuffles of the subjects' groups, with "
+        "everything refitted." * bool(settings.permutations),
         methods_text.INTERVALS,
     ]
     return " ".join(filter(None, parts))

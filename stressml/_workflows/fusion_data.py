@@ -37,14 +37,17 @@ def fusion_data(
     table = tabulate(markers, windows, settings, notes)
     groups = _groups(markers, windows, column_key(settings.target or "group"))
     known = _known_changes(table, settings, notes)
-    reasons = dict.fromkeys(known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress")
+    reasons = dict.fromkeys(
+        known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress"
+    )
     reasons |= {s: "it has no group" for s in known.index if s not in groups}
     notes.add(*(f"{LEFT_OUT}subject {subject}: {why}" for subject, why in reasons.items()))
     known = known.drop(index=list(reasons))
     for biomarker, own in known.T.groupby(table.biomarkers):
         if lacking := list(known.index[~own.any()]):
             notes.add(
-                f"{subjects_text(lacking)} lack {biomarker} at rest or under stress; the training mean stands in"
+                f"{subjects_text(lacking)} lack {biomarker} at rest or under stress; the training "
+                "mean stands in"
             )
         elif biomarker != SELECTED and (partly := list(known.index[~own.all()])):
             notes.add(
@@ -54,8 +57,10 @@ def fusion_data(
     sizes = labels.value_counts().sort_index()
     if len(sizes) < 2 or sizes.min() < _FEWEST_PER_GROUP:
         raise InputError(
-            f"too few subjects to validate. At least two groups of {_FEWEST_PER_GROUP} are needed, and there "
-            f"are {listing(f'{name}: {size}' for name, size in sizes.items()) or 'none'}. Check --target, or add subjects."
+            f"too few subjects to validate. At least two groups of {_FEWEST_PER_GROUP} are "
+            "needed, and there are "
+            f"{listing(f'{name}: {size}' for name, size in sizes.items()) or 'none'}. Check "
+            "--target, or add subjects."
         )
     classes, measures = order_classes(labels), list(known.columns)
     y = pd.Categorical(labels, classes).codes.astype(np.int64)
@@ -77,8 +82,8 @@ def _groups(markers: Markers, windows: Windows | None, target: str) -> dict[str,
             label = spelling.get(label.casefold(), label)
             if groups.setdefault(stretch.subject, label) != label:
                 raise InputError(
-                    f"{stretch.subject} is in two groups: {groups[stretch.subject]!r}, and {label!r} "
-                    f"in row {stretch.row} of the study table. Choose one."
+                    f"{stretch.subject} is in two groups: {groups[stretch.subject]!r}, and "
+                    f"{label!r} in row {stretch.row} of the study table. Choose one."
                 )
     return groups
 
@@ -95,10 +100,12 @@ def _known_changes(table: MarkerTable, settings: Settings, notes: Notes) -> pd.D
     known = pd.DataFrame(rest & stress, table.values.index, measures)
     if not known.any(axis=None):
         raise InputError(
-            "no biomarker has both rest and stress readings. Map the conditions with --rest and --stress."
+            "no biomarker has both rest and stress readings. Map the conditions with --rest and "
+            "--stress."
         )
     if empty := list(known.columns[~known.any()]):
         notes.add(
-            f"no subject has {listing(empty, 5)} both at rest and under stress, so they are not used"
+            f"no subject has {listing(empty, 5)} both at rest and under stress, so they are not "
+            "used"
         )
     return known.drop(columns=empty)

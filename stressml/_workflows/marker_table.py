@@ -97,12 +97,14 @@ def _from_recordings(windows: Windows, readings: pd.DataFrame, notes: Notes) -> 
         set(readings.loc[readings["biomarker"] == SELECTED, "measure"]) & set(windows.names)
     ):
         raise InputError(
-            f"{listing(twice)} is both in the marker table and measured from --study. Rename or remove it."
+            f"{listing(twice)} is both in the marker table and measured from --study. Rename or "
+            "remove it."
         )
     table = windows.table[windows.table["quality"] != UNUSABLE]
     if not table["condition"].eq(REST).any() or not table["condition"].eq(STRESS).any():
         raise InputError(
-            f"{windows.study.name}: it needs usable rest and stress rows. Map other names with --rest and --stress."
+            f"{windows.study.name}: it needs usable rest and stress rows. Map other names with "
+            "--rest and --stress."
         )
     recorded, listed = set(windows.study.subjects), set(readings["subject"])
     for absent, place in ((listed - recorded, "study table"), (recorded - listed, "marker table")):
@@ -117,7 +119,8 @@ def _repeated(own_sd: pd.DataFrame, notes: Notes) -> list[str]:
     enough = own_sd.notna().mean() > 0.5
     if not enough.all():
         notes.add(
-            f"no repeated resting readings of {listing(enough.index[~enough], 5)}, so the SD across subjects is used"
+            f"no repeated resting readings of {listing(enough.index[~enough], 5)}, so the SD "
+            "across subjects is used"
         )
     return list(enough.index[enough])
 

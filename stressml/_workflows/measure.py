@@ -128,7 +128,10 @@ def _real_end(
     slack_s = _LAST_BEAT_S if recording.signal in ("rr", "peaks") else 0.5
     if span.start_s < duration_s and end_s <= duration_s + slack_s:
         return end_s
-    text = f"the stretch from {span.start_s:g} to {end_s:g} s runs past the file's end at {duration_s:.1f} s"
+    text = (
+        f"the stretch from {span.start_s:g} to {end_s:g} s runs past the file's end at "
+        f"{duration_s:.1f} s"
+    )
     if span.start_s < duration_s and end_s - duration_s <= _CLIPPED_SHARE * (end_s - span.start_s):
         problems.append((index, "warning", f"{text}, so it was cut there"))
         return duration_s

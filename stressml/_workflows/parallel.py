@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 from stressml._types.errors import InputError, import_extra
 from stressml._types.settings import Settings
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
 """The command line puts its progress bar here."""

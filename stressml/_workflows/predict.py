@@ -87,7 +87,8 @@ def _on_windows(model: Model, source: StudyLike, settings: Settings, notes: Note
     trained_on, found = set(model.about.get("respiration", [])), set(table["resp_source"]) - {""}
     if trained_on and found - trained_on:
         notes.add(
-            f"the model learned respiration from {listing(trained_on)}, and here it comes from {listing(found)}"
+            f"the model learned respiration from {listing(trained_on)}, and here it comes from "
+            f"{listing(found)}"
         )
     reasons = np.where(table["quality"] == UNUSABLE, table["reason"], "")
     scored = table[KEY_COLUMNS].assign(**_score(model, table, reasons, notes, "window"))
@@ -99,8 +100,9 @@ def _with_baseline_row(study: Study, settings: Settings) -> Study:
     needed = bool(settings.calibrate_s) and studies.is_lone(study)
     if needed and not settings.baseline:
         raise InputError(
-            f"this model was trained with a personal baseline. Give at least {settings.calibrate_s:g} s "
-            "of the person at rest with --baseline FILE; it may be the same file."
+            "this model was trained with a personal baseline. Give at least "
+            f"{settings.calibrate_s:g} s of the person at rest with --baseline FILE; it may be "
+            "the same file."
         )
     if settings.baseline and not needed:
         why = (
@@ -130,7 +132,8 @@ def _on_markers(model: Model, source: StudyLike, settings: Settings, notes: Note
     for measure, unit in (model._marker_units or {}).items():
         if unit and markers.units.get(measure, unit) not in (unit, ""):
             raise InputError(
-                f"{source}: {measure} is in {markers.units[measure]}, and the model learned {unit}. Convert it."
+                f"{source}: {measure} is in {markers.units[measure]}, and the model learned "
+                f"{unit}. Convert it."
             )
     if model._features:
         if not settings.study:
@@ -172,7 +175,8 @@ def _score(
         if len(rows) > _FAR_SHARE * usable.sum():
             which = listing(names[found[rows].any(axis=0)], 5)
             notes.add(
-                f"in {len(rows)} of {usable.sum()} {unit}(s), an input is {words} ({which}); trust those predictions less"
+                f"in {len(rows)} of {usable.sum()} {unit}(s), an input is {words} ({which}); "
+                "trust those predictions less"
             )
     if not usable.all():
         notes.add(

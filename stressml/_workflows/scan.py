@@ -89,11 +89,13 @@ def scan_folder(
         )
     if not rows:
         raise InputError(
-            f"{root}: no file fits {settings.pattern!r}. The files are: {listing(skipped, 6) or 'none'}."
+            f"{root}: no file fits {settings.pattern!r}. The files are: "
+            f"{listing(skipped, 6) or 'none'}."
         )
     if unclear:
         raise InputError(
-            f"{root}: {listing(unclear, 4)} fit the pattern in two ways. Name their conditions with --rest and --stress."
+            f"{root}: {listing(unclear, 4)} fit the pattern in two ways. Name their conditions "
+            "with --rest and --stress."
         )
     if skipped:
         warn(f"{len(skipped)} file(s) do not fit the pattern: {listing(skipped, 6)}")

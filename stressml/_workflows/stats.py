@@ -58,7 +58,8 @@ def stage_statistics(
     stages = order_classes(table["stage"])
     if not 2 <= len(stages) <= _MOST_STAGES:
         raise InputError(
-            f"{loaded.name}: 2 to {_MOST_STAGES} stages are needed, and {target} has {listing(stages) or 'none'}. Check --target."
+            f"{loaded.name}: 2 to {_MOST_STAGES} stages are needed, and {target} has "
+            f"{listing(stages) or 'none'}. Check --target."
         )
     note_unequal_lengths(table, table["stage"].to_numpy(), notes)
 
@@ -169,19 +170,21 @@ def _finding(tests: pd.DataFrame, count: int, simulated: bool) -> str:
         return f"With {count} subject(s), too few have two stages for any test."
     top = done.loc[(done["auc"] - 0.5).abs().idxmax()]
     return (
-        f"In {count} {'simulated ' * simulated}subjects, {np.sum(done['p_corrected'] < 0.05)} of {len(done)} tests are significant "
-        f"after correction. The feature that separates best is {top['feature']}, which is "
-        f"{'higher' if top['auc'] > 0.5 else 'lower'} in {top['second']} than in {top['first']}: AUC {top['auc']:.2f} "
-        f"({top['auc_low']:.2f} to {top['auc_high']:.2f}), corrected p = {cell(float(top['p_corrected']))}."
+        f"In {count} {'simulated ' * simulated}subjects, {np.sum(done['p_corrected'] < 0.05)} of "
+        f"{len(done)} tests are significant after correction. The feature that separates best is "
+        f"{top['feature']}, which is {'higher' if top['auc'] > 0.5 else 'lower'} in "
+        f"{top['second']} than in {top['first']}: AUC {top['auc']:.2f} ({top['auc_low']:.2f} to "
+        f"{top['auc_high']:.2f}), corrected p = {cell(float(top['p_corrected']))}."
     )
 
 
 def _methods(settings: Settings) -> str:
     return (
-        "Each subject's usable windows were averaged per stage. Stages were compared by Wilcoxon's "
-        "signed-rank test (Mann-Whitney's where no subject has both), and three or more by "
-        f"Friedman's; each table was corrected by {_CORRECTIONS[settings.correction]}. {methods_text.INTERVALS} "
-        "Time courses cover up to 300 s from each stretch's onset, until its first gap, and were "
-        "averaged per subject and stage. They were tested every 2 s, with the false discovery rate "
-        "held at 5 % over the instants of each measure and pair of stages, but not across measures."
+        "Each subject's usable windows were averaged per stage. Stages were compared by "
+        "Wilcoxon's signed-rank test (Mann-Whitney's where no subject has both), and three or "
+        f"more by Friedman's; each table was corrected by {_CORRECTIONS[settings.correction]}. "
+        f"{methods_text.INTERVALS} Time courses cover up to 300 s from each stretch's onset, "
+        "until its first gap, and were averaged per subject and stage. They were tested every 2 "
+        "s, with the false discovery rate held at 5 % over the instants of each measure and pair "
+        "of stages, but not across measures."
     )

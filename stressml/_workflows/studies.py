@@ -90,7 +90,10 @@ def clashes(read: Sequence[tuple[Stretch, str, float]], target: str) -> list[Pro
 def _clash(first: Stretch, second: Stretch, overlap: bool, target: str) -> Problem | None:
     other = f"row {first.row} ({first.file})"
     if first.subject != second.subject:
-        text = f"this is the same recording as {other}, under two subjects: {first.subject} and {second.subject}."
+        text = (
+            f"this is the same recording as {other}, under two subjects: {first.subject} and "
+            f"{second.subject}."
+        )
         if overlap:
             return Problem.of(
                 second, f"{text} It would be on both sides of a split. Correct one row."

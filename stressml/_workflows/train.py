@@ -127,11 +127,12 @@ def _finding(scores: dict[str, Any], data: Dataset) -> str:
     above = accuracy["low"] > chance and scores.get("p_value", 0) <= 0.05
     p_value = f", permutation p = {scores['p_value']:.3f}" if "p_value" in scores else ""
     return (
-        f"In {scores['n_subjects']} {'simulated ' * data.windows.simulated}subjects that it had not seen, "
-        f"{'with' if data.calibrated else 'without'} a personal baseline, the model reached a balanced "
-        f"accuracy of {accuracy['value']:.2f} (95 % interval {accuracy['low']:.2f} to {accuracy['high']:.2f}{p_value}), "
-        f"which {'is above' if above else 'cannot be told from'} chance ({chance:.2f}); heart rate alone "
-        f"reached {with_interval(scores['heart_rate_only']['balanced_accuracy'])}."
+        f"In {scores['n_subjects']} {'simulated ' * data.windows.simulated}subjects that it had "
+        f"not seen, {'with' if data.calibrated else 'without'} a personal baseline, the model "
+        f"reached a balanced accuracy of {accuracy['value']:.2f} (95 % interval "
+        f"{accuracy['low']:.2f} to {accuracy['high']:.2f}{p_value}), which "
+        f"{'is above' if above else 'is not clearly above'} chance ({chance:.2f}); heart rate "
+        f"alone reached {with_interval(scores['heart_rate_only']['balanced_accuracy'])}."
     )
 
 
@@ -155,9 +156,10 @@ def describe(
         "each has one class and else between a subject's stretches, with everything refitted."
     )
     return (
-        f"{data.windows.methods_text(settings, names)} {methods_text.preparation(settings, names)} "
-        f"Validation was {data.validation} ({len(data.subject_names)} subjects, {len(data.y)} windows; "
-        f"seed {settings.seed}). {methods_text.learning(settings, len(data.y), classifiers)} Metrics pool all held-out "
+        f"{data.windows.methods_text(settings, names)} "
+        f"{methods_text.preparation(settings, names)} Validation was {data.validation} "
+        f"({len(data.subject_names)} subjects, {len(data.y)} windows; seed {settings.seed}). "
+        f"{methods_text.learning(settings, len(data.y), classifiers)} Metrics pool all held-out "
         f"windows. {methods_text.INTERVALS}{shuffles * bool(settings.permutations)}"
     )
 

@@ -42,7 +42,8 @@ def fit_folds(
 def note_approximations(data: Dataset, how: Recipe, notes: Notes) -> None:
     if len(data.y) > EXACT_UP_TO and how.classifier.kernel == "rbf":
         notes.add(
-            f"past {EXACT_UP_TO} windows, the RBF kernel is a Nyström approximation with {LANDMARKS} landmarks"
+            f"past {EXACT_UP_TO} windows, the RBF kernel is a Nyström approximation with "
+            f"{LANDMARKS} landmarks"
         )
     if len(data.y) > EXACT_UP_TO and how.classifier.model == "svm":
         notes.add(f"past {EXACT_UP_TO} windows, the SVM uses the squared hinge loss")

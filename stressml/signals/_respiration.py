@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.signal import get_window
 
-from stressml._types.arrays import Floats, Mask, compiled
+from stressml._types.arrays import Floats, Ints, Mask, compiled
 from stressml._types.beats import NORMAL, Beats
 from stressml._types.errors import InputError, unknown
 from stressml.signals._filters import band_pass
@@ -92,7 +92,7 @@ def _fourier_basis() -> Floats:
     return basis - basis.mean(axis=0)
 
 
-def _spectra(x: Floats, starts_s: Floats, offsets_s: Floats) -> Floats:
+def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
     """A Welch spectrum per start, each scaled to sum to one."""
     pieces = sliding_window_view(x, int(_PIECE_S * RATE_HZ))
     total = np.zeros((len(starts_s), len(_FREQUENCY_HZ)))
@@ -110,7 +110,7 @@ def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
     reference = -1
     for k in range(count):
         nearest = spectra[max(k - 2, 0) : k + 3]
-        own_peak = np.argmax(_sum_of_peaked(nearest, 0, 0.0)[0])
+        own_peak = int(np.argmax(_sum_of_peaked(nearest, 0, 0.0)[0]))
         average, passed = _sum_of_peaked(nearest, own_peak, _PEAKED)
         kept, kept_passed = _sum_of_peaked(nearest, max(reference, 0), _PEAKED)
         if reference >= 0 and kept_passed >= max(passed, 1):
@@ -121,7 +121,7 @@ def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
         peakness[k] = spectra[k, first : reference + _REACH + 1].sum()
         if passed:
             first, stop = (first, reference + _REACH + 1) if nearby else (0, bins)
-            peak[k] = reference = first + np.argmax(average[first:stop])
+            peak[k] = reference = first + int(np.argmax(average[first:stop]))
     return peak, peakness
 
 

@@ -73,7 +73,7 @@ def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0
 
 @compiled
 def _lomb(time_s: Floats, x: Floats, step_hz: float, count: int) -> Floats:
-    """SciPy's ``lombscargle`` takes a sine per value and frequency; rotating is ten times faster."""
+    """SciPy's ``lombscargle`` takes a sine per value and frequency; this rotates instead."""
     n = len(x)
     turn_cos, turn_sin = np.cos(2 * np.pi * step_hz * time_s), np.sin(2 * np.pi * step_hz * time_s)
     cos, sin, power = turn_cos.copy(), turn_sin.copy(), np.empty(count)

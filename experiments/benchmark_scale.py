@@ -1,0 +1,113 @@
+"""Memory and growth: a day of signal, ten times the work, and a thousand simulated subjects."""
+
+from common import DATA, fastest, run_parts  # isort: skip
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+
+import stressml
+from stressml.signals._simulate import draw_ecg
+
+# The peak is read inside the child. What the system reports to a parent includes the parent's own.
+MEASURED = (
+    "import atexit, re; from stressml._cli.main import run;atexit.register(lambda: "
+    "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])); run()"
+)
+
+
+def command(label: str, *words: object) -> None:
+    """Run a command with an empty cache, and print its time and peak memory. Linux only."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURED, *map(str, words)],
+        check=True,
+        capture_output=True,
+        text=True,
+    )
+    print(
+        f"{label}: {time.perf_counter() - start:.0f} s, "
+        f"{int(done.stdout.split()[-1]) / 2**20:.2f} GB",
+        flush=True,
+    )
+
+
+def day() -> None:
+    holter = DATA / "devices" / "nsr001.ecg"
+    for words in (["--window", 300], []):
+        command(
+            f"a day of beats, set all {words}",
+            "features",
+            holter,
+            "--set",
+            "all",
+            *words,
+            "--out",
+            "beats.csv",
+        )
+    beats_s = np.cumsum(0.8 + 0.03 * np.random.default_rng(0).normal(size=4600))
+    hour = draw_ecg(beats_s, 1 + 0.1 * np.sin(1.5 * beats_s), 3600, 1000)
+    hour += 0.02 * np.random.default_rng(1).normal(size=len(hour))
+    ecg = np.tile(hour, 24)
+    edfio.Edf([edfio.EdfSignal(ecg, 1000, label="ECG")]).write("day.edf")
+    edfio.Bdf([edfio.BdfSignal(ecg, 1000, label="ECG")]).write("day.bdf")
+    Path("day.csv").write_text("ecg\n" + "".join(f"{value:.3f}\n" for value in hour) * 24)
+    for file in ("day.edf", "day.bdf", "day.csv"):
+        command(
+            f"a day of simulated 1 kHz ECG, {file}",
+            "features",
+            file,
+            "--rate",
+            1000,
+            "--window",
+            300,
+            "--out",
+            "ecg.csv",
+        )
+
+
+def _features_s(source: Path, **options: object) -> float:
+    def fresh() -> None:
+        os.environ["STRESSML_CACHE_DIR"] = tempfile.mkdtemp(dir=".")
+        stressml.extract_features(source, feature_set="all", **options)
+
+    return fastest(fresh, 2)
+
+
+def growth() -> None:
+    sizes = {"base": (2, 1800), "duration": (2, 18_000), "subjects": (20, 1800)}
+    made = {
+        name: stressml.simulate_study(name, n_subjects=count, duration_s=seconds)
+        for name, (count, seconds) in sizes.items()
+    }
+    for options in ({"window_s": 300}, {}):
+        seconds = {name: _features_s(cohort.study, **options) for name, cohort in made.items()}
+        ratios = {
+            name: round(seconds[name] / seconds["base"], 1) for name in ("duration", "subjects")
+        }
+        print(f"time at ten times the … {options or 'whole stretches'}: {ratios}", flush=True)
+
+
+def cohort() -> None:
+    study = stressml.simulate_study("cohort", n_subjects=1000, duration_s=1530, signal="rr").study
+    for name, words in (("linear", []), ("rbf", ["--kernel", "rbf"]), ("svm", ["--model", "svm"])):
+        label = f"1,000 simulated subjects, {name}{' (features cached)' * bool(words)}"
+        command(
+            label, "train", study, "--window", 60, "--step", 30, *words, "--no-track", "--out", name
+        )
+    print(f"windows: {len(pd.read_csv('linear/predictions.csv'))}")
+
+
+if __name__ == "__main__":
+    DATA = DATA.resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        os.environ["STRESSML_CACHE_DIR"] = f"{folder}/cache"
+        run_parts({"day": day, "growth": growth, "cohort": cohort})

@@ -1,0 +1,34 @@
+"""What the experiment scripts share. Import it first: it holds numerics to one thread."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+warnings.simplefilter("ignore")
+
+DATA = Path(os.environ.get("STRESSML_DATA_DIR") or Path(__file__).parents[2] / "shared" / "data")
+# Each study's window, step and personal baseline, in seconds.
+STUDIES = {"eegmat": (60, 30, 60), "gudb": (60, 30, 60), "drivedb": (120, 60, 300)}
+
+
+def fastest(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of some runs, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_parts(parts: Mapping[str, Callable[[], None]]) -> None:
+    """Run the parts named on the command line, or all of them."""
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {unknown.pop()}; the parts are: {', '.join(parts)}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,37 @@
+"""The partial-spectrum simulation of Widjaja et al. (2013).
+
+The paper shows its signals only as pictures, so these are our own of the same kind: x1 has two
+AM-FM components and x2 has one, or a second that crosses x1's. Removing x2 from the spectrum of
+x1 + x2 + noise should leave the spectrum of x1.
+"""
+
+import numpy as np
+
+from stressml import signals
+
+TIME_S = np.arange(0, 300, 0.25)
+REALISATIONS, SNR_DB = 50, 20
+
+
+def component(frequency_hz: np.ndarray, swing_hz: float, rng: np.random.Generator) -> np.ndarray:
+    amplitude = 1 + 0.3 * np.sin(2 * np.pi * swing_hz * TIME_S)
+    return amplitude * np.cos(2 * np.pi * (np.cumsum(frequency_hz) / 4 + rng.random()))
+
+
+def distance(crossing: bool) -> float:
+    """The relative L1 distance of the mean partial spectrum from the mean true one."""
+    rng, partial, true = np.random.default_rng(0), 0.0, 0.0
+    for _ in range(REALISATIONS):
+        x1 = component(0.1 + 0.02 * np.sin(2 * np.pi * TIME_S / 150), 0.007, rng)
+        x1 += component(0.22 + 0.08 * TIME_S / 300, 0.004, rng)
+        x2 = component(0.42 + 0.03 * np.sin(2 * np.pi * TIME_S / 100), 0.005, rng)
+        if crossing:
+            x2 += component(0.36 - 0.2 * TIME_S / 300, 0.003, rng)
+        noise = rng.normal(0, np.std(x1 + x2) / 10 ** (SNR_DB / 20), len(TIME_S))
+        partial += signals.cross_spectra(x1 + x2 + noise, x2).unrelated.density
+        true += signals.cross_spectra(x1, x2).whole.density
+    return float(np.abs(partial - true).sum() / np.abs(true).sum())
+
+
+if __name__ == "__main__":
+    print(f"separate components: {distance(False):.2f}\ncrossing components: {distance(True):.2f}")

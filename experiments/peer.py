@@ -1,0 +1,100 @@
+"""What a researcher would assemble by hand: NeuroKit2's features, and scikit-learn.
+
+Run as a script, it is the whole peer process of the speed benchmark.
+"""
+
+from common import DATA  # isort: skip
+
+import edfio
+import neurokit2 as nk
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import balanced_accuracy_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+KEYS = ["subject", "condition", "row", "start_s", "offset_s"]
+
+
+def _beats_s(study: str, row: pd.Series) -> tuple[np.ndarray, float]:
+    """A recording's beat times and duration."""
+    path = DATA / study / row["file"]
+    if study == "eegmat":
+        ecg = edfio.read_edf(path).signals[0].data
+        cleaned = nk.ecg_clean(ecg, 500)
+        return nk.ecg_peaks(cleaned, 500, correct_artifacts=True)[1]["ECG_R_Peaks"] / 500, len(
+            ecg
+        ) / 500
+    if study == "gudb":
+        return np.loadtxt(path) / 250, 120.0
+    bpm = pd.read_csv(path).iloc[:, 0]
+    count = np.cumsum(bpm.where(bpm.between(35, 200)).ffill().bfill().to_numpy()) / (60 * 15.5)
+    return np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / 15.5), len(bpm) / 15.5
+
+
+def features(study: str, window_s: float, step_s: float) -> pd.DataFrame:
+    rows = []
+    for index, row in pd.read_csv(DATA / study / "study.csv").iterrows():
+        beats_s, duration_s = _beats_s(study, row)
+        first_s, last_s = row.get("start", 0), row.get("end", duration_s)
+        for start_s in np.arange(first_s, last_s - window_s + 1e-6, step_s):
+            inside = beats_s[(beats_s >= start_s) & (beats_s < start_s + window_s)]
+            found = nk.hrv(np.round(1000 * (inside - start_s)).astype(int), sampling_rate=1000)
+            keys = (row["subject"], row["condition"], index, start_s, start_s - first_s)
+            rows.append(dict(zip(KEYS, keys, strict=True)) | found.iloc[0].to_dict())
+    return pd.DataFrame(rows).replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
+
+
+def without_baseline(table: pd.DataFrame, window_s: float, baseline_s: float) -> pd.DataFrame:
+    """Subtract each person's baseline mean, and drop the windows that overlap the baseline."""
+    first_rest = table["subject"].map(
+        table[table["condition"] == "rest"].groupby("subject")["row"].min()
+    )
+    own, columns = table["row"] == first_rest, table.columns.drop(KEYS)
+    means = (
+        table[own & (table["offset_s"] + window_s <= baseline_s + 1e-6)]
+        .groupby("subject")[columns]
+        .mean()
+    )
+    scored = table[~own | (table["offset_s"] >= baseline_s - 1e-6)].copy()
+    scored[columns] -= means.reindex(scored["subject"]).to_numpy()
+    return scored
+
+
+def _pipeline(classifier: BaseEstimator) -> Pipeline:
+    return make_pipeline(SimpleImputer(), StandardScaler(), classifier)
+
+
+def validate(table: pd.DataFrame, model: BaseEstimator) -> float:
+    """Pooled leave-one-subject-out balanced accuracy."""
+    x, y, groups = (
+        table.drop(columns=KEYS).to_numpy(),
+        table["condition"].to_numpy(str),
+        table["subject"].to_numpy(str),
+    )
+    predicted = np.empty_like(y)
+    for train, test in LeaveOneGroupOut().split(x, y, groups):
+        extra = {"groups": groups[train]} if isinstance(model, GridSearchCV) else {}
+        predicted[test] = model.fit(x[train], y[train], **extra).predict(x[test])
+    return balanced_accuracy_score(y, predicted)
+
+
+def better_of_two(table: pd.DataFrame) -> float:
+    models = (
+        SVC(class_weight="balanced"),
+        LogisticRegression(C=0.1, class_weight="balanced", max_iter=2000),
+    )
+    return max(validate(table, _pipeline(model)) for model in models)
+
+
+if __name__ == "__main__":
+    grid = {"svc__C": [0.1, 1, 10], "svc__gamma": [0.001, 0.01, 0.1]}
+    search = GridSearchCV(
+        _pipeline(SVC(class_weight="balanced")), grid, scoring="balanced_accuracy", cv=GroupKFold(5)
+    )
+    print(validate(features("eegmat", 60, 30), search))
