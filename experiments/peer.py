@@ -5,6 +5,8 @@ Run as a script, it is the whole peer process of the speed benchmark.
 
 from common import DATA  # isort: skip
 
+from contextlib import suppress
+
 import edfio
 import neurokit2 as nk
 import numpy as np
@@ -44,9 +46,12 @@ def features(study: str, window_s: float, step_s: float) -> pd.DataFrame:
         first_s, last_s = row.get("start", 0), row.get("end", duration_s)
         for start_s in np.arange(first_s, last_s - window_s + 1e-6, step_s):
             inside = beats_s[(beats_s >= start_s) & (beats_s < start_s + window_s)]
-            found = nk.hrv(np.round(1000 * (inside - start_s)).astype(int), sampling_rate=1000)
+            found = {}
+            with suppress(ZeroDivisionError):  # Its answer to a window with no variability.
+                peaks = np.round(1000 * (inside - start_s)).astype(int)
+                found = nk.hrv(peaks, sampling_rate=1000).iloc[0].to_dict()
             keys = (row["subject"], row["condition"], index, start_s, start_s - first_s)
-            rows.append(dict(zip(KEYS, keys, strict=True)) | found.iloc[0].to_dict())
+            rows.append(dict(zip(KEYS, keys, strict=True)) | found)
     return pd.DataFrame(rows).replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
 
 

@@ -17,7 +17,7 @@ DETECTORS = {
 }
 
 _RATES_HZ = (50.0, 50_000.0)
-_PIECE_S = 900
+_PIECE_S = 640
 _MARGIN_S = 20
 _SHORTEST_FLAT_GAP_S = 2.0
 _NEIGHBOURS = 9
@@ -41,7 +41,7 @@ def detect_beats(ecg: ArrayLike, rate_hz: float, *, detector: str = "pan-tompkin
 
 
 def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
-    """As ``detect_beats``, holding only a quarter of an hour in memory at a time."""
+    """As ``detect_beats``, holding only some ten minutes in memory at a time."""
     if detector not in DETECTORS:
         raise unknown("detector", detector, DETECTORS)
     if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:

@@ -55,23 +55,22 @@ def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -
 
 @compiled
 def _integrate(band: Floats, width: float) -> Floats:
-    n = len(band)
-    energy = np.zeros(n)
-    for i in range(1, n - 1):
-        energy[i] = (band[i + 1] - band[i - 1]) ** 2
+    """Derivative, square, moving sum and root, written over ``band``."""
     # The two end samples count in part, so that the width is the same at every rate.
-    half = int((width - 1) / 2)
-    part = (width - 1) / 2 - half
-    total = energy.copy()
-    for shift in range(1, min(half + 2, n)):
-        weight = 1.0 if shift <= half else part
-        early, late = energy[: n - shift], energy[shift:]
-        into_early, into_late = total[: n - shift], total[shift:]
-        for i in range(n - shift):
-            into_early[i] += weight * late[i]
-        for i in range(n - shift):
-            into_late[i] += weight * early[i]
-    return np.sqrt(total)
+    n, half = len(band), int((width - 1) / 2)
+    part, span = (width - 1) / 2 - half, 2 * half + 2
+    energy = np.zeros(n + span)
+    ahead, inner = band[2:], energy[half + 2 :]
+    for i in range(n - 2):
+        inner[i] = (ahead[i] - band[i]) ** 2
+    total, last, envelope = energy[1:span].sum(), energy[span:], band
+    following = energy[1:]
+    for i in range(n):
+        envelope[i] = total + part * (energy[i] + last[i])
+        total += last[i] - following[i]
+    for i in range(n):
+        envelope[i] = np.sqrt(max(envelope[i], 0.0))
+    return envelope
 
 
 @compiled
@@ -166,6 +165,8 @@ def _search_back(time_s: Floats, strength: Floats, sharpness: Floats, chosen: Ma
         beats = np.flatnonzero(chosen)
         for k in range(len(beats) - 1):
             left, right = beats[k], beats[k + 1]
+            if right == left + 1 or strength[left + 1 : right].max() <= _THRESHOLD / 2:
+                continue
             usual_s = _usual_interval(time_s, beats, k, scratch)
             if time_s[right] - time_s[left] < _MISSED_BEAT * usual_s:
                 continue

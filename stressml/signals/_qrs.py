@@ -32,7 +32,14 @@ def _conditioning(rate_hz: float) -> Floats:
 def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     """Remove drift and mains hum. Also returns (start, stop, was missing) of each dead stretch."""
     ecg = np.array(samples, dtype=float)
-    dead = _bridge_dead_stretches(ecg, int(_SHORTEST_FLAT_S * rate_hz))
+    shortest_flat, dead = int(_SHORTEST_FLAT_S * rate_hz), np.empty((0, 3), np.int32)
+    # Most ECGs have no dead stretch, which a sum and a sparse look can show at little cost.
+    sparse = ecg[:: shortest_flat // 6]
+    same = sparse[:-1] == sparse[1:]
+    with np.errstate(invalid="ignore", over="ignore"):
+        alive = np.isfinite(ecg.sum()) and not np.any(same[:-3] & same[1:-2] & same[2:-1] & same[3:])
+    if not alive:
+        dead = _bridge_dead_stretches(ecg, shortest_flat)
     filter_both_ways(ecg, _conditioning(rate_hz))
     return ecg, dead
 
