@@ -37,7 +37,9 @@ def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     sparse = ecg[:: shortest_flat // 6]
     same = sparse[:-1] == sparse[1:]
     with np.errstate(invalid="ignore", over="ignore"):
-        alive = np.isfinite(ecg.sum()) and not np.any(same[:-3] & same[1:-2] & same[2:-1] & same[3:])
+        alive = np.isfinite(ecg.sum()) and not np.any(
+            same[:-3] & same[1:-2] & same[2:-1] & same[3:]
+        )
     if not alive:
         dead = _bridge_dead_stretches(ecg, shortest_flat)
     filter_both_ways(ecg, _conditioning(rate_hz))

@@ -1,0 +1,85 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import stressml
+from stressml._types import settings
+from stressml._workflows.commands import COMMANDS
+from tests.helpers import lines, two_tones, write
+
+
+def test_help_imports_no_numerics():
+    script = (
+        "import sys; from stressml._cli.main import build_parser; build_parser(); "
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"numpy", "pandas", "rich", "mlflow", "pydantic"} & set(loaded)
+
+
+@pytest.mark.parametrize("command", [*COMMANDS, "run"])
+def test_every_command_has_help(cli, capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        cli(command, "--help")
+    assert "--out" in capsys.readouterr().out
+
+
+def test_the_public_names_exist_and_the_tables_agree():
+    assert sorted(stressml.__all__) == sorted(stressml._HOMES)
+    assert all(callable(getattr(stressml, name)) for name in stressml.__all__)
+    assert set(COMMANDS) == set(settings.COMMANDS)
+
+
+def test_options_python_and_toml_are_the_same_settings(cli):
+    file = write("rr.txt", lines(two_tones()))
+    expected = stressml.extract_features(
+        file, stressml.Settings(window_s=100), feature_set=["time", "sampen"], clean=False
+    )
+    toml = write(
+        "sub/e.toml",
+        'command = "features"\ninput = "../rr.txt"\nwindow = 100\nfeature_set = ["time", "sampen"]\nclean = false',
+    )
+    for words in (
+        ["features", file, "--window", 100, "--set", "time,sampen", "--no-clean", "--out", "-"],
+        ["run", toml],
+    ):
+        found = pd.read_csv(io.StringIO(cli(*words)[1]))
+        assert list(found) == list(expected)
+        pd.testing.assert_series_equal(found["sampen"], expected["sampen"])
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("features absent.txt", "absent.txt: there is no such file"),
+        ("features rr.txt --set tiem", "Did you mean 'time'"),
+        ("features rr.txt --window abc", "--window should be a valid number"),
+        ("features rr.txt --window 0", "--window must be at least 1"),
+        ("features rr.txt --window nan", "--window must be"),
+        ("features rr.txt --step 30", "--step needs --window"),
+        ("features rr.txt --window 900", "no window of 900 s fits"),
+        ("features rr.txt --detector mine", "'pan-tompkins' or 'wavelet'"),
+        ("features rr.txt --out rr.txt/x.csv", "nothing can be written"),
+        ("beats . --out b.csv", "folder"),
+        ("train rr.txt --out r", "no column 'subject'"),
+        ("predict absent rr.txt", "rest-vs-stress"),
+        ("predict rest-vs-stress rr.txt --baseline rr.txt", "does not apply"),
+        ("predict models:/absent/1 rr.txt", "MLFLOW_TRACKING_URI"),
+        ("fusion rr.txt --missing -9,-99 --out r", "--columns"),
+        ("run rr.txt", "not valid TOML"),
+        ("run typo.toml", "Did you mean 'window_s'"),
+        ("run newer.toml", "Upgrade"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_its_cause(cli, words, cause):
+    write("rr.txt", lines(two_tones()))
+    write("typo.toml", 'command = "features"\ninput = "rr.txt"\nwindw_s = 60')
+    write("newer.toml", "version = 2")
+    status, output, message = cli(*words.split())
+    assert (status, output) == (2, "")
+    assert cause in message

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+
+import stressml
+from stressml import EuclideanFusion, ReactivityNormalizer, SerialFusion
+from stressml._learning.fusion import Cohort, Fuser, Row, plan_rows
+from stressml._learning.recipe import Recipe
+from stressml._learning.selection import Search
+from stressml._learning.steps import apply
+from stressml._learning.tuning import Classifier
+
+
+def test_reactivity_by_hand_with_the_training_subjects_sd():
+    normalizer = ReactivityNormalizer().fit([[2, 10, 5, 10], [4, 20, 5, 40], [6, 30, 9, 35]])
+    np.testing.assert_allclose(normalizer.scale_, [2, 10])
+    np.testing.assert_allclose(normalizer.transform([[100, 20, 106, 15]]), [[3, -0.5]])
+
+
+def test_reactivity_by_hand_with_each_subjects_own_sd():
+    table = pd.DataFrame({"sd": [4, 0.5, np.nan], "task": [10, 5, 9], "base": [2, 4, 6]})
+    found = ReactivityNormalizer(["base"], ["task"], rest_sd=["sd"]).fit_transform(table)
+    np.testing.assert_allclose(found[:, 0], [2, 2, 1.5])
+
+
+def test_both_of_the_papers_fusions_by_hand():
+    x = np.array([[3.0, -5, -2, 4, 12]])
+    np.testing.assert_allclose(SerialFusion([[3], [0, 1]]).fit_transform(x), [[4, 3, -5]])
+    for blocks, expected in [
+        ([[0, 1], [3, 4]], [5, 13]),
+        ([[0, 1, 2], [3]], [5, 5, 2]),
+        ([[0], [3, 4]], [5, 12]),
+        ([[0], [1, 2], [3, 4]], [5, 13, 2]),
+    ]:
+        np.testing.assert_allclose(EuclideanFusion(blocks).fit_transform(x), [expected])
+
+
+@pytest.mark.parametrize("fusion", [stressml.KernelFusion, stressml.DecisionFusion])
+def test_83_noise_columns_do_not_drown_one_that_matters(fusion):
+    y = np.arange(60) % 2
+    x = np.random.default_rng(0).normal(size=(60, 84))
+    x[:, -1] += 2.5 * y
+    serial = stressml.KernelFusion([list(range(84))])
+    assert cross_val_score(fusion(), x, y).mean() > max(cross_val_score(serial, x, y).mean(), 0.8)
+
+
+def test_rows_follow_the_papers_combinations():
+    rows = plan_rows(["cortisol", "pulse", "bp", "hrv"])
+    assert ["+".join(r.biomarkers) for r in rows if r.strategy == "serial"] == [
+        "hrv+cortisol",
+        "bp+cortisol",
+        "pulse+cortisol",
+        "hrv+bp+pulse+cortisol",
+    ]
+    assert len(rows) == 20
+    assert plan_rows(["amylase"]) == [Row(("amylase",), "single")]
+
+
+def cohort_of(x, search=None):
+    blocks = {"hrv": np.arange(7), "cortisol": np.array([7])}
+    return Cohort(
+        x, blocks, np.zeros(8, bool), plan_rows(list(blocks)), Recipe(Classifier(), search), 5
+    )
+
+
+X, Y = np.random.default_rng(0).normal(size=(24, 16)), np.arange(24) % 2
+
+
+def test_the_commands_fusions_equal_the_public_estimators():
+    fuser, whole = Fuser(cohort_of(X), Y, np.arange(20)), stressml.KernelFusion
+    pipelines = {
+        "serial": [SerialFusion(), whole([list(range(8))])],
+        "euclidean": [EuclideanFusion(), whole([list(range(7))])],
+        "kernel": [stressml.KernelFusion()],
+        "decision": [stressml.DecisionFusion()],
+    }
+    for strategy, steps in pipelines.items():
+        expected = (
+            make_pipeline(ReactivityNormalizer(), *steps).fit(X[:20], Y[:20]).predict_proba(X[20:])
+        )
+        np.testing.assert_allclose(
+            apply((fuser.change, *fuser.chain(Row(("hrv", "cortisol"), strategy))), X[20:]),
+            expected,
+        )
+
+
+def test_a_held_out_subject_changes_nothing_that_is_learned():
+    changed, flipped = X.copy(), Y.copy()
+    changed[20:], flipped[20:] = 1000, 0
+    first, second = (
+        Fuser(cohort_of(x, Search(8, 2)), y, np.arange(20)) for x, y in ((X, Y), (changed, flipped))
+    )
+    for row in cohort_of(X).rows:
+        np.testing.assert_array_equal(
+            *(apply((f.change, *f.chain(row)), X) for f in (first, second))
+        )

@@ -1,0 +1,92 @@
+import random
+
+import numpy as np
+import pytest
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.neighbors import KNeighborsClassifier
+
+from stressml import GeneticSelector
+from stressml._learning.evolution import evolve
+from stressml._learning.neighbours import predict_held_out
+from stressml._learning.selection import FITNESS
+
+PLANTED = [3, 20, 41, 58, 77]
+
+
+def planted(seed, rows=300):
+    y = np.arange(rows) % 2
+    x = np.random.default_rng(seed).normal(size=(rows, 83))
+    x[:, PLANTED] += y[:, None]
+    return x, y, np.arange(rows) // 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_most_planted_features_are_found(seed):
+    chosen = GeneticSelector(random_state=seed).fit(*planted(seed)).support_
+    assert chosen[PLANTED].sum() >= 4
+    assert chosen.sum() <= 20
+
+
+def test_the_search_finds_an_optimum_that_single_features_do_not_show():
+    target, scored = np.isin(np.arange(83), PLANTED), []
+
+    def score(masks):
+        scored.extend(mask.tobytes() for mask in masks)
+        return (~masks & target).sum(axis=1) + 0.1 * (masks & ~target).sum(axis=1)
+
+    found = evolve(
+        score, np.zeros(83), population=40, generations=40, most=83, patience=None, seed=0
+    )
+    assert np.array_equal(found.mask, target)
+    assert len(scored) == len(set(scored)) == found.evaluations
+    assert np.all(np.diff(found.best_fitness) <= 0)
+
+
+def test_the_compiled_judge_equals_scikit_learn():
+    x, y, subjects = planted(0)
+    masks, folds = (
+        np.random.default_rng(0).random((6, 83)) < np.linspace(0.05, 0.9, 6)[:, None],
+        subjects // 7,
+    )
+    for mask, ours in zip(masks, predict_held_out(x, y, folds, masks), strict=True):
+        np.testing.assert_array_equal(
+            ours,
+            cross_val_predict(KNeighborsClassifier(3), x[:, mask], y, cv=PredefinedSplit(folds)),
+        )
+
+
+def test_inner_folds_keep_subjects_whole():
+    """Windows of one subject are near copies, so a leak would make any label learnable."""
+    rng, subjects = np.random.default_rng(0), np.arange(600) // 6
+    x, y = rng.normal(size=(100, 4))[subjects] + rng.normal(0, 0.01, (600, 4)), subjects % 2
+    assert GeneticSelector(random_state=0).fit(x, y).history_[-1] < 0.05
+    assert GeneticSelector(random_state=0).fit(x, y, subjects).history_[-1] > 0.3
+
+
+def test_a_seed_gives_one_result_for_any_jobs_and_leaves_the_global_state():
+    data, state = planted(0, 60), random.getstate()
+    one, two = (
+        GeneticSelector(6, 2, 7, estimator=ExtraTreesClassifier(3), cv=2, n_jobs=n).fit(*data)
+        for n in (1, 2)
+    )
+    np.testing.assert_array_equal(one.support_, two.support_)
+    np.testing.assert_array_equal(one.history_, two.history_)
+    assert random.getstate() == state
+
+
+def test_the_cap_and_early_stopping():
+    assert GeneticSelector(random_state=0, max_features=2).fit(*planted(0)).support_.sum() <= 2
+    history = (
+        GeneticSelector(generations=500, random_state=0, patience=3).fit(*planted(0, 60)).history_
+    )
+    assert len(history) < 100
+    assert history[-1] == history[-4]
+
+
+def test_the_papers_fitness_prefers_one_useless_feature_to_twelve_perfect_ones():
+    y, wrong, sizes = np.array([0, 1]), np.array([[True, False], [False, False]]), np.array([1, 12])
+    np.testing.assert_allclose(
+        FITNESS["aimie-salleh"](wrong, y, sizes), [0.5 + np.exp(-1), np.exp(-1 / 12)]
+    )
+    np.testing.assert_allclose(FITNESS["balanced-error"](wrong, y, sizes), [0.502, 0.024])
