@@ -21,8 +21,11 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _metavar(name: str) -> str:
+def metavar(name: str) -> str:
+    """What stands for a setting's value in the help."""
     declared = settings.FIELDS[name]
+    if "metavar" in declared.metadata:
+        return declared.metadata["metavar"]
     if choices := _choices(declared.type):
         return "|".join(choices)
     if name.endswith(("_s", "_hz")):
@@ -45,8 +48,9 @@ def _add_setting(parser: argparse.ArgumentParser, name: str, own_defaults: dict[
     shown = ",".join(default) if isinstance(default, tuple) else default
     text = text if shown in (None, "") else f"{text.partition(' (default')[0]} (default: {shown})"
     action = "append" if settings.is_list(name) else "store"
-    metavar = declared.metadata.get("metavar") or _metavar(name)
-    parser.add_argument(settings.flag(name), dest=name, action=action, metavar=metavar, help=text)
+    parser.add_argument(
+        settings.flag(name), dest=name, action=action, metavar=metavar(name), help=text
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:

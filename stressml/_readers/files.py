@@ -17,7 +17,7 @@ from stressml._types.errors import InputError
 LARGEST_FILE = 64 * 2**30
 LARGEST_IN_MEMORY = 4 * 2**30
 LARGEST_TABLE = 256 * 2**20
-HEAD_BYTES = 2**16
+HEAD_BYTES = 2**17
 _LARGEST_RATIO = 200
 """Recordings shrink some 3 to 20 times. Only a file of one repeated value shrinks this much."""
 _RATIO_FROM = 64 * 2**20

@@ -197,7 +197,6 @@ def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
-            float_precision="high",
         )
     except pd.errors.ParserError as error:
         place = re.search(r"(?:line|row) (\d+)", str(error))

@@ -18,7 +18,7 @@ def _option(default: Any, group: str, text: str, **more: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How a command runs. None stands for the command's own default; see docs/reference.md."""
+    """How a command runs. None stands for the command's own default; see docs/options.md."""
 
     signal: Literal["ecg", "rr", "peaks", "hr"] | None = _option(
         None, "file", "what the recording holds, where it does not say"

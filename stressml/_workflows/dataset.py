@@ -45,7 +45,8 @@ _NO_BASELINE = "the subject has no usable personal baseline"
 
 def order_classes(labels: Iterable[str]) -> tuple[str, ...]:
     """A control-like class comes first, so that sensitivity refers to the other one."""
-    return tuple(sorted(set(labels), key=lambda name: (name.lower() not in _REFERENCE_NAMES, name)))
+    rank = {name: index for index, name in enumerate(_REFERENCE_NAMES)}
+    return tuple(sorted(set(labels), key=lambda name: (rank.get(name.lower(), len(rank)), name)))
 
 
 def column_of(study: Study, name: str) -> str:

@@ -130,7 +130,9 @@ def _normal_equations(x: Floats, both_ways: bool, order: int) -> Floats:
 def _stable_poles(coefficients: Floats) -> NDArray[np.complex128]:
     """An unstable pole is replaced by its mirror image, which gives the same spectral shape."""
     poles = np.roots(coefficients).astype(complex)
-    radius = np.maximum(np.abs(poles), 1e-12)
+    # Poles at the origin do nothing, and being equal they would have no residues.
+    poles = poles[np.abs(poles) > 1e-6] if np.abs(poles).max() > 1e-6 else np.array([1e-12 + 0j])
+    radius = np.abs(poles)
     return poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius
 
 
@@ -151,7 +153,7 @@ def _damp_pure_tones(
     area = error_power * np.abs(_residues(poles)[sharp])
     measured = np.abs(turn[:, None] ** -np.arange(len(x)) @ x / len(x)) ** 2
     damped = poles.copy()
-    damped[sharp] = turn * (1 - np.clip(damping[sharp] * area / measured, 1e-12, limit))
+    damped[sharp] = turn * (1 - np.clip(damping[sharp] * area / (measured + 1e-300), 1e-12, limit))
     return damped
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, percentile_filter
 
 from stressml._types.arrays import Floats, Ints, Mask, compiled
 from stressml._types.beats import Beats
@@ -25,7 +25,11 @@ _LEAST_CONTRAST = 3.0
 """A complex stands this far above the envelope between beats. Noise reaches about 2."""
 _LEAST_STEEPNESS_HZ = 9.0
 """The gentler of a complex's two slopes, over the swing around it. A pulse wave falls slowly."""
-_CONTRAST, _AFTER_GAP = 7, 8
+_LEAST_BAND_SHARE = 0.17
+"""RMS slope in the QRS band, over the steepest slope. A smooth hump has less, however steep."""
+_FAINT = 0.2
+"""A peak this much smaller than its neighbours must stand out clearly by itself."""
+_CONTRAST, _BAND_SLOPE = 7, 8
 
 
 def detect_beats(ecg: ArrayLike, rate_hz: float, *, detector: str = "pan-tompkins") -> Beats:
@@ -78,7 +82,8 @@ def _scan(
         centres = centres[depth < np.where(at_edge, 0, 0.02 * rate_hz)]
     contrast = _contrast(envelope, centres // stride, rate_hz / stride)
     own = (centres + first >= start) & (centres + first < start + size)
-    complexes = np.column_stack([_qrs.measure(ecg, rate_hz, centres[own]), contrast[own]])
+    measured = _qrs.measure(ecg, rate_hz, centres[own])
+    complexes = np.column_stack([measured, contrast[own], envelope[centres[own] // stride]])
     complexes[:, [_qrs.TOP_TIME, _qrs.BOTTOM_TIME]] += first / rate_hz
     length_s = (dead[:, 1] - dead[:, 0]) / rate_hz
     # A few missing samples cannot hide a beat, and a coarse ECG can be flat between slow beats.
@@ -104,13 +109,21 @@ def _contrast(envelope: Floats, peaks: Ints, rate_hz: float) -> Floats:
 
 def _credible(complexes: Floats) -> Mask:
     """Which complexes lie in a stretch that looks like an ECG. Raises if next to none does."""
+    if len(complexes) < 2:
+        raise InputError("the signal holds no ECG: it has under two beats. Check the channel.")
     slopes = np.minimum(complexes[:, _qrs.RISE], complexes[:, _qrs.FALL])
     steepness_hz = slopes / np.maximum(complexes[:, _qrs.SWING], 1e-300)
     distinct = _local_median(complexes[:, _CONTRAST]) >= _LEAST_CONTRAST
+    size = complexes[:, _BAND_SLOPE]
+    band_share = size / np.maximum(complexes[:, [_qrs.RISE, _qrs.FALL]].max(axis=1), 1e-300)
     credible = distinct & (_local_median(steepness_hz) >= _LEAST_STEEPNESS_HZ)
+    credible &= _local_median(band_share) >= _LEAST_BAND_SHARE
+    # Where a long pause begins or ends, the medians still speak for the beats beside it.
+    faint = size < _FAINT * percentile_filter(size, 75, _NEIGHBOURS, mode="mirror")
+    credible &= ~faint | (complexes[:, _CONTRAST] >= 2 * _LEAST_CONTRAST)
     if credible.sum() >= max(2, min(0.3 * len(credible), 300)):
         return credible
-    if len(complexes) > 2 and distinct.mean() > 0.5:
+    if distinct.mean() > 0.5:
         cause = "its waves are too slow for QRS complexes, as in a pulse or pressure wave"
     else:
         cause = "it is flat or only noise, with no QRS complexes that stand out"
@@ -118,7 +131,7 @@ def _credible(complexes: Floats) -> Mask:
 
 
 def _local_median(values: Floats) -> Floats:
-    return median_filter(values, _NEIGHBOURS, mode="mirror") if len(values) else values
+    return median_filter(values, _NEIGHBOURS, mode="mirror")
 
 
 def _assemble(complexes: Floats, credible: Mask, gaps_s: Floats) -> Beats:

@@ -34,11 +34,12 @@ def stride_at(rate_hz: float) -> int:
 
 
 def qrs_envelope(ecg: Floats, rate_hz: float) -> tuple[Floats, int]:
-    """The root of the integrated squared slope, at every ``stride``-th sample, and that stride."""
+    """The RMS slope per second in the QRS band, at every ``stride``-th sample, and that stride."""
     stride = stride_at(rate_hz)
     band = ecg[::stride].copy()
     filter_both_ways(band, butterworth(rate_hz / stride, *_QRS_BAND_HZ, 2))
-    return _integrate(band, _INTEGRATION_S * rate_hz / stride), stride
+    width = _INTEGRATION_S * rate_hz / stride
+    return _integrate(band, width, (rate_hz / stride / 2) ** 2 / width), stride
 
 
 def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -> Ints:
@@ -54,7 +55,7 @@ def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -
 
 
 @compiled
-def _integrate(band: Floats, width: float) -> Floats:
+def _integrate(band: Floats, width: float, scale: float) -> Floats:
     """Derivative, square, moving sum and root, written over ``band``."""
     # The two end samples count in part, so that the width is the same at every rate.
     n, half = len(band), int((width - 1) / 2)
@@ -69,7 +70,7 @@ def _integrate(band: Floats, width: float) -> Floats:
         envelope[i] = total + part * (energy[i] + last[i])
         total += last[i] - following[i]
     for i in range(n):
-        envelope[i] = np.sqrt(max(envelope[i], 0.0))
+        envelope[i] = np.sqrt(scale * max(envelope[i], 0.0))
     return envelope
 
 

@@ -124,7 +124,7 @@ def _adapt(target: Floats, history: Floats, step: float) -> Floats:
                 estimate += weights[k] * history[n + k]
             out[n] = estimate
             for k in range(_LMS_TAPS):
-                weights[k] += step * (target[n] - estimate) * history[n + k]
+                weights[k] += 2 * step * (target[n] - estimate) * history[n + k]
     return out
 
 

@@ -45,9 +45,9 @@ def wavelet_bands(x: ArrayLike) -> WaveletBands:
     values = as_series(x, "the signal", 32)
     centred = (values - values.mean()) * (np.ptp(values) > 1e-9 * np.abs(values).max())
     levels = decompose(centred, "db8", 5)
-    series = dict(zip(LEVEL_NAMES, levels, strict=True))
-    power = {name: float(np.mean(c**2)) / 2 ** int(name[1]) for name, c in series.items()}
-    for band, kept in BAND_LEVELS.items():
-        series[band] = reconstruct(levels, kept, "db8", len(values))
-        power[band] = float(np.mean(series[band] ** 2))
-    return WaveletBands(series, power)
+    parts = np.array([reconstruct(levels, [k], "db8", len(values)) for k in range(len(levels))])
+    bands = {band: parts[list(kept)].sum(axis=0) for band, kept in BAND_LEVELS.items()}
+    # From each level's signal, since its coefficients also cover the mirrored ends.
+    signals = dict(zip(LEVEL_NAMES, parts, strict=True)) | bands
+    power = {name: float(np.mean(signal**2)) for name, signal in signals.items()}
+    return WaveletBands(dict(zip(LEVEL_NAMES, levels, strict=True)) | bands, power)

@@ -42,7 +42,8 @@ def test_options_python_and_toml_are_the_same_settings(cli):
     )
     toml = write(
         "sub/e.toml",
-        'command = "features"\ninput = "../rr.txt"\nwindow = 100\nfeature_set = ["time", "sampen"]\nclean = false',
+        'command = "features"\ninput = "../rr.txt"\nwindow = 100\n'
+        'feature_set = ["time", "sampen"]\nclean = false',
     )
     for words in (
         ["features", file, "--window", 100, "--set", "time,sampen", "--no-clean", "--out", "-"],

@@ -22,7 +22,7 @@ def test_time_domain_by_hand_across_a_gap():
 
 
 def test_histogram_features_and_long_term_spread_by_hand():
-    row = row_of([810] * 15 + [860] * 3 + [760] * 2, feature_set="time", clean=False)
+    row = row_of([810] * 45 + [860] * 9 + [760] * 6, feature_set="time", clean=False)
     assert row["stress_index"] == pytest.approx(75 / (2 * 0.81 * 0.1))
     assert row["triangular_index"] == pytest.approx(20 / 15)
     row = row_of([990, 1010] * 150 + [740, 760] * 200, feature_set="time", clean=False)

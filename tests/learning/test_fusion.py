@@ -43,7 +43,7 @@ def test_83_noise_columns_do_not_drown_one_that_matters(fusion):
     x = np.random.default_rng(0).normal(size=(60, 84))
     x[:, -1] += 2.5 * y
     serial = stressml.KernelFusion([list(range(84))])
-    assert cross_val_score(fusion(), x, y).mean() > max(cross_val_score(serial, x, y).mean(), 0.8)
+    assert cross_val_score(fusion(), x, y).mean() > cross_val_score(serial, x, y).mean() + 0.05
 
 
 def test_rows_follow_the_papers_combinations():

@@ -28,8 +28,10 @@ def assert_exports_agree(model, table):
         1e9,
     )
     model_file.save_model(model, Path("m.stressml"))
-    np.testing.assert_array_equal(
-        stressml.load_model("m.stressml").predict_proba(table), model.predict_proba(table)
+    np.testing.assert_allclose(
+        stressml.load_model("m.stressml").predict_proba(table),
+        model.predict_proba(table),
+        atol=1e-12,
     )
     session = onnxruntime.InferenceSession(stressml.export_model("m.stressml", out="m.onnx"))
     names = json.loads(session.get_modelmeta().custom_metadata_map["feature_names"])

@@ -157,7 +157,8 @@ def test_ambiguous_text_is_refused_with_its_cause(text, cause):
 TIME_S = np.arange(len(ECG)) / 250
 LABCHART = (
     "Interval=\t4 "
-    "ms\nExcelDateTime=\t4.3e+004\t01/02/2020\nTimeFormat=\tStartOfBlock\nChannelTitle=\tBelt\tECG\nRange=\t10.000 "
+    "ms\nExcelDateTime=\t4.3e+004\t01/02/2020\n"
+    "TimeFormat=\tStartOfBlock\nChannelTitle=\tBelt\tECG\nRange=\t10.000 "
     "V\t2.000 mV\n"
 )
 BIOPAC = "my.acq\n4 msec/sample\n2 channels\nRSP100C\nVolts\nECG100C\nmV\n"

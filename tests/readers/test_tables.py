@@ -1,4 +1,5 @@
 import datetime
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,11 @@ from stressml import InputError, Settings, read_study
 from stressml._readers.markers import read_markers
 from tests.helpers import write
 
-CLEAN = "subject,condition,file,start,end,rate\n01,rest,raw/Müller.txt,0,90.5,250\n1,stress,raw/b.txt,01:30,1:00:00,\n"
+CLEAN = (
+    "subject,condition,file,start,end,rate\n"
+    "01,rest,raw/Müller.txt,0,90.5,250\n"
+    "1,stress,raw/b.txt,01:30,1:00:00,\n"
+)
 EXPECTED = [
     ("01", "rest", Path("raw/Müller.txt"), 0, 90.5, 250),
     ("1", "stress", Path("raw/b.txt"), 90, 3600, None),
@@ -74,7 +79,10 @@ def test_conditions_are_mapped_and_other_columns_carried():
 
 
 def test_every_faulty_row_is_listed_at_once():
-    text = "subject;condition;file;start;end;signal;rate\n;rest;a\ns;rest;a;9;5\ns;rest;a;x\ns;rest;a;;;ppg\ns;rest;a;;;;1,000\nS;rest;b"
+    text = (
+        "subject;condition;file;start;end;signal;rate\n;rest;a\ns;rest;a;9;5\ns;rest;a;x\n"
+        "s;rest;a;;;ppg\ns;rest;a;;;;1,000\nS;rest;b\ns;rest;c"
+    )
     with pytest.raises(InputError) as caught:
         read_study(write("a.csv", text))
     for part in (
@@ -164,12 +172,8 @@ CELLS = st.one_of(
 
 @given(st.lists(st.lists(CELLS, max_size=8).map(",".join), max_size=5).map("\n".join))
 def test_any_rows_give_a_table_or_our_error(body):
-    try:
+    with suppress(InputError):
         study = read_study(write("a.csv", "subject,condition,file,start,end,rate,signal\n" + body))
         assert all(s.subject and 0 <= s.start_s < (s.end_s or np.inf) for s in study.stretches)
-    except InputError:
-        pass
-    try:
+    with suppress(InputError):
         assert not any(np.isinf(reading.value) for reading in markers(body).readings)
-    except InputError:
-        pass

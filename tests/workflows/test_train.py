@@ -151,7 +151,7 @@ def test_three_classes_with_selection(cohort):
         saved(table), target="Phase", select="ga", generations=3, track=False, out="r", **WINDOWS
     )
     each = result.tables["predictions"].filter(like="probability_")
-    assert list(each) == ["probability_rest", "probability_blunted", "probability_control"]
+    assert list(each) == ["probability_rest", "probability_control", "probability_blunted"]
     np.testing.assert_allclose(each.sum(axis=1), 1)
     assert result.metrics["balanced_accuracy"]["low"] > 1 / 3
     assert Path("r/figures/selection.svg").exists()
