@@ -68,8 +68,8 @@ def _likely(contents: Contents, signal: str | None) -> list[Channel]:
     filled = [channel for channel in contents.channels if len(channel.samples)]
     for kind in [signal] if signal else _PREFERRED:
         found = [channel for channel in filled if kind_of(channel) == kind]
-        # In a polysomnogram "RR" is the respiratory rate: intervals have no sampling rate.
-        if found := [c for c in found if kind != "rr" or interval_unit(c.samples[:1000]) or signal]:
+        # In a polysomnogram "RR" is the respiratory rate; intervals have no sampling rate.
+        if found := [c for c in found if kind != "rr" or not c.rate_hz or signal]:
             return found
     unlabelled = [channel for channel in filled if kind_of(channel) is None]
     if unlabelled or (signal and len(filled) == 1):
@@ -115,7 +115,9 @@ def _infer(channel: Channel, contents: Contents, rate_hz: float | None) -> str:
     """The kind of an unlabelled channel, where its values leave no doubt."""
     values = np.asarray(channel.samples[:60_000], dtype=float)
     values = values[np.isfinite(values)]
-    rising = len(values) > 3 and np.mean(np.diff(values) > 0) > 0.9
+    # A clock rises too, but evenly.
+    steps = np.diff(values)
+    rising = len(steps) > 2 and np.mean(steps > 0) > 0.9 and np.ptp(steps) > 1e-9 * steps.max()
     if rising and (len(values) > 30 or not interval_unit(values) or values[-1] > 2.5 * values[0]):
         return "peaks"
     if not rate_hz and (timed := as_signal(channel, contents.clock, None, "rate")[0]):

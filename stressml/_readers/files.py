@@ -28,7 +28,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gbk", "cp932"]
 
 
 def size_text(size: float) -> str:
@@ -146,7 +146,9 @@ def encoding_of(data: bytes) -> tuple[str, bool]:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) != HEAD_BYTES)
     except UnicodeDecodeError:
-        return _code_page(data), True
+        # UTF-8 with a stray byte still has more sound letters than broken ones.
+        foreign = re.sub(r"[\0-\x7f]", "", data[: 2**20].decode(errors="replace"))
+        return "utf-8" if 4 * foreign.count("\ufffd") < len(foreign) else _code_page(data), True
     return "utf-8", False
 
 

@@ -169,7 +169,8 @@ def _readings(
     biomarker, measure = _names(row)
     condition = conditions.get(row["condition"].casefold(), row["condition"].casefold())
     time = row.get("minutes", "")
-    minutes = math.nan if time.lower() in table.MISSING else found.number(time)
+    with files.naming("column minutes"):
+        minutes = math.nan if time.lower() in table.MISSING else found.number(time)
     unit = marker_units.unit_key(row.get("unit", "")) or units.get((biomarker, measure), "")
     cells = {measure: row["value"]}
     if biomarker == "bp" and (pair := _PRESSURE_PAIR.fullmatch(row["value"])):

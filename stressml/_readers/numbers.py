@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from stressml._readers import files, table
+from stressml._readers import files, labels, table
 from stressml._readers.contents import Spool
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError
@@ -20,7 +20,7 @@ _STAMP = re.compile(
     r"( ?(Z|[-+]\d\d:?\d\d))?"
 )
 _TIME_OF_DAY = r"(?:^|[T ])(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
-_COMMENT = ("#", "%", "//")
+_NO_VALUE = table.MISSING | table.SHEET_ERRORS
 _SAMPLED_LINES = 300
 _CHUNK_LETTERS = 2**23
 _MOST_COLUMNS = 1024
@@ -60,10 +60,16 @@ def _is_bracketed(cell: str) -> bool:
     return cell[:1] in ("'", "[") and cell[-1:] in ("'", "]")
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "//")) and not line.lower().startswith(
+        tuple(table.SHEET_ERRORS)
+    )
+
+
 def _kind(cell: str) -> str:
     if table.is_number(cell) or cell.lower() in ("inf", "-inf"):
         return NUMBER
-    if cell.lower() in table.MISSING:
+    if cell.lower() in _NO_VALUE:
         return BLANK
     if cell.lower() in ("true", "false"):
         return TRUTH
@@ -75,7 +81,7 @@ def find_layout(text: str) -> Layout:
     lines = text.split("\n")
     lines = lines[:-1] if len(text) > files.HEAD_BYTES / 5 and len(lines) > 2 else lines
     filled = [(n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a')]
-    content = [(n, line) for n, line in filled if not line.lstrip().startswith(_COMMENT)]
+    content = [(n, line) for n, line in filled if not _is_comment(line.lstrip())]
     content = content[:_SAMPLED_LINES]
     sample = [line for _, line in content[len(content) // 2 :]]
     separator = _find_separator(sample, [line for _, line in content])
@@ -85,6 +91,8 @@ def find_layout(text: str) -> Layout:
     start = next((k for k, shape in enumerate(shapes) if _fits(shape, kinds)), None)
     if start is None or NUMBER not in kinds:
         raise InputError("no columns of numbers were found. docs/formats.md lists what is read.")
+    if start > 1 and _is_spoilt_row(rows[start - 1], rows[start - 2], len(kinds)):
+        start -= 1
     if len(kinds) > _MOST_COLUMNS:
         raise InputError(f"the file has over {_MOST_COLUMNS} columns. Put each signal in a column.")
     numbers = [cell for cells in rows[start:] for cell in cells if table.is_number(cell)]
@@ -127,6 +135,16 @@ def _column_kinds(shapes: list[str]) -> str:
         seen = Counter(shape[column : column + 1] for shape in shapes)
         kinds += max((NUMBER, STAMP, TRUTH, TEXT), key=seen.__getitem__)
     return kinds
+
+
+def _is_spoilt_row(cells: list[str], above: list[str], width: int) -> bool:
+    """Whether a line under the real header is a first row with a typo, not a second header."""
+
+    def named(row: list[str]) -> bool:
+        return any(labels.kind_of(cell) for cell in row)
+
+    alike = len(cells) == len(above) == width and bool(re.search(r"\d", "".join(cells)))
+    return alike and named(above) and not named(cells)
 
 
 def _fits(shape: str, kinds: str) -> bool:
@@ -181,7 +199,7 @@ def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool
 def _is_content(line: str, layout: Layout) -> bool:
     # An empty line is no sample, but a lone column's explicitly empty cell is a missing one.
     bare = line.strip(" \t;,") if len(layout.kinds) == 1 else line.strip(' \t;,"')
-    return bool(bare) and not bare.startswith(_COMMENT)
+    return bool(bare) and not _is_comment(bare)
 
 
 def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
@@ -220,7 +238,7 @@ def _values(cells: pd.Series, kind: str, decimal: str) -> Floats:
         values = text.map({"true": 1.0, "false": 0.0})
     else:
         values = pd.to_numeric(text.str.replace(decimal, ".", regex=False), errors="coerce")
-    wrong = values.isna() & ~text.isin(table.MISSING)
+    wrong = values.isna() & ~text.isin(_NO_VALUE)
     if wrong.any():
         line = wrong.idxmax()
         raise InputError(

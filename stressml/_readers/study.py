@@ -39,7 +39,7 @@ def read_study(
 def raise_errors(name: str, problems: Iterable[Problem]) -> None:
     """Stop with all the errors among these problems, if there is any."""
     if errors := [str(problem) for problem in problems if problem.level == "error"]:
-        more = [f"and {len(errors) - 20} more; `stressml check` lists all"] * (len(errors) > 20)
+        more = [f"and {len(errors) - 20} more"] * (len(errors) > 20)
         joint = "\n  " if len(errors) > 1 else " "
         raise InputError(f"{name}:{joint}" + joint.join(errors[:20] + more))
 

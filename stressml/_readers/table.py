@@ -15,6 +15,7 @@ from stressml._types.errors import InputError, listing
 
 SEPARATORS = ("\t", ";", ",", "|")
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", ".", "?"])
+SHEET_ERRORS = frozenset(["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"])
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
@@ -27,7 +28,7 @@ Rows = list[tuple[int, list[str]]]
 def tidy(cell: str) -> str:
     """Trim a cell, and undo the quote that keeps a spreadsheet from running text as a formula."""
     text = cell.replace("\u00a0", " ").replace("\u202f", " ").replace("\u2212", "-")
-    text = text.strip(" \t\r\n\ufeff\u200b\x1a")
+    text = text.strip(" \t\r\n\ufeff\u200b\x1a\0")
     return text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@") else text
 
 
@@ -172,7 +173,9 @@ def read_table(path: Path, required: Collection[str], hint: str = "") -> Table:
         encoding, guessed = files.encoding_of(data)
         sheets = [_text_rows(data.decode(encoding, errors="replace"), required)]
         if guessed:
-            notes.append(f"not UTF-8, so read as {encoding}; if names look wrong, save it as UTF-8")
+            notes.append(
+                f"not valid UTF-8, and read as {encoding}; if names look wrong, save it as UTF-8"
+            )
     fitting = [sheet for sheet in sheets if _best_header(sheet, required)[0] == len(required)]
     if len(fitting) > 1:
         notes.append(f"{len(fitting)} sheets have these columns, and only the first was read")

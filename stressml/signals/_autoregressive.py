@@ -133,7 +133,13 @@ def _stable_poles(coefficients: Floats) -> NDArray[np.complex128]:
     # Poles at the origin do nothing, and being equal they would have no residues.
     poles = poles[np.abs(poles) > 1e-6] if np.abs(poles).max() > 1e-6 else np.array([1e-12 + 0j])
     radius = np.abs(poles)
-    return poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius
+    return _distinct(poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius)
+
+
+def _distinct(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Residues need distinct poles, so a repeated one, as a straight line gives, is damped more."""
+    repeats = np.tril(np.abs(poles[:, None] - poles) < 1e-9, -1).sum(axis=1)
+    return poles * np.abs(poles) ** (0.1 * repeats)
 
 
 def _damp_pure_tones(
@@ -154,7 +160,7 @@ def _damp_pure_tones(
     measured = np.abs(turn[:, None] ** -np.arange(len(x)) @ x / len(x)) ** 2
     damped = poles.copy()
     damped[sharp] = turn * (1 - np.clip(damping[sharp] * area / (measured + 1e-300), 1e-12, limit))
-    return damped
+    return _distinct(damped)
 
 
 def _residues(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:

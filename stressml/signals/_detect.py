@@ -25,8 +25,8 @@ _LEAST_CONTRAST = 3.0
 """A complex stands this far above the envelope between beats. Noise reaches about 2."""
 _LEAST_STEEPNESS_HZ = 9.0
 """The gentler of a complex's two slopes, over the swing around it. A pulse wave falls slowly."""
-_LEAST_BAND_SHARE = 0.17
-"""RMS slope in the QRS band, over the steepest slope. A smooth hump has less, however steep."""
+_LEAST_BAND_SLOPE_HZ = 2.7
+"""The RMS slope in the QRS band, over the swing. A smooth hump has less, even a symmetric one."""
 _FAINT = 0.2
 """A peak this much smaller than its neighbours must stand out clearly by itself."""
 _CONTRAST, _BAND_SLOPE = 7, 8
@@ -111,13 +111,11 @@ def _credible(complexes: Floats) -> Mask:
     """Which complexes lie in a stretch that looks like an ECG. Raises if next to none does."""
     if len(complexes) < 2:
         raise InputError("the signal holds no ECG: it has under two beats. Check the channel.")
-    slopes = np.minimum(complexes[:, _qrs.RISE], complexes[:, _qrs.FALL])
-    steepness_hz = slopes / np.maximum(complexes[:, _qrs.SWING], 1e-300)
+    size, swing = complexes[:, _BAND_SLOPE], np.maximum(complexes[:, _qrs.SWING], 1e-300)
+    steepness_hz = np.minimum(complexes[:, _qrs.RISE], complexes[:, _qrs.FALL]) / swing
     distinct = _local_median(complexes[:, _CONTRAST]) >= _LEAST_CONTRAST
-    size = complexes[:, _BAND_SLOPE]
-    band_share = size / np.maximum(complexes[:, [_qrs.RISE, _qrs.FALL]].max(axis=1), 1e-300)
     credible = distinct & (_local_median(steepness_hz) >= _LEAST_STEEPNESS_HZ)
-    credible &= _local_median(band_share) >= _LEAST_BAND_SHARE
+    credible &= _local_median(size / swing) >= _LEAST_BAND_SLOPE_HZ
     # Where a long pause begins or ends, the medians still speak for the beats beside it.
     faint = size < _FAINT * percentile_filter(size, 75, _NEIGHBOURS, mode="mirror")
     credible &= ~faint | (complexes[:, _CONTRAST] >= 2 * _LEAST_CONTRAST)

@@ -124,6 +124,11 @@ def test_missing_ends_are_trimmed_and_counted():
     assert recording.notes[0].startswith("4 missing")
 
 
+def test_a_spreadsheet_error_is_a_gap_and_a_comment_is_not():
+    beats = read(write("a", lines([800, "# lap", 810, "#DIV/0!", 790]))).cardiac
+    np.testing.assert_equal(beats.rr_ms[1:], [800, 810, np.nan, 790])
+
+
 def test_sample_indices_need_their_rate():
     file = write("a", lines(ENDS_MS // 4))
     with pytest.raises(InputError, match="give the sampling rate"):
@@ -137,6 +142,7 @@ def test_sample_indices_need_their_rate():
         ("", "empty"),
         ("only words\nand more", "no columns of numbers"),
         (lines([*RR, "8o0", *RR]), f"line {len(RR) + 1}: '8o0'"),
+        (lines(["RR", "about 800", *RR]), "line 2: 'about 800'"),
         (lines([*RR, "1.012", *RR]), "one unit"),
         (lines([*RR, "1,012", *RR]), "one unit"),
         (lines(ECG), "sampling rate"),
@@ -147,7 +153,7 @@ def test_sample_indices_need_their_rate():
         (lines([*RR, 1e13]), "limit is 60"),
         (table("time,ecg\n", np.arange(len(ECG)), ECG), "sampling rate"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_ambiguous_text_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
