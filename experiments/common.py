@@ -10,6 +10,7 @@ from pathlib import Path
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 warnings.simplefilter("ignore")
+os.environ["PYTHONWARNINGS"] = "ignore"  # For worker processes.
 
 DATA = Path(os.environ.get("STRESSML_DATA_DIR") or Path(__file__).parents[2] / "shared" / "data")
 # Each study's window, step and personal baseline, in seconds.

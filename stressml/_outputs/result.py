@@ -54,6 +54,6 @@ def cell(value: Any) -> str:
         return "" if value is None else str(value)
     if math.isnan(value):
         return "–"
-    if 0 < abs(value) < 0.001:
-        return f"{value:.1e}"
-    return f"{value:.{0 if abs(value) >= 100 else 3 if 0 < abs(value) < 0.1 else 2}f}"
+    if 0 < abs(value) < 0.1:
+        return f"{value:#.2g}"
+    return f"{value:.{0 if abs(value) >= 100 else 2}f}"

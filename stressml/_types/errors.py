@@ -1,6 +1,7 @@
 """The one error and the one warning that users see."""
 
 import importlib
+import inspect
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,7 +17,11 @@ class StressmlWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, StressmlWarning, stacklevel=3)
+    """Warn in the name of the user's own line of code."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("stressml."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StressmlWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -111,7 +111,7 @@ def time_courses(
         for first, second in combinations(stages, 2):
             significant += [
                 (name, first, second, *run)
-                for run in _differing(by_stage[first], by_stage[second], name == _PHASE)
+                for run in _differing(name, by_stage[first], by_stage[second])
             ]
     summaries = [part for part in summaries if len(part)]
     table = (
@@ -146,8 +146,8 @@ def _summary(name: str, stage: str, values: Floats) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_COURSE_COLUMNS, columns, strict=True)))
 
 
-def _differing(first: Floats, second: Floats, circular: bool) -> list[tuple[float, float, float]]:
-    differences = np.angle(np.exp(1j * (second - first))) if circular else second - first
+def _differing(name: str, first: Floats, second: Floats) -> list[tuple[float, float, float]]:
+    differences = np.angle(np.exp(1j * (second - first))) if name == _PHASE else second - first
     kept = _covered(differences)
     if np.isfinite(differences).any():
         p_values = [
@@ -156,6 +156,7 @@ def _differing(first: Floats, second: Floats, circular: bool) -> list[tuple[floa
         ]
     else:
         p_values = [statistics.mann_whitney_p(a, b) for a, b in zip(first.T, second.T, strict=True)]
+    tested = np.where((TIME_S > _REFERENCE_S) | (name in _AS_MEASURED), p_values, np.nan)
     # Neighbouring instants are far from independent, which Holm's method would punish.
-    adjusted = statistics.corrected(np.array(p_values), "fdr")
+    adjusted = statistics.corrected(tested, "fdr")
     return [(TIME_S[a], TIME_S[b - 1], adjusted[a:b].min()) for a, b in runs(adjusted < 0.05)]
