@@ -78,7 +78,7 @@ def _features_s(source: Path, **options: object) -> float:
         os.environ["STRESSML_CACHE_DIR"] = tempfile.mkdtemp(dir=".")
         stressml.extract_features(source, feature_set="all", **options)
 
-    return fastest(fresh, 2)
+    return fastest(fresh, 3)
 
 
 def growth() -> None:
