@@ -1,6 +1,6 @@
 """Memory and growth: a day of signal, ten times the work, and a thousand simulated subjects."""
 
-from common import DATA, fastest, run_parts  # isort: skip
+from common import DATA, run_parts  # isort: skip
 
 import os
 import subprocess
@@ -73,12 +73,13 @@ def day() -> None:
         )
 
 
-def _features_s(source: Path, **options: object) -> float:
-    def fresh() -> None:
+def _features_s(source: Path, runs: int, **options: object) -> float:
+    """The mean processor time of some runs with an empty cache."""
+    start = time.process_time()
+    for _ in range(runs):
         os.environ["STRESSML_CACHE_DIR"] = tempfile.mkdtemp(dir=".")
         stressml.extract_features(source, feature_set="all", **options)
-
-    return fastest(fresh, 3)
+    return (time.process_time() - start) / runs
 
 
 def growth() -> None:
@@ -88,7 +89,10 @@ def growth() -> None:
         for name, (count, seconds) in sizes.items()
     }
     for options in ({"window_s": 300}, {}):
-        seconds = {name: _features_s(cohort.study, **options) for name, cohort in made.items()}
+        _features_s(made["base"].study, 1, **options)  # Loads the compiled loops.
+        # Equal work for each, so that the machine's changing load affects them alike.
+        runs = {"base": 20, "duration": 2, "subjects": 2}
+        seconds = {name: _features_s(made[name].study, runs[name], **options) for name in made}
         ratios = {
             name: round(seconds[name] / seconds["base"], 1) for name in ("duration", "subjects")
         }
@@ -106,7 +110,6 @@ def cohort() -> None:
 
 
 if __name__ == "__main__":
-    DATA = DATA.resolve()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["STRESSML_CACHE_DIR"] = f"{folder}/cache"

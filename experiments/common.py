@@ -12,7 +12,8 @@ for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
 warnings.simplefilter("ignore")
 os.environ["PYTHONWARNINGS"] = "ignore"  # For worker processes.
 
-DATA = Path(os.environ.get("STRESSML_DATA_DIR") or Path(__file__).parents[2] / "shared" / "data")
+_BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("STRESSML_DATA_DIR") or _BESIDE).resolve()
 # Each study's window, step and personal baseline, in seconds.
 STUDIES = {"eegmat": (60, 30, 60), "gudb": (60, 30, 60), "drivedb": (120, 60, 300)}
 
