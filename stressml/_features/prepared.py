@@ -72,5 +72,8 @@ def _thinned(signal: Signal, factor: int) -> Signal:
         piece = np.asarray(signal.samples[max(start, 0) : start + size], dtype=float)
         before = max(-start, 0)
         piece = np.pad(piece, (before, -(before + len(piece)) % factor), mode="edge")
-        means.append(np.where(np.isinf(piece), np.nan, piece).reshape(-1, factor).mean(axis=1))
+        # A slow belt in a fast table fills only some of the rows.
+        known = np.isfinite(piece).reshape(-1, factor)
+        count = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+        means.append(piece.reshape(-1, factor).sum(axis=1, where=known) / count)
     return Signal(np.concatenate(means), signal.rate_hz / factor, signal.name)

@@ -100,7 +100,7 @@ class Window:
         if belt is None or self.settings.resp_source == "ecg":
             return None
         first_s, samples = belt.between(self.start_s, self.end_s)
-        moving = np.count_nonzero(np.abs(np.diff(samples)) > 0)
+        moving = np.count_nonzero(np.diff(samples[np.isfinite(samples)]))
         return (first_s, samples) if moving > 0.05 * self.duration_s * belt.rate_hz else None
 
     @property

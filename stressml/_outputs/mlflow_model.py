@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._outputs.model import Model, probability_columns
+from stressml._outputs.model import Model
 from stressml._outputs.model_file import read_model, save_model
 
 FILE_NAME = "model.stressml"
@@ -41,8 +41,7 @@ class _Served:
         self.model = model
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
-        probabilities = self.model.predict_proba(model_input)
-        return pd.DataFrame(probability_columns(self.model.classes, probabilities))
+        return pd.DataFrame(self.model._answers(model_input))
 
 
 def _load_pyfunc(path: str) -> _Served:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressml._features.quality import UNUSABLE
 from stressml._learning.steps import Chain, apply
 from stressml._types.arrays import Floats, Labels, Mask
 from stressml._types.errors import InputError, listing
@@ -45,8 +46,16 @@ class Model:
         return apply(self._back, self._measured(table))
 
     def predict(self, table: pd.DataFrame | Floats) -> Labels:
-        """The likeliest class for each row of a feature table."""
-        return np.array(self.classes)[self.predict_proba(table).argmax(axis=1)]
+        """The likeliest class for each row of a feature table; None for an unusable row."""
+        return self._answers(table)["predicted"]
+
+    def _answers(self, table: pd.DataFrame | Floats) -> dict[str, Any]:
+        """The prediction columns, empty where a row is marked unusable or has no input at all."""
+        unusable = np.isnan(self._measured(table)[:, self._used]).all(axis=1)
+        if isinstance(table, pd.DataFrame) and "quality" in table:
+            unusable |= (table["quality"] == UNUSABLE).to_numpy()
+        probabilities = np.where(np.reshape(unusable, (-1, 1)), np.nan, self.predict_proba(table))
+        return probability_columns(self.classes, probabilities)
 
     def _measured(self, table: pd.DataFrame | Floats) -> Floats:
         if isinstance(table, pd.DataFrame):

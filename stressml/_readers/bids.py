@@ -6,6 +6,7 @@ from typing import Any
 
 from stressml._readers import files, numbers
 from stressml._readers.contents import Channel, Contents, Format, Probe
+from stressml._readers.layout import find_layout
 from stressml._types.errors import InputError
 
 
@@ -49,7 +50,7 @@ def _read(path: Path) -> Contents:
     if "SamplingFrequency" not in description:
         raise InputError("its JSON file gives no SamplingFrequency. Add it.")
     names, rate_hz = description["Columns"], float(description["SamplingFrequency"])
-    layout = numbers.find_layout(files.head_text(files.read_head(path)))
+    layout = find_layout(files.head_text(files.read_head(path)))
     if len(names) != len(layout.kinds):
         raise InputError(
             f"its JSON file names {len(names)} columns, and the table has {len(layout.kinds)}. "

@@ -8,6 +8,7 @@ import numpy as np
 
 from stressml._readers import files, labels, numbers, table
 from stressml._readers.contents import Channel, Contents, Format, Probe
+from stressml._readers.layout import find_layout
 from stressml._types.errors import InputError, import_extra
 
 _TEXT_HEADER = re.compile(
@@ -41,7 +42,7 @@ def _read_text(path: Path) -> Contents:
     counts = [int(size) for size in re.findall(r"\d+", counted[0])] if counted else []
     if len(counts) < count or 0 in counts[-count:]:
         raise InputError(f"line {counts_at + 1} should count the samples. Export the file again.")
-    layout = numbers.find_layout("\n" * (counts_at + 1) + "\n".join(lines[counts_at + 1 :]))
+    layout = find_layout("\n" * (counts_at + 1) + "\n".join(lines[counts_at + 1 :]))
     with files.open_text(path) as stream:
         columns = numbers.read_columns(stream, layout)[-count:]
     return Contents(

@@ -15,6 +15,8 @@ from stressml._types.beats import Beats
 from stressml._types.recording import Samples
 
 _HELD_IN_MEMORY = 2**22
+CLOCK_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86_400.0)
+"""What time stamps without a unit may be in."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,14 +13,13 @@ import numpy as np
 
 from stressml._readers import files, labels, numbers, table
 from stressml._readers.contents import Channel, Clock, Contents, Format, Spool
+from stressml._readers.layout import BLANK, NUMBER, STAMP, Layout, find_layout
+from stressml._readers.layout import TEXT as WORDS
 from stressml._types.errors import InputError
 
 _STATED_RATE = re.compile(
     r"sampl\w*[ _]?(?:rate|frequency)\W*(?:hz\W*)?(\d+(?:\.\d+)?)(?![\d.,]\d)\s*(khz)?",
     re.IGNORECASE,
-)
-_UNIT = re.compile(
-    r"[(\[]?([mµun]?v|m?s|sec\w*|bpm|mmhg|hz|a\.?u\.?|%|[hms:.]+m|)[)\]]?", re.IGNORECASE
 )
 
 
@@ -31,7 +30,7 @@ def _read_text(path: Path) -> Contents:
             return _read_string(
                 "\n".join(re.split(r"\s*;\s*|,\s*|\s+", stream.read().strip("[] \n")))
             )
-    layout = numbers.find_layout(head)
+    layout = find_layout(head)
     with files.open_text(path) as stream:
         return _describe(layout, numbers.read_columns(stream, layout))
 
@@ -44,7 +43,7 @@ def _is_one_row(head: str) -> bool:
 
 
 def _read_string(text: str) -> Contents:
-    layout = numbers.find_layout(text[: files.HEAD_BYTES])
+    layout = find_layout(text[: files.HEAD_BYTES])
     return _describe(layout, numbers.read_columns(io.StringIO(text), layout))
 
 
@@ -57,21 +56,20 @@ def _read_spreadsheet(path: Path) -> Contents:
     return _read_string(text.getvalue())
 
 
-def _names(layout: numbers.Layout) -> list[str]:
+def _names(layout: Layout, width: int) -> list[str]:
     """The header's names, with the units of a second header row."""
-    width = len(layout.kinds)
     lines = [line for line in layout.above if width > 1 or not line.startswith(("#", "%"))]
     rows = [layout.cells(line.lstrip("#% ")) for line in lines[-2:]]
-    if width == 1 or not rows:
+    if len(layout.kinds) == 1 or not rows:
         return [" ".join(rows[-1])[:60] if rows else ""] * width
     names = rows[-1]
     if layout.separator == " " and len(names) > width:
         names = re.findall(r"\S+(?:\s+[(\[].*?[)\]])?", lines[-1].lstrip("#% "))
-    if len(rows) == 2 and len(rows[0]) >= width and all(map(_UNIT.fullmatch, names)):
+    if len(rows) == 2 and len(rows[0]) >= width and all(map(labels.is_unit, names)):
         names = [
             f"{name} ({unit})" for name, unit in zip(rows[0], names + [""] * width, strict=False)
         ]
-    if len(names) < len(layout.kinds.rstrip(numbers.TEXT)):
+    if len(names) < len(layout.kinds[:width].rstrip(WORDS + BLANK)):
         if len(names) > 1:
             raise InputError(
                 f"the header has {len(names)} names but the rows have {width} cells. If the "
@@ -81,22 +79,24 @@ def _names(layout: numbers.Layout) -> list[str]:
     return (names + [""] * width)[:width]
 
 
-def _describe(layout: numbers.Layout, columns: list[Spool]) -> Contents:
-    names = _names(layout)
+def _describe(layout: Layout, columns: list[Spool]) -> Contents:
+    names, notes = _names(layout, len(columns)), []
     stated = _STATED_RATE.search("\n".join(layout.above))
     rate_hz = float(stated[1]) * (1000 if stated[2] else 1) if stated else None
     offline = "offline" in map(str.lower, names)
     channels, clocks, marks = [], [], {}
-    for index, (name, kind, column) in enumerate(zip(names, layout.kinds, columns, strict=True)):
-        role = "time" if kind == numbers.STAMP else labels.kind_of(name)
-        if role == "time" and len(column) and (len(columns) > 1 or kind == numbers.STAMP):
-            unit_s = 1.0 if kind == numbers.STAMP else labels.time_unit_s(name)
+    for index, (name, kind, column) in enumerate(zip(names, layout.kinds, columns, strict=False)):
+        role = "time" if kind == STAMP else labels.kind_of(name)
+        if role == "time" and len(column) and (len(columns) > 1 or kind == STAMP):
+            unit_s = 1.0 if kind == STAMP else labels.time_unit_s(name)
             # A device's own counter is steadier than the phone's clock.
-            clocks.append((unit_s is None, kind == numbers.STAMP, index, Clock(column, unit_s)))
+            clocks.append((unit_s is None, kind == STAMP, index, Clock(column, unit_s)))
         if role in ("flag", "lost"):
             marks[role] = column[:] > 0
         signal = "rr" if offline and name.lower() == "duration" else role
-        if kind != numbers.NUMBER:
+        if role == "time" and kind == WORDS:
+            notes.append(f"the times in {name!r} could not be read, so dropouts cannot be seen")
+        if kind != NUMBER and not (kind == BLANK and role):
             signal = "other"
         elif role == "time" and len(columns) == 1:
             signal = None
@@ -105,7 +105,9 @@ def _describe(layout: numbers.Layout, columns: list[Spool]) -> Contents:
     if len(channels) == 2 and not names[0] and not clock and _rises(columns[0]):
         channels[0] = Channel("0", columns[0], signal="time")
         clock = None if np.all(np.diff(columns[0][:1000]) == 1) else Clock(columns[0], None)
-    return Contents(channels, clock, marks.get("flag"), marks.get("lost"))
+    return Contents(
+        channels, clock, marks.get("flag"), marks.get("lost"), notes=() if clock else tuple(notes)
+    )
 
 
 def _rises(column: Spool) -> bool:

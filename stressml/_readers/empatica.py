@@ -8,6 +8,7 @@ import numpy as np
 
 from stressml._readers import files, numbers
 from stressml._readers.contents import Channel, Contents, Format, Probe
+from stressml._readers.layout import find_layout
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
 
@@ -23,7 +24,7 @@ def _matches(probe: Probe) -> bool:
 
 def _read(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
-    layout, sampled = numbers.find_layout(head), _SAMPLED.match(head)
+    layout, sampled = find_layout(head), _SAMPLED.match(head)
     with files.open_text(path) as stream:
         columns = numbers.read_columns(stream, replace(layout, first_line=2) if sampled else layout)
     if sampled:

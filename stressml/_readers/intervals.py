@@ -3,7 +3,7 @@
 import numpy as np
 
 from stressml._readers import labels
-from stressml._readers.contents import Channel, Clock, Contents
+from stressml._readers.contents import CLOCK_UNITS_S, Channel, Clock, Contents
 from stressml._types.arrays import Floats, Ints
 from stressml._types.beats import ARTEFACT, Beats
 from stressml._types.errors import InputError
@@ -53,7 +53,10 @@ def from_intervals(channel: Channel, contents: Contents) -> tuple[Beats, str, li
         code[contents.flagged[part]] = ARTEFACT
         notes.append(f"{np.count_nonzero(code)} interval(s) are flagged by the device")
     if contents.clock and len(contents.clock.stamps) == len(values):
-        before, lost_ms = _dropouts(contents.clock, part, lasting_ms)
+        dropouts = _dropouts(contents.clock, part, lasting_ms)
+        if dropouts is None:
+            notes.append("the time stamps do not fit the intervals, so dropouts cannot be seen")
+        before, lost_ms = dropouts or (np.empty(0, int), np.empty(0))
         lasting_ms, rr_ms = np.insert(lasting_ms, before, lost_ms), np.insert(rr_ms, before, np.nan)
         code = np.insert(code, before, 0)
         if len(before):
@@ -75,15 +78,19 @@ def _refuse_mixed_units(values: Floats, unit: str) -> None:
         )
 
 
-def _dropouts(clock: Clock, part: slice, rr_ms: Floats) -> tuple[Ints, Floats]:
+def _dropouts(clock: Clock, part: slice, rr_ms: Floats) -> tuple[Ints, Floats] | None:
     """Before which intervals time went missing, and how much. Stamps never time a beat."""
     stamps = np.asarray(clock.stamps[part], dtype=float)
     known = np.flatnonzero(np.isfinite(stamps))
     steps = np.diff(stamps[known])
     if not np.any(steps > 0):
-        return np.empty(0, int), np.empty(0)
-    # Beats come about once a second, which settles the stamps' unit.
-    unit_s = clock.unit_s or 1000.0 ** -np.round(np.log10(np.median(steps[steps > 0])) / 3)
+        return None
+    # Stamps come about once a beat, which settles their unit and shows if they are of any use.
+    per_beat = np.median(steps[steps > 0]) / np.median(rr_ms) * 1000
+    units_s = [clock.unit_s] if clock.unit_s else CLOCK_UNITS_S
+    unit_s = next((unit for unit in units_s if 0.5 <= per_beat * unit <= 15), None)
+    if unit_s is None:
+        return None
     stamps_ms = (stamps[known] - stamps[known[0]]) * unit_s * 1000
     # A stamp marks either the end of its interval or the start; the steadier reading is right.
     ends, starts = (stamps_ms - t[known] for t in (np.cumsum(rr_ms), np.cumsum(rr_ms) - rr_ms))
@@ -94,6 +101,20 @@ def _dropouts(clock: Clock, part: slice, rr_ms: Floats) -> tuple[Ints, Floats]:
     least_ms = 250 if jitter_ms < 20 and np.all(steps > 0) else 1500
     jumps = np.flatnonzero((np.diff(settled) > least_ms) & (np.diff(lateness) > least_ms / 2))
     return known[jumps + 1], np.diff(settled)[jumps]
+
+
+def is_one_rate_per_beat(channel: Channel, clock: Clock | None) -> bool:
+    """Whether a heart rate has a row per beat: then its stamps' steps follow its values."""
+    if channel.rate_hz or not clock or len(clock.stamps) != len(channel.samples):
+        return False
+    steps, bpm = np.diff(clock.stamps[:2000]), np.asarray(channel.samples[:2000], dtype=float)
+    for own in (bpm[1:], bpm[:-1]):
+        known = (own > 0) & (steps > 0)
+        if known.sum() > 10 and np.ptp(own[known]):
+            beats = steps[known] * own[known]
+            if np.ptp(np.quantile(np.log(beats), [0.1, 0.9])) < np.std(np.log(own[known])):
+                return True
+    return False
 
 
 def from_peaks(channel: Channel, rate_hz: float | None) -> tuple[Beats, str, list[str]]:

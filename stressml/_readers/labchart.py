@@ -9,6 +9,7 @@ import numpy as np
 
 from stressml._readers import files, labels, numbers, table
 from stressml._readers.contents import Channel, Contents, Format, Spool
+from stressml._readers.layout import find_layout
 from stressml._types.errors import InputError
 
 _INTERVAL = re.compile(r"^Interval=\s*([\d.,eE+-]+) *(\w*)", re.MULTILINE | re.IGNORECASE)
@@ -40,7 +41,7 @@ def _read(path: Path) -> Contents:
     if not step_s or not titles:
         raise InputError("its Interval or ChannelTitle line is missing. Export it with its header.")
     names = [name.strip() for name in titles[1].strip("\t ").split("\t")]
-    layout = numbers.find_layout(_without_comments(_HEADER.sub("", head)))
+    layout = find_layout(_without_comments(_HEADER.sub("", head)))
     columns, blocks = [Spool() for _ in layout.kinds], 0
     with files.open_text(path) as stream:
         for is_header, line, text in _sections(stream):
@@ -52,6 +53,7 @@ def _read(path: Path) -> Contents:
                 for column in columns if blocks else []:
                     column.append(np.full(min(round(_JOIN_S / step_s) + 1, 10_000), np.nan))
                 blocks += 1
+    columns = numbers.without_empty_tail(columns, layout)
     # The time column, if exported, comes first and has no title.
     channels = [
         Channel(n, c, 1 / step_s) for n, c in zip(names, columns[-len(names) :], strict=True)

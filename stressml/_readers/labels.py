@@ -38,6 +38,13 @@ _UNITS_S = {
     "minutes": 60.0,
     "hrs": 3600.0,
 }
+_UNIT = re.compile(
+    r"[(\[]?([mµun]?v|m?s|sec\w*|bpm|mmhg|hz|a\.?u\.?|%|[hms:.]+m|)[)\]]?", re.IGNORECASE
+)
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell))
 
 
 def _words(name: str) -> str:

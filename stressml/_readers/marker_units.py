@@ -8,7 +8,6 @@ _CORTISOL_G_PER_MOL = 362.46
 _NG_PER_ML = 1000 / _CORTISOL_G_PER_MOL
 _ALIASES = {
     "blood_pressure": "bp",
-    "salivary_cortisol": "cortisol",
     "pulse_rate": "pulse",
     "sys": "systolic",
     "sbp": "systolic",
@@ -36,7 +35,8 @@ _USUAL_CODES = (-9.0, -99.0, -999.0, -9999.0, 9999.0, 99999.0)
 
 
 def standard_name(name: str) -> str:
-    return _ALIASES.get(name, name)
+    saliva = re.fullmatch(r"\W*(saliva\w*_)?cortisol(_\W*saliva\w*\W*)?", name)
+    return "cortisol" if saliva else _ALIASES.get(name, name)
 
 
 def unit_key(unit: str) -> str:
@@ -57,7 +57,8 @@ def conversion(biomarker: str, unit: str) -> tuple[str, float]:
 def check_possible(biomarker: str, value: float, typed: float) -> None:
     """Refuse what is no measurement, since a code such as 9999 would swamp the real values."""
     low, high = _POSSIBLE.get(biomarker, (-float("inf"), float("inf")))
-    if not low <= value <= high or (typed in _USUAL_CODES and biomarker != "hrv"):
+    code = (typed in _USUAL_CODES and biomarker != "hrv") or (typed, biomarker) == (999, "cortisol")
+    if code or not low <= value <= high:
         raise InputError(
             f"{typed:g} is not a possible value of {biomarker}. If it marks a missing sample, "
             f"declare it with --missing={typed:g}; otherwise correct it or its unit."

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from stressml._readers.study import condition_names, raise_errors
 from stressml._types.errors import InputError, listing
 from stressml._types.markers import Markers, Reading
 from stressml._types.settings import Settings
-from stressml._types.study import Problem
+from stressml._types.study import REST, STRESS, Problem
 
 _LONG = ("subject", "biomarker", "condition", "value")
 _MAPPING = ("column", "biomarker")
@@ -41,6 +41,8 @@ def read_markers(
             notes: list[str] = []
         else:
             found, rows, notes = _unfold(path, mapping, wanted)
+    for _, row in rows:
+        row |= {k: "" for k in ("class", "minutes") if _is_code(row.get(k, ""), settings.missing)}
     problems: list[Problem] = []
     groups = _groups(rows, problems)
     units = _units(rows, problems)
@@ -101,12 +103,12 @@ def _unfold(
         for line, row in found.rows
         for column, sample in samples.items()
     ]
-    unused = [name for name in found.columns if name not in (subject, *classes, *mapping)]
-    return (
-        found,
-        rows,
-        [f"columns not in the mapping were not read: {listing(unused)}"] * bool(unused),
-    )
+    notes, rows_of = [], Counter(row[subject] for _, row in found.rows)
+    if unused := [name for name in found.columns if name not in (subject, *classes, *mapping)]:
+        notes.append(f"columns not in the mapping were not read: {listing(unused)}")
+    if twice := [name for name, count in rows_of.items() if count > 1]:
+        notes.append(f"{listing(twice)} has several rows, which count as repeated readings")
+    return found, rows, notes
 
 
 def _groups(rows: Rows, problems: list[Problem]) -> dict[str, str]:
@@ -175,6 +177,8 @@ def _readings(
     cells = {measure: row["value"]}
     if biomarker == "bp" and (pair := _PRESSURE_PAIR.fullmatch(row["value"])):
         cells = {"systolic": pair[1], "diastolic": pair[2]}
+        if _value(pair[1], found, codes)[0] <= _value(pair[2], found, codes)[0]:
+            raise InputError(f"in {row['value']}, systolic is not above diastolic. Correct it.")
     for name, cell in cells.items():
         typed, remark = _value(cell, found, codes)
         value = typed
@@ -183,13 +187,24 @@ def _readings(
             value = typed * factor
             marker_units.check_possible(biomarker, value, typed)
             remark = remark or (f"value(s) converted from {unit} to {kept_in}" * (factor != 1))
+        if condition not in (REST, STRESS) and (biomarker != "cortisol" or math.isnan(minutes)):
+            remark = f"reading(s) not used, since {condition!r} is neither rest nor stress"
         yield Reading(row["subject"], biomarker, name, condition, minutes, value), remark
+
+
+def _is_code(cell: str, codes: tuple[str, ...]) -> bool:
+    """Whether a cell is a declared code for a missing value; 9999.0 is 9999."""
+
+    def plain(text: str) -> str | float:
+        text = table.tidy(text).lower()
+        return float(text.replace(",", ".")) if table.is_number(text) else text
+
+    return plain(cell) in map(plain, codes)
 
 
 def _value(cell: str, found: table.Table, codes: tuple[str, ...]) -> tuple[float, str]:
     text = cell.lower()
-    declared = [table.tidy(code).lower() for code in codes]
-    if text in table.MISSING or text in declared or _NO_VALUE.fullmatch(text):
+    if text in table.MISSING or _is_code(cell, codes) or _NO_VALUE.fullmatch(text):
         return math.nan, f"missing sample(s), typed as {cell!r}" if cell else "empty sample(s)"
     if text[0] in "<≤":
         remark = "value(s) below a detection limit, taken as half of it"
@@ -204,6 +219,4 @@ def _value(cell: str, found: table.Table, codes: tuple[str, ...]) -> tuple[float
         raise InputError(
             f"{error} If it marks a missing sample, declare it with --missing."
         ) from None
-    if any(table.is_number(code) and float(code.replace(",", ".")) == value for code in declared):
-        return math.nan, f"missing sample(s), typed as {cell!r}"
     return value, ""

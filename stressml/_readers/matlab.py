@@ -1,6 +1,8 @@
 """MATLAB files up to version 7."""
 
+import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,9 @@ from stressml._readers import files, labels
 from stressml._readers.contents import Channel, Clock, Contents, Format
 from stressml._types.errors import InputError
 
-_RATE_NAMES = ("fs", "srate", "rate", "samplerate", "samplingrate", "samplingfrequency", "sfreq")
+_RATE_NAME = re.compile(
+    r"(?P<before>.*?)(sampl(e|ing)(rate|freq(uency)?)|s?rate|sfreq|fs)(?P<after>.*)"
+)
 _MOST_COLUMNS = 256
 
 
@@ -34,22 +38,36 @@ def _read(path: Path) -> Contents:
         files.check_size(declared, 2 * files.LARGEST_IN_MEMORY)
         stream.seek(0)
         arrays = dict(_arrays(loadmat(stream, simplify_cells=True)))
-    rates = {
-        float(value.item())
-        for name, value in arrays.items()
-        if value.size == 1 and name.rpartition(".")[2].replace("_", "").lower() in _RATE_NAMES
-    }
-    rate_hz = rates.pop() if len(rates) == 1 else None
     channels, clock = [], None
     for name, value in arrays.items():
         if value.ndim == 1 and labels.kind_of(name.rpartition(".")[2]) == "time":
             clock = Clock(value, labels.time_unit_s(name))
         elif value.ndim == 1 and len(value) > 1:
-            channels.append(Channel(name, value, rate_hz))
+            channels.append(Channel(name, value))
         elif value.ndim == 2 and min(value.shape) <= _MOST_COLUMNS:
             rows = value.T if len(value) > value.shape[1] else value
-            channels += [Channel(f"{name}:{k}", row, rate_hz) for k, row in enumerate(rows)]
-    return Contents(channels, clock)
+            channels += [Channel(f"{name}:{k}", row) for k, row in enumerate(rows)]
+    return Contents([replace(c, rate_hz=_rate_of(c, arrays)) for c in channels], clock)
+
+
+def _rate_of(channel: Channel, arrays: Mapping[str, np.ndarray]) -> float | None:
+    """From a variable such as ``resp_fs`` or ``resp.fs``. A bare ``fs`` is the longest signal's."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\W_]", "", name.lower())
+
+    own, shared = set(), set()
+    for name, value in arrays.items():
+        struct, _, field = name.rpartition(".")
+        if value.size == 1 and (found := _RATE_NAME.fullmatch(bare(field))):
+            owner = found["before"] + found["after"]
+            if owner and owner in bare(channel.name):
+                own.add(float(value.item()))
+            elif not owner and channel.name.startswith(struct):
+                peers = [max(v.shape, default=1) for n, v in arrays.items() if n.startswith(struct)]
+                shared |= {float(value.item())} if len(channel.samples) == max(peers) else set()
+    rates = own or shared
+    return rates.pop() if len(rates) == 1 else None
 
 
 FORMAT = Format(

@@ -1,158 +1,21 @@
-"""Columns of numbers in a text file, found by their shape and read as a stream."""
+"""Columns of numbers in a text file, read as a stream."""
 
 import io
 import re
-from collections import Counter
-from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
-from stressml._readers import files, labels, table
-from stressml._readers.contents import Spool
+from stressml._readers import table
+from stressml._readers.contents import Spool, pieces
+from stressml._readers.layout import BLANK, NO_VALUE, STAMP, TEXT, TRUTH, Layout, is_comment
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError
 
-NUMBER, STAMP, TRUTH, TEXT, BLANK = "nsbt_"
-_STAMP = re.compile(
-    r"(\d{4}[-/]\d\d[-/]\d\d[T ]|\d\d?[./]\d\d?[./]\d{4},? )?\d\d?:\d\d(:\d\d)?([.,]\d+)?"
-    r"( ?(Z|[-+]\d\d:?\d\d))?"
-)
-_TIME_OF_DAY = r"(?:^|[T ])(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
-_NO_VALUE = table.MISSING | table.SHEET_ERRORS
-_SAMPLED_LINES = 300
-_CHUNK_LETTERS = 2**23
-_MOST_COLUMNS = 1024
 _DAY_S = 86_400
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Where the numbers start, how they are written, and what each column holds."""
-
-    first_line: int
-    """Lines before the numbers."""
-    separator: str
-    """A space stands for any run of blanks."""
-    decimal: str
-    kinds: str
-    """A letter per column."""
-    above: tuple[str, ...] = ()
-    """The lines before the numbers, without the empty ones."""
-
-    def cells(self, line: str) -> list[str]:
-        return _cells(line, self.separator)
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    line = " ".join(line.split()) if separator == " " else line
-    rows = table.split([line], separator)
-    cells = (
-        [cell.strip("'[]") if _is_bracketed(cell) else cell for cell in rows[0][1]] if rows else []
-    )
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_bracketed(cell: str) -> bool:
-    return cell[:1] in ("'", "[") and cell[-1:] in ("'", "]")
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not line.lower().startswith(
-        tuple(table.SHEET_ERRORS)
-    )
-
-
-def _kind(cell: str) -> str:
-    if table.is_number(cell) or cell.lower() in ("inf", "-inf"):
-        return NUMBER
-    if cell.lower() in _NO_VALUE:
-        return BLANK
-    if cell.lower() in ("true", "false"):
-        return TRUTH
-    return STAMP if _STAMP.fullmatch(cell) else TEXT
-
-
-def find_layout(text: str) -> Layout:
-    """Work out the layout from the start of a file. The numbers' own shape shows the header."""
-    lines = text.split("\n")
-    lines = lines[:-1] if len(text) > files.HEAD_BYTES / 5 and len(lines) > 2 else lines
-    filled = [(n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a')]
-    content = [(n, line) for n, line in filled if not _is_comment(line.lstrip())]
-    content = content[:_SAMPLED_LINES]
-    sample = [line for _, line in content[len(content) // 2 :]]
-    separator = _find_separator(sample, [line for _, line in content])
-    rows = [_cells(line, separator) for _, line in content]
-    shapes = ["".join(map(_kind, cells)) for cells in rows]
-    kinds = _column_kinds(shapes[len(shapes) // 2 :]) or _column_kinds(shapes)
-    start = next((k for k, shape in enumerate(shapes) if _fits(shape, kinds)), None)
-    if start is None or NUMBER not in kinds:
-        raise InputError("no columns of numbers were found. docs/formats.md lists what is read.")
-    if start > 1 and _is_spoilt_row(rows[start - 1], rows[start - 2], len(kinds)):
-        start -= 1
-    if len(kinds) > _MOST_COLUMNS:
-        raise InputError(f"the file has over {_MOST_COLUMNS} columns. Put each signal in a column.")
-    numbers = [cell for cells in rows[start:] for cell in cells if table.is_number(cell)]
-    commas, points = (any(mark in cell for cell in numbers) for mark in ",.")
-    above = tuple(line for n, line in filled if n < content[start][0])
-    return Layout(content[start][0], separator, "," if commas and not points else ".", kinds, above)
-
-
-def _find_separator(sample: list[str], lines: list[str]) -> str:
-    def numbers_in(separator: str) -> tuple[float, float]:
-        shapes = ["".join(map(_kind, _cells(line, separator))) for line in sample]
-        found = sum(shape.count(NUMBER) + shape.count(STAMP) for shape in shapes)
-        return found / max(sum(map(len, shapes)), 1), found
-
-    present = [s for s in table.SEPARATORS if 2 * sum(s in line for line in sample) > len(sample)]
-    if present and present[0] != ",":
-        return present[0]
-    if all(len(cells := _cells(line, ";")) == 1 and _kind(cells[0]) != TEXT for line in sample):
-        return "," if present and _two_columns(sample, lines) else ";"
-    return max([*present, " ", ";"], key=numbers_in)
-
-
-def _two_columns(sample: list[str], lines: list[str]) -> bool:
-    """Whether lines such as ``12,805`` are two whole numbers rather than one decimal."""
-    pairs = [line.strip().split(",") for line in sample]
-    if any(len(pair) != 2 or '"' in pair[0] or not pair[0].strip("+-") for pair in pairs):
-        return False
-    headers = [line for line in lines if TEXT in "".join(map(_kind, _cells(line, ",")))]
-    if headers:
-        return len(_cells(headers[-1], ",")) == 2
-    if any(len(right) > 1 and right[0] == "0" for _, right in pairs):
-        return False
-    left = [int(cell) for cell, _ in pairs if cell.lstrip("+-").isdecimal()]
-    return len(left) == len(pairs) > 2 and bool(np.all(np.diff(left) > 0))
-
-
-def _column_kinds(shapes: list[str]) -> str:
-    kinds = ""
-    for column in range(max(map(len, shapes), default=0)):
-        seen = Counter(shape[column : column + 1] for shape in shapes)
-        kinds += max((NUMBER, STAMP, TRUTH, TEXT), key=seen.__getitem__)
-    return kinds
-
-
-def _is_spoilt_row(cells: list[str], above: list[str], width: int) -> bool:
-    """Whether a line under the real header is a first row with a typo, not a second header."""
-
-    def named(row: list[str]) -> bool:
-        return any(labels.kind_of(cell) for cell in row)
-
-    alike = len(cells) == len(above) == width and bool(re.search(r"\d", "".join(cells)))
-    return alike and named(above) and not named(cells)
-
-
-def _fits(shape: str, kinds: str) -> bool:
-    """Whether a line is data: it has no text where the data have numbers."""
-    clash = any(own == TEXT and usual != TEXT for own, usual in zip(shape, kinds, strict=False))
-    if set(shape) == {BLANK}:
-        return len(shape) == len(kinds)
-    return not clash and NUMBER in shape and len(shape) > len(kinds.rstrip(TEXT)) // 2
+_CHUNK_LETTERS = 2**23
+_TIME_OF_DAY = r"(?:^|[T ])(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
 
 
 def read_columns(stream: IO[str], layout: Layout) -> list[Spool]:
@@ -169,8 +32,18 @@ def read_columns(stream: IO[str], layout: Layout) -> list[Spool]:
         line += text.count("\n")
     return [
         _past_midnight(column) if kind == STAMP else column
-        for kind, column in zip(layout.kinds, columns, strict=True)
+        for kind, column in zip(layout.kinds, without_empty_tail(columns, layout), strict=False)
     ]
+
+
+def without_empty_tail(columns: list[Spool], layout: Layout) -> list[Spool]:
+    """A separator at the end of every line makes no column."""
+    kept = list(columns)
+    while layout.kinds[len(kept) - 1] == BLANK and not any(
+        np.isfinite(piece).any() for _, piece in pieces(kept[-1])
+    ):
+        kept.pop()
+    return kept
 
 
 def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool]) -> None:
@@ -199,7 +72,7 @@ def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool
 def _is_content(line: str, layout: Layout) -> bool:
     # An empty line is no sample, but a lone column's explicitly empty cell is a missing one.
     bare = line.strip(" \t;,") if len(layout.kinds) == 1 else line.strip(' \t;,"')
-    return bool(bare) and not _is_comment(bare)
+    return bool(bare) and not is_comment(bare)
 
 
 def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
@@ -238,8 +111,8 @@ def _values(cells: pd.Series, kind: str, decimal: str) -> Floats:
         values = text.map({"true": 1.0, "false": 0.0})
     else:
         values = pd.to_numeric(text.str.replace(decimal, ".", regex=False), errors="coerce")
-    wrong = values.isna() & ~text.isin(_NO_VALUE)
-    if wrong.any():
+    wrong = values.isna() & ~text.isin(NO_VALUE)
+    if wrong.any() and kind != BLANK:
         line = wrong.idxmax()
         raise InputError(
             f"line {line}: {str(cells[line])[:40]!r} is not a "
@@ -250,14 +123,17 @@ def _values(cells: pd.Series, kind: str, decimal: str) -> Floats:
 
 
 def _stamp_seconds(text: pd.Series) -> pd.Series:
-    if text.str.match(r"\d{4}[-/]").any():
-        dated = text.str.replace("/", "-").str.replace(",", ".")
+    if text.str.match(r"\d{4}([-/.])\d\d\1").any() and not text.str.endswith("M").any():
+        dated = text.str.replace(r"^(\d+)\W(\d+)\W", r"\1-\2-", regex=True)
+        dated = dated.str.replace(",", ".").str.replace(r" ?UTC", "Z", regex=True)
         moments = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
         return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
     # Other dates do not say which number is the day, so only the time of day is used.
     parts = text.str.extract(_TIME_OF_DAY).apply(lambda c: pd.to_numeric(c.str.replace(",", ".")))
-    with_date = parts[0].isna() & text.str.contains(" ")
-    return (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]) * np.where(with_date, 60, 1)
+    no_seconds = parts[0].isna() & text.str.contains(" ")
+    seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]) * np.where(no_seconds, 60, 1)
+    half_days = seconds % (_DAY_S / 2) + text.str.endswith("PM") * _DAY_S / 2
+    return seconds.mask(text.str.endswith("M"), half_days)
 
 
 def _past_midnight(column: Spool) -> Spool:

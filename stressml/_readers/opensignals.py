@@ -5,13 +5,14 @@ from pathlib import Path
 
 from stressml._readers import files, numbers
 from stressml._readers.contents import Channel, Contents, Format
+from stressml._readers.layout import find_layout
 
 
 def _read(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
     devices = json.loads(next(line for line in head.split("\n") if "{" in line).lstrip("# "))
     with files.open_text(path) as stream:
-        columns = iter(numbers.read_columns(stream, numbers.find_layout(head)))
+        columns = iter(numbers.read_columns(stream, find_layout(head)))
     channels = []
     for device in sorted(devices.values(), key=lambda device: device.get("position", 0)):
         sensors = device.get("sensor", [])

@@ -1,6 +1,9 @@
 """From a file and what the user said about it to a Recording."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from stressml._readers import channels, files, formats, intervals
 from stressml._readers.contents import Channel, Contents
@@ -17,6 +20,14 @@ def read_recording(source: Source) -> Recording:
     """Read a recording of any format. Errors give the cause, and leave the file's name to you."""
     name, contents = _read(source.file)
     channel, signal, notes = channels.choose_cardiac(contents, source)
+    if (
+        signal == "hr"
+        and not source.rate_hz
+        and intervals.is_one_rate_per_beat(channel, contents.clock)
+    ):
+        bpm = np.asarray(channel.samples[:], dtype=float)
+        signal, channel = "rr", replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan))
+        notes.append("its heart rate has a row per beat, so it was turned into intervals")
     cardiac, detail, more = _cardiac(channel, signal, contents, source)
     notes += [*contents.notes, *more]
     if source.resp_file and source.resp_file != source.file:
@@ -24,6 +35,15 @@ def read_recording(source: Source) -> Recording:
             respiration = _respiration(_read(source.resp_file)[1], source, cardiac, None)
     else:
         respiration = _respiration(contents, source, cardiac, channel)
+    if (
+        respiration
+        and isinstance(cardiac, Signal)
+        and abs(respiration.duration_s - cardiac.duration_s) > 0.1 * cardiac.duration_s
+    ):
+        notes.append(
+            f"respiration lasts {respiration.duration_s:.0f} s and the cardiac signal "
+            f"{cardiac.duration_s:.0f} s; check its rate"
+        )
     description = f"{name}, channel {channel.name}: {detail}"
     if respiration:
         description += f"; respiration from {respiration.name} at {respiration.rate_hz:.6g} Hz"
@@ -36,10 +56,10 @@ def read_recording(source: Source) -> Recording:
     return recording
 
 
-def fingerprint(path: Path) -> str:
-    """A digest of the content of every file that makes up a recording."""
+def parts_of(path: Path) -> list[Path]:
+    """Every file that makes up a recording."""
     found, path = formats.recognise(path)
-    return files.digest(found.parts(path))
+    return found.parts(path)
 
 
 def _read(path: Path) -> tuple[str, Contents]:
@@ -88,11 +108,15 @@ def _respiration(
         return None
     signal, _ = as_signal(found[0], contents.clock, source.resp_rate_hz, "respiration rate")
     rate_hz = cardiac.rate_hz if isinstance(cardiac, Signal) else source.rate_hz
-    if signal is None and rate_hz:
+    # Channels of one file cover the same time, so a shorter one cannot have the same rate.
+    alike = (
+        not taken or not isinstance(cardiac, Signal) or len(found[0].samples) == len(taken.samples)
+    )
+    if signal is None and rate_hz and alike:
         signal = Signal(found[0].samples, rate_hz, found[0].name)
     if signal is not None and signal.rate_hz >= _LOWEST_RESP_HZ:
         return signal
-    if source.resp_channel or taken is None:
+    if source.resp_channel or taken is None or (not alike and signal is None):
         raise InputError(
             f"respiration needs a sampling rate of at least {_LOWEST_RESP_HZ:g} Hz. "
             "Give it (--resp-rate, or the resp_rate column)."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._readers.contents import Channel, Clock, Spool, pieces
+from stressml._readers.contents import CLOCK_UNITS_S, Channel, Clock, Spool, pieces
 from stressml._types.errors import InputError
 from stressml._types.recording import Samples, Signal
 
@@ -25,7 +25,7 @@ def as_signal(
     if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > 0.02:
         raise InputError(
             f"the {option} given is {given_hz:g} Hz, but the file says {stated_hz:.6g} Hz. "
-            f"Correct the {option}, or leave it out."
+            f"Correct the {option} or leave it out; if a time column is wrong, remove that."
         )
     rate_hz = channel.rate_hz or given_hz or stated_hz
     if rate_hz and not 0 < rate_hz < np.inf:
@@ -39,14 +39,11 @@ def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]
     if not np.any(start > 0):
         return None
     usual, unit_s = float(np.median(start[start > 0])), clock.unit_s
-    if unit_s is None and given_hz:
-        unit_s = 1000.0 ** np.round(np.log10(1 / (given_hz * usual)) / 3)
-        # Whole numbers under a bare "time" may just count the samples.
-        unit_s = 1 / given_hz if usual == 1 else unit_s
-    elif unit_s is None:
-        if usual >= 0.5:  # Seconds, milliseconds or a count: a rate is never guessed.
-            return None
-        unit_s = 1.0
+    long = start[start > _JUMP * usual]
+    if len(long) >= 10 and long.sum() > np.nansum(start) / 2:
+        usual = float(np.median(long))  # The stamps are the arrivals of packets of samples.
+    if unit_s is None and not given_hz and usual >= 0.5:
+        return None  # Seconds, milliseconds or a count: a rate is never guessed.
     total, count, jumps = 0.0, 0, dict[int, float]()
     for first, stamps in pieces(clock.stamps, overlap=1):
         steps = np.diff(stamps)
@@ -60,10 +57,18 @@ def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]
         total, count = total + ordinary.sum(), count + len(ordinary)
     if total <= 0:
         return None
-    missing = {index: step * count / total - 1 for index, step in jumps.items()}
+    missing = {index: (step - usual) * count / total for index, step in jumps.items()}
     if sum(missing.values()) > min(_MOST_MISSING, 100 * count):
         raise InputError("its time stamps leave out far more than they cover. Split the file.")
-    return float(f"{count / (total * unit_s):.7g}"), {k: round(n) for k, n in missing.items()}
+    if unit_s is None and given_hz:  # The rate that was given shows the unit, if any fits it.
+        fitting = (
+            u
+            for u in (*CLOCK_UNITS_S, 1 / given_hz)
+            if abs(count / total / u / given_hz - 1) < 0.02
+        )
+        unit_s = next(fitting, None)
+    rate_hz = count / (total * (unit_s or 1.0))
+    return float(f"{rate_hz:.7g}"), {k: round(n) for k, n in missing.items()}
 
 
 def _with_dropouts(samples: Samples, missing: dict[int, int]) -> Spool:

@@ -18,7 +18,10 @@ _OPTIONAL = ("start", "end", "signal", "channel", "rate", "resp_file", "resp_cha
 _WITH_UNIT = re.compile(
     r"(start|end)_?[(\[]?s(?:ec|econds)?[)\]]?|(rate|resp_rate)_?[(\[]?hz[)\]]?"
 )
-_LOOKS_MEANT = re.compile(r"^(start|end|begin|stop|onset|fs|sampl\w+_(rate|freq\w*))($|_)")
+_LOOKS_MEANT = re.compile(
+    r"^(t_?)?(start|end|begin|stop|finish|onset|offset|dur|(from|to|min|max|fs|hz)$)"
+    r"|_(start|end)$|^sampl\w*(rate|freq)"
+)
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
 _SIGNALS = ("ecg", "rr", "peaks", "hr")
 
@@ -31,7 +34,7 @@ def read_study(
     ``rest`` and ``stress`` are other condition names that mean rest and stress. Raises one
     InputError that lists every faulty row.
     """
-    study = inspect_study(Path(path), rest, stress)
+    study = inspect_study(files.as_path(path), rest, stress)
     raise_errors(study.name, study.problems)
     return study
 
@@ -67,7 +70,9 @@ def inspect_study(path: Path, rest: Sequence[str] = (), stress: Sequence[str] = 
         stretch = _stretch(line, cells, found, path.parent, faults)
         problems += [Problem.of(stretch, fault) for fault in faults]
         stretches += [] if faults else [stretch]
-    study = Study((path,), tuple(stretches), (*problems, *_similar_subjects(stretches)))
+    study = Study(
+        (path,), tuple(stretches), (*problems, *similar_subjects(s.subject for s in stretches))
+    )
     return map_conditions(study, rest, stress)
 
 
@@ -123,10 +128,10 @@ def _doubtful_columns(columns: list[str]) -> list[Problem]:
     return problems
 
 
-def _similar_subjects(stretches: list[Stretch]) -> list[Problem]:
+def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
     spellings = defaultdict(set)
-    for stretch in stretches:
-        spellings[stretch.subject.casefold()].add(stretch.subject)
+    for subject in subjects:
+        spellings[subject.casefold()].add(subject)
     return [
         Problem(
             f"the subjects {' and '.join(map(repr, sorted(names)))} differ only in letter case. "

@@ -34,7 +34,7 @@ def tidy(cell: str) -> str:
 
 def column_key(name: str) -> str:
     """A header in the one spelling used for look-up."""
-    return re.sub(r"[\s\-]+", "_", tidy(name).casefold())
+    return re.sub(r"(\s|-(?!\d))+", "_", tidy(name).casefold())
 
 
 def is_number(cell: str) -> bool:

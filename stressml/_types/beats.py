@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats, Ints, Labels
+from stressml._types.errors import InputError
 
 NORMAL, ECTOPIC, ARTEFACT, INSERTED = range(4)
 STATUS_NAMES = ("normal", "ectopic", "artefact", "inserted")
@@ -30,16 +31,20 @@ class Beats:
     def from_times(cls, time_s: ArrayLike) -> "Beats":
         """Normal beats at these times, with no gaps."""
         times = np.asarray(time_s, dtype=float).ravel()
+        if len(times) > 2 and not (np.all(np.diff(times) > 0) and np.median(np.diff(times)) < 20):
+            raise InputError("beat times must increase, and be in seconds. Convert them.")
         return cls(times, np.diff(times, prepend=np.nan) * 1000, np.zeros(len(times), np.uint8))
 
     @classmethod
     def from_intervals(cls, rr_ms: ArrayLike) -> "Beats":
-        """Normal beats these intervals apart, the first at time 0.
+        """Normal beats these intervals apart, the first at time 0. Seconds are taken too.
 
         A NaN is a gap, taken to last as long as the median interval.
         """
         intervals = np.asarray(rr_ms, dtype=float).ravel()
         known = np.isfinite(intervals)
+        if known.any() and np.median(intervals[known]) < 3:
+            intervals = 1000 * intervals
         lasting = np.where(known, intervals, np.median(intervals[known]) if known.any() else 1000)
         times = np.append(0.0, np.cumsum(lasting) / 1000)
         return cls(times, np.append(np.nan, intervals), np.zeros(len(times), np.uint8))

@@ -72,6 +72,10 @@ class Settings:
 
     target: str | None = _option(None, "target", "the column to tell apart", metavar="COLUMN")
 
+    distinct_subjects: bool = _option(
+        False, "joining", "equal names in different study tables are different people"
+    )
+
     calibrate_s: float | None = _option(
         None,
         "windows",
@@ -163,7 +167,7 @@ COMMANDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
     "beats": (("file", "beats"), {}),
     "features": (_READ, {}),
     "train": (
-        (*_COHORT, "windows", "model", "learning"),
+        (*_COHORT, "joining", "windows", "model", "learning"),
         {"target": "condition", "select": "none", "permutations": 0},
     ),
     "predict": (("file", "labels", "markers", "predict", "work"), {}),
@@ -172,10 +176,10 @@ COMMANDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
     ),
     "compare": (
-        (*_COHORT, "windows", "learning", "compare"),
+        (*_COHORT, "joining", "windows", "learning", "compare"),
         {"target": "condition", "select": "none"},
     ),
-    "stats": ((*_COHORT, "stats"), {"target": "condition"}),
+    "stats": ((*_COHORT, "joining", "stats"), {"target": "condition"}),
     "export": (("export", "overwrite"), {}),
     "scan": (("scan", "file", "labels", "overwrite"), {}),
     "wesad": (("overwrite",), {}),

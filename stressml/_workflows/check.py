@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from stressml._features.prepared import Prepared, prepare
 from stressml._features.quality import UNUSABLE
 from stressml._outputs.result import Result
 from stressml._outputs.signal_figures import Trace
+from stressml._readers.files import as_path
 from stressml._readers.recording import read_recording
 from stressml._readers.study import inspect_study
 from stressml._types.beats import NORMAL
@@ -24,7 +24,7 @@ from stressml._types.study import REST, STRESS, Problem, Study
 from stressml._workflows import publish, studies
 from stressml._workflows.cohort import gather_problems, plan_jobs
 from stressml._workflows.dataset import labelled_rows
-from stressml._workflows.measure import Job, Measured, content_of, explain, failed, measure_spans
+from stressml._workflows.measure import Job, Measured, explain, failed, measure_spans
 from stressml._workflows.parallel import spread
 from stressml._workflows.studies import PathLike
 
@@ -47,7 +47,7 @@ def check_study(
     mended. With ``out``, a page shows each recording's beats and corrections.
     """
     settings = replace(resolve("check", settings, options), agreement=True, track=False)
-    loaded = inspect_study(Path(study), settings.rest, settings.stress)
+    loaded = inspect_study(as_path(study), settings.rest, settings.stress)
     publish.reserve(out, settings, studies.input_files(loaded))
     jobs = plan_jobs(loaded)
     tasks = [(job, out is not None and index < _MOST_DRAWN) for index, (job, _) in enumerate(jobs)]
@@ -121,7 +121,6 @@ def _inspect(settings: Settings, task: tuple[Job, bool]) -> tuple[Measured, Trac
         recording = read_recording(job.source)
         prepared = prepare(recording, settings, with_belt=False)
         found = measure_spans(recording, prepared, job.spans, settings, _NAMES)
-        found = replace(found, fingerprint=content_of(job.source))
     except Exception as error:
         found = failed(job, explain(error))
     try:

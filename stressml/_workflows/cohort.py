@@ -133,9 +133,8 @@ def gather_problems(
             else Problem(text, level=level)
             for index, level, text in found.problems
         ]
-        identity = found.fingerprint.partition("+")[0] + found.description.partition(":")[0]
         read += [
-            (study.stretches[k], identity, end_s)
+            (study.stretches[k], found.identity, end_s)
             for k, end_s in zip(own, found.ends_s, strict=True)
             if end_s
         ]
@@ -163,7 +162,10 @@ def measure_study(
     raise_errors(study.name, problems if settings.strict or len(excluded) == len(study) else [])
     raise_errors(study.name, clashes if to_learn or settings.strict else [])
     if not any(found.windows for found in measured):
-        raise InputError(f"{study.name}: {problems[-1].message}. Use a shorter --window.")
+        raise InputError(
+            f"{study.name}: {problems[-1].message}. Use longer recordings or, where the command "
+            "takes one, a shorter --window."
+        )
     notes.add(*(f"{LEFT_OUT}{problem}" for problem in excluded))
     notes.add(
         *(str(problem) for problem in problems if problem.level != "error"), *map(str, clashes)

@@ -10,8 +10,6 @@ import pandas as pd
 
 from stressml._features.catalogue import FEATURES
 from stressml._features.quality import UNUSABLE
-from stressml._learning import splits
-from stressml._learning.machines import EXACT_UP_TO
 from stressml._learning.steps import Chain, Change, Log, apply
 from stressml._outputs.model import BASELINE_PREFIX
 from stressml._outputs.result import LEFT_OUT
@@ -20,6 +18,7 @@ from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.errors import InputError, listing, unknown
 from stressml._types.settings import Settings
 from stressml._types.study import REST, STRESS, Problem, Study
+from stressml._workflows import outer_folds
 from stressml._workflows.cohort import (
     Notes,
     Windows,
@@ -75,7 +74,13 @@ def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem
     return replace(study, stretches=kept), problems
 
 
-def _check_classes(name: str, target: str, pairs: Iterable[tuple[str, str]], why: str = "") -> None:
+def _check_classes(
+    name: str,
+    target: str,
+    pairs: Iterable[tuple[str, str]],
+    why: str = "",
+    remedy: str = "Add subjects.",
+) -> None:
     members = (
         pd.DataFrame(set(pairs), columns=["label", "subject"])["label"].value_counts().sort_index()
     )
@@ -83,8 +88,19 @@ def _check_classes(name: str, target: str, pairs: Iterable[tuple[str, str]], why
         found = listing(f"{label}: {count}" for label, count in members.items()) or "none"
         raise InputError(
             f"{name}: too few subjects to validate. At least two classes of {target} are needed, "
-            f"each in {_FEWEST_SUBJECTS} or more subjects{why}; there are {found}. Add subjects."
+            f"each in {_FEWEST_SUBJECTS} or more subjects{why}; there are {found}. {remedy}"
         )
+
+
+def _remedy(windows: Windows, settings: Settings) -> str:
+    """Subjects are usually lost to something that can be mended."""
+    lost = [*windows.table["reason"], *(problem.message for problem in windows.excluded)]
+    cause = "".join(
+        f"The commonest loss is: {why.rstrip('.')}. "
+        for why, _ in Counter(filter(None, lost)).most_common(1)
+    )
+    shorter = "--window or --calibrate" if settings.calibrate_s else "--window"
+    return f"{cause}Run `stressml check`, or try a shorter {shorter}."
 
 
 def front_steps(names: Sequence[str], calibrated: bool) -> Chain:
@@ -174,7 +190,9 @@ def build_dataset(
     usable = (table["quality"] != UNUSABLE).to_numpy()
     labels, people = windows.labels(target)[usable], table["subject"].to_numpy(object)[usable]
     after = " with a usable window" + " outside the baseline" * bool(settings.calibrate_s)
-    _check_classes(study.name, target, zip(labels, people, strict=True), after)
+    _check_classes(
+        study.name, target, zip(labels, people, strict=True), after, _remedy(windows, settings)
+    )
     classes = order_classes(labels)
     if lost := sorted({s.label(target) for s in study.stretches} - set(classes)):
         notes.add(f"the class(es) {listing(lost)} have no usable window, and are not learned")
@@ -182,10 +200,12 @@ def build_dataset(
     subject_names, subjects = np.unique(people, return_inverse=True)
     _note_imbalances(table[usable], labels, study, notes)
     if holdout:
-        folds, fold_names = _by_column(windows.labels(holdout)[usable], y, subjects, holdout)
+        folds, fold_names = outer_folds.by_column(
+            windows.labels(holdout)[usable], y, subjects, holdout
+        )
         validation = f"leave-one-{holdout}-out"
     else:
-        folds, validation = _by_subject(y, subjects, settings, notes)
+        folds, validation = outer_folds.by_subject(y, subjects, settings, notes)
         fold_names = [
             listing(subject_names[np.unique(subjects[folds == k])], 5)
             for k in range(folds.max() + 1)
@@ -221,35 +241,3 @@ def _note_imbalances(table: pd.DataFrame, labels: np.ndarray, study: Study, note
         notes.add(f"{subjects_text(list(counts.index[counts == 1]))} have only one class")
     if absent := [name for name in study.subjects if name not in counts.index]:
         notes.add(f"{subjects_text(absent)} have no usable window")
-
-
-def _by_subject(y: Ints, subjects: Ints, settings: Settings, notes: Notes) -> tuple[Ints, str]:
-    total = int(subjects.max()) + 1
-    large = total > splits.LEAVE_ONE_OUT_UP_TO or len(y) > EXACT_UP_TO
-    count = min(settings.folds or (splits.GROUPED_FOLDS if large else total), total)
-    if count < total and not settings.folds:
-        notes.add(
-            f"with over {splits.LEAVE_ONE_OUT_UP_TO} subjects or {EXACT_UP_TO} windows, validation "
-            f"uses {count} grouped folds of subjects, not leave-one-subject-out"
-        )
-    folds = splits.subject_folds(y, subjects, count, np.random.default_rng(settings.seed))
-    _check_folds(y, subjects, folds, "Use more --folds.")
-    return folds, "leave-one-subject-out" if count == total else f"{count}-fold subject-wise"
-
-
-def _by_column(values: np.ndarray, y: Ints, subjects: Ints, column: str) -> tuple[Ints, list[str]]:
-    names, folds = np.unique(values, return_inverse=True)
-    if pd.Series(folds).groupby(subjects).nunique().max() > 1:
-        raise InputError(
-            f"a subject has two values of {column}, so it cannot be held out. Choose another "
-            "column."
-        )
-    _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
-    return folds, list(names)
-
-
-def _check_folds(y: Ints, subjects: Ints, folds: Ints, remedy: str) -> None:
-    for fold in range(folds.max() + 1):
-        train = folds != fold
-        if len(np.unique(y[train])) <= y.max() or len(np.unique(subjects[train])) < 2:
-            raise InputError(f"a fold leaves too few subjects or classes to train on. {remedy}")

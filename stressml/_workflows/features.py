@@ -27,7 +27,7 @@ def list_beats(
     """Each beat's time and status, and the usable interval that ends at it."""
     settings = resolve("beats", settings, options)
     if out:
-        atomic.check_file(Path(out), [Path(file)])
+        atomic.check_file(Path(out), studies.input_files(studies.lone_study(file, settings)))
     with files.naming(file):
         recording = read_recording(studies.source_of(file, settings))
         prepared = prepare(recording, settings, with_belt=False)

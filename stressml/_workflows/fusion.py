@@ -1,9 +1,8 @@
 """The command ``fusion``."""
 
 import hashlib
-from collections import Counter
 from functools import partial
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from stressml._learning.preprocess import known_moments
 from stressml._learning.recipe import Recipe
 from stressml._outputs import methods_text
 from stressml._outputs.model import Model, probability_columns
-from stressml._outputs.result import Result, with_interval
+from stressml._outputs.result import Result
 from stressml._outputs.tables import plain
 from stressml._readers import files
 from stressml._readers.markers import read_markers
@@ -24,7 +23,7 @@ from stressml._readers.table import column_key
 from stressml._types.arrays import Floats, Ints
 from stressml._types.markers import Markers
 from stressml._types.settings import Settings, resolve
-from stressml._workflows import publish, studies, validate
+from stressml._workflows import fusion_text, publish, studies, validate
 from stressml._workflows.cohort import Notes, Windows, measure_study, note_empty_features
 from stressml._workflows.fusion_data import Fused, fusion_data
 from stressml._workflows.marker_table import input_names
@@ -45,9 +44,9 @@ def compare_fusion(
     result's ``fusion`` table has a row per combination. Its ``metrics`` are the nested estimate
     for picking the best row, and its ``model`` is that row fitted to every subject.
     """
-    settings, path, notes = resolve("fusion", settings, options), Path(markers), Notes()
+    settings, path, notes = resolve("fusion", settings, options), files.as_path(markers), Notes()
     study = studies.load_study(settings.study, settings) if settings.study else None
-    publish.reserve(out, settings, [path, *(studies.input_files(study) if study else [])])
+    publish.reserve(out, settings, chain([path], studies.input_files(study) if study else []))
     in_study = study is not None and column_key(settings.target or "") in study.extra_columns
     read = read_markers(path, settings, settings.target, optional=in_study)
     notes.add(*(f"{path.name}: {note}" for note in read.notes))
@@ -93,13 +92,13 @@ def compare_fusion(
     simulated = read.simulated or bool(windows and windows.simulated)
     drawn = {
         "convergence": found.convergence,
-        "quality": _quality(data, windows),
-        "methods": _methods(data, windows, any(found.convergence), settings),
+        "quality": fusion_text.quality(data, windows),
+        "methods": fusion_text.methods(data, windows, any(found.convergence), settings),
     }
     fingerprint = hashlib.sha256(
         (files.digest([path]) + (windows.fingerprint if windows else "")).encode()
     ).hexdigest()
-    finding = _finding(summary, len(table), simulated)
+    finding = fusion_text.finding(summary, len(table), simulated)
     result = Result(
         "fusion",
         settings,
@@ -206,61 +205,6 @@ def _subject_tables(data: Fused, nested: Floats) -> dict[str, pd.DataFrame]:
         "features": pd.concat([keys, data.inputs.reset_index(drop=True)], axis=1),
     }
     return tables | ({"cortisol_curves": data.table.curves} if len(data.table.curves) else {})
-
-
-def _finding(summary: dict[str, Any], count: int, simulated: bool) -> str:
-    best, p_value = summary["winner"], summary["p_value"]
-    if np.isnan(p_value):
-        verdict, tested = "No permutation test was run on", ""
-    else:
-        verdict = (
-            "The biomarkers tell apart"
-            if p_value <= 0.05
-            else "The data give no evidence that the biomarkers tell apart"
-        )
-        tested = f", and the corrected p-value is {p_value:.3f}"
-    return (
-        f"{verdict} {' and '.join(summary['classes'])} in these {summary['n_subjects']} "
-        f"{'simulated ' * simulated}subjects. The best of {count} rows is {best['biomarkers']} "
-        f"({best['strategy']}), at a balanced accuracy of {best['balanced_accuracy']:.2f}. "
-        "Allowing for that choice, the nested estimate is "
-        f"{with_interval(summary['balanced_accuracy'])} against a chance level of "
-        f"{1 / len(summary['classes']):.2f}{tested}."
-    )
-
-
-def _quality(data: Fused, windows: Windows | None) -> str:
-    sizes = ", ".join(f"{count} {data.classes[k]}" for k, count in sorted(Counter(data.y).items()))
-    return (
-        f"{len(data.y)} subjects were analysed: {sizes}. "
-        f"{windows.quality_text() if windows else ''}"
-    )
-
-
-def _methods(data: Fused, windows: Windows | None, selected: bool, settings: Settings) -> str:
-    scale = "each subject's own resting SD where readings repeat, and else " * bool(
-        data.table.own_units
-    )
-    learning = settings if selected else Settings(select="none")
-    parts = [
-        windows.methods_text(settings, windows.names) if windows else "",
-        "Cortisol was log-transformed." * settings.log_cortisol,
-        f"Reactivity was the mean under stress minus the mean at rest, over {scale}the resting SD "
-        "across training subjects.",
-        "Cortisol's curve features were added to its block." * settings.curve,
-        "Serial fusion concatenated the blocks; Euclidean fusion took |a + ib| of the uncentred "
-        "reactivities, with the last-named biomarker as b; kernel fusion averaged one kernel per "
-        "biomarker; and decision fusion averaged the single biomarkers' probabilities.",
-        f"Validation was stratified {settings.folds}-fold, repeated {settings.repeats} times "
-        f"(seed {settings.seed}).",
-        methods_text.learning(
-            learning, len(data.y), [(settings.model, settings.kernel)], "HRV features"
-        ),
-        f"P-values are from {settings.permutations} shuffles of the subjects' groups, with "
-        "everything refitted." * bool(settings.permutations),
-        methods_text.INTERVALS,
-    ]
-    return " ".join(filter(None, parts))
 
 
 def _model(

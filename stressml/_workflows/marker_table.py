@@ -10,6 +10,7 @@ import pandas as pd
 from stressml._features.quality import UNUSABLE
 from stressml._learning.curves import CURVE_FEATURES, curve_features
 from stressml._learning.fusion import ANCHOR, SELECTED
+from stressml._readers.study import raise_errors, similar_subjects
 from stressml._types.errors import InputError, listing
 from stressml._types.markers import Markers, Reading
 from stressml._types.settings import Settings
@@ -49,8 +50,11 @@ def tabulate(
         readings = pd.concat(
             [_from_recordings(windows, readings, notes), readings], ignore_index=True
         )
+    raise_errors("the marker table", similar_subjects(readings["subject"].unique()))
     if settings.log_cortisol:
         cortisol = readings["biomarker"] == ANCHOR
+        if not cortisol.any():
+            notes.add("there is no biomarker named cortisol, so no logarithm was taken")
         readings.loc[cortisol, "value"] = np.log(
             readings.loc[cortisol, "value"].clip(lower=_LOWEST_CORTISOL)
         )

@@ -1,5 +1,6 @@
 """One recording's work: read it, find its beats, and measure the windows of its stretches."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,8 +10,10 @@ import numpy as np
 
 from stressml._features.compute import measure_window, needs_respiration, open_window
 from stressml._features.prepared import Prepared, prepare
-from stressml._readers.recording import fingerprint, read_recording
+from stressml._readers.files import digest
+from stressml._readers.recording import parts_of, read_recording
 from stressml._types.arrays import Floats
+from stressml._types.beats import Beats
 from stressml._types.errors import InputError
 from stressml._types.recording import Recording, Source
 from stressml._types.settings import Settings
@@ -46,7 +49,10 @@ class Measured:
     """Where each span really ends; None if it is left out."""
     signal: str = ""
     description: str = ""
+    identity: str = ""
+    """A digest of the heartbeats, which a copy in another wrapping shares."""
     fingerprint: str = ""
+    """A digest of the files."""
 
 
 def failed(job: Job, message: str) -> Measured:
@@ -62,10 +68,10 @@ def explain(error: Exception) -> str:
 
 
 def content_of(source: Source) -> str:
-    parts = [fingerprint(source.file)]
+    parts = [digest(parts_of(source.file))]
     if source.resp_file:
         try:
-            parts.append(fingerprint(source.resp_file))
+            parts.append(digest(parts_of(source.resp_file)))
         except InputError as error:
             raise InputError(f"{source.resp_file.name}: {error}") from error
     return "+".join(parts)
@@ -117,7 +123,21 @@ def measure_spans(
                 {"span": index, "baseline": is_baseline, "start_s": start_s, "end_s": stop_s, **row}
             )
     matrix = np.array(values, float).reshape(len(windows), len(names))
-    return Measured(windows, matrix, problems, ends_s, recording.signal, recording.description)
+    return Measured(
+        windows,
+        matrix,
+        problems,
+        ends_s,
+        recording.signal,
+        recording.description,
+        _identity(prepared),
+    )
+
+
+def _identity(prepared: Prepared) -> str:
+    cardiac = prepared.cardiac
+    values = cardiac.rr_ms[1:] if isinstance(cardiac, Beats) else cardiac.samples[: 2**16]
+    return hashlib.sha256(np.nan_to_num(np.round(values + 1e-4)).tobytes()).hexdigest()
 
 
 def _real_end(

@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from stressml._features.quality import UNUSABLE
 from stressml._outputs import atomic, canvas, figures
-from stressml._outputs.model import FAR_SDS, Model, probability_columns
+from stressml._outputs.model import FAR_SDS, Model
 from stressml._outputs.tables import write_csv
 from stressml._readers.markers import read_markers
 from stressml._types.errors import InputError, listing, unknown
@@ -48,17 +49,20 @@ def predict(
     settings = replace(given, **{name: getattr(stored, name) for name in loaded._settings})
     if settings.plot and settings.plot.suffix[1:].lower() not in _PLOT_KINDS:
         raise unknown("kind of plot file", settings.plot.suffix[1:], _PLOT_KINDS)
-    read = [
-        Path(item)
-        for item in (model, source, settings.baseline)
-        if isinstance(item, str | os.PathLike)
-    ]
+    fused = loaded._marker_units is not None
+    if fused:
+        study = studies.load_study(settings.study, settings) if settings.study else None
+    else:
+        study = _with_baseline_row(studies.load_either(source, settings), settings)
+    named = [Path(x) for x in (model, source, settings.columns) if isinstance(x, str | os.PathLike)]
     for path in filter(None, (out, settings.plot)):
-        atomic.check_file(Path(path), read)
+        atomic.check_file(Path(path), chain(named, studies.input_files(study) if study else []))
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
-    apply = _on_windows if loaded._marker_units is None else _on_markers
-    table = apply(loaded, source, settings, notes)
+    if study and not fused:
+        table = _on_windows(loaded, study, settings, notes)
+    else:
+        table = _on_markers(loaded, source, study, settings, notes)
     if out:
         write_csv(table, Path(out))
     if settings.plot:
@@ -66,12 +70,11 @@ def predict(
     return table
 
 
-def _on_windows(model: Model, source: StudyLike, settings: Settings, notes: Notes) -> pd.DataFrame:
+def _on_windows(model: Model, study: Study, settings: Settings, notes: Notes) -> pd.DataFrame:
     if settings.study or settings.columns:
         raise InputError(
             "--study and --columns are for a fused model, and this one is not. Leave them out."
         )
-    study = _with_baseline_row(studies.load_either(source, settings), settings)
     windows = measure_study(study, settings, model._features, notes)
     table = windows.table
     if settings.baseline:
@@ -124,7 +127,9 @@ def _with_baseline_row(study: Study, settings: Settings) -> Study:
     return replace(study, stretches=(rest, own))
 
 
-def _on_markers(model: Model, source: StudyLike, settings: Settings, notes: Notes) -> pd.DataFrame:
+def _on_markers(
+    model: Model, source: StudyLike, study: Study | None, settings: Settings, notes: Notes
+) -> pd.DataFrame:
     if not isinstance(source, str | os.PathLike) or settings.plot or settings.baseline:
         raise InputError("a fused model takes a marker table, and neither --plot nor --baseline.")
     markers, windows = read_markers(Path(source), settings, None), None
@@ -136,13 +141,11 @@ def _on_markers(model: Model, source: StudyLike, settings: Settings, notes: Note
                 f"{unit}. Convert it."
             )
     if model._features:
-        if not settings.study:
+        if not study:
             raise InputError(
                 "this model needs HRV from recordings. Give their study table with --study."
             )
-        windows = measure_study(
-            studies.load_study(settings.study, settings), settings, model._features, notes
-        )
+        windows = measure_study(study, settings, model._features, notes)
     table = tabulate(
         markers, windows, settings, notes, model.about.get("own_sd_measures", [])
     ).values
@@ -163,7 +166,6 @@ def _score(
         (reasons == "") & empty.all(axis=1), "none of the model's inputs could be measured", reasons
     )
     usable, names = reasons == "", np.array(model._measures)[model._used]
-    probabilities = np.where(usable[:, None], model.predict_proba(table), np.nan)
     remarks = [list[str]() for _ in range(len(table))]
     for found, words in (
         (far, f"over {FAR_SDS:g} SD from the training data"),
@@ -182,7 +184,7 @@ def _score(
         notes.add(
             f"{np.sum(~usable)} of {len(usable)} {unit}(s) are unusable; see the column reason"
         )
-    return probability_columns(model.classes, probabilities) | {
+    return model._answers(table) | {
         "reason": reasons,
         "note": ["; ".join(r) for r in remarks],
     }

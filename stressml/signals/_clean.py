@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter
 
 from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats
+from stressml.signals._inputs import check_beats
 
 _POSSIBLE_MS = (200.0, 3000.0)
 _ALPHA, _C1, _C2 = 5.2, 0.13, 0.17
@@ -29,6 +30,7 @@ def clean_beats(beats: Beats) -> Beats:
     In the result, ``rr_ms`` is NaN wherever an interval touches an ectopic or inserted beat. The
     two intervals around a false beat (``artefact``) are joined. Gaps stay gaps.
     """
+    check_beats(beats)
     rr_ms, code = beats.rr_ms.copy(), beats.code.copy()
     # A device's flag condemns the interval; an annotated ectopic condemns the next one too.
     rr_ms[code != NORMAL] = np.nan

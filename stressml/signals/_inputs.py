@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats
+from stressml._types.beats import Beats
 from stressml._types.errors import InputError
 
 
@@ -28,6 +29,11 @@ def as_series(values: ArrayLike, name: str, shortest: int) -> Floats:
     if not np.isfinite(series).all():
         raise InputError(f"{name} has missing or infinite samples. Pass each unbroken part alone.")
     return series
+
+
+def check_beats(beats: object) -> None:
+    if not isinstance(beats, Beats):
+        raise InputError("this takes Beats. Make them with Beats.from_intervals or from_times.")
 
 
 def as_pair(tachogram: ArrayLike, respiration: ArrayLike, shortest: int) -> tuple[Floats, Floats]:

@@ -32,7 +32,10 @@ def _conditioning(rate_hz: float) -> Floats:
 def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     """Remove drift and mains hum. Also returns (start, stop, was missing) of each dead stretch."""
     ecg = np.array(samples, dtype=float)
-    shortest_flat, dead = int(_SHORTEST_FLAT_S * rate_hz), np.empty((0, 3), np.int32)
+    low, high = np.sort(ecg[::16])[[len(ecg) // 64, 3 * len(ecg) // 64]]
+    if np.isfinite([low, high]).all() and min(abs(low), abs(high)) > 4 * (high - low) > 0:
+        ecg[ecg == 0] = np.nan  # In raw converter counts, far from zero, zeros fill lost packets.
+    shortest_flat = int(_SHORTEST_FLAT_S * rate_hz)
     # Most ECGs have no dead stretch, which a sum and a sparse look can show at little cost.
     sparse = ecg[:: shortest_flat // 6]
     same = sparse[:-1] == sparse[1:]
@@ -40,8 +43,7 @@ def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
         alive = np.isfinite(ecg.sum()) and not np.any(
             same[:-3] & same[1:-2] & same[2:-1] & same[3:]
         )
-    if not alive:
-        dead = _bridge_dead_stretches(ecg, shortest_flat)
+    dead = np.empty((0, 3), np.int32) if alive else _bridge_dead_stretches(ecg, shortest_flat)
     filter_both_ways(ecg, _conditioning(rate_hz))
     return ecg, dead
 

@@ -9,6 +9,7 @@ from stressml._types.arrays import Floats, runs
 from stressml._types.beats import NORMAL, Beats
 from stressml._types.errors import InputError
 from stressml.signals._filters import band_pass
+from stressml.signals._inputs import check_beats
 
 RATE_HZ = 4.0
 _MEAN_RATE_CUTOFF_HZ = 0.03
@@ -27,6 +28,7 @@ def spline(time_s: Floats, values: Floats) -> CubicSpline:
 
 
 def _known(beats: Beats) -> tuple[Floats, Floats]:
+    check_beats(beats)
     known = np.isfinite(beats.rr_ms)
     if known.sum() < 4:
         raise InputError(f"at least 4 intervals are needed, and there are {known.sum()}.")

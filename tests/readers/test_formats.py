@@ -1,5 +1,6 @@
 """Files built from each format's description, with values known beforehand."""
 
+import datetime
 import gzip
 import json
 import os
@@ -71,6 +72,13 @@ INTERVAL_FILES = {
     "hrv logger": table(
         "date, rr, since start\n", 1_700_000_000_000 + ENDS_MS, RR, ENDS_MS - RR, separator=", "
     ),
+    "rolling mean beside": table("RR,HR\n", RR, [""] * 29 + list(60_000 // RR[29:])),
+    "separator at the end": lines(f"{value};" for value in RR),
+    "unit after a comma": "RR, s\n" + lines(RR / 1000).replace(".", ","),
+    "rate per beat": table("time,HR\n", ENDS_MS / 1000, 60_000 / RR),
+    "stamps to the minute": table(
+        "Time,RR\n", (f"01/03/2024 12:{58 + ms // 30_000}" for ms in ENDS_MS), RR
+    ),
     "polar hrm": "[Params]\nInterval=238\n\n[HRData]\n" + lines(RR),
     "empatica": table("1560279825.000000, IBI\n", 5 + ENDS_MS / 1000, RR / 1000),
     "beat times": lines(np.append(0, ENDS_MS) / 1000 + 3),
@@ -109,6 +117,29 @@ def test_stamps_show_a_dropout(resolution_ms):
     ).cardiac
     assert list(np.flatnonzero(np.isnan(beats.rr_ms))) == [0, 31]
     assert beats.time_s[-1] == pytest.approx(ENDS_MS[-1] / 1000 + 7, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%m/%d/%Y %I:%M:%S %p",
+        "%m/%d/%y %H:%M:%S",
+        "%d-%b-%Y %H:%M:%S",
+        "%Y.%m.%d %H:%M:%S.%f",
+        "days",
+    ],
+)
+def test_stamps_in_other_forms(form):
+    ends_ms = ENDS_MS + 60_000 * (np.arange(len(RR)) >= 30)
+    moments = [
+        datetime.datetime(2024, 3, 1, 12, 59, 50) + datetime.timedelta(milliseconds=int(ms))
+        for ms in ends_ms
+    ]
+    stamps = (
+        45_000 + ends_ms / 86_400_000 if form == "days" else [m.strftime(form) for m in moments]
+    )
+    beats = read(write("a", table("Time,RR\n", stamps, RR))).cardiac
+    assert beats.time_s[-1] == pytest.approx(ends_ms[-1] / 1000, abs=1)
 
 
 def test_polar_flows_offline_time_is_a_gap():
@@ -178,6 +209,9 @@ SAMPLED_FILES = {
     "stated rate": table(
         "Sampling rate: 250 Hz\nbreathing;ecg\n", BELT, ECG, separator=";"
     ).replace(".", ","),
+    "late marker": table(
+        "time,resp,ecg,marker\n", TIME_S, BELT, ECG, [""] * 4000 + [1, "go"] + [""] * 998
+    ),
     "labchart": table(LABCHART, TIME_S, BELT, ECG, COMMENTS, separator="\t"),
     "labchart without time": table(LABCHART, BELT, ECG, separator="\t").replace(".", ","),
     "biopac": table(BIOPAC + "CH1\tCH2\t\n5000\t5000\t\n", BELT, ECG, separator="\t"),
@@ -211,6 +245,33 @@ def test_lost_samples_keep_the_later_ones_in_place():
     samples = read(write("a", table("time,ecg\n", TIME_S[kept], ECG[kept]))).cardiac.samples[:]
     assert np.isnan(samples[1000:1500]).all()
     np.testing.assert_allclose(samples[1500:], ECG[1500:])
+
+
+def test_stamps_of_packets_or_in_an_unnamed_unit_do_not_contradict_the_rate():
+    packets = np.arange(len(ECG)) // 50 * 0.2 + np.arange(len(ECG)) % 50 * 0.0002
+    for stamps in (packets, TIME_S / 60):
+        recording = read(
+            write("a", table("time (s),ecg\n" if stamps is packets else "time,ecg\n", stamps, ECG)),
+            rate_hz=250,
+        )
+        np.testing.assert_allclose(recording.cardiac.samples[:], ECG)
+
+
+def test_a_belt_in_every_tenth_row():
+    ecg, belt = ecg_of(steady_beats(60), 60), tone(0.3, 1, 60, 250)
+    file = write(
+        "a", table("ecg,resp\n", ecg, (v if k % 20 == 0 else "" for k, v in enumerate(belt)))
+    )
+    row = stressml.extract_features(file, rate_hz=250).iloc[0]
+    assert (row["resp_source"], row["resp_rate_hz"]) == ("belt", pytest.approx(0.3, abs=0.005))
+
+
+def test_a_shorter_matlab_vector_needs_its_own_rate():
+    savemat("a.mat", {"ecg": ECG, "fs": 250, "resp": BELT[::10]})
+    with pytest.raises(InputError, match="--resp-rate"):
+        read("a.mat")
+    savemat("a.mat", {"ecg": ECG, "fs": 250, "resp": BELT[::10], "resp_fs": 25})
+    assert_ecg_and_belt(read("a.mat"), 25)
 
 
 def test_labchart_blocks_are_joined_by_a_gap():

@@ -139,6 +139,22 @@ def test_lab_sheet_values_are_read_and_reported():
     assert len(found.notes) == 6
 
 
+def test_codes_apply_to_groups_and_unused_conditions_are_reported():
+    found = markers("a,-9,pulse,,stress2,70,\n", missing=("-9",))
+    assert found.groups == {}
+    assert "'stress2' is neither" in found.notes[0]
+
+
+def test_wide_columns_before_and_after_the_onset_stay_apart():
+    columns = write(
+        "c.csv", "column,biomarker,condition\nCort -1,cortisol,rest\nCort 1,cortisol,stress"
+    )
+    found = read_markers(
+        write("w.csv", "subject,Cort -1,Cort 1\na,5,9"), Settings(columns=columns), None
+    )
+    assert [(r.condition, r.value) for r in found.readings] == [("rest", 5), ("stress", 9)]
+
+
 def test_blood_pressure_as_it_is_typed():
     found = markers("a,x,Blood pressure,,rest,120/80,mmHg\n")
     assert [(r.biomarker, r.measure, r.value) for r in found.readings] == [
@@ -151,6 +167,8 @@ def test_blood_pressure_as_it_is_typed():
     "text, cause",
     [
         ("a,x,cortisol,,rest,9999,\n", "--missing=9999"),
+        ("a,x,Cortisol (saliva),,rest,999,\n", "--missing=999"),
+        ("a,x,bp,,rest,80/120,\n", "not above diastolic"),
         ("a,x,cortisol,,rest,spilled,\n", "--missing"),
         ("a,x,cortisol,,rest,5,mg\n", "no known unit"),
         ("a,x,amylase,,rest,5,U/ml\nb,x,amylase,,rest,5,U/l\n", "cannot be converted"),

@@ -44,6 +44,12 @@ def test_a_premature_beat_loses_both_its_intervals(compensated):
     assert list(np.flatnonzero(np.isnan(cleaned.rr_ms))) == [0, 50, 51]
 
 
+def test_intervals_in_seconds_or_in_a_column_are_the_same_beats():
+    np.testing.assert_allclose(
+        Beats.from_intervals(np.diff(TIMES)[:, None]).time_s, TIMES - TIMES[0]
+    )
+
+
 def test_bigeminy_leaves_next_to_no_normal_interval():
     assert len(nn_of(clean_beats(Beats.from_intervals([550, 1050] * 40)))) <= 2
 
@@ -59,7 +65,7 @@ def test_faults_at_the_ends(place, value):
 
 
 @given(
-    st.lists(st.one_of(st.floats(1, 20_000), st.floats(600, 1000), st.just(np.nan)), max_size=120)
+    st.lists(st.one_of(st.floats(3, 20_000), st.floats(600, 1000), st.just(np.nan)), max_size=120)
 )
 def test_any_intervals_give_valid_beats(rr_ms):
     raw = Beats.from_intervals(rr_ms)

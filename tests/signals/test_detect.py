@@ -91,6 +91,14 @@ def test_a_dead_stretch_is_a_gap(filler, start_s, end_s):
     assert np.nanmax(beats.rr_ms) < 1000
 
 
+def test_zeros_in_raw_counts_are_lost_packets():
+    counts = np.round(512 + 100 * ECG)
+    counts[np.arange(len(counts)) % 2500 > 2425] = 0
+    beats = detect_beats(counts, 250)
+    assert all(np.abs(TRUTH - beat).min() < 0.02 for beat in beats.time_s)
+    assert np.isnan(beats.rr_ms).sum() >= 12
+
+
 def test_what_is_no_ecg_is_refused():
     time_s = np.arange(30_000) / 250
     phase = time_s % 0.85

@@ -128,6 +128,8 @@ def test_an_unusable_window_keeps_its_row(trained):
     unusable = found[found["predicted"].isna()]
     assert 120 in set(unusable["start_s"])
     assert (unusable["reason"] != "").all()
+    table = stressml.extract_features(file, window_s=60, step_s=30)
+    assert list(pd.isna(trained[0].model.predict(table))) == list(found["predicted"].isna())
     assert "unusable" in Path("timeline.svg").read_text()
 
 

@@ -84,6 +84,8 @@ def test_nothing_is_overwritten_unasked(cohort, cli):
     thesis = write("mine/thesis.txt", lines(two_tones()))
     assert cli("train", cohort.study, "--out", "mine", "--overwrite")[0] == 2
     assert cli("features", thesis, "--out", thesis)[0] == 2
+    study = write("s.csv", "subject,condition,file\na,rest,mine/thesis.txt")
+    assert "is an input" in cli("predict", "rest-vs-stress", study, "--out", thesis)[2]
     assert thesis.read_text() == lines(two_tones())
 
 

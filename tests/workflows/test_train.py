@@ -1,3 +1,4 @@
+import gzip
 import json
 import re
 import shutil
@@ -13,7 +14,7 @@ import stressml
 from stressml import InputError
 from stressml._learning import machines, recipe, tuning
 from stressml._learning.steps import apply
-from stressml._workflows import dataset, validate
+from stressml._workflows import outer_folds, validate
 from tests.helpers import COMMAND, saved, study_of
 
 WINDOWS = {"window_s": 60, "step_s": 30}
@@ -177,7 +178,8 @@ def test_a_bad_recording_is_named_left_out_and_counted(cohort, cli):
 def test_study_mistakes_stop_training(cohort):
     table = study_of(cohort)
     copied = table.copy()
-    copied.loc[2, "file"] = shutil.copy(table["file"][0], "copy.edf")
+    Path("copy.edf.gz").write_bytes(gzip.compress(Path(table["file"][0]).read_bytes()))
+    copied.loc[2, "file"] = "copy.edf.gz"
     overlapping = pd.concat([table, table[:1].assign(condition="stress", start=100)])
     for faulty, cause in [
         (copied, "two subjects"),
@@ -201,7 +203,7 @@ def test_users_text_stays_text(cohort):
 
 @pytest.mark.parametrize("model", ["lssvm", "svm"])
 def test_a_large_cohort_switches_method_and_says_so(cohort, monkeypatch, model):
-    for module in (machines, tuning, dataset, validate):
+    for module in (machines, tuning, outer_folds, validate):
         monkeypatch.setattr(module, "EXACT_UP_TO", 50)
     monkeypatch.setattr(tuning, "LANDMARKS", 40)
     result = stressml.train(cohort, kernel="rbf", model=model, **WINDOWS)
@@ -212,11 +214,13 @@ def test_a_large_cohort_switches_method_and_says_so(cohort, monkeypatch, model):
 
 def test_studies_are_joined_and_held_out_whole(cohort):
     other = stressml.simulate_study("lab2", n_subjects=12, duration_s=120, signal="rr", seed=5)
-    result = stressml.train([cohort, other], holdout="study", window_s=60)
+    result = stressml.train([cohort, other], holdout="study", window_s=60, distinct_subjects=True)
     assert result.metrics["n_subjects"] == 24
     assert list(result.tables["folds"]["held_out"]) == ["data", "lab2"]
-    with pytest.raises(InputError, match="two values"):
-        stressml.train(cohort, holdout="condition")
+    with pytest.raises(InputError, match="--distinct-subjects"):
+        stressml.train([cohort, other], holdout="study")
+    with pytest.warns(stressml.StressmlWarning, match="each counts as one person"):
+        assert stressml.train([cohort, other], window_s=60).metrics["n_subjects"] == 12
 
 
 @pytest.mark.parametrize("calibrated", [False, True])
