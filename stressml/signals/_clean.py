@@ -5,6 +5,7 @@ The departures from the paper:
 - Both thresholds stay between 12 % and 45 % of the local interval. Without the floor a very
   steady rhythm is all outliers; without the ceiling frequent ectopics hide each other.
 - An interval far shorter than both its neighbours is always ectopic, which finds bigeminy.
+- A long interval beside another raised one is a swing of the sinus rhythm, and is kept.
 - Up to three beats missed in a row are recognised.
 - Faulty intervals are left out, not interpolated: made-up values would lower RMSSD.
 """
@@ -98,7 +99,11 @@ def _classify(rr: Floats, usual: Floats, joined: Mask) -> tuple[Mask, Mask, Floa
     ectopic |= joined & np.roll(joined, 1) & (short < 0.67 * rr) & (short < 0.75 * earlier)
     returns = np.where(step > 0, np.minimum(after, later) < -1, np.maximum(after, later) > 1)
     odd = (np.abs(step) > 1) & returns & (deviation * np.sign(step) > 1)
-    odd |= (np.abs(deviation) > 3) | (rr > 1.75 * usual) | (rr < 0.55 * usual)
+    odd |= np.abs(deviation) > 3
+    # After a sigh the heart slows for several beats. An artefact's neighbours are ordinary.
+    excess = np.pad(np.where(rr < 1.75 * usual, rr - usual, 0.0), 1)
+    odd &= (rr < usual) | (np.maximum(excess[:-2], excess[2:]) < 0.25 * (rr - usual))
+    odd |= (rr > 1.75 * usual) | (rr < 0.55 * usual)
     return ectopic, odd, tolerance
 
 

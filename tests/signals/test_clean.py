@@ -12,7 +12,15 @@ TIMES = steady_beats(100)
 
 def test_a_sinus_rhythm_is_left_alone():
     deep_breathing = 950 + 200 * np.sin(np.arange(300) * 2 * np.pi / 9)
-    for rr_ms in (two_tones(), deep_breathing, np.full(50, 800.0), np.linspace(1000, 500, 80)):
+    sigh = 1000 * np.diff(TIMES)
+    sigh[40:44] += [380, 160, 70, 30]
+    for rr_ms in (
+        sigh,
+        two_tones(),
+        deep_breathing,
+        np.full(50, 800.0),
+        np.linspace(1000, 500, 80),
+    ):
         np.testing.assert_array_equal(nn_of(clean_beats(Beats.from_intervals(rr_ms))), rr_ms)
 
 
