@@ -22,7 +22,7 @@ from stressml.signals._time_frequency import (
 
 _DOPPLER_HZ, _LAG_S, _LAMBDA = 0.092, 25.6, 0.3
 _HIGH_PASS_HZ = 0.003
-TIME_RESOLUTION_S, FREQUENCY_RESOLUTION_HZ = 10.5, 0.039
+FREQUENCY_RESOLUTION_HZ = 0.039
 BANDS_HZ = {"lf": LF_HZ, "hf": HF_HZ, "total": (LF_HZ[0], HF_HZ[1])}
 
 

@@ -37,37 +37,27 @@ def band_pass(
 def filter_both_ways(x: Floats, sections: Floats) -> None:
     """Filter in place, forwards and then backwards, each time from the steady state.
 
-    SciPy's ``sosfiltfilt`` does the same at four times the cost, which would be most of the
-    detector's time.
+    SciPy's ``sosfiltfilt`` does the same with copies and a general loop, which would be most of
+    the detector's time.
     """
-    spare = np.tile(_PASS_THROUGH, (-len(sections) % 4, 1))
-    for four in np.vstack([sections, spare]).reshape(-1, 4, 6):
-        _cascade(x, four)
+    spare = np.tile(_PASS_THROUGH, (len(sections) % 2, 1))
+    for first, second in np.vstack([sections, spare]).reshape(-1, 2, 6):
+        _two_sections(x, first, second)
 
 
 @compiled
-def _cascade(x: Floats, c: Floats) -> None:
-    """Four sections, written out so that their states stay in registers."""
-    n = len(x)
-    a0, a1, a2, _, a4, a5 = c[0, 0], c[0, 1], c[0, 2], c[0, 3], c[0, 4], c[0, 5]
-    b0, b1, b2, _, b4, b5 = c[1, 0], c[1, 1], c[1, 2], c[1, 3], c[1, 4], c[1, 5]
-    c0, c1, c2, _, c4, c5 = c[2, 0], c[2, 1], c[2, 2], c[2, 3], c[2, 4], c[2, 5]
-    d0, d1, d2, _, d4, d5 = c[3, 0], c[3, 1], c[3, 2], c[3, 3], c[3, 4], c[3, 5]
-    gain = 1.0
-    for k in range(4):
-        gain *= (c[k, 0] + c[k, 1] + c[k, 2]) / (1 + c[k, 4] + c[k, 5])
-    for first, step in ((0, 1), (n - 1, -1)):
-        level = x[first]
-        p1 = p2 = q1 = q2 = r1 = r2 = s1 = s2 = 0.0
-        for i in range(first, first + step * n, step):
-            # The tiny constant keeps a silent stretch from decaying into slow subnormal numbers.
-            u = x[i] - level + (1e-100 if i & 8 else -1e-100)
-            p = a0 * u + p1
-            p1, p2 = (a1 * u + p2) - a4 * p, a2 * u - a5 * p
-            q = b0 * p + q1
-            q1, q2 = (b1 * p + q2) - b4 * q, b2 * p - b5 * q
-            r = c0 * q + r1
-            r1, r2 = (c1 * q + r2) - c4 * r, c2 * q - c5 * r
-            s = d0 * r + s1
-            s1, s2 = (d1 * r + s2) - d4 * s, d2 * r - d5 * s
-            x[i] = s + gain * level
+def _two_sections(x: Floats, first: Floats, second: Floats) -> None:
+    """Two at a time, in direct form I, is what fits in the processor's registers."""
+    a0, a1, a2, a4, a5 = first[0], first[1], first[2], -first[4], -first[5]
+    b0, b1, b2, b4, b5 = second[0], second[1], second[2], -second[4], -second[5]
+    n, gain = len(x), (a0 + a1 + a2) / (1 - a4 - a5) * (b0 + b1 + b2) / (1 - b4 - b5)
+    for start, step in ((0, 1), (n - 1, -1)):
+        level, tiny = x[start], 1e-100
+        u1 = u2 = p1 = p2 = q1 = q2 = 0.0
+        for i in range(start, start + step * n, step):
+            u = x[i] - level
+            # The tiny terms keep a silent stretch from decaying into slow subnormal numbers.
+            p = (tiny + a2 * u2 + a1 * u1 + a0 * u + a5 * p2) + a4 * p1
+            q = (tiny + b2 * p2 + b1 * p1 + b0 * p + b5 * q2) + b4 * q1
+            u2, u1, p2, p1, q2, q1 = u1, u, p1, p, q1, q
+            x[i] = q + gain * level

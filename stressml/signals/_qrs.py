@@ -32,7 +32,7 @@ def _conditioning(rate_hz: float) -> Floats:
 def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
     """Remove drift and mains hum. Also returns (start, stop, was missing) of each dead stretch."""
     ecg = np.array(samples, dtype=float)
-    low, high = np.sort(ecg[::16])[[len(ecg) // 64, 3 * len(ecg) // 64]]
+    low, high = np.sort(ecg[::64])[[len(ecg) // 256, 3 * len(ecg) // 256]]
     if np.isfinite([low, high]).all() and min(abs(low), abs(high)) > 4 * (high - low) > 0:
         ecg[ecg == 0] = np.nan  # In raw converter counts, far from zero, zeros fill lost packets.
     shortest_flat = int(_SHORTEST_FLAT_S * rate_hz)

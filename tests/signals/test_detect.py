@@ -124,7 +124,7 @@ def test_pieces_give_what_the_whole_gives(monkeypatch):
 
 def test_the_fused_filter_equals_scipy():
     sections, expected, ours = butterworth(250.0, 1.0, 35.0, 5), ECG + 3, ECG + 3
-    for group in (sections[:4], sections[4:]):
+    for group in (sections[:2], sections[2:4], sections[4:]):
         for _ in range(2):
             expected = sosfilt(group, expected, zi=sosfilt_zi(group) * expected[0])[0][::-1]
     filter_both_ways(ours, sections)
