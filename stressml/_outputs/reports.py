@@ -13,6 +13,7 @@ from stressml._outputs.result import LEFT_OUT, Result, cell, title_of, with_inte
 
 _MOST_BARS = 15
 _MOST_PANELS = 16
+_NARROW = {"accuracy": "acc.", "sensitivity": "sens.", "specificity": "spec.", "auc": "auc"}
 _INTERVAL = ["value", "low", "high"]
 
 
@@ -154,7 +155,7 @@ def _fusion(result: Result) -> tuple[str, list[Section]]:
     accuracy, gain = _estimates(rows, "balanced_accuracy"), _estimates(rows, "gain", "gain_")
     shown = rows[["biomarkers", "strategy"]].assign(
         balanced_accuracy=_spelled(accuracy),
-        **{name: rows[name] for name in ("accuracy", "sensitivity", "specificity", "auc")},
+        **{short: rows[name] for name, short in _NARROW.items()},
         p=rows["p_value"],
         corrected_p=rows["p_corrected"],
         gain_over_best_single=_spelled(gain, "+"),
