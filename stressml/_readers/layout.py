@@ -140,7 +140,7 @@ def _is_spoilt_row(cells: list[str], above: list[str], width: int) -> bool:
     """Whether a line under the real header is a first row with a typo, not a second header."""
 
     def named(row: list[str]) -> bool:
-        return any(labels.kind_of(cell) for cell in row)
+        return any(labels.kind_of(cell) for cell in row if _kind(cell) == TEXT)
 
     alike = len(cells) == len(above) == width and bool(re.search(r"\d", "".join(cells)))
     return alike and named(above) and not named(cells)

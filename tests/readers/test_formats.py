@@ -174,6 +174,7 @@ def test_sample_indices_need_their_rate():
         ("only words\nand more", "no columns of numbers"),
         (lines([*RR, "8o0", *RR]), f"line {len(RR) + 1}: '8o0'"),
         (lines(["RR", "about 800", *RR]), "line 2: 'about 800'"),
+        (table("time;rr\n", map(stamp, ENDS_MS), ["8oo", *RR[1:]], separator=";"), "line 2: '8oo'"),
         (lines([*RR, "1.012", *RR]), "one unit"),
         (lines([*RR, "1,012", *RR]), "one unit"),
         (lines(ECG), "sampling rate"),
@@ -184,7 +185,7 @@ def test_sample_indices_need_their_rate():
         (lines([*RR, 1e13]), "limit is 60"),
         (table("time,ecg\n", np.arange(len(ECG)), ECG), "sampling rate"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_ambiguous_text_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
