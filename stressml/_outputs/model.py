@@ -51,10 +51,11 @@ class Model:
 
     def _answers(self, table: pd.DataFrame | Floats) -> dict[str, Any]:
         """The prediction columns, empty where a row is marked unusable or has no input at all."""
-        unusable = np.isnan(self._measured(table)[:, self._used]).all(axis=1)
+        measured = self._measured(table)
+        unusable = np.isnan(measured[:, self._used]).all(axis=1)
         if isinstance(table, pd.DataFrame) and "quality" in table:
             unusable |= (table["quality"] == UNUSABLE).to_numpy()
-        probabilities = np.where(np.reshape(unusable, (-1, 1)), np.nan, self.predict_proba(table))
+        probabilities = np.where(np.reshape(unusable, (-1, 1)), np.nan, apply(self._back, measured))
         return probability_columns(self.classes, probabilities)
 
     def _measured(self, table: pd.DataFrame | Floats) -> Floats:

@@ -116,7 +116,7 @@ def _groups(rows: Rows, problems: list[Problem]) -> dict[str, str]:
     spelling: dict[str, str] = {}
     told = set()
     for line, row in rows:
-        if row["class"].lower() in table.MISSING - {"none"}:
+        if row["class"].lower() in table.NO_CLASS:
             continue
         group = spelling.setdefault(row["class"].casefold(), row["class"])
         if groups.setdefault(row["subject"], group) != group and row["subject"] not in told:

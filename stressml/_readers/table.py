@@ -15,6 +15,8 @@ from stressml._types.errors import InputError, listing
 
 SEPARATORS = ("\t", ";", ",", "|")
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", ".", "?"])
+NO_CLASS = MISSING - {"none"}
+"""A group may well be called none."""
 SHEET_ERRORS = frozenset(["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"])
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)

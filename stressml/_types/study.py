@@ -69,5 +69,9 @@ class Study:
         return list(dict.fromkeys(stretch.subject for stretch in self.stretches))
 
     @property
+    def simulated(self) -> bool:
+        return "simulated" in self.extra_columns
+
+    @property
     def extra_columns(self) -> list[str]:
         return list(dict.fromkeys(name for stretch in self.stretches for name in stretch.extra))

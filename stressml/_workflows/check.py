@@ -100,7 +100,6 @@ def check_study(
         for (found, trace), (_, own) in zip(seen, jobs, strict=True)
         if trace
     ]
-    simulated = "simulated" in loaded.extra_columns
     result = Result(
         "check",
         settings,
@@ -108,7 +107,7 @@ def check_study(
         finding,
         counts,
         {"problems": listed, "quality": quality},
-        simulated=simulated,
+        simulated=loaded.simulated,
         _drawn={"traces": traces},
     )
     return publish.publish(result, out)

@@ -58,7 +58,7 @@ class Windows:
 
     @property
     def simulated(self) -> bool:
-        return "simulated" in self.study.extra_columns
+        return self.study.simulated
 
     @property
     def carried(self) -> list[str]:

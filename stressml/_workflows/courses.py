@@ -102,10 +102,10 @@ def time_courses(
     for (name, stage, subject), own in lists.items():
         stretches[name][stage, subject] = _mean(np.array(own), name == _PHASE)
     summaries, significant = [], []
+    subjects, blank = study.subjects, np.full(len(TIME_S), np.nan)
     for name, courses_of in stretches.items():
-        blank = np.full(len(TIME_S), np.nan)
         by_stage = {
-            st: np.array([courses_of.get((st, s), blank) for s in study.subjects]) for st in stages
+            st: np.array([courses_of.get((st, s), blank) for s in subjects]) for st in stages
         }
         summaries += [_summary(name, stage, values) for stage, values in by_stage.items()]
         for first, second in combinations(stages, 2):

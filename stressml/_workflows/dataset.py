@@ -13,7 +13,7 @@ from stressml._features.quality import UNUSABLE
 from stressml._learning.steps import Chain, Change, Log, apply
 from stressml._outputs.model import BASELINE_PREFIX
 from stressml._outputs.result import LEFT_OUT
-from stressml._readers.table import MISSING, column_key
+from stressml._readers.table import NO_CLASS, column_key
 from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.errors import InputError, listing, unknown
 from stressml._types.settings import Settings
@@ -64,7 +64,7 @@ def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem
             "stress. Map them with --rest and --stress, or name a column of classes with "
             "--target."
         )
-    unwanted = {name.lower() for name in others} if target == "condition" else MISSING - {"none"}
+    unwanted = {name.lower() for name in others} if target == "condition" else NO_CLASS
     dropped = [s for s in study.stretches if s.label(target).lower() in unwanted]
     problems = [
         Problem.of(s, f"its {target} ({s.label(target) or 'empty'}) is no class") for s in dropped

@@ -89,7 +89,6 @@ def compare_fusion(
         hrv = cohort.blocks[SELECTED]
         chosen = [np.searchsorted(hrv, columns) for columns in found.selected]
         tables["selection"] = validate.selection_table([data.measures[k] for k in hrv], chosen)
-    simulated = read.simulated or bool(windows and windows.simulated)
     drawn = {
         "convergence": found.convergence,
         "quality": fusion_text.quality(data, windows),
@@ -98,7 +97,7 @@ def compare_fusion(
     fingerprint = hashlib.sha256(
         (files.digest([path]) + (windows.fingerprint if windows else "")).encode()
     ).hexdigest()
-    finding = fusion_text.finding(summary, len(table), simulated)
+    finding = fusion_text.finding(summary, len(table), data.simulated)
     result = Result(
         "fusion",
         settings,
@@ -108,7 +107,7 @@ def compare_fusion(
         tables,
         model,
         tuple(notes),
-        simulated,
+        data.simulated,
         fingerprint,
         _drawn=drawn,
     )
@@ -229,7 +228,7 @@ def _model(
         "classifier": methods_text.classifier_name(settings.model, settings.kernel),
         "biomarkers": list(row.biomarkers),
         "strategy": row.strategy,
-        "simulated": read.simulated or bool(windows and windows.simulated),
+        "simulated": data.simulated,
         "own_sd_measures": data.table.own_units,
         **{key: summary[key] for key in ("n_subjects", "balanced_accuracy", "p_value")},
     }

@@ -9,7 +9,7 @@ import pandas as pd
 from stressml._learning.fusion import SELECTED
 from stressml._outputs.result import LEFT_OUT
 from stressml._readers.marker_units import standard_name
-from stressml._readers.table import MISSING, column_key
+from stressml._readers.table import NO_CLASS, column_key
 from stressml._types.arrays import Ints
 from stressml._types.errors import InputError, listing, unknown
 from stressml._types.markers import Markers
@@ -29,6 +29,7 @@ class Fused:
     classes: tuple[str, ...]
     y: Ints
     excluded: list[dict[str, Any]]
+    simulated: bool
 
 
 def fusion_data(
@@ -68,8 +69,15 @@ def fusion_data(
         {"row": None, "subject": subject, "file": "", "reason": why}
         for subject, why in reasons.items()
     ]
+    simulated = markers.simulated or bool(windows and windows.simulated)
     return Fused(
-        table, measures, table.values.loc[known.index, input_names(measures)], classes, y, excluded
+        table,
+        measures,
+        table.values.loc[known.index, input_names(measures)],
+        classes,
+        y,
+        excluded,
+        simulated,
     )
 
 
@@ -78,7 +86,7 @@ def _groups(markers: Markers, windows: Windows | None, target: str) -> dict[str,
     spelling = {name.casefold(): name for name in groups.values()}
     for stretch in windows.study.stretches if windows else ():
         label = stretch.extra.get(target, "")
-        if label.lower() not in MISSING - {"none"}:
+        if label.lower() not in NO_CLASS:
             label = spelling.get(label.casefold(), label)
             if groups.setdefault(stretch.subject, label) != label:
                 raise InputError(

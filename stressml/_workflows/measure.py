@@ -10,7 +10,7 @@ import numpy as np
 
 from stressml._features.compute import measure_window, needs_respiration, open_window
 from stressml._features.prepared import Prepared, prepare
-from stressml._readers.files import digest
+from stressml._readers.files import digest, naming
 from stressml._readers.recording import parts_of, read_recording
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
@@ -70,10 +70,8 @@ def explain(error: Exception) -> str:
 def content_of(source: Source) -> str:
     parts = [digest(parts_of(source.file))]
     if source.resp_file:
-        try:
+        with naming(source.resp_file.name):
             parts.append(digest(parts_of(source.resp_file)))
-        except InputError as error:
-            raise InputError(f"{source.resp_file.name}: {error}") from error
     return "+".join(parts)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats, Ints, compiled
-from stressml.signals._inputs import as_series
+from stressml.signals._inputs import as_series, is_constant
 from stressml.signals._tachogram import detrend
 
 
@@ -57,7 +57,7 @@ def dfa_exponent(x: ArrayLike, *, smallest: int = 4, largest: int = 16) -> float
     White noise gives about 0.5 and a random walk 1.5. A constant series gives NaN.
     """
     series = as_series(x, "the series", 2 * largest)
-    if np.ptp(series) <= 1e-9 * np.abs(series).max():
+    if is_constant(series):
         return np.nan
     walk, sizes = np.cumsum(series - series.mean()), np.arange(smallest, largest + 1)
     squares = [np.mean(detrend(walk[: len(walk) // n * n].reshape(-1, n)) ** 2) for n in sizes]

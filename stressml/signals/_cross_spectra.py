@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stressml._types.arrays import Floats
 from stressml.signals._filters import band_pass
 from stressml.signals._guided_bands import rate_at
-from stressml.signals._inputs import as_pair
+from stressml.signals._inputs import as_pair, is_constant
 from stressml.signals._respiration import Breathing
 from stressml.signals._spectra import HF_HZ, LF_HZ, band_weights
 from stressml.signals._tachogram import RATE_HZ
@@ -86,7 +86,7 @@ def cross_spectra(
     """
     signals = []
     for series in as_pair(tachogram, respiration, 16):
-        centred = (series - series.mean()) * (np.ptp(series) > 1e-9 * np.abs(series).max())
+        centred = (series - series.mean()) * (not is_constant(series))
         z, working_hz = analytic(band_pass(centred, rate_hz, _HIGH_PASS_HZ, None, 2), rate_hz, 1.0)
         signals.append(z)
     x, y = signals

@@ -31,6 +31,11 @@ def as_series(values: ArrayLike, name: str, shortest: int) -> Floats:
     return series
 
 
+def is_constant(x: Floats) -> bool:
+    """Whether a series varies by no more than rounding."""
+    return bool(np.ptp(x) <= 1e-9 * np.abs(x).max())
+
+
 def check_beats(beats: object) -> None:
     if not isinstance(beats, Beats):
         raise InputError("this takes Beats. Make them with Beats.from_intervals or from_times.")

@@ -20,7 +20,7 @@ from stressml._types.arrays import Floats, Ints, Mask, compiled
 from stressml._types.beats import NORMAL, Beats
 from stressml._types.errors import InputError, unknown
 from stressml.signals._filters import band_pass
-from stressml.signals._inputs import as_vector
+from stressml.signals._inputs import as_vector, is_constant
 from stressml.signals._tachogram import RATE_HZ, resample, spline
 
 # Span of a spectrum, overlap of its pieces, and whether the rate is sought near the last one.
@@ -77,7 +77,7 @@ def breathing_rate(
 
 def _band_limited(x: Floats) -> Floats:
     known = np.isfinite(x)
-    if not known.any() or np.ptp(x[known]) <= 1e-9 * np.abs(x[known]).max():
+    if not known.any() or is_constant(x[known]):
         return np.full(len(x), np.nan)
     filled = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])
     return np.where(known, band_pass(filled, RATE_HZ, *_PASS_BAND_HZ), np.nan)

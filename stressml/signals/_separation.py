@@ -15,7 +15,7 @@ from scipy.signal import savgol_filter
 from stressml._types.arrays import Floats, compiled
 from stressml._types.errors import InputError, unknown
 from stressml.signals._filters import band_pass
-from stressml.signals._inputs import as_pair
+from stressml.signals._inputs import as_pair, is_constant
 from stressml.signals._tachogram import RATE_HZ
 from stressml.signals._wavelets import decompose, reconstruct
 
@@ -55,7 +55,7 @@ def separate(
     if order != "auto" and not (isinstance(order, int) and order >= 1):
         raise InputError(f"the separation order must be 'auto' or at least 1, not {order!r}.")
     rr, breath = as_pair(tachogram, respiration, 128)
-    if any(np.ptp(x) <= 1e-9 * np.abs(x).max() for x in (rr, breath)):
+    if is_constant(rr) or is_constant(breath):
         return Separation(np.zeros(len(rr)), rr)
     centred, breath = rr - rr.mean(), band_pass(breath, RATE_HZ, _HIGH_PASS_HZ, None)
     breath = breath / breath.std()

@@ -8,7 +8,7 @@ import pywt
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats
-from stressml.signals._inputs import as_series
+from stressml.signals._inputs import as_series, is_constant
 
 WAVELET_RATE_HZ = 2.4
 """The rate at which five levels have edges at 0.0375 and 0.15 Hz, as the HRV bands do."""
@@ -43,7 +43,7 @@ class WaveletBands:
 def wavelet_bands(x: ArrayLike) -> WaveletBands:
     """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first."""
     values = as_series(x, "the signal", 32)
-    centred = (values - values.mean()) * (np.ptp(values) > 1e-9 * np.abs(values).max())
+    centred = (values - values.mean()) * (not is_constant(values))
     levels = decompose(centred, "db8", 5)
     parts = np.array([reconstruct(levels, [k], "db8", len(values)) for k in range(len(levels))])
     bands = {band: parts[list(kept)].sum(axis=0) for band, kept in BAND_LEVELS.items()}
