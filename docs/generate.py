@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from stressml._cli.parser import metavar
+from stressml._commands.registry import COMMANDS
 from stressml._features.catalogue import FAMILIES, FEATURES, SETS
 from stressml._features.declare import Family
 from stressml._types import settings
-from stressml._workflows.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 OUT = r"--out \1"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import stressml
-from stressml.signals._simulate import draw_ecg
+from stressml.signals._beats.simulate import draw_ecg
 
 # The peak is read inside the child. What the system reports to a parent includes the parent's own.
 MEASURED = (

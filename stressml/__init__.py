@@ -9,6 +9,16 @@ from typing import TYPE_CHECKING, Any
 from stressml._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from stressml._commands.check import check_study
+    from stressml._commands.compare import compare
+    from stressml._commands.features import extract_features
+    from stressml._commands.fusion import compare_fusion
+    from stressml._commands.models import export_model, load_model
+    from stressml._commands.predict import predict
+    from stressml._commands.registry import run_experiment
+    from stressml._commands.simulate import simulate_study
+    from stressml._commands.stats import stage_statistics
+    from stressml._commands.train import train
     from stressml._learning.estimators import (
         DecisionFusion,
         EuclideanFusion,
@@ -18,19 +28,9 @@ if TYPE_CHECKING:
     )
     from stressml._learning.lssvc import LSSVC
     from stressml._learning.selection import GeneticSelector
-    from stressml._readers.study import read_study
+    from stressml._readers.tables.study import read_study
     from stressml._types.errors import InputError, StressmlWarning
     from stressml._types.settings import Settings
-    from stressml._workflows.check import check_study
-    from stressml._workflows.commands import run_experiment
-    from stressml._workflows.compare import compare
-    from stressml._workflows.features import extract_features
-    from stressml._workflows.fusion import compare_fusion
-    from stressml._workflows.models import export_model, load_model
-    from stressml._workflows.predict import predict
-    from stressml._workflows.simulate import simulate_study
-    from stressml._workflows.stats import stage_statistics
-    from stressml._workflows.train import train
     from stressml.signals import detect_beats
 
 # Each name is imported on first use, so that `stressml --help` loads no numerics.
@@ -45,19 +45,19 @@ _HOMES = {
     "SerialFusion": "_learning.estimators",
     "Settings": "_types.settings",
     "StressmlWarning": "_types.errors",
-    "check_study": "_workflows.check",
-    "compare": "_workflows.compare",
-    "compare_fusion": "_workflows.fusion",
+    "check_study": "_commands.check",
+    "compare": "_commands.compare",
+    "compare_fusion": "_commands.fusion",
     "detect_beats": "signals",
-    "export_model": "_workflows.models",
-    "extract_features": "_workflows.features",
-    "load_model": "_workflows.models",
-    "predict": "_workflows.predict",
-    "read_study": "_readers.study",
-    "run_experiment": "_workflows.commands",
-    "simulate_study": "_workflows.simulate",
-    "stage_statistics": "_workflows.stats",
-    "train": "_workflows.train",
+    "export_model": "_commands.models",
+    "extract_features": "_commands.features",
+    "load_model": "_commands.models",
+    "predict": "_commands.predict",
+    "read_study": "_readers.tables.study",
+    "run_experiment": "_commands.registry",
+    "simulate_study": "_commands.simulate",
+    "stage_statistics": "_commands.stats",
+    "train": "_commands.train",
 }
 __all__ = [
     "LSSVC", "DecisionFusion", "EuclideanFusion", "GeneticSelector", "InputError", "KernelFusion",

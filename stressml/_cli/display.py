@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 from stressml._learning.metrics import NAMES
-from stressml._outputs.result import Result, cell, title_of, with_interval
+from stressml._store.result import Result, cell, title_of, with_interval
 from stressml._types.errors import listing
 
 _SUMMARIES = {

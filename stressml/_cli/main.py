@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from stressml._cli.parser import build_parser
+from stressml._commands import registry
 from stressml._types.errors import InputError, StressmlWarning
 from stressml._types.settings import is_list
-from stressml._workflows import commands
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -23,15 +23,15 @@ def _dispatch(arguments: dict[str, Any]) -> int:
     name, inputs, out = arguments.pop("command"), arguments.pop("inputs", []), arguments.pop("out")
     options = {key: ",".join(value) if is_list(key) else value for key, value in arguments.items()}
     if name == "run":
-        name, inputs, out, options = commands.plan_experiment(inputs[0], out, options)
-        out = out or ("-" if commands.COMMANDS[name].out == "[CSV]" else None)
+        name, inputs, out, options = registry.plan_experiment(inputs[0], out, options)
+        out = out or ("-" if registry.COMMANDS[name].out == "[CSV]" else None)
 
     from stressml._cli import display
-    from stressml._workflows.parallel import PROGRESS
+    from stressml._cohort.workers import PROGRESS
 
     token = PROGRESS.set(display.progress)
     try:
-        outcome = commands.execute(name, inputs, out, options)
+        outcome = registry.execute(name, inputs, out, options)
     finally:
         PROGRESS.reset(token)
     display.show(outcome, out)

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from stressml._commands.registry import COMMANDS
 from stressml._types import settings
 from stressml._version import __version__
-from stressml._workflows.commands import COMMANDS
 
 _RUN_OPTIONS = ("jobs", "seed", "track", "scheduler", "overwrite")
 _DESCRIPTION = (

@@ -6,7 +6,7 @@ from stressml import signals
 from stressml._features.bands import HasPower, band_group
 from stressml._features.declare import Family, Unavailable
 from stressml._features.window import Window
-from stressml.signals._autoregressive import METHODS
+from stressml.signals._spectra.autoregressive import METHODS
 
 
 def _spectrum(method: str, window: Window) -> HasPower:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from stressml._features.declare import BEATS, Feature, Group, Values, ratio
 from stressml._features.window import Window
-from stressml.signals._spectra import HF_HZ, LF_HZ, VLF_HZ
+from stressml.signals._spectra.periodograms import HF_HZ, LF_HZ, VLF_HZ
 
 SHORTEST_S, SHORTEST_VLF_S = 60, 240
 _FEATURES = (

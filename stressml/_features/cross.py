@@ -7,7 +7,7 @@ from stressml._features.declare import BOTH, Family, Feature, Group, Values, mea
 from stressml._features.respiration import NO_RATE
 from stressml._features.window import Window
 from stressml._types.arrays import Floats
-from stressml.signals._cross_spectra import BANDS_HZ
+from stressml.signals._breathing.cross_spectra import BANDS_HZ
 
 _SPECTRA = {
     "whole": "Whole spectrum",

@@ -5,8 +5,8 @@ import numpy as np
 from stressml import signals
 from stressml._features.declare import BEATS, BOTH, Family, Feature, Group, Values, mean_of_known
 from stressml._features.window import Window
-from stressml.signals._guided_bands import BandPowers
-from stressml.signals._spectra import LF_HZ
+from stressml.signals._breathing.guided_bands import BandPowers
+from stressml.signals._spectra.periodograms import LF_HZ
 
 _ANALYSES = {
     "classic": "Fixed bands",

@@ -9,8 +9,8 @@ from stressml._types.beats import Beats
 from stressml._types.errors import InputError
 from stressml._types.recording import Recording, Signal
 from stressml._types.settings import Settings
-from stressml.signals._detect import DETECTORS, detect_in_pieces
-from stressml.signals._heart_rate import beats_from_heart_rate
+from stressml.signals._beats.detect import DETECTORS, detect_in_pieces
+from stressml.signals._beats.heart_rate import beats_from_heart_rate
 
 _BELT_RATE_HZ = 16
 _BEAT_TO_BEAT_HZ = 2

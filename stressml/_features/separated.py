@@ -8,7 +8,7 @@ from stressml._features.bands import HasPower, band_group
 from stressml._features.declare import BEATS, BOTH, Family, Group
 from stressml._features.window import Window
 from stressml._types.arrays import Floats
-from stressml.signals._tachogram import RATE_HZ
+from stressml.signals._beats.tachogram import RATE_HZ
 
 _SECTIONS = 8
 _SHARES = ("lf_nu", "hf_nu", "lf_hf")

@@ -4,7 +4,7 @@ from stressml import signals
 from stressml._features.bands import HasPower, band_group
 from stressml._features.declare import Family
 from stressml._features.window import Window
-from stressml.signals._spectra import HF_HZ
+from stressml.signals._spectra.periodograms import HF_HZ
 
 
 def _welch(window: Window) -> HasPower:

@@ -5,9 +5,9 @@ import numpy as np
 from stressml import signals
 from stressml._features.declare import Family, Feature, Group, Values
 from stressml._features.window import Window
-from stressml.signals._spectra import HF_HZ, LF_HZ
-from stressml.signals._tachogram import detrend
-from stressml.signals._time_frequency import plane_entropies
+from stressml.signals._beats.tachogram import detrend
+from stressml.signals._spectra.periodograms import HF_HZ, LF_HZ
+from stressml.signals._spectra.time_frequency import plane_entropies
 
 _REGIONS = {"": ("the whole plane", (0.0, np.inf)), "_lf": ("LF", LF_HZ), "_hf": ("HF", HF_HZ)}
 

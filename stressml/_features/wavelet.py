@@ -7,7 +7,7 @@ from stressml._features.bands import SHORTEST_S, SHORTEST_VLF_S
 from stressml._features.declare import Family, Feature, Group, Values, ratio
 from stressml._features.nonlinear import NO_MATCH
 from stressml._features.window import Window
-from stressml.signals._wavelets import BAND_LEVELS, LEVEL_NAMES, WAVELET_RATE_HZ
+from stressml.signals._spectra.wavelets import BAND_LEVELS, LEVEL_NAMES, WAVELET_RATE_HZ
 
 
 def _measure(window: Window) -> Values:

@@ -17,9 +17,9 @@ from stressml._features.prepared import Prepared
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
 from stressml._types.settings import Settings
-from stressml.signals._respiration import Breathing
+from stressml.signals._beats.tachogram import RATE_HZ, even_grid, resample, spline
+from stressml.signals._breathing.respiration import Breathing
 from stressml.signals._separation import Separation
-from stressml.signals._tachogram import RATE_HZ, even_grid, resample, spline
 
 LONGEST_BRIDGE_S = 6.0
 """Spectra bridge a hole up to this long. A longer one splits the window."""

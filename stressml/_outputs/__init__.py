@@ -1,1 +1,1 @@
-"""Model files, exports, MLflow, figures and reports."""
+"""Names that stored files refer to. Each leads to the code's present home, and must stay."""

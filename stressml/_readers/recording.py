@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stressml._readers import channels, files, formats, intervals
+from stressml._readers import channels, files, intervals
 from stressml._readers.contents import Channel, Contents
+from stressml._readers.formats import registry
 from stressml._readers.sampled import as_signal
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
@@ -58,12 +59,12 @@ def read_recording(source: Source) -> Recording:
 
 def parts_of(path: Path) -> list[Path]:
     """Every file that makes up a recording."""
-    found, path = formats.recognise(path)
+    found, path = registry.recognise(path)
     return found.parts(path)
 
 
 def _read(path: Path) -> tuple[str, Contents]:
-    found, path = formats.recognise(path)
+    found, path = registry.recognise(path)
     with files.reading(found.name):
         return found.name, found.read(path)
 

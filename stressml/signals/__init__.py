@@ -1,18 +1,18 @@
 """Signal methods on plain arrays: beats, tachogram, spectra, respiration and separation."""
 
 from stressml._types.beats import Beats
-from stressml.signals._autoregressive import ar_spectrum
-from stressml.signals._clean import clean_beats
+from stressml.signals._beats.clean import clean_beats
+from stressml.signals._beats.detect import detect_beats
+from stressml.signals._beats.tachogram import modulating_signal, tachogram
+from stressml.signals._breathing.cross_spectra import cross_spectra
+from stressml.signals._breathing.guided_bands import band_powers
+from stressml.signals._breathing.respiration import breathing_rate, derive_respiration
 from stressml.signals._complexity import dfa_exponent, entropies
-from stressml.signals._cross_spectra import cross_spectra
-from stressml.signals._detect import detect_beats
-from stressml.signals._guided_bands import band_powers
-from stressml.signals._respiration import breathing_rate, derive_respiration
 from stressml.signals._separation import separate
-from stressml.signals._spectra import lomb_spectrum, welch_spectrum
-from stressml.signals._tachogram import modulating_signal, tachogram
-from stressml.signals._time_frequency import modified_b_distribution, wigner_ville
-from stressml.signals._wavelets import wavelet_bands
+from stressml.signals._spectra.autoregressive import ar_spectrum
+from stressml.signals._spectra.periodograms import lomb_spectrum, welch_spectrum
+from stressml.signals._spectra.time_frequency import modified_b_distribution, wigner_ville
+from stressml.signals._spectra.wavelets import wavelet_bands
 
 __all__ = [
     "Beats",

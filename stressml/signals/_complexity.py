@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats, Ints, compiled
+from stressml.signals._beats.tachogram import detrend
 from stressml.signals._inputs import as_series, is_constant
-from stressml.signals._tachogram import detrend
 
 
 def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> tuple[float, float]:

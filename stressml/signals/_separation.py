@@ -14,10 +14,10 @@ from scipy.signal import savgol_filter
 
 from stressml._types.arrays import Floats, compiled
 from stressml._types.errors import InputError, unknown
+from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import as_pair, is_constant
-from stressml.signals._tachogram import RATE_HZ
-from stressml.signals._wavelets import decompose, reconstruct
+from stressml.signals._spectra.wavelets import decompose, reconstruct
 
 _HIGH_PASS_HZ = 0.05
 _WAVELET, _LEVELS = "db4", 5

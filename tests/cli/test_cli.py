@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import stressml
+from stressml._commands.registry import COMMANDS
 from stressml._types import settings
-from stressml._workflows.commands import COMMANDS
 from tests.helpers import lines, two_tones, write
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stressml import InputError, Settings, read_study
-from stressml._readers.markers import read_markers
+from stressml._readers.tables.markers import read_markers
 from tests.helpers import write
 
 CLEAN = (

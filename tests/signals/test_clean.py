@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stressml.signals import Beats, clean_beats
-from stressml.signals._heart_rate import beats_from_heart_rate
+from stressml.signals._beats.heart_rate import beats_from_heart_rate
 from tests.helpers import nn_of, steady_beats, two_tones
 
 TIMES = steady_beats(100)

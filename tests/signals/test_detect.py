@@ -5,7 +5,7 @@ from scipy.signal import resample_poly, sosfilt, sosfilt_zi
 from wfdb.processing import compare_annotations
 
 from stressml import InputError, detect_beats
-from stressml.signals import _detect
+from stressml.signals._beats import detect
 from stressml.signals._filters import butterworth, filter_both_ways
 from tests.helpers import ecg_of, steady_beats
 
@@ -118,7 +118,7 @@ def test_what_is_no_ecg_is_refused():
 
 def test_pieces_give_what_the_whole_gives(monkeypatch):
     whole = detect_beats(ECG, 250)
-    monkeypatch.setattr(_detect, "_PIECE_S", 17)
+    monkeypatch.setattr(detect, "_PIECE_S", 17)
     np.testing.assert_allclose(detect_beats(ECG, 250).time_s, whole.time_s, atol=1e-9)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import stressml
 from stressml import signals
-from stressml.signals._simulate import band_noise, draw_ecg
+from stressml.signals._beats.simulate import band_noise, draw_ecg
 from tests.helpers import steady_beats, tone
 
 RNG = np.random.default_rng(0)

@@ -6,9 +6,9 @@ from statsmodels.regression.linear_model import burg, yule_walker
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 from stressml import InputError, signals
-from stressml.signals._autoregressive import METHODS
-from stressml.signals._simulate import ipfm_beats
-from stressml.signals._tachogram import resample
+from stressml.signals._beats.simulate import ipfm_beats
+from stressml.signals._beats.tachogram import resample
+from stressml.signals._spectra.autoregressive import METHODS
 from tests.helpers import tone, two_tones
 
 NOISE = np.random.default_rng(0).normal(size=1200)

@@ -4,8 +4,9 @@ from scipy.signal import hilbert
 from scipy.signal.windows import hamming
 
 from stressml import signals
-from stressml.signals import _cross_spectra, _time_frequency
-from stressml.signals._time_frequency import TimeFrequency, distribution, plane_entropies
+from stressml.signals._breathing import cross_spectra
+from stressml.signals._spectra import time_frequency
+from stressml.signals._spectra.time_frequency import TimeFrequency, distribution, plane_entropies
 from tests.helpers import tone
 
 TIME_S = np.arange(2400) / 4
@@ -49,7 +50,7 @@ def test_the_fast_distribution_equals_the_papers_sum_at_4_hz():
 def test_blocks_give_what_the_whole_gives(monkeypatch):
     x = np.random.default_rng(0).normal(size=2400)
     whole = signals.wigner_ville(x).density
-    monkeypatch.setattr(_time_frequency, "_BLOCK_S", 130.0)
+    monkeypatch.setattr(time_frequency, "_BLOCK_S", 130.0)
     np.testing.assert_allclose(signals.wigner_ville(x).density, whole, atol=1e-9)
 
 
@@ -71,8 +72,8 @@ def width_at_half(axis, values):
 def test_the_cross_kernel_has_the_papers_resolution():
     impulse, wave = np.zeros(1200, complex), np.exp(2j * np.pi * 0.25 * np.arange(1200) / 2)
     impulse[600] = 1
-    time_s, _, of_impulse = distribution(impulse, impulse, 2, _cross_spectra.KERNEL, 0.5)
-    _, frequency_hz, of_wave = distribution(wave, wave, 2, _cross_spectra.KERNEL, 0.5)
+    time_s, _, of_impulse = distribution(impulse, impulse, 2, cross_spectra.KERNEL, 0.5)
+    _, frequency_hz, of_wave = distribution(wave, wave, 2, cross_spectra.KERNEL, 0.5)
     assert width_at_half(time_s, of_impulse[:, 30]) == pytest.approx(10.9, rel=0.05)
     assert width_at_half(frequency_hz, of_wave[600]) == pytest.approx(0.039, rel=0.05)
 

@@ -1,0 +1,112 @@
+"""The table of commands, and the command ``run``. Importing it imports no numerics."""
+
+import importlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stressml._types.errors import InputError
+from stressml._types.settings import names_for, resolve
+
+
+class Command(NamedTuple):
+    function: str
+    """``module.function`` within this package."""
+    inputs: tuple[str, ...]
+    """Their names in the help. One that ends in an ellipsis may be repeated."""
+    out: str
+    """What ``--out`` names. In square brackets if it may be left out."""
+    help: str
+
+
+COMMANDS = {
+    "demo": Command("demo.demo", (), "DIR", "simulate a cohort, then train, fuse and report on it"),
+    "scan": Command("scan.scan_folder", ("FOLDER",), "CSV", "write a study table from file names"),
+    "wesad": Command(
+        "scan.scan_wesad", ("FOLDER",), "CSV", "write a study table for a copy of WESAD"
+    ),
+    "check": Command(
+        "check.check_study",
+        ("STUDY",),
+        "[DIR]",
+        "list a study's problems and each recording's quality",
+    ),
+    "beats": Command(
+        "features.list_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
+    ),
+    "features": Command(
+        "features.extract_features", ("FILE|STUDY",), "[CSV]", "compute a feature table"
+    ),
+    "train": Command(
+        "train.train", ("STUDY...",), "DIR", "validate and fit a subject-independent classifier"
+    ),
+    "predict": Command(
+        "predict.predict", ("MODEL", "FILE|STUDY|MARKERS"), "[CSV]", "apply a model"
+    ),
+    "fusion": Command(
+        "fusion.compare_fusion", ("MARKERS",), "DIR", "compare biomarkers and ways to fuse them"
+    ),
+    "compare": Command(
+        "compare.compare",
+        ("STUDY...",),
+        "DIR",
+        "compare feature sets and classifiers on the same folds",
+    ),
+    "stats": Command(
+        "stats.stage_statistics",
+        ("STUDY...",),
+        "DIR",
+        "per-stage tables, paired tests and time courses",
+    ),
+    "export": Command(
+        "models.export_model", ("MODEL",), "PATH", "write a model as ONNX or for MLflow"
+    ),
+}
+
+
+def execute(name: str, inputs: Sequence[Any], out: Any, options: dict[str, Any]) -> Any:
+    """Call a command's function."""
+    command = COMMANDS[name]
+    repeated = bool(command.inputs) and command.inputs[-1].endswith("...")
+    if len(inputs) != len(command.inputs) and not (repeated and inputs):
+        raise InputError(
+            f"{name} takes the input(s) {' '.join(command.inputs) or 'none'}, and {len(inputs)} "
+            "were given."
+        )
+    if out is None and not command.out.startswith("["):
+        raise InputError(f"{name} needs a place for its result. Give --out {command.out}.")
+    resolve(name, None, options)  # A mistyped setting should not wait for the slow imports.
+    module, _, function = command.function.partition(".")
+    call = getattr(importlib.import_module(f"stressml._commands.{module}"), function)
+    return call(*([list(inputs)] if repeated else inputs), out=out, **options)
+
+
+def plan_experiment(
+    file: str | os.PathLike[str], out: Any, options: dict[str, Any]
+) -> tuple[str, list[str], Any, dict[str, Any]]:
+    """The arguments of ``execute`` that an experiment file stands for."""
+    from stressml._readers.files import naming
+    from stressml._store.experiment_file import read_experiment
+
+    found = read_experiment(Path(file))
+    with naming(file):
+        resolve(found.command, None, found.options)
+    inputs = list(found.inputs)
+    if COMMANDS[found.command].inputs[:1] == ("MODEL",) and inputs and not Path(inputs[0]).exists():
+        from stressml._commands.models import shipped_models
+
+        inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
+    if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
+        options = {name: value for name, value in options.items() if name != "overwrite"}
+    return found.command, inputs, out or found.out, found.options | options
+
+
+def run_experiment(
+    file: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, **options: Any
+) -> Any:
+    """Run the command that an experiment file describes, and return what its function returns.
+
+    ``out`` and ``options`` take the place of the file's own.
+    """
+    return execute(*plan_experiment(file, out, options))

@@ -1,0 +1,143 @@
+"""The commands that write a study table: ``scan`` from file names, and ``wesad``."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stressml._cohort.studies import PathLike
+from stressml._readers import files
+from stressml._readers.formats import wesad
+from stressml._readers.tables.study import condition_names
+from stressml._store import atomic
+from stressml._store.tables import STANDARD_OUTPUT, write_csv
+from stressml._types.arrays import runs
+from stressml._types.errors import InputError, listing, warn
+from stressml._types.settings import Settings, resolve
+from stressml._types.study import REST, STRESS
+
+_FIELD = re.compile(r"\{(\w+)\}")
+_WESAD_LABELS = {1: (REST, "baseline"), 2: (STRESS, "stress"), 3: ("amusement", "amusement")}
+_COLUMNS = {"rate_hz": "rate", "resp_rate_hz": "resp_rate"}
+
+
+def _folder(folder: PathLike, out: PathLike, settings: Settings) -> Path:
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder}: there is no such folder. Check the path.")
+    atomic.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
+    return Path(folder)
+
+
+def _from_table(file: Path, out: PathLike) -> str:
+    start = Path() if os.fspath(out) == STANDARD_OUTPUT else Path(out).parent
+    return Path(os.path.relpath(file.parent.resolve() / file.name, start.resolve())).as_posix()
+
+
+def _as_expression(pattern: str) -> re.Pattern[str]:
+    expression, seen = "", set()
+    for index, part in enumerate(_FIELD.split(pattern.replace("\\", "/"))):
+        if not index % 2:
+            expression += re.escape(part).replace(r"\*", "[^/]*")
+        elif not part.isidentifier() or part.lower() == "file":
+            raise InputError(f"{{{part}}} cannot be a field of --pattern. Give it another name.")
+        else:
+            expression += (
+                f"(?P={part.lower()})" if part.lower() in seen else f"(?P<{part.lower()}>[^/]+)"
+            )
+            seen.add(part.lower())
+    if not {"subject", "condition"} <= seen:
+        raise InputError(
+            "--pattern needs {subject} and {condition}, as in '{subject}_{condition}.edf'."
+        )
+    return re.compile(expression, re.IGNORECASE)
+
+
+def scan_folder(
+    folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
+) -> pd.DataFrame:
+    """A study table from the files whose names fit ``pattern``. Each field becomes a column."""
+    settings = resolve("scan", settings, options)
+    root, greedy = _folder(folder, out, settings), _as_expression(settings.pattern or "")
+    lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
+    shared = {_COLUMNS.get(k, k): v for k, v in settings.subset("file").items() if v is not None}
+    if "resp_file" in shared:
+        raise InputError(
+            "--resp-file would name one file for every row. Add that column afterwards."
+        )
+    meanings, rows, skipped, unclear = condition_names(settings.rest, settings.stress), [], [], []
+    for file in sorted(root.rglob("*")):
+        name = file.relative_to(root).as_posix()
+        if not file.is_file() or "/." in f"/{name}" or file.resolve() == Path(out).resolve():
+            continue
+        readings = [match.groupdict() for e in (greedy, lazy) if (match := e.fullmatch(name))]
+        # S_01_rest splits two ways; the one whose condition is known is the one meant.
+        known = [fields for fields in readings if fields["condition"].casefold() in meanings]
+        if not readings:
+            skipped.append(name)
+            continue
+        unclear += [name] * (not known and readings[0] != readings[1])
+        fields = (known or readings)[0]
+        condition = meanings.get(fields["condition"].casefold(), fields["condition"])
+        phase = {"phase": fields["condition"]} if settings.rest or settings.stress else {}
+        rows.append(
+            {"subject": "", "condition": "", "file": _from_table(file, out)}
+            | phase
+            | fields
+            | {"condition": condition}
+            | shared
+        )
+    if not rows:
+        raise InputError(
+            f"{root}: no file fits {settings.pattern!r}. The files are: "
+            f"{listing(skipped, 6) or 'none'}."
+        )
+    if unclear:
+        raise InputError(
+            f"{root}: {listing(unclear, 4)} fit the pattern in two ways. Name their conditions "
+            "with --rest and --stress."
+        )
+    if skipped:
+        warn(f"{len(skipped)} file(s) do not fit the pattern: {listing(skipped, 6)}")
+    table = pd.DataFrame(rows)
+    write_csv(table, Path(out))
+    return table
+
+
+def scan_wesad(
+    folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
+) -> pd.DataFrame:
+    """A study table of WESAD's baseline, stress and amusement periods, pointing at its pickles."""
+    root, rows = _folder(folder, out, resolve("wesad", settings, options)), []
+    found = [file for file in root.rglob("S*.pkl") if re.fullmatch(r"S\d+", file.stem)]
+    if not found:
+        raise InputError(
+            f"{root}: it has no file such as S2/S2.pkl. Give the unpacked WESAD folder."
+        )
+    for file in sorted(found, key=lambda file: int(file.stem[1:])):
+        with files.naming(file):
+            labels = wesad.read_labels(file)
+        periods = [
+            (a, b, *names)
+            for label, names in _WESAD_LABELS.items()
+            for a, b in runs(labels == label)
+        ]
+        if not periods:
+            warn(f"{file} has no baseline, stress or amusement period")
+        rows += [
+            (
+                file.stem,
+                condition,
+                phase,
+                _from_table(file, out),
+                a / wesad.RATE_HZ,
+                b / wesad.RATE_HZ,
+            )
+            for a, b, condition, phase in sorted(periods)
+        ]
+    table = pd.DataFrame(
+        rows, columns=["subject", "condition", "phase", "file", "start", "end"]
+    ).round(4)
+    write_csv(table, Path(out))
+    return table

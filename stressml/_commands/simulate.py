@@ -1,0 +1,211 @@
+"""A simulated cohort with a known truth."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._cohort.studies import PathLike
+from stressml._store import atomic
+from stressml._store.tables import write_csv
+from stressml._types.arrays import Floats
+from stressml._types.errors import InputError, unknown
+from stressml._types.study import REST, STRESS
+from stressml.signals._beats.simulate import band_noise, draw_ecg, ipfm_beats
+
+_DRIVE_HZ, _ECG_HZ = 10, 250
+_RESPONSES = ("heart", "cortisol", "bp", "pulse")
+_RESPONSE_SD = 0.35
+_CORTISOL_SAMPLES = ((REST, -1, 0.0), (STRESS, 20, 1.0), (STRESS, 30, 0.8), ("recovery", 60, 0.2))
+# Biomarker, measure, unit, resting mean and SD, rise under stress, and a reading's error.
+_VITALS = (
+    ("bp", "systolic", "mmHg", 118, 9, 14, 2.5),
+    ("bp", "diastolic", "mmHg", 76, 7, 9, 2.0),
+    ("pulse", "pulse", "bpm", 72, 8, 12, 2.0),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedStudy:
+    """It can be passed wherever a study table's path is taken."""
+
+    study: Path
+    markers: Path
+    truth: pd.DataFrame
+    """A row per recording: the heart rate, breathing rate and modulation that made it."""
+    beats_s: dict[str, Floats]
+    """The true beat times, by the study table's file name."""
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.study)
+
+
+def simulate_study(
+    out: PathLike,
+    *,
+    n_subjects: int = 24,
+    duration_s: float = 300,
+    effect: float = 1.0,
+    group_effect: float | None = None,
+    signal: str = "ecg",
+    seed: int = 0,
+) -> SimulatedStudy:
+    """Write a simulated cohort to a new folder: recordings, study.csv, markers.csv and truth.csv.
+
+    Each subject has a rest and a stress recording: an EDF with ECG and a belt, or with
+    ``signal="rr"`` a text file of intervals. ``effect`` scales the stress response, and 0 leaves
+    none. Every second subject is in the group ``blunted``, whose heart, cortisol, blood pressure
+    and pulse each respond ``group_effect`` SD less, independently; it defaults to ``effect``.
+    """
+    if signal not in ("ecg", "rr"):
+        raise unknown("signal", signal, ("ecg", "rr"))
+    group_effect = effect if group_effect is None else group_effect
+    if n_subjects < 1 or duration_s < 10 or not (0 <= effect <= 4 and 0 <= group_effect <= 4):
+        raise InputError("simulation needs a subject, at least 10 s, and effects from 0 to 4.")
+    atomic.check_folder(Path(out), overwrite=False)
+    rows, readings, beats_s = list[dict[str, Any]](), list[tuple[Any, ...]](), {}
+    with atomic.new_folder(Path(out), overwrite=False) as folder:
+        for index in range(n_subjects):
+            rng = np.random.default_rng([seed, index])
+            subject, group = (
+                f"sim{index + 1:0{len(str(n_subjects))}d}",
+                ("control", "blunted")[index % 2],
+            )
+            shift = group_effect * (0.5 - index % 2)
+            response = dict(
+                zip(
+                    _RESPONSES,
+                    effect + _RESPONSE_SD * (shift + _spread(rng, effect, group_effect)),
+                    strict=True,
+                )
+            )
+            resting = _resting(rng)
+            for condition in (REST, STRESS):
+                state = _state(resting, response["heart"] * (condition == STRESS), rng)
+                file = f"{subject}_{condition}.{'edf' if signal == 'ecg' else 'txt'}"
+                beats_s[file] = _record(folder / file, state, round(duration_s), rng)
+                rows.append(
+                    {
+                        "subject": subject,
+                        "condition": condition,
+                        "file": file,
+                        "group": group,
+                        "simulated": "yes",
+                        **state,
+                    }
+                )
+            readings += [(subject, group, *reading, "yes") for reading in _markers(response, rng)]
+        truth = pd.DataFrame(rows)
+        study = truth.iloc[:, :5]
+        write_csv(
+            study if signal == "ecg" else study.assign(signal="rr", end=round(duration_s)),
+            folder / "study.csv",
+        )
+        write_csv(truth, folder / "truth.csv")
+        columns = [
+            "subject",
+            "group",
+            "biomarker",
+            "measure",
+            "condition",
+            "minutes",
+            "value",
+            "unit",
+            "simulated",
+        ]
+        write_csv(pd.DataFrame(readings, columns=columns), folder / "markers.csv")
+    return SimulatedStudy(Path(out, "study.csv"), Path(out, "markers.csv"), truth, beats_s)
+
+
+def _spread(rng: np.random.Generator, effect: float, group_effect: float) -> Floats:
+    """People differ in how they respond, unless nobody responds at all."""
+    return rng.normal(size=len(_RESPONSES)) * bool(effect or group_effect)
+
+
+def _resting(rng: np.random.Generator) -> dict[str, float]:
+    medians = {
+        "heart_rate_bpm": 68,
+        "resp_rate_hz": 0.24,
+        "lf_modulation": 0.035,
+        "hf_modulation": 0.04,
+    }
+    spreads = (0.11, 0.14, 0.25, 0.3)
+    return {
+        name: median * rng.lognormal(0, sd)
+        for (name, median), sd in zip(medians.items(), spreads, strict=True)
+    }
+
+
+def _state(
+    resting: dict[str, float], response: float, rng: np.random.Generator
+) -> dict[str, float]:
+    """Stress speeds up the heart and breathing, and damps the respiratory arrhythmia."""
+    slopes, drifts = (0.14, 0.2, 0.05, -0.45), (0.02, 0.04, 0.08, 0.08)
+    return {
+        name: float(value * rng.lognormal(slope * response, drift))
+        for (name, value), slope, drift in zip(resting.items(), slopes, drifts, strict=True)
+    }
+
+
+def _record(
+    path: Path, state: dict[str, float], duration_s: int, rng: np.random.Generator
+) -> Floats:
+    count = (duration_s + 2) * _DRIVE_HZ
+    time_s = np.arange(count) / _DRIVE_HZ
+
+    def noise(band_hz: tuple[float, float]) -> Floats:
+        return band_noise(rng, count, _DRIVE_HZ, band_hz)
+
+    phase = (
+        2 * np.pi * np.cumsum(state["resp_rate_hz"] * (1 + 0.05 * noise((0.002, 0.03)))) / _DRIVE_HZ
+    )
+    breath = (1 + 0.15 * noise((0.002, 0.05))) * np.sin(phase + rng.uniform(0, 2 * np.pi))
+    drive = (
+        state["lf_modulation"] * noise((0.06, 0.13))
+        + state["hf_modulation"] * breath
+        + 0.02 * noise((0.003, 0.035))
+    )
+    beats_s = ipfm_beats(time_s, state["heart_rate_bpm"] * (1 + np.clip(drive, -0.5, 0.5)))
+    if path.suffix == ".txt":
+        np.savetxt(path, 1000 * np.diff(beats_s), "%.3f")
+        return beats_s - beats_s[0]
+    import edfio
+
+    ecg = draw_ecg(beats_s, 1 + 0.08 * np.interp(beats_s, time_s, breath), duration_s, _ECG_HZ)
+    at_s = np.arange(len(ecg)) / _ECG_HZ
+    ecg += (
+        0.015 * rng.normal(size=len(ecg))
+        + 0.1 * np.interp(at_s, time_s, breath)
+        + 0.02 * np.sin(100 * np.pi * at_s)
+    )
+    belt = (breath + 0.1 * rng.normal(size=count))[: duration_s * _DRIVE_HZ]
+    channels = [
+        edfio.EdfSignal(ecg, _ECG_HZ, label="ECG", physical_dimension="mV"),
+        edfio.EdfSignal(belt, _DRIVE_HZ, label="Resp"),
+    ]
+    edfio.Edf(channels, recording=edfio.Recording(equipment_code="simulated")).write(path)
+    return beats_s[beats_s < duration_s]
+
+
+def _markers(response: dict[str, float], rng: np.random.Generator) -> list[tuple[Any, ...]]:
+    resting = 7 * rng.lognormal(0, 0.3)
+    readings: list[tuple[Any, ...]] = [
+        (
+            "cortisol",
+            "cortisol",
+            condition,
+            minutes,
+            round(max(resting + 7 * share * response["cortisol"] + rng.normal(0, 0.4), 0.3), 2),
+            "nmol/l",
+        )
+        for condition, minutes, share in _CORTISOL_SAMPLES
+    ]
+    for biomarker, measure, unit, mean, spread, rise, error in _VITALS:
+        own = rng.normal(mean, spread)
+        for condition in (REST,) * 3 + (STRESS,) * 3:
+            value = own + rise * response[biomarker] * (condition == STRESS) + rng.normal(0, error)
+            readings.append((biomarker, measure, condition, None, round(value), unit))
+    return readings

@@ -1,0 +1,1 @@
+"""A trained model, its file, ONNX and the MLflow flavour."""

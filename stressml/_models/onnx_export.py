@@ -1,0 +1,132 @@
+"""A model as an ONNX graph, in double precision: feature table in, probabilities out."""
+
+import json
+from functools import singledispatchmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stressml._learning import steps
+from stressml._models.model import Model
+from stressml._store import atomic
+from stressml._types.errors import import_extra
+from stressml._version import __version__
+
+_OPSET, _IR_VERSION = 17, 8
+
+
+class _Graph:
+    """Each method adds a step's nodes, and returns the name of its result."""
+
+    def __init__(self, onnx: Any) -> None:
+        self.onnx = onnx
+        self.nodes: list[Any] = []
+        self.constants: list[Any] = []
+
+    def op(self, kind: str, *operands: Any, **attributes: Any) -> str:
+        names = [x if isinstance(x, str) else self._constant(x) for x in operands]
+        result = f"t{len(self.nodes)}"
+        self.nodes.append(self.onnx.helper.make_node(kind, names, [result], **attributes))
+        return result
+
+    def _constant(self, value: Any) -> str:
+        array = np.asarray(value)
+        array = array.astype(np.int64) if array.dtype.kind == "i" else array
+        self.constants.append(self.onnx.numpy_helper.from_array(array, f"c{len(self.constants)}"))
+        return f"c{len(self.constants) - 1}"
+
+    def chain(self, chain: steps.Chain, x: str) -> str:
+        for step in chain:
+            x = self.step(step, x)
+        return x
+
+    def missing(self, x: str) -> str:
+        """NaN or infinite. Not every runtime has IsNaN for doubles, and NaN is never less."""
+        return self.op("Not", self.op("Less", self.op("Abs", x), np.inf))
+
+    @singledispatchmethod
+    def step(self, step: object, x: str) -> str:
+        raise NotImplementedError(type(step).__name__)
+
+    @step.register
+    def _log(self, step: steps.Log, x: str) -> str:
+        floor = np.where(step.floor > 0, step.floor, 1.0)
+        logged = self.op("Log", self.op("Where", self.op("Greater", x, floor), x, floor))
+        return self.op("Where", self.op("Or", self.missing(x), step.floor <= 0), x, logged)
+
+    @step.register
+    def _change(self, step: steps.Change, x: str) -> str:
+        half = np.arange(len(step.scale))
+        rest, stress = (self.op("Gather", x, part, axis=1) for part in (half, half + len(half)))
+        return self.op("Div", self.op("Sub", stress, rest), step.scale)
+
+    @step.register
+    def _scale(self, step: steps.Scale, x: str) -> str:
+        picked = self.op("Gather", x, step.columns, axis=1)
+        filled = self.op("Where", self.missing(picked), step.fill, picked)
+        z = self.op("Div", self.op("Sub", filled, step.centre), step.spread)
+        return self.op("Min", self.op("Max", z, -step.limit), step.limit)
+
+    @step.register
+    def _modulus(self, step: steps.Modulus, x: str) -> str:
+        width, squares = max(len(step.a), len(step.b)), self.op("Mul", x, x)
+        parts = [
+            self.op("MatMul", self.op("Gather", squares, block, axis=1), np.eye(len(block), width))
+            for block in (step.a, step.b)
+        ]
+        return self.op("Sqrt", self.op("Add", *parts))
+
+    @step.register
+    def _linear(self, step: steps.Linear, x: str) -> str:
+        return self.op("Add", self.op("MatMul", x, step.weights), step.bias)
+
+    @step.register
+    def _rbf(self, step: steps.Rbf, x: str) -> str:
+        kernels = []
+        for gamma, share in zip(step.gammas, step.shares, strict=True):
+            cross = self.op("MatMul", x, (2 * gamma * step.support).T.copy())
+            own = self.op("MatMul", self.op("Mul", x, x), gamma[:, None])
+            exponent = self.op("Sub", self.op("Sub", cross, own), step.support**2 @ gamma)
+            kernels.append(self.op("Mul", self.op("Exp", exponent), share))
+        return self.op("Sum", *kernels)
+
+    @step.register
+    def _softmax(self, step: steps.Softmax, x: str) -> str:
+        classes = len(step.offsets)
+        spread = step.slope * np.eye(classes)[int(classes == 2) :]
+        return self.op(
+            "Softmax", self.op("Add", self.op("MatMul", x, spread), step.offsets), axis=1
+        )
+
+    @step.register
+    def _average(self, step: steps.Average, x: str) -> str:
+        total = self.op("Sum", *(self.chain(chain, x) for chain in step.chains))
+        return self.op("Div", total, float(len(step.chains)))
+
+
+def write_onnx(model: Model, path: Path) -> None:
+    onnx = import_extra("onnx", "onnx", "Exporting to ONNX")
+    helper, graph = onnx.helper, _Graph(onnx)
+    result = graph.chain((*model._front, *model._back), "features")
+    graph.nodes.append(helper.make_node("Identity", [result], ["probabilities"]))
+    ports = [
+        helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["rows", len(columns)])
+        for name, columns in (("features", model.inputs), ("probabilities", model.classes))
+    ]
+    exported = helper.make_model(
+        helper.make_graph(graph.nodes, "stressml", ports[:1], ports[1:], graph.constants),
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="stressml",
+        producer_version=__version__,
+    )
+    described = {
+        "feature_names": model.inputs,
+        "classes": model.classes,
+        "settings": model._settings,
+    }
+    helper.set_model_props(exported, {key: json.dumps(value) for key, value in described.items()})
+    onnx.checker.check_model(exported)
+    with atomic.new_file(path) as partial:
+        partial.write_bytes(exported.SerializeToString())

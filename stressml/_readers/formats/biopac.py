@@ -1,0 +1,69 @@
+"""BIOPAC AcqKnowledge: its .acq files and its text export."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stressml._readers import files, labels
+from stressml._readers.contents import Channel, Contents, Format, Probe
+from stressml._readers.formats import numbers
+from stressml._readers.formats.layout import find_layout
+from stressml._readers.tables import table
+from stressml._types.errors import InputError, import_extra
+
+_TEXT_HEADER = re.compile(
+    r"^\s*([\d.,]+) *(\w*sec)/sample\W*\n\s*(\d+) channels?\b.*\n", re.MULTILINE | re.IGNORECASE
+)
+_REVISIONS = range(30, 300)
+
+
+def _is_acq(probe: Probe) -> bool:
+    revisions = (int.from_bytes(probe.head[2:6], order) for order in ("little", "big"))
+    return not probe.text and any(revision in _REVISIONS for revision in revisions)
+
+
+def _read_acq(path: Path) -> Contents:
+    bioread = import_extra("bioread", "biopac", "Reading a BIOPAC .acq file")
+    with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
+        found = bioread.read_file(stream).channels
+    return Contents([Channel(c.name, c.data, c.samples_per_second, c.units) for c in found])
+
+
+def _read_text(path: Path) -> Contents:
+    head = files.head_text(files.read_head(path))
+    header = _TEXT_HEADER.search(head)
+    assert header  # The format was recognised by it.
+    step_s = table.parse_number(header[1], ".,") * (labels.time_unit_s(header[2]) or 1e-6)
+    count, lines = int(header[3]), head.split("\n")
+    first = head[: header.end()].count("\n")
+    described = [line.strip(" \t,;") for line in lines[first : first + 2 * count]]
+    counts_at = first + 2 * count + 1  # After the column names, a row counts the samples.
+    counted = re.fullmatch(r"([\d\s,;]|samples)+", lines[counts_at])
+    counts = [int(size) for size in re.findall(r"\d+", counted[0])] if counted else []
+    if len(counts) < count or 0 in counts[-count:]:
+        raise InputError(f"line {counts_at + 1} should count the samples. Export the file again.")
+    layout = find_layout("\n" * (counts_at + 1) + "\n".join(lines[counts_at + 1 :]))
+    with files.open_text(path) as stream:
+        columns = numbers.read_columns(stream, layout)[-count:]
+    return Contents(
+        [
+            _channel(Channel(name, column, 1 / step_s, unit), size)
+            for name, unit, column, size in zip(
+                described[::2], described[1::2], columns, counts[-count:], strict=True
+            )
+        ]
+    )
+
+
+def _channel(full: Channel, size: int) -> Channel:
+    """A slower channel's samples may fill only the top of its column."""
+    slower = round(len(full.samples) / size)
+    if slower < 2 or np.isfinite(full.samples[size : size + 2 * slower]).any():
+        return full
+    return replace(full, samples=full.samples[:size], rate_hz=(full.rate_hz or 0) / slower)
+
+
+ACQ = Format("BIOPAC", _is_acq, _read_acq)
+TEXT = Format("BIOPAC text", lambda probe: bool(_TEXT_HEADER.search(probe.text[:2000])), _read_text)

@@ -1,0 +1,71 @@
+"""ADInstruments LabChart's text export."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from stressml._readers import files, labels
+from stressml._readers.contents import Channel, Contents, Format, Spool
+from stressml._readers.formats import numbers
+from stressml._readers.formats.layout import find_layout
+from stressml._readers.tables import table
+from stressml._types.errors import InputError
+
+_INTERVAL = re.compile(r"^Interval=\s*([\d.,eE+-]+) *(\w*)", re.MULTILINE | re.IGNORECASE)
+_HEADER = re.compile(r"^([A-Za-z]\w*=.*(?:\n[A-Za-z]\w*=.*)*\n?)", re.MULTILINE)
+_JOIN_S = 0.1
+"""Blocks are laid end to end with this much missing, so that no interval spans the join."""
+
+
+def _sections(stream: IO[str]) -> Iterator[tuple[bool, int, str]]:
+    """Header and data stretches in turn: whether it is a header, its first line, and its text."""
+    line = 1
+    while text := stream.read(2**23):
+        for index, section in enumerate(_HEADER.split(text + stream.readline(2**20))):
+            yield bool(index % 2), line, section
+            line += section.count("\n")
+
+
+def _step_s(header: str) -> float | None:
+    interval = _INTERVAL.search(header)
+    return interval and table.parse_number(interval[1], ".,") * (
+        labels.time_unit_s(interval[2]) or 1
+    )
+
+
+def _read(path: Path) -> Contents:
+    head = files.head_text(files.read_head(path))
+    step_s = _step_s(head)
+    titles = re.search(r"^ChannelTitle=\t?(.*)", head, re.MULTILINE | re.IGNORECASE)
+    if not step_s or not titles:
+        raise InputError("its Interval or ChannelTitle line is missing. Export it with its header.")
+    names = [name.strip() for name in titles[1].strip("\t ").split("\t")]
+    layout = find_layout(_without_comments(_HEADER.sub("", head)))
+    columns, blocks = [Spool() for _ in layout.kinds], 0
+    with files.open_text(path) as stream:
+        for is_header, line, text in _sections(stream):
+            if not is_header and blocks:
+                numbers.append_lines(_without_comments(text), line, layout, columns)
+            elif own_step_s := _step_s(text):
+                if own_step_s != step_s:
+                    raise InputError(f"line {line}: the rate changes. Export each block alone.")
+                for column in columns if blocks else []:
+                    column.append(np.full(min(round(_JOIN_S / step_s) + 1, 10_000), np.nan))
+                blocks += 1
+    columns = numbers.without_empty_tail(columns, layout)
+    # The time column, if exported, comes first and has no title.
+    channels = [
+        Channel(n, c, 1 / step_s) for n, c in zip(names, columns[-len(names) :], strict=True)
+    ]
+    note = f"its {blocks} blocks were laid end to end, with a gap of {_JOIN_S} s at each join"
+    return Contents(channels, notes=(note,) if blocks > 1 else ())
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"[\t ]*#.*", "", text)
+
+
+FORMAT = Format("LabChart text", lambda probe: bool(_INTERVAL.search(probe.text[:2000])), _read)

@@ -1,0 +1,142 @@
+"""Columns of numbers in a text file, read as a stream."""
+
+import io
+import re
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from stressml._readers.contents import Spool, pieces
+from stressml._readers.formats.layout import BLANK, NO_VALUE, STAMP, TEXT, TRUTH, Layout, is_comment
+from stressml._readers.tables import table
+from stressml._types.arrays import Floats
+from stressml._types.errors import InputError
+
+_DAY_S = 86_400
+_CHUNK_LETTERS = 2**23
+_TIME_OF_DAY = r"(?:^|[T ])(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
+
+
+def read_columns(stream: IO[str], layout: Layout) -> list[Spool]:
+    """Read every column from the layout's first line on. Text columns come back empty.
+
+    Stamps become seconds, and true and false become 1 and 0.
+    """
+    for _ in range(layout.first_line):
+        stream.readline()
+    columns, line = [Spool() for _ in layout.kinds], layout.first_line + 1
+    while text := stream.read(_CHUNK_LETTERS):
+        text += stream.readline(2**20)
+        append_lines(text, line, layout, columns)
+        line += text.count("\n")
+    return [
+        _past_midnight(column) if kind == STAMP else column
+        for kind, column in zip(layout.kinds, without_empty_tail(columns, layout), strict=False)
+    ]
+
+
+def without_empty_tail(columns: list[Spool], layout: Layout) -> list[Spool]:
+    """A separator at the end of every line makes no column."""
+    kept = list(columns)
+    while layout.kinds[len(kept) - 1] == BLANK and not any(
+        np.isfinite(piece).any() for _, piece in pieces(kept[-1])
+    ):
+        kept.pop()
+    return kept
+
+
+def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool]) -> None:
+    """Parse whole lines of numbers onto the ends of the columns."""
+    if "\0" in text.rstrip("\0"):
+        raise InputError("the file is partly binary, so it is damaged. Export it again.")
+    text = text.rstrip("\0\x1a").replace("\u2212", "-").replace("\u00a0", " ")
+    lines = None
+    if re.search(r"^[ \t;,\"]*(#|%|//|\n)", text[:-1] + "\n", re.MULTILINE):
+        kept = [(n, line) for n, line in enumerate(text.split("\n")) if _is_content(line, layout)]
+        lines, text = [n for n, _ in kept], "\n".join(line for _, line in kept)
+    if not text.strip():
+        return
+    frame = _parse(text, first_line, layout)
+    frame.index = first_line + (
+        np.arange(len(frame)) if lines is None else np.array(lines[: len(frame)])
+    )
+    surplus = frame[len(columns)].dropna()
+    if len(surplus) and table.is_number(str(surplus.iloc[0]).strip()):
+        raise _ragged(surplus.index[0], layout)
+    for index, (kind, column) in enumerate(zip(layout.kinds, columns, strict=True)):
+        if kind != TEXT:
+            column.append(_values(frame[index], kind, layout.decimal))
+
+
+def _is_content(line: str, layout: Layout) -> bool:
+    # An empty line is no sample, but a lone column's explicitly empty cell is a missing one.
+    bare = line.strip(" \t;,") if len(layout.kinds) == 1 else line.strip(' \t;,"')
+    return bool(bare) and not is_comment(bare)
+
+
+def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
+    width = len(layout.kinds)
+    spare = min(max(len(line.split(layout.separator)) for line in text.split("\n", 50)[:50]), 2000)
+    try:
+        return pd.read_csv(
+            io.StringIO(text),
+            sep=r"\s+" if layout.separator == " " else layout.separator,
+            header=None,
+            names=range(max(width + 1, spare)),
+            decimal=layout.decimal if layout.decimal != layout.separator else ".",
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        place = re.search(r"(?:line|row) (\d+)", str(error))
+        raise _ragged(first_line + int(place[1]) - 1 if place else first_line, layout) from error
+
+
+def _ragged(line: object, layout: Layout) -> InputError:
+    return InputError(
+        f"line {line} does not have the {len(layout.kinds)} column(s) of the others. "
+        "Check it for a stray separator, decimal comma or quotation mark."
+    )
+
+
+def _values(cells: pd.Series, kind: str, decimal: str) -> Floats:
+    if cells.dtype.kind in "fiub":
+        return cells.to_numpy(float)
+    text = cells.astype(str).fillna("").str.strip(" \t'[]").str.lower()
+    if kind == STAMP:
+        values = _stamp_seconds(text.str.upper())
+    elif kind == TRUTH:
+        values = text.map({"true": 1.0, "false": 0.0})
+    else:
+        values = pd.to_numeric(text.str.replace(decimal, ".", regex=False), errors="coerce")
+    wrong = values.isna() & ~text.isin(NO_VALUE)
+    if wrong.any() and kind != BLANK:
+        line = wrong.idxmax()
+        raise InputError(
+            f"line {line}: {str(cells[line])[:40]!r} is not a "
+            f"{'time' if kind == STAMP else 'number'} as the others are written. Correct it, or "
+            "write NaN for a missing value."
+        )
+    return values.to_numpy(float)
+
+
+def _stamp_seconds(text: pd.Series) -> pd.Series:
+    if text.str.match(r"\d{4}([-/.])\d\d\1").any() and not text.str.endswith("M").any():
+        dated = text.str.replace(r"^(\d+)\W(\d+)\W", r"\1-\2-", regex=True)
+        dated = dated.str.replace(",", ".").str.replace(r" ?UTC", "Z", regex=True)
+        moments = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
+        return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    # Other dates do not say which number is the day, so only the time of day is used.
+    parts = text.str.extract(_TIME_OF_DAY).apply(lambda c: pd.to_numeric(c.str.replace(",", ".")))
+    no_seconds = parts[0].isna() & text.str.contains(" ")
+    seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]) * np.where(no_seconds, 60, 1)
+    half_days = seconds % (_DAY_S / 2) + text.str.endswith("PM") * _DAY_S / 2
+    return seconds.mask(text.str.endswith("M"), half_days)
+
+
+def _past_midnight(column: Spool) -> Spool:
+    seconds, unwrapped = column[:], Spool()
+    unwrapped.append(seconds + _DAY_S * np.cumsum(np.diff(seconds, prepend=np.nan) < -_DAY_S / 2))
+    return unwrapped

@@ -1,0 +1,55 @@
+"""The table of recording formats. A new format is one module and one line here."""
+
+from pathlib import Path
+
+from stressml._readers import files
+from stressml._readers.contents import Format, Probe
+from stressml._readers.formats import (
+    bids,
+    biopac,
+    delimited,
+    edf,
+    empatica,
+    fit,
+    labchart,
+    matlab,
+    opensignals,
+    polar,
+    wesad,
+    wfdb,
+)
+from stressml._types.errors import InputError
+
+# The first match wins, so formats with a signature come before those without.
+FORMATS = (
+    edf.FORMAT,
+    wfdb.RECORD,
+    matlab.FORMAT,
+    fit.FORMAT,
+    delimited.SPREADSHEET,
+    wesad.FORMAT,
+    wfdb.ANNOTATION,
+    biopac.ACQ,
+    polar.FORMAT,
+    opensignals.FORMAT,
+    labchart.FORMAT,
+    biopac.TEXT,
+    empatica.FORMAT,
+    bids.FORMAT,
+    delimited.TEXT,
+)
+
+
+def recognise(path: Path) -> tuple[Format, Path]:
+    """A file's format. A WFDB record may be named without its ``.hea``, so also its real path."""
+    header = path.parent / f"{path.name}.hea"
+    path = header if not path.exists() and header.is_file() else path
+    head = files.read_head(path)
+    probe = Probe(path, head, files.head_text(head))
+    for candidate in FORMATS:
+        if candidate.matches(probe):
+            return candidate, path
+    raise InputError(
+        "the file is in no format that stressml reads (see docs/formats.md). "
+        "Export it as EDF or as delimited text."
+    )

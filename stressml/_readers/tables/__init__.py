@@ -1,0 +1,1 @@
+"""Study, marker and feature tables."""

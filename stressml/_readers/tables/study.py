@@ -1,0 +1,198 @@
+"""The study table."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+
+from stressml._readers import files, labels
+from stressml._readers.tables import table
+from stressml._types.errors import InputError, unknown
+from stressml._types.recording import Source
+from stressml._types.study import REST, STRESS, Problem, Stretch, Study
+
+REQUIRED = ("subject", "condition", "file")
+_OPTIONAL = ("start", "end", "signal", "channel", "rate", "resp_file", "resp_channel", "resp_rate")
+_WITH_UNIT = re.compile(
+    r"(start|end)_?[(\[]?s(?:ec|econds)?[)\]]?|(rate|resp_rate)_?[(\[]?hz[)\]]?"
+)
+_LOOKS_MEANT = re.compile(
+    r"^(t_?)?(start|end|begin|stop|finish|onset|offset|dur|(from|to|min|max|fs|hz)$)"
+    r"|_(start|end)$|^sampl\w*(rate|freq)"
+)
+_CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
+_SIGNALS = ("ecg", "rr", "peaks", "hr")
+
+
+def read_study(
+    path: str | PathLike[str], *, rest: Sequence[str] = (), stress: Sequence[str] = ()
+) -> Study:
+    """Read a study table from CSV, TSV or Excel. The recordings themselves are not opened.
+
+    ``rest`` and ``stress`` are other condition names that mean rest and stress. Raises one
+    InputError that lists every faulty row.
+    """
+    study = inspect_study(files.as_path(path), rest, stress)
+    raise_errors(study.name, study.problems)
+    return study
+
+
+def raise_errors(name: str, problems: Iterable[Problem]) -> None:
+    """Stop with all the errors among these problems, if there is any."""
+    if errors := [str(problem) for problem in problems if problem.level == "error"]:
+        more = [f"and {len(errors) - 20} more"] * (len(errors) > 20)
+        joint = "\n  " if len(errors) > 1 else " "
+        raise InputError(f"{name}:{joint}" + joint.join(errors[:20] + more))
+
+
+def is_study(path: Path) -> bool:
+    """Whether a file is a study table rather than a recording."""
+    try:
+        header = table.peek_header(path, REQUIRED)
+    except InputError:
+        return False
+    cardiac = any(labels.kind_of(name) in _SIGNALS for name in header)
+    return len(set(header) & set(REQUIRED)) >= (3 if cardiac else 2)
+
+
+def inspect_study(path: Path, rest: Sequence[str] = (), stress: Sequence[str] = ()) -> Study:
+    """The rows that make sense, and a problem for each one that does not."""
+    with files.naming(path):
+        found = table.read_table(path, REQUIRED)
+    problems = [Problem(note, level="warning") for note in found.notes]
+    problems += _doubtful_columns(found.columns)
+    stretches = []
+    for line, cells in found.rows:
+        cells = {_standard(name): cell for name, cell in cells.items()}
+        faults: list[str] = []
+        stretch = _stretch(line, cells, found, path.parent, faults)
+        problems += [Problem.of(stretch, fault) for fault in faults]
+        stretches += [] if faults else [stretch]
+    study = Study(
+        (path,), tuple(stretches), (*problems, *similar_subjects(s.subject for s in stretches))
+    )
+    return map_conditions(study, rest, stress)
+
+
+def condition_names(rest: Sequence[str], stress: Sequence[str]) -> dict[str, str]:
+    """What each condition name means, by its lower-case spelling."""
+    meanings = {REST: REST, STRESS: STRESS}
+    for meaning, names in ((REST, rest), (STRESS, stress)):
+        listed = names.split(",") if isinstance(names, str) else names
+        meanings |= {name.strip().casefold(): meaning for name in listed}
+    return meanings
+
+
+def map_conditions(study: Study, rest: Sequence[str], stress: Sequence[str]) -> Study:
+    """Rename conditions to rest and stress, and give every label one spelling."""
+    spelling = condition_names(rest, stress)
+    others: dict[tuple[str, str], str] = {}
+    stretches = tuple(
+        replace(
+            stretch,
+            condition=spelling.setdefault(stretch.condition.casefold(), stretch.condition),
+            extra={k: others.setdefault((k, v.casefold()), v) for k, v in stretch.extra.items()},
+        )
+        for stretch in study.stretches
+    )
+    return replace(study, stretches=stretches)
+
+
+def _standard(column: str) -> str:
+    with_unit = _WITH_UNIT.fullmatch(column)
+    return (with_unit[1] or with_unit[2]) if with_unit else column
+
+
+def _doubtful_columns(columns: list[str]) -> list[Problem]:
+    """A misspelt ``start`` would be carried along unread, and the whole file used."""
+    standard = [_standard(name) for name in columns]
+    problems = [
+        Problem(f"two columns mean {name!r}. Remove one.")
+        for name in _OPTIONAL
+        if standard.count(name) > 1
+    ]
+    absent = [name for name in _OPTIONAL if name not in standard]
+    for name in standard:
+        if name not in REQUIRED + _OPTIONAL and (
+            get_close_matches(name, absent, cutoff=0.8) or _LOOKS_MEANT.search(name)
+        ):
+            problems.append(
+                Problem(
+                    f"the column {name!r} is only carried along. If it should be read, name it "
+                    f"as one of: {', '.join(_OPTIONAL)}",
+                    level="warning",
+                )
+            )
+    return problems
+
+
+def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
+    spellings = defaultdict(set)
+    for subject in subjects:
+        spellings[subject.casefold()].add(subject)
+    return [
+        Problem(
+            f"the subjects {' and '.join(map(repr, sorted(names)))} differ only in letter case. "
+            "One person under two names would be on both sides of a split. Use one spelling, "
+            "or names that differ more."
+        )
+        for names in spellings.values()
+        if len(names) > 1
+    ]
+
+
+def _stretch(
+    line: int, cells: dict[str, str], found: table.Table, folder: Path, faults: list[str]
+) -> Stretch:
+    faults += [f"its {name} is empty. Fill it in." for name in REQUIRED if not cells[name]]
+    given = {
+        n: cells[n] for n in ("file", *_OPTIONAL) if cells.get(n, "").lower() not in table.MISSING
+    }
+    numbers: dict[str, float] = {}
+    paths: dict[str, Path] = {}
+    for name, cell in given.items():
+        try:
+            if name in ("start", "end"):
+                numbers[name] = _seconds(cell, found)
+            elif name.endswith("rate"):
+                numbers[name] = found.number(re.sub(r"\s*hz$", "", cell.lower()))
+                if numbers[name] <= 0:
+                    raise InputError(f"{cell} is not above 0. Give the sampling rate in Hz.")
+            elif name.endswith("file"):
+                paths[name] = files.locate(folder, cell)
+            elif name == "signal" and cell.lower() not in _SIGNALS:
+                raise unknown("signal", cell, _SIGNALS)
+        except InputError as error:
+            faults.append(f"column {name}: {error}")
+    start_s, end_s = numbers.get("start", 0.0), numbers.get("end")
+    if start_s < 0 or (end_s is not None and end_s <= start_s):
+        faults.append("its start must be 0 or more, and before its end. Correct them.")
+    source = Source(
+        paths.get("file", folder / "missing"),
+        given.get("signal", "").lower() or None,
+        _channel(given.get("channel")),
+        numbers.get("rate"),
+        paths.get("resp_file"),
+        _channel(given.get("resp_channel")),
+        numbers.get("resp_rate"),
+    )
+    extra = {name: cell for name, cell in cells.items() if name not in REQUIRED + _OPTIONAL}
+    subject, condition, file = (cells[name] for name in REQUIRED)
+    return Stretch(subject, condition, file, source, start_s, end_s, extra, line)
+
+
+def _channel(cell: str | None) -> str | None:
+    """A column of indices with blanks in it comes out of pandas as 0.0 and 1.0."""
+    return cell and re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+
+def _seconds(cell: str, found: table.Table) -> float:
+    if ":" not in cell:
+        return found.number(re.sub(r"\s*s$", "", cell))
+    clock = _CLOCK.fullmatch(cell)
+    if not clock:
+        raise InputError(f"{cell[:40]!r} is not a time. Write seconds, mm:ss or hh:mm:ss.")
+    return 3600 * float(clock[1] or 0) + 60 * float(clock[2]) + float(clock[3].replace(",", "."))

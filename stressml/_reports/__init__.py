@@ -1,0 +1,1 @@
+"""Typed results to sentences, figures and pages."""

@@ -1,0 +1,162 @@
+"""Figures of classification results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._learning.metrics import roc_curve
+from stressml._reports.canvas import BLUE, GREY, MARKERS, ORANGE, axes, colour, short
+from stressml._types.arrays import Floats, Ints
+
+_SQUARE = (3.15, 3.0)
+_CALIBRATION_BINS = 8
+_NAMED_SUBJECTS = 60
+
+
+def _diagonal(x_label: str, y_label: str) -> tuple[Any, Any]:
+    figure, ax = axes(*_SQUARE)
+    ax.plot([0, 1], [0, 1], ":", color=GREY)
+    ax.set(xlabel=x_label, ylabel=y_label, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    return figure, ax
+
+
+def roc(curves: Mapping[str, tuple[np.ndarray, Floats]]) -> Any:
+    figure, ax = _diagonal("1 − specificity", "Sensitivity")
+    for index, (name, (positive, score)) in enumerate(curves.items()):
+        style = ("-", "--", "-.")[index % 3]
+        ax.plot(*roc_curve(positive, score), style, color=colour(index), label=short(name, 18))
+    ax.legend(loc="lower right")
+    return figure
+
+
+def calibration(y: Ints, probabilities: Floats) -> Any:
+    """With classes weighted equally, as they are when the probabilities are fitted."""
+    figure, ax = _diagonal("Predicted probability", "Observed share")
+    two = probabilities.shape[1] == 2
+    stated = probabilities[:, 1] if two else probabilities.max(axis=1)
+    happened, weights = y == (1 if two else probabilities.argmax(axis=1)), 1 / np.bincount(y)[y]
+    order = np.argsort(stated)
+    count = int(np.clip(len(y) // 20, 2, _CALIBRATION_BINS))
+    bins = np.split(
+        order,
+        np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.arange(1, count) / count),
+    )
+    points = [
+        [np.average(v[b], weights=weights[b]) for v in (stated, happened)] for b in bins if len(b)
+    ]
+    ax.plot(*np.transpose(points), "o-", color=BLUE)
+    return figure
+
+
+def confusion(y: Ints, predicted: Ints, classes: Sequence[str]) -> Any:
+    figure, ax = axes(*_SQUARE)
+    size = len(classes)
+    counts = np.bincount(y * size + predicted, minlength=size**2).reshape(size, size)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    ax.pcolormesh(np.arange(size), np.arange(size), shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        ink = "white" if shares[row, column] > 0.55 else "black"
+        ax.text(column, row, str(count), ha="center", va="center", color=ink)
+    names = [short(name, 12) for name in classes]
+    ax.set_xticks(range(size), names, rotation=45 * (size > 3))
+    ax.set_yticks(range(size), names)
+    ax.set(xlabel="Predicted", ylabel="True", ylim=(size - 0.5, -0.5))
+    return figure
+
+
+def subjects(table: pd.DataFrame, chance: float) -> Any:
+    figure, ax = axes(9.6, 2.9)
+    table = table.dropna(subset="balanced_accuracy").sort_values("balanced_accuracy")
+    if len(table) > _NAMED_SUBJECTS:
+        ax.hist(table["balanced_accuracy"], np.linspace(0, 1, 21), color=BLUE, edgecolor="white")
+        ax.axvline(chance, color=GREY, linestyle=":")
+        ax.set(xlabel="Balanced accuracy", ylabel="Subjects")
+        return figure
+    ax.plot(range(len(table)), table["balanced_accuracy"], "o", color=BLUE)
+    ax.set_xticks(range(len(table)), [short(name, 14) for name in table["subject"]], rotation=90)
+    ax.axhline(chance, color=GREY, linestyle=":")
+    ax.set(ylabel="Balanced accuracy", ylim=(-0.05, 1.05))
+    return figure
+
+
+def bars(names: Sequence[str], values: Sequence[float], label: str) -> Any:
+    figure, ax = axes(4.7, 0.8 + 0.22 * len(names))
+    ax.barh(range(len(names)), values, color=BLUE)
+    ax.set_yticks(range(len(names)), [short(name) for name in names])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    return figure
+
+
+def convergence(histories: Sequence[Sequence[float]]) -> Any:
+    figure, ax = axes(4.7, 3.0)
+    longest = max(map(len, histories))
+    padded = np.array(
+        [[*history, *[history[-1]] * (longest - len(history))] for history in histories]
+    )
+    for history in histories:
+        ax.plot(history, color=GREY, alpha=0.4, linewidth=0.8)
+    ax.plot(np.median(padded, axis=0), "o-", color=BLUE, markersize=3, label="median of the folds")
+    ax.set(xlabel="Generation", ylabel="Best inner fitness (lower is better)")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.legend()
+    return figure
+
+
+def forest(
+    names: Sequence[str],
+    panels: Mapping[str, tuple[pd.DataFrame, float]],
+    kinds: Sequence[str] | None = None,
+) -> Any:
+    """A panel per label: the ``value``, ``low`` and ``high`` of each row, and a reference line."""
+    figure, found = axes(9.6, 1.0 + 0.24 * len(names), 1, len(panels), sharey=True, squeeze=False)
+    kinds = list(kinds or [""] * len(names))
+    for ax, (label, (table, reference)) in zip(found[0], panels.items(), strict=True):
+        for index, kind in enumerate(dict.fromkeys(kinds)):
+            rows = np.flatnonzero(np.array(kinds) == kind)
+            part = table.iloc[rows]
+            ax.hlines(rows, part["low"], part["high"], color=colour(index))
+            ax.plot(
+                part["value"],
+                rows,
+                MARKERS[index % len(MARKERS)],
+                color=colour(index),
+                markersize=5,
+            )
+        ax.axvline(reference, color=GREY, linestyle=":")
+        ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+    found[0, 0].set_yticks(range(len(names)), [short(name, 48) for name in names])
+    return figure
+
+
+def timeline(table: pd.DataFrame, classes: Sequence[str], simulated: bool) -> Any:
+    """The predicted probability over time, a panel per recording."""
+    recordings = list(table.groupby(["subject", "file"], sort=False))
+    figure, found = axes(9, 0.6 + 2.2 * len(recordings), len(recordings), squeeze=False)
+    for ax, ((subject, file), rows) in zip(found[:, 0], recordings, strict=True):
+        rows = rows.sort_values("start_s")
+        minutes = (rows["start_s"] + rows["end_s"]) / 120
+        columns = ["probability"] if len(classes) == 2 else [f"probability_{c}" for c in classes]
+        for index, column in enumerate(columns):
+            name = short(classes[1 if len(classes) == 2 else index])
+            ax.plot(
+                minutes,
+                rows[column],
+                ".-",
+                color=colour(index),
+                markersize=4 * (len(rows) < 400),
+                label=name,
+            )
+        unusable = minutes[rows["probability"].isna()]
+        if len(unusable):
+            ax.plot(unusable, np.zeros(len(unusable)), "x", color=ORANGE, label="unusable")
+        if len(unusable) or len(columns) > 1:
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        ax.axhline(1 / len(classes), color=GREY, linestyle=":")
+        label = f"Probability of {short(classes[1], 14)}" if len(classes) == 2 else "Probability"
+        title = short(f"{subject} {file}".strip(), 80) + " (model of simulated data)" * simulated
+        ax.set(ylim=(-0.04, 1.04), xlim=(0, rows["end_s"].max() / 60), ylabel=label, title=title)
+    found[-1, 0].set_xlabel("Minutes from the recording's start")
+    return figure

@@ -1,0 +1,54 @@
+"""One offline HTML page from sections of text, tables and figures."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader
+
+from stressml._reports import canvas
+from stressml._store.result import Result, cell
+from stressml._version import __version__
+
+_MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    """Its file is ``figures/<name>.svg``."""
+    caption: str
+    draw: Callable[[], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    text: str = ""
+    table: pd.DataFrame | None = None
+    pictures: Sequence[Picture] = ()
+    bullets: Sequence[str] = field(default_factory=tuple)
+    folded: bool = False
+    """Whether the table is hidden until it is clicked."""
+
+
+def write_page(title: str, result: Result, sections: Sequence[Section], folder: Path) -> None:
+    """Write report.html, and each figure as an SVG file beside it."""
+
+    def embedded(picture: Picture) -> str:
+        file = folder / "figures" / f"{picture.name}.svg"
+        file.parent.mkdir(exist_ok=True)
+        canvas.save(picture.draw, file, "svg")
+        return base64.b64encode(file.read_bytes()).decode()
+
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
+    environment.filters |= {"cell": cell, "embedded": embedded}
+    text = environment.get_template("page.html").render(
+        title=title, result=result, sections=sections, version=__version__, most_rows=_MOST_ROWS
+    )
+    (folder / "report.html").write_text(text, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Result folders, CSV, experiment files and tracking."""

@@ -1,0 +1,56 @@
+"""Writing a result folder, and then tracking it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from stressml._cohort.studies import PathLike
+from stressml._models.model_file import save_model
+from stressml._reports.reports import write_report
+from stressml._store import atomic
+from stressml._store.experiment_file import write_experiment
+from stressml._store.result import Result
+from stressml._store.tables import write_csv, write_json
+from stressml._types.errors import warn
+from stressml._types.settings import Settings
+
+
+def reserve(out: PathLike | None, settings: Settings, inputs: Iterable[Path]) -> None:
+    if out is not None:
+        atomic.check_folder(Path(out), settings.overwrite, inputs)
+
+
+def write_result(result: Result, folder: Path, final: Path) -> None:
+    """Fill ``folder``, which will be renamed to ``final``."""
+    for name, table in result.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    shared = {
+        "simulated": result.simulated,
+        "data_fingerprint": result.fingerprint,
+        "warnings": result.notes,
+    }
+    write_json({**result.metrics, "finding": result.finding, **shared}, folder / "metrics.json")
+    if result.model:
+        save_model(result.model, folder / "model.stressml")
+    write_report(result, folder)
+    write_experiment(result.command, result.inputs, result.settings, folder, final)
+
+
+def publish(result: Result, out: PathLike | None) -> Result:
+    """Without ``out``, nothing is written and nothing is tracked."""
+    if out is not None:
+        with atomic.new_folder(Path(out), result.settings.overwrite) as folder:
+            write_result(result, folder, Path(out))
+        track(result, Path(out))
+    return result
+
+
+def track(result: Result, folder: Path) -> None:
+    if not result.settings.track:
+        return
+    try:
+        from stressml._store import tracking
+
+        result.mlflow.update(tracking.track(result, folder))
+        write_json(result.mlflow, folder / "mlflow.json")
+    except Exception as error:  # Whatever MLflow does, the results are already safe.
+        warn(f"MLflow tracking failed ({str(error)[:300]}). The results in {folder} are complete.")

@@ -1,0 +1,151 @@
+"""Logging a result to MLflow, and fetching a model back."""
+
+import re
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from stressml._models.mlflow_model import FILE_NAME, flavour, import_mlflow
+from stressml._models.model import Model
+from stressml._models.model_file import read_model
+from stressml._store.result import Result
+from stressml._store.tables import plain
+from stressml._types.errors import InputError
+from stressml._types.settings import names_for
+from stressml._version import __version__
+
+_STORE, _ARTIFACTS = "mlflow.db", "mlartifacts"
+_LOCK_WAIT_S = 600
+# Tables of single people's values stay on disk; a tracking server may be shared.
+_LOGGED_FILES = ("report.html", "metrics.json", "experiment.toml", "fusion.csv", "compare.csv")
+
+
+@contextmanager
+def _store() -> Iterator[tuple[Any, Path | None]]:
+    """MLflow, pointed at the user's store or at ours, and the store's file if it is SQLite."""
+    mlflow = import_mlflow()
+    with ExitStack() as stack:
+        if not mlflow.is_tracking_uri_set():
+            mlflow.set_tracking_uri(f"sqlite:///{Path(_STORE).resolve().as_posix()}")
+            stack.callback(mlflow.set_tracking_uri, None)
+        uri = mlflow.get_tracking_uri()
+        file = (
+            Path(uri.removeprefix("sqlite:///")).resolve() if uri.startswith("sqlite:///") else None
+        )
+        if file:
+            # Two runs creating one database corrupt it. SQLite's own lock works on every
+            # platform and ends with its process, so a second small database serves as the lock.
+            file.parent.mkdir(parents=True, exist_ok=True)
+            lock = sqlite3.connect(f"{file}.lock", timeout=_LOCK_WAIT_S)
+            stack.enter_context(closing(lock)).execute("BEGIN EXCLUSIVE")
+        yield mlflow, file
+
+
+def _experiment(mlflow: Any, name: str, store: Path | None) -> str:
+    if (found := mlflow.get_experiment_by_name(name)) is not None:
+        return found.experiment_id
+    try:
+        return mlflow.create_experiment(
+            name, store.with_name(_ARTIFACTS).as_uri() if store else None
+        )
+    except mlflow.MlflowException:
+        if (found := mlflow.get_experiment_by_name(name)) is None:  # Else another run just made it.
+            raise
+        return found.experiment_id
+
+
+def _numbers(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
+    """Nested numbers under flat names, in the letters that MLflow allows."""
+    flat: dict[str, float] = {}
+    for key, value in plain(dict(content)).items():
+        name = prefix if key == "value" else re.sub(r"[^\w]", "_", f"{prefix}_{key}".lstrip("_"))
+        if isinstance(value, dict):
+            flat |= _numbers(value, name)
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            flat[name] = value
+    return flat
+
+
+def track(result: Result, folder: Path) -> dict[str, str]:
+    """Log a result that is already on disk. Returns where it went."""
+    with _store() as (mlflow, store):
+        experiment = _experiment(mlflow, result.settings.experiment, store)
+        tags = {
+            "stressml.command": result.command,
+            "stressml.version": __version__,
+            "stressml.simulated": str(result.simulated).lower(),
+            "data_fingerprint": result.fingerprint,
+        }
+        name, nested = f"{result.command} {folder.name}"[:200], mlflow.active_run() is not None
+        with mlflow.start_run(
+            experiment_id=experiment, run_name=name, tags=tags, nested=nested
+        ) as run:
+            settings = {
+                key: plain(getattr(result.settings, key)) for key in names_for(result.command)
+            }
+            mlflow.log_params({key: str(value)[:5000] for key, value in settings.items()})
+            mlflow.log_metrics(_numbers(result.metrics))
+            _log_rows(mlflow, result, run.info)
+            for file in _LOGGED_FILES:
+                if (folder / file).is_file():
+                    mlflow.log_artifact(str(folder / file))
+            place = {"run_id": run.info.run_id, "experiment": result.settings.experiment}
+            if result.model:
+                with flavour(result.model) as arguments:
+                    place["model_uri"] = mlflow.pyfunc.log_model(
+                        name="model", **arguments
+                    ).model_uri
+        return place | {"tracking_uri": re.sub(r"//[^/]*@", "//", mlflow.get_tracking_uri())}
+
+
+def _log_rows(mlflow: Any, result: Result, parent: Any) -> None:
+    """Each fold as a step of the run's metrics, and each compared row as a child run."""
+    from mlflow.entities import Metric, Param
+
+    client, now = mlflow.MlflowClient(), int(time.time() * 1000)
+    folds = result.tables["folds"].to_dict("records") if "folds" in result.tables else []
+    steps = [
+        Metric(name, value, now, row["fold"])
+        for row in folds
+        for name, value in _numbers(row, "fold").items()
+        if name != "fold_fold"
+    ]
+    client.log_batch(parent.run_id, steps)
+    rows = result.tables[result.command] if result.command in ("fusion", "compare") else None
+    for row in [] if rows is None else rows.to_dict("records"):
+        texts = {
+            key: value[:5000] for key, value in row.items() if isinstance(value, str) and value
+        }
+        name = " ".join(list(texts.values())[:2])[:200]
+        child = client.create_run(
+            parent.experiment_id, tags={"mlflow.parentRunId": parent.run_id}, run_name=name
+        )
+        metrics = [Metric(key, value, now, 0) for key, value in _numbers(row).items()]
+        client.log_batch(child.info.run_id, metrics, [Param(*item) for item in texts.items()])
+        client.set_terminated(child.info.run_id)
+
+
+def fetch_model(uri: str) -> Model:
+    """The model behind an MLflow URI. Only its data file is read; its code is never run."""
+    if not import_mlflow().is_tracking_uri_set() and not Path(_STORE).is_file():
+        raise InputError(
+            f"{uri}: there is no {_STORE} in this folder. Run where the model was trained, "
+            "or set MLFLOW_TRACKING_URI."
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with _store() as (mlflow, _):
+                mlflow.artifacts.download_artifacts(artifact_uri=uri, dst_path=folder)
+        except Exception as error:
+            raise InputError(
+                f"{uri}: MLflow cannot fetch this ({str(error)[:300]}). "
+                "Check the URI and MLFLOW_TRACKING_URI."
+            ) from error
+        found = sorted(Path(folder).rglob(FILE_NAME), key=lambda path: len(path.parts))
+        if not found:
+            raise InputError(f"{uri}: this holds no stressml model. Check the URI.")
+        return read_model(found[0])

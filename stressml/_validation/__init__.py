@@ -1,0 +1,1 @@
+"""A feature table to a verdict: references, folds, shuffles and controls."""

@@ -1,0 +1,119 @@
+"""The subjects and measures that a fusion can use, with a word on each that it cannot."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._cohort.marker_table import MarkerTable, input_names, tabulate
+from stressml._cohort.windows import Notes, Windows, subjects_text
+from stressml._learning.fusion import SELECTED
+from stressml._readers.tables.marker_units import standard_name
+from stressml._readers.tables.table import NO_CLASS, column_key
+from stressml._store.result import LEFT_OUT
+from stressml._types.arrays import Ints
+from stressml._types.errors import InputError, listing, unknown
+from stressml._types.markers import Markers
+from stressml._types.settings import Settings
+from stressml._validation.dataset import order_classes
+
+_FEWEST_PER_GROUP = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Fused:
+    table: MarkerTable
+    measures: list[str]
+    inputs: pd.DataFrame
+    classes: tuple[str, ...]
+    y: Ints
+    excluded: list[dict[str, Any]]
+    simulated: bool
+
+
+def fusion_data(
+    markers: Markers, windows: Windows | None, settings: Settings, notes: Notes
+) -> Fused:
+    table = tabulate(markers, windows, settings, notes)
+    groups = _groups(markers, windows, column_key(settings.target or "group"))
+    known = _known_changes(table, settings, notes)
+    reasons = dict.fromkeys(
+        known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress"
+    )
+    reasons |= {s: "it has no group" for s in known.index if s not in groups}
+    notes.add(*(f"{LEFT_OUT}subject {subject}: {why}" for subject, why in reasons.items()))
+    known = known.drop(index=list(reasons))
+    for biomarker, own in known.T.groupby(table.biomarkers):
+        if lacking := list(known.index[~own.any()]):
+            notes.add(
+                f"{subjects_text(lacking)} lack {biomarker} at rest or under stress; the training "
+                "mean stands in"
+            )
+        elif biomarker != SELECTED and (partly := list(known.index[~own.all()])):
+            notes.add(
+                f"{subjects_text(partly)} lack part of {biomarker}; the training mean stands in"
+            )
+    labels = pd.Series([groups[subject] for subject in known.index], dtype=object)
+    sizes = labels.value_counts().sort_index()
+    if len(sizes) < 2 or sizes.min() < _FEWEST_PER_GROUP:
+        raise InputError(
+            f"too few subjects to validate. At least two groups of {_FEWEST_PER_GROUP} are "
+            "needed, and there are "
+            f"{listing(f'{name}: {size}' for name, size in sizes.items()) or 'none'}. Check "
+            "--target, or add subjects."
+        )
+    classes, measures = order_classes(labels), list(known.columns)
+    y = pd.Categorical(labels, classes).codes.astype(np.int64)
+    excluded = [
+        {"row": None, "subject": subject, "file": "", "reason": why}
+        for subject, why in reasons.items()
+    ]
+    simulated = markers.simulated or bool(windows and windows.simulated)
+    return Fused(
+        table,
+        measures,
+        table.values.loc[known.index, input_names(measures)],
+        classes,
+        y,
+        excluded,
+        simulated,
+    )
+
+
+def _groups(markers: Markers, windows: Windows | None, target: str) -> dict[str, str]:
+    groups = dict(markers.groups)
+    spelling = {name.casefold(): name for name in groups.values()}
+    for stretch in windows.study.stretches if windows else ():
+        label = stretch.extra.get(target, "")
+        if label.lower() not in NO_CLASS:
+            label = spelling.get(label.casefold(), label)
+            if groups.setdefault(stretch.subject, label) != label:
+                raise InputError(
+                    f"{stretch.subject} is in two groups: {groups[stretch.subject]!r}, and "
+                    f"{label!r} in row {stretch.row} of the study table. Choose one."
+                )
+    return groups
+
+
+def _known_changes(table: MarkerTable, settings: Settings, notes: Notes) -> pd.DataFrame:
+    """By subject and wanted measure, whether there is both a resting and a stress value."""
+    present = list(dict.fromkeys(table.biomarkers.values()))
+    wanted = [standard_name(column_key(name)) for name in settings.biomarkers] or present
+    for name in wanted:
+        if name not in present:
+            raise unknown("biomarker", name, present)
+    measures = [measure for measure, biomarker in table.biomarkers.items() if biomarker in wanted]
+    rest, stress = np.hsplit(table.values[input_names(measures)].notna().to_numpy(), 2)
+    known = pd.DataFrame(rest & stress, table.values.index, measures)
+    if not known.any(axis=None):
+        raise InputError(
+            "no biomarker has both rest and stress readings. Map the conditions with --rest and "
+            "--stress."
+        )
+    if empty := list(known.columns[~known.any()]):
+        notes.add(
+            f"no subject has {listing(empty, 5)} both at rest and under stress, so they are not "
+            "used"
+        )
+    return known.drop(columns=empty)

@@ -1,0 +1,43 @@
+"""The outer folds of a validation: by subject, or by a column such as the site."""
+
+import numpy as np
+import pandas as pd
+
+from stressml._cohort.windows import Notes
+from stressml._learning import splits
+from stressml._learning.machines import EXACT_UP_TO
+from stressml._types.arrays import Ints
+from stressml._types.errors import InputError
+from stressml._types.settings import Settings
+
+
+def by_subject(y: Ints, subjects: Ints, settings: Settings, notes: Notes) -> tuple[Ints, str]:
+    total = int(subjects.max()) + 1
+    large = total > splits.LEAVE_ONE_OUT_UP_TO or len(y) > EXACT_UP_TO
+    count = min(settings.folds or (splits.GROUPED_FOLDS if large else total), total)
+    if count < total and not settings.folds:
+        notes.add(
+            f"with over {splits.LEAVE_ONE_OUT_UP_TO} subjects or {EXACT_UP_TO} windows, validation "
+            f"uses {count} grouped folds of subjects, not leave-one-subject-out"
+        )
+    folds = splits.subject_folds(y, subjects, count, np.random.default_rng(settings.seed))
+    _check_folds(y, subjects, folds, "Use more --folds.")
+    return folds, "leave-one-subject-out" if count == total else f"{count}-fold subject-wise"
+
+
+def by_column(values: np.ndarray, y: Ints, subjects: Ints, column: str) -> tuple[Ints, list[str]]:
+    names, folds = np.unique(values, return_inverse=True)
+    if pd.Series(folds).groupby(subjects).nunique().max() > 1:
+        raise InputError(
+            f"a subject has two values of {column}, so it cannot be held out. Choose another "
+            "column or, for equal names in several tables, add --distinct-subjects."
+        )
+    _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
+    return folds, list(names)
+
+
+def _check_folds(y: Ints, subjects: Ints, folds: Ints, remedy: str) -> None:
+    for fold in range(folds.max() + 1):
+        train = folds != fold
+        if len(np.unique(y[train])) <= y.max() or len(np.unique(subjects[train])) < 2:
+            raise InputError(f"a fold leaves too few subjects or classes to train on. {remedy}")

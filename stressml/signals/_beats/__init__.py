@@ -1,0 +1,1 @@
+"""Finding and cleaning heartbeats, and the series made from them."""

@@ -1,0 +1,168 @@
+"""From an ECG to beats: pieces, the choice of fiducial point, gaps, and refusing what is no ECG."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter, percentile_filter
+
+from stressml._types.arrays import Floats, Ints, Mask, compiled
+from stressml._types.beats import Beats
+from stressml._types.errors import InputError, unknown
+from stressml._types.recording import Samples
+from stressml.signals._beats import pan_tompkins, qrs, wavelet_detector
+from stressml.signals._inputs import as_vector
+
+DETECTORS = {
+    "pan-tompkins": pan_tompkins.find_complexes,
+    "wavelet": wavelet_detector.find_complexes,
+}
+
+_RATES_HZ = (50.0, 50_000.0)
+_PIECE_S = 640
+_MARGIN_S = 20
+_SHORTEST_FLAT_GAP_S = 2.0
+_NEIGHBOURS = 9
+_LEAST_CONTRAST = 3.0
+"""A complex stands this far above the envelope between beats. Noise reaches about 2."""
+_LEAST_STEEPNESS_HZ = 9.0
+"""The gentler of a complex's two slopes, over the swing around it. A pulse wave falls slowly."""
+_LEAST_BAND_SLOPE_HZ = 2.7
+"""The RMS slope in the QRS band, over the swing. A smooth hump has less, even a symmetric one."""
+_FAINT = 0.2
+"""A peak this much smaller than its neighbours must stand out clearly by itself."""
+_CONTRAST, _BAND_SLOPE = 7, 8
+
+
+def detect_beats(ecg: ArrayLike, rate_hz: float, *, detector: str = "pan-tompkins") -> Beats:
+    """Find the heartbeats of one ECG channel, of any polarity, gain and unit.
+
+    ``detector`` is ``pan-tompkins`` or ``wavelet``. Times are in seconds from the first sample,
+    refined between samples by a parabola. Missing, flat and noise-only stretches become gaps.
+    Every beat is marked normal: ``clean_beats`` looks for those that are not.
+
+    Raises InputError if the signal is flat, noise, or a slow wave such as a pulse.
+    """
+    return detect_in_pieces(as_vector(ecg, "the ECG"), rate_hz, detector)
+
+
+def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
+    """As ``detect_beats``, holding only some ten minutes in memory at a time."""
+    if detector not in DETECTORS:
+        raise unknown("detector", detector, DETECTORS)
+    if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+        raise InputError(
+            f"an ECG's rate must be {_RATES_HZ[0]:g} to {_RATES_HZ[1]:g} Hz, not {rate_hz:g}. "
+            "Check the rate, and that this channel is an ECG."
+        )
+    if len(ecg) < 2 * rate_hz:
+        raise InputError(f"the ECG lasts {len(ecg) / rate_hz:.2g} s; at least 2 s are needed.")
+    size = int(_PIECE_S * min(rate_hz, 2000))
+    pieces = [
+        _scan(ecg, start, size, float(rate_hz), detector) for start in range(0, len(ecg), size)
+    ]
+    complexes, gaps_s = (np.vstack(parts) for parts in zip(*pieces, strict=True))
+    if np.sum(gaps_s[:, 1] - gaps_s[:, 0]) > 0.98 * len(ecg) / rate_hz and len(complexes) < 3:
+        raise InputError("the ECG is flat or empty. Check the electrodes, or name another channel.")
+    return _assemble(complexes, _credible(complexes), gaps_s)
+
+
+def _scan(
+    samples: Samples, start: int, size: int, rate_hz: float, detector: str
+) -> tuple[Floats, Floats]:
+    """The measured complexes, and the dead stretches in seconds, of one piece."""
+    margin = int(_MARGIN_S * rate_hz)
+    first = max(start - margin, 0)
+    first -= first % pan_tompkins.stride_at(rate_hz)  # The same decimated grid in every piece.
+    ecg, dead = qrs.condition(samples[first : start + size + margin], rate_hz)
+    envelope, stride = pan_tompkins.qrs_envelope(ecg, rate_hz)
+    centres = DETECTORS[detector](ecg, envelope, stride, rate_hz)
+    if len(dead):  # Filters ring into dead stretches, where there is nothing else to find.
+        nearest = np.maximum(np.searchsorted(dead[:, 0], centres, side="right") - 1, 0)
+        depth = np.minimum(centres - dead[nearest, 0], dead[nearest, 1] - centres)
+        at_edge = (dead[nearest, 0] == 0) | (dead[nearest, 1] == len(ecg))
+        centres = centres[depth < np.where(at_edge, 0, 0.02 * rate_hz)]
+    contrast = _contrast(envelope, centres // stride, rate_hz / stride)
+    own = (centres + first >= start) & (centres + first < start + size)
+    measured = qrs.measure(ecg, rate_hz, centres[own])
+    complexes = np.column_stack([measured, contrast[own], envelope[centres[own] // stride]])
+    complexes[:, [qrs.TOP_TIME, qrs.BOTTOM_TIME]] += first / rate_hz
+    length_s = (dead[:, 1] - dead[:, 0]) / rate_hz
+    # A few missing samples cannot hide a beat, and a coarse ECG can be flat between slow beats.
+    gaps = dead[length_s >= np.where(dead[:, 2], 0.04, _SHORTEST_FLAT_GAP_S), :2]
+    return complexes, (gaps + float(first)) / rate_hz
+
+
+@compiled
+def _contrast(envelope: Floats, peaks: Ints, rate_hz: float) -> Floats:
+    """Each peak over the quietest tenth of a second on its noisier side."""
+    n, width, reach = len(envelope), round(0.05 * rate_hz), round(0.3 * rate_hz)
+    out = np.empty(len(peaks))
+    for k, peak in enumerate(peaks):
+        floor = 0.0
+        for first, stop in ((peak - reach, peak), (peak, peak + reach)):
+            quietest = envelope[peak]
+            for i in range(max(first, 0), min(stop, n - width), 2):
+                quietest = min(quietest, max(envelope[i], envelope[i + width]))
+            floor += quietest / 2
+        out[k] = envelope[peak] / floor
+    return out
+
+
+def _credible(complexes: Floats) -> Mask:
+    """Which complexes lie in a stretch that looks like an ECG. Raises if next to none does."""
+    if len(complexes) < 2:
+        raise InputError("the signal holds no ECG: it has under two beats. Check the channel.")
+    size, swing = complexes[:, _BAND_SLOPE], np.maximum(complexes[:, qrs.SWING], 1e-300)
+    steepness_hz = np.minimum(complexes[:, qrs.RISE], complexes[:, qrs.FALL]) / swing
+    distinct = _local_median(complexes[:, _CONTRAST]) >= _LEAST_CONTRAST
+    credible = distinct & (_local_median(steepness_hz) >= _LEAST_STEEPNESS_HZ)
+    credible &= _local_median(size / swing) >= _LEAST_BAND_SLOPE_HZ
+    # Where a long pause begins or ends, the medians still speak for the beats beside it.
+    faint = size < _FAINT * percentile_filter(size, 75, _NEIGHBOURS, mode="mirror")
+    credible &= ~faint | (complexes[:, _CONTRAST] >= 2 * _LEAST_CONTRAST)
+    if credible.sum() >= max(2, min(0.3 * len(credible), 300)):
+        return credible
+    if distinct.mean() > 0.5:
+        cause = "its waves are too slow for QRS complexes, as in a pulse or pressure wave"
+    else:
+        cause = "it is flat or only noise, with no QRS complexes that stand out"
+    raise InputError(f"the signal holds no ECG: {cause}. Check the channel and the rate.")
+
+
+def _local_median(values: Floats) -> Floats:
+    return median_filter(values, _NEIGHBOURS, mode="mirror")
+
+
+def _assemble(complexes: Floats, credible: Mask, gaps_s: Floats) -> Beats:
+    index = np.flatnonzero(credible)
+    top, bottom = complexes[index, qrs.TOP], complexes[index, qrs.BOTTOM]
+    balance = (top - bottom) / np.maximum(np.abs(top) + np.abs(bottom), 1e-300)
+    upright = _upright(balance, _local_median(balance))
+    time_s = np.where(upright, complexes[index, qrs.TOP_TIME], complexes[index, qrs.BOTTOM_TIME])
+    apart = np.diff(time_s, prepend=-np.inf) > qrs.REFRACTORY_S / 2
+    after_noise = (np.diff(index, prepend=0) > 1)[apart]
+    time_s, rows = time_s[apart], complexes[index[apart]]
+    rr_ms = np.where(after_noise, np.nan, np.diff(time_s, prepend=np.nan) * 1000)
+    for start_s, end_s in gaps_s:
+        rr_ms[np.searchsorted(time_s, start_s) : np.searchsorted(time_s, end_s) + 1] = np.nan
+    height = rows[:, qrs.TOP] + rows[:, qrs.BOTTOM]
+    rise, fall = rows[:, qrs.RISE], rows[:, qrs.FALL]
+    if 2 * upright.sum() < len(upright):
+        rise, fall = fall, rise
+    shape = np.column_stack([rise, fall, height])
+    return Beats(time_s, rr_ms, np.zeros(len(time_s), np.uint8), shape)
+
+
+@compiled
+def _upright(balance: Floats, usual: Floats) -> Mask:
+    """Whether to time each beat at its top or at its bottom.
+
+    Where R and S are nearly equal, a free choice would hop between them and add false
+    variability. So the side changes only when the other one is clearly larger.
+    """
+    out = np.empty(len(balance), np.bool_)
+    side = usual[0] > 0
+    for k in range(len(balance)):
+        if abs(usual[k]) > 0.2:
+            side = usual[k] > 0
+        out[k] = balance[k] > 0 if abs(balance[k]) > 0.5 else side
+    return out

@@ -1,0 +1,1 @@
+"""Breathing, and the analyses of the tachogram that it guides."""

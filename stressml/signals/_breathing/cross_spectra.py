@@ -1,0 +1,102 @@
+"""Cross and partial time-frequency spectra (Widjaja et al., 2013)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml._types.arrays import Floats
+from stressml.signals._beats.tachogram import RATE_HZ
+from stressml.signals._breathing.guided_bands import rate_at
+from stressml.signals._breathing.respiration import Breathing
+from stressml.signals._filters import band_pass
+from stressml.signals._inputs import as_pair, is_constant
+from stressml.signals._spectra.periodograms import HF_HZ, LF_HZ, band_weights
+from stressml.signals._spectra.time_frequency import (
+    Complexes,
+    Kernel,
+    TimeFrequency,
+    analytic,
+    distribution,
+)
+
+_DOPPLER_HZ, _LAG_S, _LAMBDA = 0.092, 25.6, 0.3
+_HIGH_PASS_HZ = 0.003
+FREQUENCY_RESOLUTION_HZ = 0.039
+BANDS_HZ = {"lf": LF_HZ, "hf": HF_HZ, "total": (LF_HZ[0], HF_HZ[1])}
+
+
+def _elliptic(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
+    radius = (doppler_hz / _DOPPLER_HZ) ** 2 + (lag_s / _LAG_S) ** 2
+    return np.exp(-np.pi * radius ** (2 * _LAMBDA))
+
+
+# At a lag of 63 s the kernel is below 0.0001.
+KERNEL = Kernel(_elliptic, longest_lag_s=63.0, reach_s=60.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSpectra:
+    """The tachogram's spectrum, and its parts related and unrelated to respiration."""
+
+    whole: TimeFrequency
+    related: TimeFrequency
+    unrelated: TimeFrequency
+    respiration: TimeFrequency
+    cross: Complexes
+    coherence: Floats
+    """Between 0 and 1, on the spectra's grid. 0 where either spectrum has no power."""
+
+    @property
+    def phase_rad(self) -> Floats:
+        """Positive where the tachogram leads respiration."""
+        return np.angle(self.cross)
+
+    def time_courses(self, breathing: Breathing | None = None) -> dict[str, Floats]:
+        """Power and peak frequency per spectrum and band, and coherence and phase at breathing.
+
+        Without ``breathing``, the rate is the peak of respiration's own spectrum. LF values are
+        NaN while breathing lies in LF.
+        """
+        rate_hz = self.respiration.peak_hz(0.08, 0.8)
+        if breathing is not None:
+            rate_hz = rate_at(breathing, self.whole.time_s)
+        courses = {"resp_rate_hz": rate_hz}
+        for name in ("whole", "related", "unrelated"):
+            for band, edges_hz in BANDS_HZ.items():
+                plane = getattr(self, name)
+                kept = np.where((band == "lf") & (rate_hz < LF_HZ[1]), np.nan, 1.0)
+                courses[f"{name}_{band}_ms2"] = plane.power(*edges_hz) * kept
+                courses[f"{name}_{band}_peak_hz"] = plane.peak_hz(*edges_hz) * kept
+        half_hz = FREQUENCY_RESOLUTION_HZ / 2
+        weights = band_weights(self.whole.frequency_hz, rate_hz - half_hz, rate_hz + half_hz)
+        courses["coherence"] = np.sum(self.coherence * weights, axis=1) / FREQUENCY_RESOLUTION_HZ
+        direction = self.cross / np.maximum(np.abs(self.cross), 1e-300)
+        courses["phase_rad"] = np.angle(np.sum(direction * weights, axis=1))
+        return courses
+
+
+def cross_spectra(
+    tachogram: ArrayLike, respiration: ArrayLike, rate_hz: float = RATE_HZ, *, step_s: float = 2.0
+) -> CrossSpectra:
+    """Coherence, phase and partial spectra up to 1 Hz, resolved to 10.5 s and 0.039 Hz.
+
+    The kernel does not rule out small negative values of a spectrum or a coherence just above 1;
+    both are clipped. The two partial spectra sum to the whole.
+    """
+    signals = []
+    for series in as_pair(tachogram, respiration, 16):
+        centred = (series - series.mean()) * (not is_constant(series))
+        z, working_hz = analytic(band_pass(centred, rate_hz, _HIGH_PASS_HZ, None, 2), rate_hz, 1.0)
+        signals.append(z)
+    x, y = signals
+    time_s, frequency_hz, cross = distribution(x, y, working_hz, KERNEL, step_s)
+    xx, yy = (np.maximum(distribution(z, z, working_hz, KERNEL, step_s)[2], 0) for z in signals)
+    product = xx * yy
+    squared = np.divide(np.abs(cross) ** 2, product, out=np.zeros_like(xx), where=product > 0)
+    squared = np.minimum(squared, 1.0)
+    whole, related, unrelated, breath = (
+        TimeFrequency(time_s, frequency_hz, density)
+        for density in (xx, squared * xx, (1 - squared) * xx, yy)
+    )
+    return CrossSpectra(whole, related, unrelated, breath, cross, np.sqrt(squared))

@@ -1,0 +1,68 @@
+"""Instantaneous band powers, classic and guided by breathing (Hernando et al., 2016)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import fftconvolve, hilbert
+from scipy.signal.windows import hamming
+
+from stressml._types.arrays import Floats
+from stressml.signals._beats.tachogram import RATE_HZ, Modulation
+from stressml.signals._breathing.respiration import Breathing
+from stressml.signals._spectra.periodograms import HF_HZ, LF_HZ
+from stressml.signals._spectra.time_frequency import SMOOTHING_S, wigner_ville
+
+_HALF_WIDTH_HZ = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class BandPowers:
+    """Powers of the modulating signal at each instant. NaN where an analysis leaves one out."""
+
+    time_s: Floats
+    vlf_bpm2: Floats
+    lf: dict[str, Floats]
+    """By analysis: ``classic``, ``expurgated`` and ``guided``."""
+    hf: dict[str, Floats]
+    breathing_hz: Floats
+
+
+def rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
+    """The breathing rate nearest to each instant, held out to the signal's ends."""
+    if breathing is None:
+        return np.full(len(time_s), np.nan)
+    index = np.interp(time_s, breathing.time_s, np.arange(len(breathing.time_s)))
+    return breathing.rate_hz[np.round(index).astype(int)]
+
+
+def band_powers(modulation: Modulation, breathing: Breathing | None = None) -> BandPowers:
+    """The three band analyses. ``breathing`` must start at the modulation's first instant.
+
+    ``classic`` uses the fixed bands. ``expurgated`` leaves out the instants when breathing is
+    below 0.15 Hz or unknown. ``guided`` does too, and takes HF as the breathing rate ± 0.05 Hz.
+    No band reaches above half the mean heart rate, where beats carry no information.
+    """
+    signal = modulation.signal * (np.abs(modulation.signal).max() > 1e-9)
+    plane = wigner_ville(signal)
+    index = np.round(plane.time_s * RATE_HZ).astype(int)
+    ceiling_hz = modulation.mean_rate_bpm[index] / 120
+    rate_hz = rate_at(breathing, plane.time_s)
+    lf, hf = plane.power(*LF_HZ), plane.power(HF_HZ[0], np.minimum(HF_HZ[1], ceiling_hz))
+    guided = plane.power(rate_hz - _HALF_WIDTH_HZ, np.minimum(rate_hz + _HALF_WIDTH_HZ, ceiling_hz))
+    kept = np.where(rate_hz >= LF_HZ[1], 1.0, np.nan)
+    sampled = np.where(rate_hz < ceiling_hz, kept, np.nan)
+    return BandPowers(
+        modulation.time_s[0] + plane.time_s,
+        _slow_power(modulation.mean_rate_bpm)[index],
+        {"classic": lf, "expurgated": lf * kept, "guided": lf * sampled},
+        {"classic": hf, "expurgated": hf * kept, "guided": guided * sampled},
+        rate_hz,
+    )
+
+
+def _slow_power(mean_rate_bpm: Floats) -> Floats:
+    """The distribution summed over frequency is the smoothed instantaneous power."""
+    centred = mean_rate_bpm - mean_rate_bpm.mean()
+    power = np.abs(hilbert(centred)) ** 2 / 2 * (np.abs(centred).max() > 1e-7)
+    window = hamming(round(SMOOTHING_S * RATE_HZ))
+    return fftconvolve(power, window, "same") / fftconvolve(np.ones(len(power)), window, "same")

@@ -1,0 +1,167 @@
+"""The peak-conditioned breathing rate (Hernando et al., 2015 and 2016), and respiration from ECG.
+
+The papers leave three things open, settled here as follows:
+
+- Looking ahead. At each instant, all five nearest spectra are judged against the last rate.
+- Starting. The first reference is the peak of the mean of the first spectra.
+- Recovering. When fewer of the five are peaked around the last rate than around the peak of
+  their own mean, that peak becomes the reference. This follows a jump of any size.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy.signal import get_window
+
+from stressml._types.arrays import Floats, Ints, Mask, compiled
+from stressml._types.beats import NORMAL, Beats
+from stressml._types.errors import InputError, unknown
+from stressml.signals._beats.tachogram import RATE_HZ, resample, spline
+from stressml.signals._filters import band_pass
+from stressml.signals._inputs import as_vector, is_constant
+
+# Span of a spectrum, overlap of its pieces, and whether the rate is sought near the last one.
+METHODS = {"hernando2016": (42, 6, False), "hernando2015": (40, 8, True)}
+_PASS_BAND_HZ = (0.03, 0.9)
+_STEP_S, _PIECE_S = 5, 12
+_RESOLUTION_HZ = 0.0025
+_FREQUENCY_HZ = np.arange(0.08, 0.8001, _RESOLUTION_HZ)
+_REACH = round(0.1 / _RESOLUTION_HZ)
+_PEAKED = 0.65
+_LONGEST_HOLE_S = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Breathing:
+    """One value per spectrum, every 5 s. All are NaN or false where the signal is missing."""
+
+    time_s: Floats
+    rate_hz: Floats
+    """NaN where no nearby spectrum is peaked enough, as in speech."""
+    peakness_pct: Floats
+    accepted: Mask
+    centroid_hz: Floats
+    """The spectrum's centre of mass, which exists in speech too."""
+
+
+def breathing_rate(
+    respiration: ArrayLike, rate_hz: float = RATE_HZ, *, method: str = "hernando2016"
+) -> Breathing:
+    """Follow the breathing rate of a belt or of ECG-derived respiration. NaN marks dropouts.
+
+    ``method`` is ``hernando2016`` or ``hernando2015``. Times count from the first sample.
+    """
+    if method not in METHODS:
+        raise unknown("respiration method", method, METHODS)
+    span_s, overlap_s, nearby = METHODS[method]
+    x = as_vector(respiration, "respiration").astype(float)
+    if len(x) < span_s * rate_hz:
+        raise InputError(f"respiration lasts {len(x) / rate_hz:.0f} s; {span_s} s are needed.")
+    if rate_hz != RATE_HZ:
+        x = resample(x, rate_hz, np.arange(int(len(x) / rate_hz * RATE_HZ)) / RATE_HZ)
+    starts_s = np.arange(0, int(len(x) / RATE_HZ) - span_s + 1, _STEP_S)
+    offsets_s = np.arange(0, span_s - _PIECE_S + 1, _PIECE_S - overlap_s)
+    spectra = _spectra(_band_limited(x), starts_s, offsets_s)
+    present = np.isfinite(spectra[:, 0])
+    peak, peakness = np.full((2, len(starts_s)), np.nan)
+    peak[present], peakness[present] = _track(spectra[present], nearby)
+    rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
+    centroid_hz = spectra @ _FREQUENCY_HZ
+    return Breathing(
+        starts_s + span_s / 2, rates_hz, 100 * peakness, peakness >= _PEAKED, centroid_hz
+    )
+
+
+def _band_limited(x: Floats) -> Floats:
+    known = np.isfinite(x)
+    if not known.any() or is_constant(x[known]):
+        return np.full(len(x), np.nan)
+    filled = np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])
+    return np.where(known, band_pass(filled, RATE_HZ, *_PASS_BAND_HZ), np.nan)
+
+
+@lru_cache(maxsize=1)
+def _fourier_basis() -> Floats:
+    """Only the frequencies of interest, with the taper and the removal of the mean built in."""
+    length = int(_PIECE_S * RATE_HZ)
+    angle = 2 * np.pi * np.outer(np.arange(length) / RATE_HZ, _FREQUENCY_HZ)
+    basis = get_window("hamming", length)[:, None] * np.hstack([np.cos(angle), np.sin(angle)])
+    return basis - basis.mean(axis=0)
+
+
+def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
+    """A Welch spectrum per start, each scaled to sum to one."""
+    pieces = sliding_window_view(x, int(_PIECE_S * RATE_HZ))
+    total = np.zeros((len(starts_s), len(_FREQUENCY_HZ)))
+    for offset_s in offsets_s:
+        parts = (pieces[(starts_s + offset_s) * int(RATE_HZ)] @ _fourier_basis()) ** 2
+        total += parts[:, : len(_FREQUENCY_HZ)] + parts[:, len(_FREQUENCY_HZ) :]
+    return total / np.maximum(total.sum(axis=1, keepdims=True), 1e-300)
+
+
+@compiled
+def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
+    """The bin of the rate, and the peakness, at each instant."""
+    count, bins = spectra.shape
+    peak, peakness = np.full(count, np.nan), np.empty(count)
+    reference = -1
+    for k in range(count):
+        nearest = spectra[max(k - 2, 0) : k + 3]
+        own_peak = int(np.argmax(_sum_of_peaked(nearest, 0, 0.0)[0]))
+        average, passed = _sum_of_peaked(nearest, own_peak, _PEAKED)
+        kept, kept_passed = _sum_of_peaked(nearest, max(reference, 0), _PEAKED)
+        if reference >= 0 and kept_passed >= max(passed, 1):
+            average, passed = kept, kept_passed
+        else:
+            reference = own_peak
+        first = max(reference - _REACH, 0)
+        peakness[k] = spectra[k, first : reference + _REACH + 1].sum()
+        if passed:
+            first, stop = (first, reference + _REACH + 1) if nearby else (0, bins)
+            peak[k] = reference = first + int(np.argmax(average[first:stop]))
+    return peak, peakness
+
+
+@compiled
+def _sum_of_peaked(spectra: Floats, centre: int, least: float) -> tuple[Floats, int]:
+    total, passed = np.zeros(spectra.shape[1]), 0
+    for spectrum in spectra:
+        if spectrum[max(centre - _REACH, 0) : centre + _REACH + 1].sum() >= least:
+            for i in range(len(total)):
+                total[i] += spectrum[i]
+            passed += 1
+    return total, passed
+
+
+def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
+    """Respiration from the shape of the QRS complexes, at the 4 Hz instants ``at_s``.
+
+    Breathing turns the heart's axis, which changes each complex's slopes and height. The result
+    is what those three have in common, in arbitrary units, and NaN inside gaps. The beats' timing
+    plays no part, so the signal can be compared with the tachogram without circularity.
+    """
+    if beats.qrs_shape is None:
+        raise InputError("respiration can only be derived from beats that were found in an ECG.")
+    grid_s = as_vector(at_s, "the instants")
+    usable = (beats.code == NORMAL) & np.isfinite(beats.qrs_shape).all(axis=1)
+    if usable.sum() < 8:
+        return np.full(len(grid_s), np.nan)
+    time_s, shape = beats.time_s[usable], beats.qrs_shape[usable]
+    shape = shape - np.median(shape, axis=0)
+    limit = 4 * np.quantile(np.abs(shape), 0.68, axis=0)
+    inside_s = np.clip(grid_s, time_s[0], time_s[-1])
+    series = np.column_stack(
+        [
+            band_pass(spline(time_s, column)(inside_s), RATE_HZ, 0.08, _PASS_BAND_HZ[1], 2)
+            for column in np.clip(shape, -limit, limit).T
+        ]
+    )
+    series /= np.maximum(series.std(axis=0), 1e-300)
+    direction = np.linalg.eigh(series.T @ series)[1][:, -1]
+    common = series @ (direction if direction[-1] >= 0 else -direction)
+    bounds_s = np.concatenate([[min(grid_s[0], time_s[0])], time_s, [max(grid_s[-1], time_s[-1])]])
+    hole = np.minimum(np.searchsorted(bounds_s, grid_s, side="right"), len(bounds_s) - 1) - 1
+    return np.where(np.diff(bounds_s)[hole] > _LONGEST_HOLE_S, np.nan, common)

@@ -1,0 +1,1 @@
+"""Spectra, time-frequency planes and wavelets."""

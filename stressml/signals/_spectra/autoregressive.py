@@ -1,0 +1,170 @@
+"""Autoregressive spectra by four estimators, integrated exactly rather than on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import solve_triangular
+
+from stressml._types.arrays import Floats, compiled
+from stressml._types.errors import InputError, unknown
+from stressml.signals._beats.tachogram import RATE_HZ, detrend
+from stressml.signals._inputs import as_series
+
+METHODS = ("autocorrelation", "covariance", "modified_covariance", "burg")
+_HIGHEST_ORDER = 40
+_UNRESOLVED_DAMPING = 2.0
+"""Per record length."""
+_NOISE_FLOOR = 1e-12
+"""Relative. A spline has next to no power near its Nyquist rate, and would be singular."""
+
+
+@dataclass(frozen=True, eq=False)
+class ARSpectrum:
+    """A one-sided autoregressive spectrum whose integral is the signal's variance."""
+
+    coefficients: Floats
+    """1, a1, ..., ap of the prediction-error filter."""
+    rate_hz: float
+    _poles: NDArray[np.complex128]
+    _residues: NDArray[np.complex128]
+
+    @property
+    def order(self) -> int:
+        return len(self.coefficients) - 1
+
+    def density(self, frequency_hz: ArrayLike) -> Floats:
+        """The power density at these frequencies, in the signal's unit squared per Hz."""
+        turn = np.exp(2j * np.pi * np.asarray(frequency_hz)[..., None] / self.rate_hz)
+        shape = 1 / (1 - self._poles * turn) + 1 / (1 - self._poles / turn) - 1
+        return 2 * (shape @ self._residues).real / self.rate_hz
+
+    def power(self, low_hz: float, high_hz: float) -> float:
+        """The power in a band, in closed form: no peak is too sharp to be counted."""
+        angle = 2 * np.pi * np.array([[low_hz], [high_hz]]) / self.rate_hz
+        turn = np.exp(1j * angle)
+        swing = (np.log(1 - self._poles / turn) - np.log(1 - self._poles * turn)) / 1j
+        below = ((angle + swing) @ self._residues).real / np.pi
+        return max(float(below[1] - below[0]), 0.0)
+
+
+def ar_spectrum(
+    x: ArrayLike, rate_hz: float = RATE_HZ, *, method: str = "burg", order: int | None = None
+) -> ARSpectrum:
+    """Fit an autoregressive spectrum to a signal without its linear trend.
+
+    ``method`` is ``autocorrelation``, ``covariance``, ``modified_covariance`` or ``burg``. With
+    no ``order``, Akaike's criterion picks one up to 40, or a third of the length.
+    """
+    if method not in METHODS:
+        raise unknown("AR method", method, METHODS)
+    series = detrend(as_series(x, "the signal", 8))
+    if order is not None and not 1 <= order <= len(series) // 3:
+        raise InputError(f"the AR order must be 1 to {len(series) // 3} here, not {order}.")
+    if not series.any():
+        return ARSpectrum(np.ones(1), rate_hz, np.zeros(1, complex), np.zeros(1, complex))
+    highest = order or min(_HIGHEST_ORDER, len(series) // 3)
+    if method in ("autocorrelation", "burg"):
+        coefficients = _by_recursion(series, method == "burg", highest, order)
+        poles = _stable_poles(coefficients)
+    else:
+        coefficients = _by_least_squares(series, method != "covariance", highest, order)
+        poles = _damp_pure_tones(_stable_poles(coefficients), coefficients, series)
+    residues = _residues(poles)
+    residues *= np.mean(series**2) / residues.sum().real
+    return ARSpectrum(coefficients, rate_hz, poles, residues)
+
+
+def _akaike_order(errors: Floats, n: int) -> int:
+    return int(np.argmin(n * np.log(errors) + 2 * np.arange(1, len(errors) + 1))) + 1
+
+
+def _by_recursion(x: Floats, burg: bool, highest: int, order: int | None) -> Floats:
+    # Burg's lattice on a zero-padded signal is the autocorrelation method.
+    reflection = _lattice(x if burg else np.pad(x, highest), highest)
+    order = order or _akaike_order(np.cumprod(1 - reflection**2), len(x))
+    coefficients = np.append(1.0, np.zeros(order))
+    for m in range(1, order + 1):
+        coefficients[: m + 1] += reflection[m - 1] * coefficients[m::-1]
+    return coefficients
+
+
+@compiled
+def _lattice(x: Floats, order: int) -> Floats:
+    forward, backward, reflection = x.copy(), x.copy(), np.zeros(order)
+    floor = _NOISE_FLOOR * np.sum(x * x)
+    for m in range(1, order + 1):
+        ahead, behind = forward[m:], backward[: len(x) - m]
+        cross, energy = 0.0, floor
+        for i in range(len(ahead)):
+            cross += ahead[i] * behind[i]
+            energy += ahead[i] ** 2 + behind[i] ** 2
+        k = reflection[m - 1] = -2 * cross / energy
+        for i in range(len(ahead)):
+            ahead[i], behind[i] = ahead[i] + k * behind[i], behind[i] + k * ahead[i]
+    return reflection
+
+
+def _by_least_squares(x: Floats, both_ways: bool, highest: int, order: int | None) -> Floats:
+    factor = _normal_equations(x, both_ways, highest)
+    if order is None:
+        # The factor's last row holds what each further lag explains, so one fit scores all orders.
+        errors = np.cumsum(factor[-1, ::-1] ** 2)[::-1][1:]
+        order = _akaike_order(errors, len(x) - highest)
+        if order < highest:
+            factor = _normal_equations(x, both_ways, order)
+    return np.append(1.0, -solve_triangular(factor[:-1, :-1].T, factor[-1, :-1]))
+
+
+def _normal_equations(x: Floats, both_ways: bool, order: int) -> Floats:
+    """The Cholesky factor of the products of lags 1 to ``order`` and, last, lag 0."""
+    lagged = np.ascontiguousarray(sliding_window_view(x, order + 1)[:, ::-1])
+    products = lagged.T @ lagged
+    if both_ways:
+        products = products + products[::-1, ::-1]
+    products += _NOISE_FLOOR * np.mean(np.diag(products)) * np.eye(order + 1)
+    return np.linalg.cholesky(np.roll(products, -1, axis=(0, 1)))
+
+
+def _stable_poles(coefficients: Floats) -> NDArray[np.complex128]:
+    """An unstable pole is replaced by its mirror image, which gives the same spectral shape."""
+    poles = np.roots(coefficients).astype(complex)
+    # Poles at the origin do nothing, and being equal they would have no residues.
+    poles = poles[np.abs(poles) > 1e-6] if np.abs(poles).max() > 1e-6 else np.array([1e-12 + 0j])
+    radius = np.abs(poles)
+    return _distinct(poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius)
+
+
+def _distinct(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Residues need distinct poles, so a repeated one, as a straight line gives, is damped more."""
+    repeats = np.tril(np.abs(poles[:, None] - poles) < 1e-9, -1).sum(axis=1)
+    return poles * np.abs(poles) ** (0.1 * repeats)
+
+
+def _damp_pure_tones(
+    poles: NDArray[np.complex128], coefficients: Floats, x: Floats
+) -> NDArray[np.complex128]:
+    """Give a peak that is sharper than the record can resolve the power that the data have there.
+
+    A peak's area is inversely proportional to its pole's damping. Least squares cannot tell how
+    damped an oscillation is that outlasts the record, so the area would be all but arbitrary.
+    """
+    damping, limit = 1 - np.abs(poles), _UNRESOLVED_DAMPING / len(x)
+    sharp = damping < limit
+    if not sharp.any():
+        return poles
+    turn = poles[sharp] / np.abs(poles[sharp])
+    error_power = np.mean(np.convolve(x, coefficients, "valid") ** 2)
+    area = error_power * np.abs(_residues(poles)[sharp])
+    measured = np.abs(turn[:, None] ** -np.arange(len(x)) @ x / len(x)) ** 2
+    damped = poles.copy()
+    damped[sharp] = turn * (1 - np.clip(damping[sharp] * area / (measured + 1e-300), 1e-12, limit))
+    return _distinct(damped)
+
+
+def _residues(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """For errors of unit power, the autocovariance at lag k is Σ residue × pole^k."""
+    differences = poles[:, None] - poles + np.eye(len(poles))
+    mirrored = 1 - poles[:, None] * poles.conj()
+    return poles ** (len(poles) - 1) / np.prod(differences * mirrored, axis=1)

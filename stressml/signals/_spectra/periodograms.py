@@ -1,0 +1,89 @@
+"""Welch and Lomb-Scargle spectra, scaled so that they integrate to the variance."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.signal import get_window
+
+from stressml._types.arrays import Floats, compiled
+from stressml.signals._beats.tachogram import RATE_HZ, detrend
+from stressml.signals._inputs import as_pair, as_series
+
+VLF_HZ, LF_HZ, HF_HZ = (0.003, 0.04), (0.04, 0.15), (0.15, 0.4)
+
+
+def band_weights(frequency_hz: Floats, low_hz: ArrayLike, high_hz: ArrayLike) -> Floats:
+    """How many Hz of each evenly spaced bin lie inside a band, or inside each of several."""
+    half = (frequency_hz[1] - frequency_hz[0]) / 2
+    upper = np.minimum(frequency_hz + half, np.asarray(high_hz)[..., None])
+    return np.maximum(upper - np.maximum(frequency_hz - half, np.asarray(low_hz)[..., None]), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """A one-sided power density, in the signal's unit squared per Hz."""
+
+    frequency_hz: Floats
+    density: Floats
+
+    def power(self, low_hz: float, high_hz: float) -> float:
+        """The power in a band."""
+        return float(self.density @ band_weights(self.frequency_hz, low_hz, high_hz))
+
+
+@lru_cache(maxsize=256)
+def _taper(name: str, length: int) -> Floats:
+    return get_window(name, length)
+
+
+def welch_spectrum(
+    x: ArrayLike,
+    rate_hz: float = RATE_HZ,
+    *,
+    segment_s: float = 256.0,
+    taper: str = "hann",
+    remove_trend: bool = True,
+) -> Spectrum:
+    """Welch's spectrum. Segments overlap by about half, and together cover the whole signal.
+
+    Each segment loses its linear trend; with ``remove_trend=False`` only the signal's mean goes.
+    """
+    series = as_series(x, "the signal", 8)
+    length = max(min(round(segment_s * rate_hz), len(series)), 8)
+    count = int(np.ceil(2 * (len(series) - length) / length - 0.1)) + 1
+    starts = np.linspace(0, len(series) - length, count).astype(int)
+    segments = series[starts[:, None] + np.arange(length)]
+    segments = detrend(segments) if remove_trend else segments - series.mean()
+    window, size = _taper(taper, length), max(1024, fft.next_fast_len(2 * length))
+    power = np.mean(np.abs(fft.rfft(segments * window, size)) ** 2, axis=0)
+    return Spectrum(fft.rfftfreq(size, 1 / rate_hz), 2 * power / (rate_hz * window @ window))
+
+
+def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0.5) -> Spectrum:
+    """The Lomb-Scargle spectrum of unevenly timed values, after removing their linear trend."""
+    times, series = as_pair(time_s, values, 4)
+    span_s = times[-1] - times[0]
+    frequency_hz = np.arange(1, int(highest_hz * 4 * span_s) + 3) / (4 * span_s)
+    power = _lomb(times - times[0], detrend(series, times), frequency_hz[0], len(frequency_hz))
+    return Spectrum(frequency_hz, 2 * power * span_s / (len(times) - 1))
+
+
+@compiled
+def _lomb(time_s: Floats, x: Floats, step_hz: float, count: int) -> Floats:
+    """SciPy's ``lombscargle`` takes a sine per value and frequency; this rotates instead."""
+    n = len(x)
+    turn_cos, turn_sin = np.cos(2 * np.pi * step_hz * time_s), np.sin(2 * np.pi * step_hz * time_s)
+    cos, sin, power = turn_cos.copy(), turn_sin.copy(), np.empty(count)
+    for k in range(count):
+        xc = xs = cc = cs = 0.0
+        for i in range(n):
+            c, s = cos[i], sin[i]
+            xc, xs, cc, cs = xc + x[i] * c, xs + x[i] * s, cc + c * c, cs + c * s
+            cos[i], sin[i] = c * turn_cos[i] - s * turn_sin[i], s * turn_cos[i] + c * turn_sin[i]
+        ss = n - cc
+        determinant = max(cc * ss - cs * cs, 1e-9 * n * n)
+        power[k] = (xc * xc * ss - 2 * xc * xs * cs + xs * xs * cc) / (2 * determinant)
+    return power

@@ -1,0 +1,200 @@
+"""Quadratic time-frequency distributions: one engine, and a kernel for each paper."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from stressml._types.arrays import Floats
+from stressml.signals._beats.tachogram import RATE_HZ
+from stressml.signals._inputs import as_series
+from stressml.signals._spectra.periodograms import band_weights
+
+Complexes = NDArray[np.complexfloating[Any, Any]]
+
+_BLOCK_S = 640.0
+SMOOTHING_S = 203 / 4
+_LAG_WINDOW_S = 1025 / 4
+
+
+@dataclass(frozen=True, eq=False)
+class TimeFrequency:
+    """A power density with a row per instant, in the signal's unit squared per Hz."""
+
+    time_s: Floats
+    frequency_hz: Floats
+    density: Floats
+
+    def power(self, low_hz: ArrayLike, high_hz: ArrayLike) -> Floats:
+        """The power in a band at each instant. The band's edges may vary from one to the next."""
+        weights = band_weights(self.frequency_hz, low_hz, high_hz)
+        return self.density @ weights if weights.ndim == 1 else np.sum(self.density * weights, 1)
+
+    def peak_hz(self, low_hz: float, high_hz: float) -> Floats:
+        """The frequency of a band's largest value at each instant; NaN where it has no power."""
+        first, stop = np.searchsorted(self.frequency_hz, [low_hz, high_hz])
+        band = self.density[:, first:stop]
+        return np.where(band.max(axis=1) > 0, self.frequency_hz[first + band.argmax(1)], np.nan)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A smoothing kernel in the ambiguity plane."""
+
+    values: Callable[[Floats, Floats, float], Floats]
+    """From a row of Doppler frequencies (Hz), a column of total lags (s), and ``parameter``."""
+    longest_lag_s: float
+    reach_s: float
+    """How far it smooths in time."""
+    parameter: float = 0.0
+
+
+def analytic(x: Floats, rate_hz: float, highest_hz: float) -> tuple[Complexes, float]:
+    """The analytic signal up to ``highest_hz``, and the lowest rate that will do for it.
+
+    It is scaled so that its mean squared size is the real signal's variance.
+    """
+    thinning = max(1, int(rate_hz / (2 * highest_hz) + 1e-9))
+    size = fft.next_fast_len(2 * len(x) // thinning + 2)
+    spectrum = fft.rfft(x - x.mean(), size * thinning)[: (size + 1) // 2]
+    z = fft.ifft(spectrum, size)[: -(-len(x) // thinning)]
+    return z * np.sqrt(2) / thinning, rate_hz / thinning
+
+
+def distribution(
+    x: Complexes, y: Complexes, rate_hz: float, kernel: Kernel, step_s: float
+) -> tuple[Floats, Floats, NDArray[Any]]:
+    """Times, frequencies and the smoothed cross Wigner-Ville distribution of analytic signals.
+
+    It is real when ``y`` is ``x``. Long signals go block by block, so cost grows linearly.
+    """
+    step = max(1, round(step_s * rate_hz))
+    lags = int(kernel.longest_lag_s * rate_hz / 2)
+    bins = 1 << int(np.ceil(np.log2(2 * lags + 1)))
+    block = step * int(np.ceil(_BLOCK_S * rate_hz / step))
+    reach = step * int(np.ceil(kernel.reach_s * rate_hz / step))
+    # Row n + lags holds the samples from n - lags to n + lags.
+    ahead, behind = (sliding_window_view(np.pad(z, lags), 2 * lags + 1) for z in (x, y.conj()))
+    lowest = 0 if y is x else -lags
+    rows = []
+    for start in range(0, len(x), block):
+        first, stop = max(start - reach, 0), min(start + block + reach, len(x))
+        products = ahead[first:stop, lags + lowest :].T * behind[first:stop, lags - lowest :: -1].T
+        smooth = _smooth(products, kernel, rate_hz, lowest, reach, step)
+        smooth = smooth[:, (start - first) // step : -(-(min(start + block, stop) - first) // step)]
+        if y is x:
+            rows.append(fft.hfft(smooth.T, bins))
+        else:
+            wrapped = np.zeros((smooth.shape[1], bins), complex)
+            wrapped[:, np.arange(-lags, lags + 1)] = smooth.T
+            rows.append(fft.fft(wrapped, overwrite_x=True))
+    density = np.vstack(rows) * (2 / rate_hz)
+    return np.arange(len(density)) * step / rate_hz, np.arange(bins) * rate_hz / (2 * bins), density
+
+
+def _smooth(
+    products: Complexes, kernel: Kernel, rate_hz: float, lowest: int, reach: int, step: int
+) -> Complexes:
+    """Smooth each lag's row in time, and keep every ``step``-th instant."""
+    lags, length = products.shape
+    size = step * fft.next_fast_len(32 * -(-(length + reach) // (32 * step)))
+    weights = _weights(kernel, size, rate_hz, lowest, lags)
+    ambiguity = fft.fft(products, size)
+    ambiguity *= weights
+    kept = -(-length // step)
+    smooth = fft.ifft(ambiguity.reshape(lags, step, -1).mean(axis=1), overwrite_x=True)[:, :kept]
+    # Near its ends the kernel hangs over the signal's edge. Without this, power would fade there.
+    covered = fft.ifft(fft.fft(np.ones(length), size) * weights[-lowest]).real[:length:step]
+    return smooth / covered
+
+
+@lru_cache(maxsize=16)
+def _weights(kernel: Kernel, size: int, rate_hz: float, lowest: int, lags: int) -> Floats:
+    lag_s = 2 * (lowest + np.arange(lags))[:, None] / rate_hz
+    values = kernel.values(fft.fftfreq(size, 1 / rate_hz), lag_s, kernel.parameter)
+    return np.broadcast_to(values, (lags, size))
+
+
+def _instants(doppler_hz: Floats) -> Floats:
+    """The times, positive then negative, that go with these Doppler frequencies."""
+    return fft.fftfreq(len(doppler_hz), doppler_hz[1])
+
+
+def _transformed(window: Floats) -> Floats:
+    return fft.fft(window / window.sum()).real
+
+
+def _hamming(at: Floats, length: float) -> Floats:
+    return np.where(np.abs(at) < length / 2, 0.54 + 0.46 * np.cos(2 * np.pi * at / length), 0.0)
+
+
+def _hamming_kernel(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
+    in_time = _transformed(_hamming(_instants(doppler_hz), SMOOTHING_S))
+    return in_time * _hamming(lag_s / 2, _LAG_WINDOW_S) ** 2
+
+
+def _modified_b_kernel(doppler_hz: Floats, lag_s: Floats, beta: float) -> Floats:
+    samples = np.abs(_instants(doppler_hz)) * RATE_HZ
+    log_cosh = np.logaddexp(samples, -samples) - np.log(2)
+    return _transformed(np.exp(-2 * beta * log_cosh))
+
+
+def _auto_distribution(
+    x: ArrayLike, rate_hz: float, highest_hz: float, kernel: Kernel, step_s: float
+) -> TimeFrequency:
+    z, working_hz = analytic(as_series(x, "the signal", 16), rate_hz, highest_hz)
+    return TimeFrequency(*distribution(z, z, working_hz, kernel, step_s))
+
+
+def wigner_ville(
+    x: ArrayLike, rate_hz: float = RATE_HZ, *, highest_hz: float = 1.0, step_s: float = 2.0
+) -> TimeFrequency:
+    """The smoothed pseudo Wigner-Ville distribution of Hernando et al. (2016).
+
+    Its Hamming windows last 50.75 s in time and 256.25 s in lag (203 and 1025 samples at 4 Hz).
+    In a shorter signal the lag window is cut off by the signal's ends, which widens the peaks
+    and keeps their power. Content above ``highest_hz`` may be dropped.
+    """
+    kernel = Kernel(_hamming_kernel, _LAG_WINDOW_S - 2, SMOOTHING_S / 2)
+    return _auto_distribution(x, rate_hz, highest_hz, kernel, step_s)
+
+
+def modified_b_distribution(
+    x: ArrayLike,
+    rate_hz: float = RATE_HZ,
+    *,
+    beta: float = 0.01,
+    highest_hz: float = 0.5,
+    step_s: float = 2.0,
+) -> TimeFrequency:
+    """The modified B-distribution: Wigner-Ville, smoothed in time by cosh(t)^(−2β).
+
+    ``t`` counts quarter seconds, the samples of a 4 Hz tachogram. Lags end at 510 s. Content
+    above ``highest_hz`` may be dropped.
+    """
+    kernel = Kernel(_modified_b_kernel, 510.0, min(1 / beta, _BLOCK_S), beta)
+    return _auto_distribution(x, rate_hz, highest_hz, kernel, step_s)
+
+
+def plane_entropies(
+    plane: TimeFrequency, low_hz: float = 0.0, high_hz: float = np.inf
+) -> tuple[float, float]:
+    """Shannon and third-order Rényi entropy of a band of a distribution, in bits per instant.
+
+    Negative values are interference and count as zero. The logarithm of the number of instants
+    is subtracted, so that a longer window does not score higher for its length alone.
+    """
+    first, stop = np.searchsorted(plane.frequency_hz, [low_hz, high_hz])
+    cells = plane.density[:, first:stop]
+    share = cells[cells > 0]
+    if not len(share):
+        return np.nan, np.nan
+    share /= share.sum()
+    instants = np.log2(len(cells))
+    shannon, renyi = -share @ np.log2(share), -np.log2(share @ (share * share)) / 2
+    return float(shannon - instants), float(renyi - instants)

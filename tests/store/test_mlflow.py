@@ -1,0 +1,125 @@
+import json
+import os
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stressml
+from stressml._models.mlflow_model import import_mlflow
+from tests.helpers import COMMAND, local_server, open_local, write
+
+
+@pytest.fixture
+def mlflow():
+    module = import_mlflow()
+    yield module
+    module.set_tracking_uri(None)
+    module.set_registry_uri(None)
+
+
+def test_telemetry_is_off_unless_the_user_chose(monkeypatch):
+    monkeypatch.delenv("MLFLOW_DISABLE_TELEMETRY")
+    import_mlflow()
+    assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
+
+
+def test_a_run_on_a_real_server_holds_everything_and_its_model_registers(
+    cohort, mlflow, monkeypatch
+):
+    with local_server(
+        ["server", "--backend-store-uri", "sqlite:///server.db"], "health"
+    ) as address:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
+        result = stressml.train(cohort, window_s=60, experiment="=1+1 <b>", out="r")
+        client, run_id, table = (
+            mlflow.MlflowClient(),
+            result.mlflow["run_id"],
+            result.tables["features"],
+        )
+        run = client.get_run(run_id)
+        assert client.get_experiment(run.info.experiment_id).name == "=1+1 <b>"
+        assert run.data.params["window_s"] == "60.0"
+        assert run.data.tags["data_fingerprint"] == result.fingerprint
+        assert run.data.metrics["balanced_accuracy"] == result.metrics["balanced_accuracy"]["value"]
+        assert len(client.get_metric_history(run_id, "fold_balanced_accuracy")) == 12
+        assert "report.html" in [item.path for item in client.list_artifacts(run_id)]
+        mlflow.register_model(result.mlflow["model_uri"], "stress")
+        expected = result.model.predict_proba(table)
+        for uri in (f"runs:/{run_id}/model", "models:/stress/1"):
+            np.testing.assert_allclose(
+                mlflow.pyfunc.load_model(uri).predict(table)["probability"], expected[:, 1]
+            )
+            np.testing.assert_array_equal(stressml.load_model(uri).predict_proba(table), expected)
+    assert not Path("mlflow.db").exists()
+
+
+def test_two_runs_at_once_share_a_new_store_and_cache(cohort, mlflow, monkeypatch):
+    monkeypatch.setenv("STRESSML_CACHE_DIR", "cache")
+    commands = [
+        ["train", cohort.study, "--out", "a"],
+        [
+            "fusion",
+            cohort.markers,
+            "--study",
+            cohort.study,
+            "--permutations",
+            "0",
+            "--repeats",
+            "1",
+            "--out",
+            "b",
+        ],
+    ]
+    assert [
+        process.wait() for process in [subprocess.Popen([*COMMAND, *words]) for words in commands]
+    ] == [0, 0]
+    places = [json.loads(Path(name, "mlflow.json").read_text()) for name in "ab"]
+    assert stressml.load_model(f"runs:/{places[0]['run_id']}/model").classes == ("rest", "stress")
+    mlflow.set_tracking_uri(places[1]["tracking_uri"])
+    children = mlflow.search_runs(
+        experiment_names=["stressml"],
+        filter_string=f"tags.mlflow.parentRunId = '{places[1]['run_id']}'",
+    )
+    assert len(children) == 20
+    assert children["metrics.balanced_accuracy"].notna().all()
+
+
+def test_results_survive_a_tracking_failure(cohort, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{write('file', 'x').absolute()}/store.db")
+    with pytest.warns(stressml.StressmlWarning, match="tracking failed"):
+        stressml.train(cohort, out="r")
+    assert stressml.load_model("r").about["n_subjects"] == 12
+
+
+def test_an_exported_model_is_served(trained):
+    result, _ = trained
+    stressml.export_model(result.model, format="mlflow", out="served")
+    table = result.tables["features"][list(result.model.inputs)].head(6).copy()
+    table.iloc[0, -1] = np.nan
+    body = (
+        f'{{"dataframe_split": {table.to_json(orient="split", index=False, double_precision=15)}}}'
+    )
+    with local_server(
+        ["models", "serve", "-m", "served", "--env-manager", "local"], "ping"
+    ) as address:
+        request = urllib.request.Request(
+            f"{address}/invocations", body.encode(), {"Content-Type": "application/json"}
+        )
+        answer = json.load(open_local(request))["predictions"]
+    np.testing.assert_allclose(
+        [row["probability"] for row in answer], result.model.predict_proba(table)[:, 1]
+    )
+    assert "stressml" not in Path("served/requirements.txt").read_text()
+    assert not list(Path("served").rglob("*.pkl"))
+    # Its own copy of the code loads it, without the packages that it does not name.
+    script = (
+        "import sys; sys.path.insert(0, 'served/code');sys.modules.update(dict.fromkeys(['deap', "
+        "'edfio', 'wfdb', 'rich', 'tomli_w', 'python_calamine']));from stressml._outputs import "
+        "mlflow_model as m; assert 'served' in m.__file__;"
+        "m._load_pyfunc('served/data/model.stressml')"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
