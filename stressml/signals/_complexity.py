@@ -1,5 +1,7 @@
 """Entropies and fractal scaling of a series."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,14 @@ from stressml.signals._beats.tachogram import detrend
 from stressml.signals._inputs import as_series, is_constant
 
 
-def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> tuple[float, float]:
+class Entropies(NamedTuple):
+    """Both in nats."""
+
+    approximate: float
+    sample: float
+
+
+def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> Entropies:
     """Approximate and sample entropy in nats, for templates of two values, in one pass.
 
     Templates match when no value differs by more than ``tolerance`` standard deviations. Sample
@@ -23,7 +32,8 @@ def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> 
     approximate = np.log((twos + 1) / (n - 1)).mean() - np.log((threes + 1) / (n - 2)).mean()
     longer = threes.sum()
     shorter = twos.sum() * (n - 3) / (n - 1) if kubios else twos.sum() - 2 * twos[-1]
-    return float(approximate), float(np.log(shorter / longer)) if longer else np.nan
+    sample = float(np.log(shorter / longer)) if longer else np.nan
+    return Entropies(float(approximate), sample)
 
 
 @compiled
@@ -59,6 +69,10 @@ def dfa_exponent(x: ArrayLike, *, smallest: int = 4, largest: int = 16) -> float
     series = as_series(x, "the series", 2 * largest)
     if is_constant(series):
         return np.nan
-    walk, sizes = np.cumsum(series - series.mean()), np.arange(smallest, largest + 1)
+    walk = np.cumsum(series - series.mean())
+    sizes = np.arange(smallest, largest + 1)
     squares = [np.mean(detrend(walk[: len(walk) // n * n].reshape(-1, n)) ** 2) for n in sizes]
-    return float(np.polyfit(np.log(sizes), np.log(squares) / 2, 1)[0]) if min(squares) else np.nan
+    if not min(squares):
+        return np.nan
+    slope, _ = np.polyfit(np.log(sizes), np.log(squares) / 2, 1)
+    return float(slope)

@@ -50,14 +50,18 @@ def _two_sections(x: Floats, first: Floats, second: Floats) -> None:
     """Two at a time, in direct form I, is what fits in the processor's registers."""
     a0, a1, a2, a4, a5 = first[0], first[1], first[2], -first[4], -first[5]
     b0, b1, b2, b4, b5 = second[0], second[1], second[2], -second[4], -second[5]
-    n, gain = len(x), (a0 + a1 + a2) / (1 - a4 - a5) * (b0 + b1 + b2) / (1 - b4 - b5)
+    n = len(x)
+    gain = (a0 + a1 + a2) / (1 - a4 - a5) * (b0 + b1 + b2) / (1 - b4 - b5)
     for start, step in ((0, 1), (n - 1, -1)):
-        level, tiny = x[start], 1e-100
+        level = x[start]
+        tiny = 1e-100
         u1 = u2 = p1 = p2 = q1 = q2 = 0.0
         for i in range(start, start + step * n, step):
             u = x[i] - level
             # The tiny terms keep a silent stretch from decaying into slow subnormal numbers.
             p = (tiny + a2 * u2 + a1 * u1 + a0 * u + a5 * p2) + a4 * p1
             q = (tiny + b2 * p2 + b1 * p1 + b0 * p + b5 * q2) + b4 * q1
-            u2, u1, p2, p1, q2, q1 = u1, u, p1, p, q1, q
+            u2, u1 = u1, u
+            p2, p1 = p1, p
+            q2, q1 = q1, q
             x[i] = q + gain * level

@@ -43,7 +43,8 @@ def check_beats(beats: object) -> None:
 
 def as_pair(tachogram: ArrayLike, respiration: ArrayLike, shortest: int) -> tuple[Floats, Floats]:
     """A tachogram and a respiration signal on the same time grid."""
-    x, y = as_series(tachogram, "the tachogram", shortest), as_series(respiration, "respiration", 1)
+    x = as_series(tachogram, "the tachogram", shortest)
+    y = as_series(respiration, "respiration", 1)
     if len(x) != len(y):
         raise InputError(
             f"the tachogram has {len(x)} samples and respiration has {len(y)}. "

@@ -20,9 +20,11 @@ from stressml.signals._inputs import as_pair, is_constant
 from stressml.signals._spectra.wavelets import decompose, reconstruct
 
 _HIGH_PASS_HZ = 0.05
-_WAVELET, _LEVELS = "db4", 5
+_WAVELET = "db4"
+_LEVELS = 5
 _ORDER = 12
-_LMS_TAPS, _LMS_STEP = 120, 0.06
+_LMS_TAPS = 120
+_LMS_STEP = 0.06
 _MSPCA_SHARE = 0.9
 _VALIDATION_BLOCKS = 4
 
@@ -57,7 +59,8 @@ def separate(
     rr, breath = as_pair(tachogram, respiration, 128)
     if is_constant(rr) or is_constant(breath):
         return Separation(np.zeros(len(rr)), rr)
-    centred, breath = rr - rr.mean(), band_pass(breath, RATE_HZ, _HIGH_PASS_HZ, None)
+    centred = rr - rr.mean()
+    breath = band_pass(breath, RATE_HZ, _HIGH_PASS_HZ, None)
     breath = breath / breath.std()
     used = None
     if method in _BASES:
@@ -98,7 +101,8 @@ def _best_order(basis: Floats, x: Floats) -> int:
     x = band_pass(x, RATE_HZ, _HIGH_PASS_HZ, None)  # Slow drift would only blur the comparison.
     errors = np.zeros(orders + 1)
     for held_out in np.array_split(np.arange(n), _VALIDATION_BLOCKS):
-        kept, target = np.delete(design, held_out, axis=0), np.delete(x, held_out)
+        kept = np.delete(design, held_out, axis=0)
+        target = np.delete(x, held_out)
         gram = kept.T @ kept
         factor = np.linalg.cholesky(gram + 1e-10 * gram.diagonal().max() * np.eye(len(gram)))
         # In the orthonormalised basis, each further column adds its own term to the prediction.
@@ -109,14 +113,16 @@ def _best_order(basis: Floats, x: Floats) -> int:
 
 
 def _lms(x: Floats, breath: Floats) -> Floats:
-    target, source = savgol_filter(x, 5, 1), savgol_filter(breath, 5, 1)
+    target = savgol_filter(x, 5, 1)
+    source = savgol_filter(breath, 5, 1)
     history = np.append(np.zeros(_LMS_TAPS - 1), source)
     return _adapt(target, history, _LMS_STEP * 2 / float(source @ source))
 
 
 @compiled
 def _adapt(target: Floats, history: Floats, step: float) -> Floats:
-    weights, out = np.zeros(_LMS_TAPS), np.zeros(len(target))
+    weights = np.zeros(_LMS_TAPS)
+    out = np.zeros(len(target))
     for _ in range(2):  # The first pass only initialises the second.
         for n in range(len(target)):
             estimate = 0.0
@@ -136,7 +142,8 @@ def _mspca(x: Floats, breath: Floats) -> Floats:
         pair = np.column_stack([own / own.std(), other / other.std()])
         variances, directions = np.linalg.eigh(pair.T @ pair)
         projection = pair @ directions[:, -1] * directions[0, -1] * own.std()
-        kept.append(projection * (variances[-1] > _MSPCA_SHARE * variances.sum()))
+        shared = variances[-1] > _MSPCA_SHARE * variances.sum()
+        kept.append(projection if shared else np.zeros_like(projection))
     return pywt.waverec(kept, _WAVELET)[: len(x)]
 
 

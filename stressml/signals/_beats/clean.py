@@ -10,6 +10,8 @@ The departures from the paper:
 - Faulty intervals are left out, not interpolated: made-up values would lower RMSSD.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
@@ -18,10 +20,13 @@ from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats
 from stressml.signals._inputs import check_beats
 
-_POSSIBLE_MS = (200.0, 3000.0)
-_ALPHA, _C1, _C2 = 5.2, 0.13, 0.17
-_THRESHOLD_BEATS, _MEDIAN_BEATS = 91, 11
-_THRESHOLD_LIMITS = (0.12, 0.45)
+_SHORTEST_MS, _LONGEST_MS = 200.0, 3000.0
+_ALPHA = 5.2
+_C1 = 0.13
+_C2 = 0.17
+_THRESHOLD_BEATS = 91
+_MEDIAN_BEATS = 11
+_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.12, 0.45
 _MOST_MISSED = 3
 
 
@@ -32,7 +37,8 @@ def clean_beats(beats: Beats) -> Beats:
     two intervals around a false beat (``artefact``) are joined. Gaps stay gaps.
     """
     check_beats(beats)
-    rr_ms, code = beats.rr_ms.copy(), beats.code.copy()
+    rr_ms = beats.rr_ms.copy()
+    code = beats.code.copy()
     # A device's flag condemns the interval; an annotated ectopic condemns the next one too.
     rr_ms[code != NORMAL] = np.nan
     rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
@@ -40,8 +46,8 @@ def clean_beats(beats: Beats) -> Beats:
     known = np.flatnonzero(np.isfinite(rr_ms))
     if len(known) >= 4:
         _correct(rr_ms, code, missed, known)
-    code[rr_ms < _POSSIBLE_MS[0]] = ARTEFACT
-    rr_ms[(rr_ms < _POSSIBLE_MS[0]) | (rr_ms > _POSSIBLE_MS[1])] = np.nan
+    code[rr_ms < _SHORTEST_MS] = ARTEFACT
+    rr_ms[(rr_ms < _SHORTEST_MS) | (rr_ms > _LONGEST_MS)] = np.nan
     return _insert(Beats(beats.time_s, rr_ms, code, beats.qrs_shape), missed)
 
 
@@ -59,7 +65,8 @@ def _correct(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> None:
         }
         if misfit and min(misfit.values()) < min(1.5 * tolerance[j], 0.25 * usual[j]):
             k = min(misfit, key=misfit.__getitem__)
-            code[known[k - 1]], rr_ms[known[k - 1]] = ARTEFACT, np.nan
+            code[known[k - 1]] = ARTEFACT
+            rr_ms[known[k - 1]] = np.nan
             rr_ms[known[k]] = rr[k - 1] + rr[k]
             settled[k - 1 : k + 1] = True
     ectopic[1:] &= ~settled[:-1]
@@ -76,8 +83,15 @@ def _correct(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> None:
     rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
 
 
-def _classify(rr: Floats, usual: Floats, joined: Mask) -> tuple[Mask, Mask, Floats]:
-    """Which intervals follow an ectopic beat, which are long or short, and the tolerance in ms."""
+class _Faults(NamedTuple):
+    ectopic: Mask
+    """The intervals that follow an ectopic beat."""
+    odd: Mask
+    """The intervals that are too long or too short."""
+    tolerance_ms: Floats
+
+
+def _classify(rr: Floats, usual: Floats, joined: Mask) -> _Faults:
     step = np.where(joined, np.diff(rr, prepend=rr[0]), 0.0)
     step /= _threshold(np.abs(step), usual)
     deviation = np.where(rr < usual, 2.0, 1.0) * (rr - usual)
@@ -95,7 +109,8 @@ def _classify(rr: Floats, usual: Floats, joined: Mask) -> tuple[Mask, Mask, Floa
         np.minimum(rr, np.roll(rr, 1)) < usual - tolerance / 2
     )
     # In bigeminy no interval is ordinary, so this test uses only the two neighbours.
-    short, earlier = np.roll(rr, 1), np.roll(rr, 2)
+    short = np.roll(rr, 1)
+    earlier = np.roll(rr, 2)
     ectopic |= joined & np.roll(joined, 1) & (short < 0.67 * rr) & (short < 0.75 * earlier)
     returns = np.where(step > 0, np.minimum(after, later) < -1, np.maximum(after, later) > 1)
     odd = (np.abs(step) > 1) & returns & (deviation * np.sign(step) > 1)
@@ -104,7 +119,7 @@ def _classify(rr: Floats, usual: Floats, joined: Mask) -> tuple[Mask, Mask, Floa
     excess = np.pad(np.where(rr < 1.75 * usual, rr - usual, 0.0), 1)
     odd &= (rr < usual) | (np.maximum(excess[:-2], excess[2:]) < 0.25 * (rr - usual))
     odd |= (rr > 1.75 * usual) | (rr < 0.55 * usual)
-    return ectopic, odd, tolerance
+    return _Faults(ectopic, odd, tolerance)
 
 
 def _threshold(size: Floats, usual: Floats) -> Floats:
@@ -113,7 +128,7 @@ def _threshold(size: Floats, usual: Floats) -> Floats:
     spans = np.sort(sliding_window_view(size, width)[::8], axis=1)
     spread = (spans[:, 3 * width // 4] - spans[:, width // 4]) / 2
     threshold = np.interp(np.arange(len(size)), 8 * np.arange(len(spans)) + width // 2, spread)
-    return np.clip(_ALPHA * threshold, _THRESHOLD_LIMITS[0] * usual, _THRESHOLD_LIMITS[1] * usual)
+    return np.clip(_ALPHA * threshold, _LOWEST_THRESHOLD * usual, _HIGHEST_THRESHOLD * usual)
 
 
 def _insert(beats: Beats, missed: Ints) -> Beats:
@@ -125,5 +140,6 @@ def _insert(beats: Beats, missed: Ints) -> Beats:
     time_s = np.interp(np.arange(position[-1] + 1), position, beats.time_s)
     time_s[position] = beats.time_s
     shape = None if beats.qrs_shape is None else np.insert(beats.qrs_shape, before, np.nan, axis=0)
-    rr_ms, code = np.insert(beats.rr_ms, before, np.nan), np.insert(beats.code, before, INSERTED)
+    rr_ms = np.insert(beats.rr_ms, before, np.nan)
+    code = np.insert(beats.code, before, INSERTED)
     return Beats(time_s, rr_ms, code, shape)

@@ -1,5 +1,7 @@
 """From an ECG to beats: pieces, the choice of fiducial point, gaps, and refusing what is no ECG."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter, percentile_filter
@@ -16,7 +18,7 @@ DETECTORS = {
     "wavelet": wavelet_detector.find_complexes,
 }
 
-_RATES_HZ = (50.0, 50_000.0)
+_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 50.0, 50_000.0
 _PIECE_S = 640
 _MARGIN_S = 20
 _SHORTEST_FLAT_GAP_S = 2.0
@@ -29,6 +31,7 @@ _LEAST_BAND_SLOPE_HZ = 2.7
 """The RMS slope in the QRS band, over the swing. A smooth hump has less, even a symmetric one."""
 _FAINT = 0.2
 """A peak this much smaller than its neighbours must stand out clearly by itself."""
+# The columns that follow those of `qrs.measure`.
 _CONTRAST, _BAND_SLOPE = 7, 8
 
 
@@ -48,10 +51,10 @@ def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
     """As ``detect_beats``, holding only some ten minutes in memory at a time."""
     if detector not in DETECTORS:
         raise unknown("detector", detector, DETECTORS)
-    if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+    if not _LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
         raise InputError(
-            f"an ECG's rate must be {_RATES_HZ[0]:g} to {_RATES_HZ[1]:g} Hz, not {rate_hz:g}. "
-            "Check the rate, and that this channel is an ECG."
+            f"an ECG's rate must be {_LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz, "
+            f"not {rate_hz:g}. Check the rate, and that this channel is an ECG."
         )
     if len(ecg) < 2 * rate_hz:
         raise InputError(f"the ECG lasts {len(ecg) / rate_hz:.2g} s; at least 2 s are needed.")
@@ -59,15 +62,22 @@ def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
     pieces = [
         _scan(ecg, start, size, float(rate_hz), detector) for start in range(0, len(ecg), size)
     ]
-    complexes, gaps_s = (np.vstack(parts) for parts in zip(*pieces, strict=True))
-    if np.sum(gaps_s[:, 1] - gaps_s[:, 0]) > 0.98 * len(ecg) / rate_hz and len(complexes) < 3:
+    complexes = np.vstack([piece.complexes for piece in pieces])
+    gaps_s = np.vstack([piece.gaps_s for piece in pieces])
+    dead_s = np.diff(gaps_s, axis=1).sum()
+    if dead_s > 0.98 * len(ecg) / rate_hz and len(complexes) < 3:
         raise InputError("the ECG is flat or empty. Check the electrodes, or name another channel.")
     return _assemble(complexes, _credible(complexes), gaps_s)
 
 
-def _scan(
-    samples: Samples, start: int, size: int, rate_hz: float, detector: str
-) -> tuple[Floats, Floats]:
+class _Piece(NamedTuple):
+    complexes: Floats
+    """A row of measures per complex."""
+    gaps_s: Floats
+    """A row per gap: its start and its end."""
+
+
+def _scan(samples: Samples, start: int, size: int, rate_hz: float, detector: str) -> _Piece:
     """The measured complexes, and the dead stretches in seconds, of one piece."""
     margin = int(_MARGIN_S * rate_hz)
     first = max(start - margin, 0)
@@ -75,26 +85,30 @@ def _scan(
     ecg, dead = qrs.condition(samples[first : start + size + margin], rate_hz)
     envelope, stride = pan_tompkins.qrs_envelope(ecg, rate_hz)
     centres = DETECTORS[detector](ecg, envelope, stride, rate_hz)
+    starts, stops = dead[:, qrs.START], dead[:, qrs.STOP]
     if len(dead):  # Filters ring into dead stretches, where there is nothing else to find.
-        nearest = np.maximum(np.searchsorted(dead[:, 0], centres, side="right") - 1, 0)
-        depth = np.minimum(centres - dead[nearest, 0], dead[nearest, 1] - centres)
-        at_edge = (dead[nearest, 0] == 0) | (dead[nearest, 1] == len(ecg))
+        nearest = np.maximum(np.searchsorted(starts, centres, side="right") - 1, 0)
+        depth = np.minimum(centres - starts[nearest], stops[nearest] - centres)
+        at_edge = (starts[nearest] == 0) | (stops[nearest] == len(ecg))
         centres = centres[depth < np.where(at_edge, 0, 0.02 * rate_hz)]
     contrast = _contrast(envelope, centres // stride, rate_hz / stride)
     own = (centres + first >= start) & (centres + first < start + size)
     measured = qrs.measure(ecg, rate_hz, centres[own])
     complexes = np.column_stack([measured, contrast[own], envelope[centres[own] // stride]])
     complexes[:, [qrs.TOP_TIME, qrs.BOTTOM_TIME]] += first / rate_hz
-    length_s = (dead[:, 1] - dead[:, 0]) / rate_hz
+    length_s = (stops - starts) / rate_hz
     # A few missing samples cannot hide a beat, and a coarse ECG can be flat between slow beats.
-    gaps = dead[length_s >= np.where(dead[:, 2], 0.04, _SHORTEST_FLAT_GAP_S), :2]
-    return complexes, (gaps + float(first)) / rate_hz
+    is_gap = length_s >= np.where(dead[:, qrs.WAS_MISSING], 0.04, _SHORTEST_FLAT_GAP_S)
+    gaps = np.column_stack([starts, stops])[is_gap]
+    return _Piece(complexes, (gaps + float(first)) / rate_hz)
 
 
 @compiled
 def _contrast(envelope: Floats, peaks: Ints, rate_hz: float) -> Floats:
     """Each peak over the quietest tenth of a second on its noisier side."""
-    n, width, reach = len(envelope), round(0.05 * rate_hz), round(0.3 * rate_hz)
+    n = len(envelope)
+    width = round(0.05 * rate_hz)
+    reach = round(0.3 * rate_hz)
     out = np.empty(len(peaks))
     for k, peak in enumerate(peaks):
         floor = 0.0
@@ -111,7 +125,8 @@ def _credible(complexes: Floats) -> Mask:
     """Which complexes lie in a stretch that looks like an ECG. Raises if next to none does."""
     if len(complexes) < 2:
         raise InputError("the signal holds no ECG: it has under two beats. Check the channel.")
-    size, swing = complexes[:, _BAND_SLOPE], np.maximum(complexes[:, qrs.SWING], 1e-300)
+    size = complexes[:, _BAND_SLOPE]
+    swing = np.maximum(complexes[:, qrs.SWING], 1e-300)
     steepness_hz = np.minimum(complexes[:, qrs.RISE], complexes[:, qrs.FALL]) / swing
     distinct = _local_median(complexes[:, _CONTRAST]) >= _LEAST_CONTRAST
     credible = distinct & (_local_median(steepness_hz) >= _LEAST_STEEPNESS_HZ)
@@ -140,7 +155,8 @@ def _assemble(complexes: Floats, credible: Mask, gaps_s: Floats) -> Beats:
     time_s = np.where(upright, complexes[index, qrs.TOP_TIME], complexes[index, qrs.BOTTOM_TIME])
     apart = np.diff(time_s, prepend=-np.inf) > qrs.REFRACTORY_S / 2
     after_noise = (np.diff(index, prepend=0) > 1)[apart]
-    time_s, rows = time_s[apart], complexes[index[apart]]
+    time_s = time_s[apart]
+    rows = complexes[index[apart]]
     rr_ms = np.where(after_noise, np.nan, np.diff(time_s, prepend=np.nan) * 1000)
     for start_s, end_s in gaps_s:
         rr_ms[np.searchsorted(time_s, start_s) : np.searchsorted(time_s, end_s) + 1] = np.nan

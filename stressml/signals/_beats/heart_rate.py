@@ -5,13 +5,14 @@ import numpy as np
 from stressml._types.arrays import Floats, runs
 from stressml._types.beats import Beats
 
-_POSSIBLE_BPM = (20.0, 300.0)
+_LOWEST_BPM, _HIGHEST_BPM = 20.0, 300.0
 
 
 def beats_from_heart_rate(bpm: Floats, rate_hz: float, start_s: float = 0.0) -> Beats:
     """Place beats along an instantaneous heart rate. Zeros and impossible values become gaps."""
-    times, intervals = [np.empty(0)], [np.empty(0)]
-    for first, stop in runs((bpm >= _POSSIBLE_BPM[0]) & (bpm <= _POSSIBLE_BPM[1])):
+    times = [np.empty(0)]
+    intervals = [np.empty(0)]
+    for first, stop in runs((bpm >= _LOWEST_BPM) & (bpm <= _HIGHEST_BPM)):
         part = bpm[first:stop]
         held = rate_hz >= 4 and np.count_nonzero(np.diff(part)) < len(part) / 2
         position = _at_steps(part, rate_hz) if held else _by_integration(part, rate_hz)

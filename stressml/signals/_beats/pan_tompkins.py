@@ -10,6 +10,8 @@ paper's. The departures:
 - A weak candidate that splits an ordinary interval in two is dropped.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._types.arrays import Floats, Ints, Mask, compiled
@@ -33,19 +35,25 @@ def stride_at(rate_hz: float) -> int:
     return max(1, int(rate_hz / _WORKING_RATE_HZ))
 
 
-def qrs_envelope(ecg: Floats, rate_hz: float) -> tuple[Floats, int]:
+class Envelope(NamedTuple):
+    slope: Floats
+    stride: int
+
+
+def qrs_envelope(ecg: Floats, rate_hz: float) -> Envelope:
     """The RMS slope per second in the QRS band, at every ``stride``-th sample, and that stride."""
     stride = stride_at(rate_hz)
     band = ecg[::stride].copy()
     filter_both_ways(band, butterworth(rate_hz / stride, *_QRS_BAND_HZ, 2))
     width = _INTEGRATION_S * rate_hz / stride
-    return _integrate(band, width, (rate_hz / stride / 2) ** 2 / width), stride
+    return Envelope(_integrate(band, width, (rate_hz / stride / 2) ** 2 / width), stride)
 
 
 def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -> Ints:
     """The sample at the centre of each QRS complex of a conditioned ECG."""
     peaks = strongest_peaks(envelope, round(REFRACTORY_S * rate_hz / stride))
-    time_s, height = peaks * stride / rate_hz, envelope[peaks]
+    time_s = peaks * stride / rate_hz
+    height = envelope[peaks]
     sharpness = _sharpness(ecg, peaks * stride, rate_hz)
     strength = height / _signal_level(time_s, height)
     chosen = _threshold(time_s, strength, sharpness)
@@ -58,13 +66,18 @@ def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -
 def _integrate(band: Floats, width: float, scale: float) -> Floats:
     """Derivative, square, moving sum and root, written over ``band``."""
     # The two end samples count in part, so that the width is the same at every rate.
-    n, half = len(band), int((width - 1) / 2)
-    part, span = (width - 1) / 2 - half, 2 * half + 2
+    n = len(band)
+    half = int((width - 1) / 2)
+    part = (width - 1) / 2 - half
+    span = 2 * half + 2
     energy = np.zeros(n + span)
-    ahead, inner = band[2:], energy[half + 2 :]
+    ahead = band[2:]
+    inner = energy[half + 2 :]
     for i in range(n - 2):
         inner[i] = (ahead[i] - band[i]) ** 2
-    total, last, envelope = energy[1:span].sum(), energy[span:], band
+    total = energy[1:span].sum()
+    last = energy[span:]
+    envelope = band
     following = energy[1:]
     for i in range(n):
         envelope[i] = total + part * (energy[i] + last[i])
@@ -77,7 +90,8 @@ def _integrate(band: Floats, width: float, scale: float) -> Floats:
 @compiled
 def _sharpness(ecg: Floats, centres: Ints, rate_hz: float) -> Floats:
     """The largest curvature near each candidate. A tall T wave is steep, but it is not sharp."""
-    lag, half = max(1, round(0.012 * rate_hz)), round(0.06 * rate_hz)
+    lag = max(1, round(0.012 * rate_hz))
+    half = round(0.06 * rate_hz)
     out = np.zeros(len(centres))
     for k, centre in enumerate(centres):
         largest = 0.0
@@ -93,7 +107,9 @@ def _signal_level(time_s: Floats, height: Floats) -> Floats:
     n = len(time_s)
     level = np.empty(n)
     for k in range(n):
-        quiet, loud, fallback = np.inf, 0.0, height[k]
+        quiet = np.inf
+        loud = 0.0
+        fallback = height[k]
         for step in (-1, 1):
             first = second = third = 0.0
             j = k
@@ -104,7 +120,8 @@ def _signal_level(time_s: Floats, height: Floats) -> Floats:
                 j += step
             if 0 <= j < n:  # A side cut short by the recording's end says too little.
                 quiet = min(quiet, third)
-            loud, fallback = max(loud, third), max(fallback, second)
+            loud = max(loud, third)
+            fallback = max(fallback, second)
         # The quiet side of a long pause holds no beat at all, so the loud side sets a floor.
         level[k] = max(quiet, 0.6 * loud, 0.3 * fallback) if quiet < np.inf else fallback
     return level
@@ -125,7 +142,8 @@ def _threshold(time_s: Floats, strength: Floats, sharpness: Floats) -> Mask:
         if strength[k] > _THRESHOLD and (
             last < 0 or not _is_t_wave(time_s[k] - time_s[last], sharpness[k] / sharpness[last])
         ):
-            chosen[k], last = True, k
+            chosen[k] = True
+            last = k
     return chosen
 
 
@@ -134,7 +152,8 @@ def _usual_interval(time_s: Floats, beats: Ints, k: int, scratch: Floats) -> flo
     """The median of the ten intervals around beat k."""
     count = 0
     for j in range(max(k - 5, 0), min(k + 5, len(beats) - 1)):
-        value, i = time_s[beats[j + 1]] - time_s[beats[j]], count
+        value = time_s[beats[j + 1]] - time_s[beats[j]]
+        i = count
         while i and scratch[i - 1] > value:
             scratch[i] = scratch[i - 1]
             i -= 1
@@ -171,7 +190,8 @@ def _search_back(time_s: Floats, strength: Floats, sharpness: Floats, chosen: Ma
             usual_s = _usual_interval(time_s, beats, k, scratch)
             if time_s[right] - time_s[left] < _MISSED_BEAT * usual_s:
                 continue
-            best, best_strength = -1, _THRESHOLD / 2
+            best = -1
+            best_strength = _THRESHOLD / 2
             for j in range(left + 1, right):
                 delay_s = time_s[j] - time_s[left]
                 if (
@@ -179,6 +199,7 @@ def _search_back(time_s: Floats, strength: Floats, sharpness: Floats, chosen: Ma
                     and min(delay_s, time_s[right] - time_s[j]) > 0.45 * usual_s
                     and not _is_t_wave(delay_s, 1.5 * sharpness[j] / sharpness[left])
                 ):
-                    best, best_strength = j, strength[j]
+                    best = j
+                    best_strength = strength[j]
             if best >= 0:
                 chosen[best] = True

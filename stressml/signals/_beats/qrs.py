@@ -1,6 +1,7 @@
 """What both beat detectors share: conditioning the ECG, and measuring each complex."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -17,6 +18,8 @@ _HALF_CYCLE_S = 0.3
 
 # Columns of the matrix that `measure` returns.
 TOP_TIME, BOTTOM_TIME, TOP, BOTTOM, RISE, FALL, SWING = range(7)
+# Columns of the matrix of dead stretches.
+START, STOP, WAS_MISSING = range(3)
 
 
 @lru_cache(maxsize=32)
@@ -29,8 +32,14 @@ def _conditioning(rate_hz: float) -> Floats:
     return np.vstack([butterworth(rate_hz, *_ECG_BAND_HZ, 2), *notches])
 
 
-def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
-    """Remove drift and mains hum. Also returns (start, stop, was missing) of each dead stretch."""
+class Conditioned(NamedTuple):
+    ecg: Floats
+    dead: Ints
+    """A row per missing or flat stretch: START, STOP and WAS_MISSING."""
+
+
+def condition(samples: Floats, rate_hz: float) -> Conditioned:
+    """Remove drift and mains hum, and bridge the dead stretches."""
     ecg = np.array(samples, dtype=float)
     low, high = np.sort(ecg[::64])[[len(ecg) // 256, 3 * len(ecg) // 256]]
     if np.isfinite([low, high]).all() and min(abs(low), abs(high)) > 4 * (high - low) > 0:
@@ -45,7 +54,7 @@ def condition(samples: Floats, rate_hz: float) -> tuple[Floats, Ints]:
         )
     dead = np.empty((0, 3), np.int32) if alive else _bridge_dead_stretches(ecg, shortest_flat)
     filter_both_ways(ecg, _conditioning(rate_hz))
-    return ecg, dead
+    return Conditioned(ecg, dead)
 
 
 @compiled
@@ -60,15 +69,17 @@ def _bridge_dead_stretches(x: Floats, shortest_flat: int) -> Ints:
         while stop < n and (not np.isfinite(x[stop]) if missing else x[stop] == x[i]):
             stop += 1
         if missing or stop - i >= shortest_flat:
-            if count and found[count - 1, 1] == i:
-                found[count - 1, 1] = stop
-                found[count - 1, 2] |= missing
+            if count and found[count - 1, STOP] == i:
+                found[count - 1, STOP] = stop
+                found[count - 1, WAS_MISSING] |= missing
             else:
-                found[count, 0], found[count, 1], found[count, 2] = i, stop, missing
+                found[count, START] = i
+                found[count, STOP] = stop
+                found[count, WAS_MISSING] = missing
                 count += 1
         i = stop
     for k in range(count):
-        start, stop = found[k, 0], found[k, 1]
+        start, stop = found[k, START], found[k, STOP]
         left = x[start - 1] if start else (x[stop] if stop < n else 0.0)
         right = x[stop] if stop < n else left
         for j in range(start, stop):
@@ -80,7 +91,8 @@ def _bridge_dead_stretches(x: Floats, shortest_flat: int) -> Ints:
 def measure(ecg: Floats, rate_hz: float, centres: Ints) -> Floats:
     """Time and size of each complex's top and bottom, its slopes, and the swing around it."""
     n = len(ecg)
-    half, wide = round(_HALF_QRS_S * rate_hz), round(_HALF_CYCLE_S * rate_hz)
+    half = round(_HALF_QRS_S * rate_hz)
+    wide = round(_HALF_CYCLE_S * rate_hz)
     stride = max(1, int(rate_hz / 60))
     out = np.empty((len(centres), 7))
     for k, centre in enumerate(centres):
@@ -91,19 +103,25 @@ def measure(ecg: Floats, rate_hz: float, centres: Ints) -> Floats:
         for i in range(first, stop):
             slope = ecg[i + 1] - ecg[i - 1]
             if ecg[i] > high:
-                top, high = i, ecg[i]
+                top = i
+                high = ecg[i]
             if ecg[i] < low:
-                bottom, low = i, ecg[i]
+                bottom = i
+                low = ecg[i]
             if slope > rise:
-                up, rise = i, slope
+                up = i
+                rise = slope
             if slope < fall:
-                down, fall = i, slope
+                down = i
+                fall = slope
         # Against the level at the complex's two ends, so that a tall T wave's offset cancels.
         base = (ecg[first] + ecg[stop - 1]) / 2
         offset, height = _vertex(ecg, top)
-        out[k, TOP_TIME], out[k, TOP] = (top + offset) / rate_hz, height - base
+        out[k, TOP_TIME] = (top + offset) / rate_hz
+        out[k, TOP] = height - base
         offset, height = _vertex(ecg, bottom)
-        out[k, BOTTOM_TIME], out[k, BOTTOM] = (bottom + offset) / rate_hz, base - height
+        out[k, BOTTOM_TIME] = (bottom + offset) / rate_hz
+        out[k, BOTTOM] = base - height
         out[k, RISE] = _peak_slope(ecg, up) * rate_hz
         out[k, FALL] = -_peak_slope(ecg, down) * rate_hz
         for i in range(max(centre - wide, 0), min(centre + wide, n), stride):
@@ -152,7 +170,8 @@ def strongest_peaks(envelope: Floats, spacing: int) -> Ints:
     kept = np.empty(count, np.int64)
     total = 0
     for k in range(count):
-        alone, height = True, envelope[peaks[k]]
+        alone = True
+        height = envelope[peaks[k]]
         j = k - 1
         while alone and j >= 0 and peaks[k] - peaks[j] < spacing:
             alone = envelope[peaks[j]] < height

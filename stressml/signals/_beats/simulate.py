@@ -1,16 +1,26 @@
 """Signals with a known truth: IPFM beats, and an ECG drawn around them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._types.arrays import Floats
 
-# Each wave's delay after the R peak (s), height (mV) and width (s): P, Q, R, S and T.
+
+class _Wave(NamedTuple):
+    delay_s: float
+    """After the R peak."""
+    height_mv: float
+    width_s: float
+
+
+# P, Q, R, S and T.
 _WAVES = (
-    (-0.17, 0.12, 0.022),
-    (-0.03, -0.1, 0.008),
-    (0.0, 1.0, 0.01),
-    (0.03, -0.22, 0.009),
-    (0.25, 0.3, 0.045),
+    _Wave(-0.17, 0.12, 0.022),
+    _Wave(-0.03, -0.1, 0.008),
+    _Wave(0.0, 1.0, 0.01),
+    _Wave(0.03, -0.22, 0.009),
+    _Wave(0.25, 0.3, 0.045),
 )
 
 
@@ -36,8 +46,9 @@ def band_noise(
     rng: np.random.Generator, n: int, rate_hz: float, band_hz: tuple[float, float]
 ) -> Floats:
     """Gaussian noise of unit variance, confined to a band."""
-    size = max(n, int(4 * rate_hz / band_hz[1]))
+    low_hz, high_hz = band_hz
+    size = max(n, int(4 * rate_hz / high_hz))
     frequency_hz = np.fft.rfftfreq(size, 1 / rate_hz)
-    inside = (frequency_hz >= band_hz[0]) & (frequency_hz <= band_hz[1])
+    inside = (frequency_hz >= low_hz) & (frequency_hz <= high_hz)
     noise = np.fft.irfft(np.fft.rfft(rng.normal(size=size)) * inside, size)
     return noise[:n] / noise.std()

@@ -1,6 +1,7 @@
 """Evenly sampled series from beats and from other signals."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -16,6 +17,13 @@ _MEAN_RATE_CUTOFF_HZ = 0.03
 _LONGEST_DROPOUT_S = 3.0
 
 
+class Tachogram(NamedTuple):
+    """Intervals against time, either at the beats or evenly sampled."""
+
+    time_s: Floats
+    rr_ms: Floats
+
+
 def spline(time_s: Floats, values: Floats) -> CubicSpline:
     """A cubic spline that crosses holes in a straight line, where it would otherwise overshoot."""
     spacing = np.diff(time_s)
@@ -23,30 +31,30 @@ def spline(time_s: Floats, values: Floats) -> CubicSpline:
     if len(holes):
         extra = time_s[holes, None] + spacing[holes, None] * np.array([0.25, 0.5, 0.75])
         filled = np.sort(np.append(time_s, extra))
-        time_s, values = filled, np.interp(filled, time_s, values)
+        return CubicSpline(filled, np.interp(filled, time_s, values))
     return CubicSpline(time_s, values)
 
 
-def _known(beats: Beats) -> tuple[Floats, Floats]:
+def _known(beats: Beats) -> Tachogram:
     check_beats(beats)
     known = np.isfinite(beats.rr_ms)
     if known.sum() < 4:
         raise InputError(f"at least 4 intervals are needed, and there are {known.sum()}.")
-    return beats.time_s[known], beats.rr_ms[known]
+    return Tachogram(beats.time_s[known], beats.rr_ms[known])
 
 
 def even_grid(time_s: Floats, rate_hz: float) -> Floats:
     return time_s[0] + np.arange(int((time_s[-1] - time_s[0]) * rate_hz + 1e-6) + 1) / rate_hz
 
 
-def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> tuple[Floats, Floats]:
+def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> Tachogram:
     """Times in s and intervals in ms, evenly sampled by cubic spline.
 
     Gaps are bridged by straight lines, so split a record at its long gaps first.
     """
     time_s, rr_ms = _known(beats)
     grid_s = even_grid(time_s, rate_hz)
-    return grid_s, spline(time_s, rr_ms)(grid_s)
+    return Tachogram(grid_s, spline(time_s, rr_ms)(grid_s))
 
 
 @dataclass(frozen=True, eq=False)

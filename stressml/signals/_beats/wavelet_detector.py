@@ -31,7 +31,8 @@ def _transform(ecg: Floats, scale: float) -> Floats:
 def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -> Ints:
     """The sample at the centre of each QRS complex of a conditioned ECG."""
     reach = round(_PAIR_S * rate_hz) | 1
-    evidence, swings = np.full(len(ecg), np.inf), []
+    evidence = np.full(len(ecg), np.inf)
+    swings = []
     for scale_s, share in zip(_SCALES_S, _RMS_SHARES, strict=True):
         slope = _transform(ecg, scale_s * rate_hz)
         power = uniform_filter1d(slope**2, round(_RMS_SPAN_S * rate_hz))
@@ -45,7 +46,8 @@ def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -
     peaks = strongest_peaks(swing, round(REFRACTORY_S * rate_hz))
     peaks = peaks[evidence[peaks] > 1.25]
     # The paper's test for redundant lines: a much weaker neighbour is a P or a T wave.
-    close, ratio = np.diff(peaks) < _T_WAVE_S * rate_hz, swing[peaks[1:]] / swing[peaks[:-1]]
+    close = np.diff(peaks) < _T_WAVE_S * rate_hz
+    ratio = swing[peaks[1:]] / swing[peaks[:-1]]
     redundant = np.zeros(len(peaks), bool)
     redundant[1:] |= close & (ratio < 0.6)
     redundant[:-1] |= close & (ratio > 1 / 0.6)

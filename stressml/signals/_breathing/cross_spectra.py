@@ -20,10 +20,12 @@ from stressml.signals._spectra.time_frequency import (
     distribution,
 )
 
-_DOPPLER_HZ, _LAG_S, _LAMBDA = 0.092, 25.6, 0.3
+_DOPPLER_HZ = 0.092
+_LAG_S = 25.6
+_LAMBDA = 0.3
 _HIGH_PASS_HZ = 0.003
 FREQUENCY_RESOLUTION_HZ = 0.039
-BANDS_HZ = {"lf": LF_HZ, "hf": HF_HZ, "total": (LF_HZ[0], HF_HZ[1])}
+BANDS_HZ = {"lf": LF_HZ, "hf": HF_HZ, "total": (LF_HZ.low_hz, HF_HZ.high_hz)}
 
 
 def _elliptic(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
@@ -65,7 +67,7 @@ class CrossSpectra:
         for name in ("whole", "related", "unrelated"):
             for band, edges_hz in BANDS_HZ.items():
                 plane = getattr(self, name)
-                kept = np.where((band == "lf") & (rate_hz < LF_HZ[1]), np.nan, 1.0)
+                kept = np.where((band == "lf") & (rate_hz < LF_HZ.high_hz), np.nan, 1.0)
                 courses[f"{name}_{band}_ms2"] = plane.power(*edges_hz) * kept
                 courses[f"{name}_{band}_peak_hz"] = plane.peak_hz(*edges_hz) * kept
         half_hz = FREQUENCY_RESOLUTION_HZ / 2
@@ -86,12 +88,14 @@ def cross_spectra(
     """
     signals = []
     for series in as_pair(tachogram, respiration, 16):
-        centred = (series - series.mean()) * (not is_constant(series))
+        centred = np.zeros(len(series)) if is_constant(series) else series - series.mean()
         z, working_hz = analytic(band_pass(centred, rate_hz, _HIGH_PASS_HZ, None, 2), rate_hz, 1.0)
         signals.append(z)
     x, y = signals
     time_s, frequency_hz, cross = distribution(x, y, working_hz, KERNEL, step_s)
-    xx, yy = (np.maximum(distribution(z, z, working_hz, KERNEL, step_s)[2], 0) for z in signals)
+    xx, yy = (
+        np.maximum(distribution(z, z, working_hz, KERNEL, step_s).density, 0) for z in signals
+    )
     product = xx * yy
     squared = np.divide(np.abs(cross) ** 2, product, out=np.zeros_like(xx), where=product > 0)
     squared = np.minimum(squared, 1.0)
@@ -99,4 +103,11 @@ def cross_spectra(
         TimeFrequency(time_s, frequency_hz, density)
         for density in (xx, squared * xx, (1 - squared) * xx, yy)
     )
-    return CrossSpectra(whole, related, unrelated, breath, cross, np.sqrt(squared))
+    return CrossSpectra(
+        whole=whole,
+        related=related,
+        unrelated=unrelated,
+        respiration=breath,
+        cross=cross,
+        coherence=np.sqrt(squared),
+    )

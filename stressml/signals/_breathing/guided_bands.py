@@ -42,27 +42,30 @@ def band_powers(modulation: Modulation, breathing: Breathing | None = None) -> B
     below 0.15 Hz or unknown. ``guided`` does too, and takes HF as the breathing rate ± 0.05 Hz.
     No band reaches above half the mean heart rate, where beats carry no information.
     """
-    signal = modulation.signal * (np.abs(modulation.signal).max() > 1e-9)
+    steady = np.abs(modulation.signal).max() <= 1e-9
+    signal = np.zeros(len(modulation.signal)) if steady else modulation.signal
     plane = wigner_ville(signal)
     index = np.round(plane.time_s * RATE_HZ).astype(int)
     ceiling_hz = modulation.mean_rate_bpm[index] / 120
     rate_hz = rate_at(breathing, plane.time_s)
-    lf, hf = plane.power(*LF_HZ), plane.power(HF_HZ[0], np.minimum(HF_HZ[1], ceiling_hz))
+    lf = plane.power(*LF_HZ)
+    hf = plane.power(HF_HZ.low_hz, np.minimum(HF_HZ.high_hz, ceiling_hz))
     guided = plane.power(rate_hz - _HALF_WIDTH_HZ, np.minimum(rate_hz + _HALF_WIDTH_HZ, ceiling_hz))
-    kept = np.where(rate_hz >= LF_HZ[1], 1.0, np.nan)
+    kept = np.where(rate_hz >= LF_HZ.high_hz, 1.0, np.nan)
     sampled = np.where(rate_hz < ceiling_hz, kept, np.nan)
     return BandPowers(
-        modulation.time_s[0] + plane.time_s,
-        _slow_power(modulation.mean_rate_bpm)[index],
-        {"classic": lf, "expurgated": lf * kept, "guided": lf * sampled},
-        {"classic": hf, "expurgated": hf * kept, "guided": guided * sampled},
-        rate_hz,
+        time_s=modulation.time_s[0] + plane.time_s,
+        vlf_bpm2=_slow_power(modulation.mean_rate_bpm)[index],
+        lf={"classic": lf, "expurgated": lf * kept, "guided": lf * sampled},
+        hf={"classic": hf, "expurgated": hf * kept, "guided": guided * sampled},
+        breathing_hz=rate_hz,
     )
 
 
 def _slow_power(mean_rate_bpm: Floats) -> Floats:
     """The distribution summed over frequency is the smoothed instantaneous power."""
     centred = mean_rate_bpm - mean_rate_bpm.mean()
-    power = np.abs(hilbert(centred)) ** 2 / 2 * (np.abs(centred).max() > 1e-7)
+    steady = np.abs(centred).max() <= 1e-7
+    power = np.zeros(len(centred)) if steady else np.abs(hilbert(centred)) ** 2 / 2
     window = hamming(round(SMOOTHING_S * RATE_HZ))
     return fftconvolve(power, window, "same") / fftconvolve(np.ones(len(power)), window, "same")

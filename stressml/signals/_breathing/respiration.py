@@ -10,6 +10,7 @@ The papers leave three things open, settled here as follows:
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,11 +23,25 @@ from stressml._types.errors import InputError, unknown
 from stressml.signals._beats.tachogram import RATE_HZ, resample, spline
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import as_vector, is_constant
+from stressml.signals._spectra.periodograms import Band
 
-# Span of a spectrum, overlap of its pieces, and whether the rate is sought near the last one.
-METHODS = {"hernando2016": (42, 6, False), "hernando2015": (40, 8, True)}
-_PASS_BAND_HZ = (0.03, 0.9)
-_STEP_S, _PIECE_S = 5, 12
+
+class _Method(NamedTuple):
+    span_s: int
+    """Of one spectrum."""
+    overlap_s: int
+    """Of the pieces of a spectrum."""
+    nearby: bool
+    """Whether the rate is sought near the last one."""
+
+
+METHODS = {
+    "hernando2016": _Method(span_s=42, overlap_s=6, nearby=False),
+    "hernando2015": _Method(span_s=40, overlap_s=8, nearby=True),
+}
+_PASS_BAND_HZ = Band(0.03, 0.9)
+_STEP_S = 5
+_PIECE_S = 12
 _RESOLUTION_HZ = 0.0025
 _FREQUENCY_HZ = np.arange(0.08, 0.8001, _RESOLUTION_HZ)
 _REACH = round(0.1 / _RESOLUTION_HZ)
@@ -71,7 +86,11 @@ def breathing_rate(
     rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
     centroid_hz = spectra @ _FREQUENCY_HZ
     return Breathing(
-        starts_s + span_s / 2, rates_hz, 100 * peakness, peakness >= _PEAKED, centroid_hz
+        time_s=starts_s + span_s / 2,
+        rate_hz=rates_hz,
+        peakness_pct=100 * peakness,
+        accepted=peakness >= _PEAKED,
+        centroid_hz=centroid_hz,
     )
 
 
@@ -106,15 +125,18 @@ def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
 def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
     """The bin of the rate, and the peakness, at each instant."""
     count, bins = spectra.shape
-    peak, peakness = np.full(count, np.nan), np.empty(count)
+    peak = np.full(count, np.nan)
+    peakness = np.empty(count)
     reference = -1
     for k in range(count):
         nearest = spectra[max(k - 2, 0) : k + 3]
-        own_peak = int(np.argmax(_sum_of_peaked(nearest, 0, 0.0)[0]))
+        sum_of_all, _ = _sum_of_peaked(nearest, 0, 0.0)
+        own_peak = int(np.argmax(sum_of_all))
         average, passed = _sum_of_peaked(nearest, own_peak, _PEAKED)
         kept, kept_passed = _sum_of_peaked(nearest, max(reference, 0), _PEAKED)
         if reference >= 0 and kept_passed >= max(passed, 1):
-            average, passed = kept, kept_passed
+            average = kept
+            passed = kept_passed
         else:
             reference = own_peak
         first = max(reference - _REACH, 0)
@@ -127,7 +149,8 @@ def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
 
 @compiled
 def _sum_of_peaked(spectra: Floats, centre: int, least: float) -> tuple[Floats, int]:
-    total, passed = np.zeros(spectra.shape[1]), 0
+    total = np.zeros(spectra.shape[1])
+    passed = 0
     for spectrum in spectra:
         if spectrum[max(centre - _REACH, 0) : centre + _REACH + 1].sum() >= least:
             for i in range(len(total)):
@@ -149,18 +172,19 @@ def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
     usable = (beats.code == NORMAL) & np.isfinite(beats.qrs_shape).all(axis=1)
     if usable.sum() < 8:
         return np.full(len(grid_s), np.nan)
-    time_s, shape = beats.time_s[usable], beats.qrs_shape[usable]
+    time_s = beats.time_s[usable]
+    shape = beats.qrs_shape[usable]
     shape = shape - np.median(shape, axis=0)
     limit = 4 * np.quantile(np.abs(shape), 0.68, axis=0)
     inside_s = np.clip(grid_s, time_s[0], time_s[-1])
     series = np.column_stack(
         [
-            band_pass(spline(time_s, column)(inside_s), RATE_HZ, 0.08, _PASS_BAND_HZ[1], 2)
+            band_pass(spline(time_s, column)(inside_s), RATE_HZ, 0.08, _PASS_BAND_HZ.high_hz, 2)
             for column in np.clip(shape, -limit, limit).T
         ]
     )
     series /= np.maximum(series.std(axis=0), 1e-300)
-    direction = np.linalg.eigh(series.T @ series)[1][:, -1]
+    direction = np.linalg.eigh(series.T @ series).eigenvectors[:, -1]
     common = series @ (direction if direction[-1] >= 0 else -direction)
     bounds_s = np.concatenate([[min(grid_s[0], time_s[0])], time_s, [max(grid_s[-1], time_s[-1])]])
     hole = np.minimum(np.searchsorted(bounds_s, grid_s, side="right"), len(bounds_s) - 1) - 1

@@ -45,8 +45,8 @@ class ARSpectrum:
         angle = 2 * np.pi * np.array([[low_hz], [high_hz]]) / self.rate_hz
         turn = np.exp(1j * angle)
         swing = (np.log(1 - self._poles / turn) - np.log(1 - self._poles * turn)) / 1j
-        below = ((angle + swing) @ self._residues).real / np.pi
-        return max(float(below[1] - below[0]), 0.0)
+        below_low, below_high = ((angle + swing) @ self._residues).real / np.pi
+        return max(float(below_high - below_low), 0.0)
 
 
 def ar_spectrum(
@@ -92,11 +92,14 @@ def _by_recursion(x: Floats, burg: bool, highest: int, order: int | None) -> Flo
 
 @compiled
 def _lattice(x: Floats, order: int) -> Floats:
-    forward, backward, reflection = x.copy(), x.copy(), np.zeros(order)
+    forward = x.copy()
+    backward = x.copy()
+    reflection = np.zeros(order)
     floor = _NOISE_FLOOR * np.sum(x * x)
     for m in range(1, order + 1):
         ahead, behind = forward[m:], backward[: len(x) - m]
-        cross, energy = 0.0, floor
+        cross = 0.0
+        energy = floor
         for i in range(len(ahead)):
             cross += ahead[i] * behind[i]
             energy += ahead[i] ** 2 + behind[i] ** 2
@@ -150,7 +153,8 @@ def _damp_pure_tones(
     A peak's area is inversely proportional to its pole's damping. Least squares cannot tell how
     damped an oscillation is that outlasts the record, so the area would be all but arbitrary.
     """
-    damping, limit = 1 - np.abs(poles), _UNRESOLVED_DAMPING / len(x)
+    damping = 1 - np.abs(poles)
+    limit = _UNRESOLVED_DAMPING / len(x)
     sharp = damping < limit
     if not sharp.any():
         return poles

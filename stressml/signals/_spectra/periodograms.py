@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,15 @@ from stressml._types.arrays import Floats, compiled
 from stressml.signals._beats.tachogram import RATE_HZ, detrend
 from stressml.signals._inputs import as_pair, as_series
 
-VLF_HZ, LF_HZ, HF_HZ = (0.003, 0.04), (0.04, 0.15), (0.15, 0.4)
+
+class Band(NamedTuple):
+    low_hz: float
+    high_hz: float
+
+
+VLF_HZ = Band(0.003, 0.04)
+LF_HZ = Band(0.04, 0.15)
+HF_HZ = Band(0.15, 0.4)
 
 
 def band_weights(frequency_hz: Floats, low_hz: ArrayLike, high_hz: ArrayLike) -> Floats:
@@ -57,7 +66,8 @@ def welch_spectrum(
     starts = np.linspace(0, len(series) - length, count).astype(int)
     segments = series[starts[:, None] + np.arange(length)]
     segments = detrend(segments) if remove_trend else segments - series.mean()
-    window, size = _taper(taper, length), max(1024, fft.next_fast_len(2 * length))
+    window = _taper(taper, length)
+    size = max(1024, fft.next_fast_len(2 * length))
     power = np.mean(np.abs(fft.rfft(segments * window, size)) ** 2, axis=0)
     return Spectrum(fft.rfftfreq(size, 1 / rate_hz), 2 * power / (rate_hz * window @ window))
 
@@ -75,14 +85,21 @@ def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0
 def _lomb(time_s: Floats, x: Floats, step_hz: float, count: int) -> Floats:
     """SciPy's ``lombscargle`` takes a sine per value and frequency; this rotates instead."""
     n = len(x)
-    turn_cos, turn_sin = np.cos(2 * np.pi * step_hz * time_s), np.sin(2 * np.pi * step_hz * time_s)
-    cos, sin, power = turn_cos.copy(), turn_sin.copy(), np.empty(count)
+    turn_cos = np.cos(2 * np.pi * step_hz * time_s)
+    turn_sin = np.sin(2 * np.pi * step_hz * time_s)
+    cos = turn_cos.copy()
+    sin = turn_sin.copy()
+    power = np.empty(count)
     for k in range(count):
         xc = xs = cc = cs = 0.0
         for i in range(n):
             c, s = cos[i], sin[i]
-            xc, xs, cc, cs = xc + x[i] * c, xs + x[i] * s, cc + c * c, cs + c * s
-            cos[i], sin[i] = c * turn_cos[i] - s * turn_sin[i], s * turn_cos[i] + c * turn_sin[i]
+            xc += x[i] * c
+            xs += x[i] * s
+            cc += c * c
+            cs += c * s
+            cos[i] = c * turn_cos[i] - s * turn_sin[i]
+            sin[i] = s * turn_cos[i] + c * turn_sin[i]
         ss = n - cc
         determinant = max(cc * ss - cs * cs, 1e-9 * n * n)
         power[k] = (xc * xc * ss - 2 * xc * xs * cs + xs * xs * cc) / (2 * determinant)

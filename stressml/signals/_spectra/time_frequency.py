@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -54,7 +54,12 @@ class Kernel:
     parameter: float = 0.0
 
 
-def analytic(x: Floats, rate_hz: float, highest_hz: float) -> tuple[Complexes, float]:
+class Analytic(NamedTuple):
+    samples: Complexes
+    rate_hz: float
+
+
+def analytic(x: Floats, rate_hz: float, highest_hz: float) -> Analytic:
     """The analytic signal up to ``highest_hz``, and the lowest rate that will do for it.
 
     It is scaled so that its mean squared size is the real signal's variance.
@@ -63,12 +68,19 @@ def analytic(x: Floats, rate_hz: float, highest_hz: float) -> tuple[Complexes, f
     size = fft.next_fast_len(2 * len(x) // thinning + 2)
     spectrum = fft.rfft(x - x.mean(), size * thinning)[: (size + 1) // 2]
     z = fft.ifft(spectrum, size)[: -(-len(x) // thinning)]
-    return z * np.sqrt(2) / thinning, rate_hz / thinning
+    return Analytic(z * np.sqrt(2) / thinning, rate_hz / thinning)
+
+
+class Distribution(NamedTuple):
+    time_s: Floats
+    frequency_hz: Floats
+    density: NDArray[Any]
+    """A row per instant. Complex, unless it is of one signal with itself."""
 
 
 def distribution(
     x: Complexes, y: Complexes, rate_hz: float, kernel: Kernel, step_s: float
-) -> tuple[Floats, Floats, NDArray[Any]]:
+) -> Distribution:
     """Times, frequencies and the smoothed cross Wigner-Ville distribution of analytic signals.
 
     It is real when ``y`` is ``x``. Long signals go block by block, so cost grows linearly.
@@ -94,7 +106,9 @@ def distribution(
             wrapped[:, np.arange(-lags, lags + 1)] = smooth.T
             rows.append(fft.fft(wrapped, overwrite_x=True))
     density = np.vstack(rows) * (2 / rate_hz)
-    return np.arange(len(density)) * step / rate_hz, np.arange(bins) * rate_hz / (2 * bins), density
+    time_s = np.arange(len(density)) * step / rate_hz
+    frequency_hz = np.arange(bins) * rate_hz / (2 * bins)
+    return Distribution(time_s, frequency_hz, density)
 
 
 def _smooth(
@@ -122,7 +136,8 @@ def _weights(kernel: Kernel, size: int, rate_hz: float, lowest: int, lags: int) 
 
 def _instants(doppler_hz: Floats) -> Floats:
     """The times, positive then negative, that go with these Doppler frequencies."""
-    return fft.fftfreq(len(doppler_hz), doppler_hz[1])
+    spacing_hz = doppler_hz[1]
+    return fft.fftfreq(len(doppler_hz), spacing_hz)
 
 
 def _transformed(window: Floats) -> Floats:
@@ -160,7 +175,7 @@ def wigner_ville(
     In a shorter signal the lag window is cut off by the signal's ends, which widens the peaks
     and keeps their power. Content above ``highest_hz`` may be dropped.
     """
-    kernel = Kernel(_hamming_kernel, _LAG_WINDOW_S - 2, SMOOTHING_S / 2)
+    kernel = Kernel(_hamming_kernel, longest_lag_s=_LAG_WINDOW_S - 2, reach_s=SMOOTHING_S / 2)
     return _auto_distribution(x, rate_hz, highest_hz, kernel, step_s)
 
 
@@ -177,13 +192,20 @@ def modified_b_distribution(
     ``t`` counts quarter seconds, the samples of a 4 Hz tachogram. Lags end at 510 s. Content
     above ``highest_hz`` may be dropped.
     """
-    kernel = Kernel(_modified_b_kernel, 510.0, min(1 / beta, _BLOCK_S), beta)
+    kernel = Kernel(
+        _modified_b_kernel, longest_lag_s=510.0, reach_s=min(1 / beta, _BLOCK_S), parameter=beta
+    )
     return _auto_distribution(x, rate_hz, highest_hz, kernel, step_s)
+
+
+class PlaneEntropies(NamedTuple):
+    shannon_bits: float
+    renyi_bits: float
 
 
 def plane_entropies(
     plane: TimeFrequency, low_hz: float = 0.0, high_hz: float = np.inf
-) -> tuple[float, float]:
+) -> PlaneEntropies:
     """Shannon and third-order Rényi entropy of a band of a distribution, in bits per instant.
 
     Negative values are interference and count as zero. The logarithm of the number of instants
@@ -193,8 +215,9 @@ def plane_entropies(
     cells = plane.density[:, first:stop]
     share = cells[cells > 0]
     if not len(share):
-        return np.nan, np.nan
+        return PlaneEntropies(np.nan, np.nan)
     share /= share.sum()
     instants = np.log2(len(cells))
-    shannon, renyi = -share @ np.log2(share), -np.log2(share @ (share * share)) / 2
-    return float(shannon - instants), float(renyi - instants)
+    shannon = -share @ np.log2(share)
+    renyi = -np.log2(share @ (share * share)) / 2
+    return PlaneEntropies(float(shannon - instants), float(renyi - instants))

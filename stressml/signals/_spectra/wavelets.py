@@ -43,7 +43,7 @@ class WaveletBands:
 def wavelet_bands(x: ArrayLike) -> WaveletBands:
     """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first."""
     values = as_series(x, "the signal", 32)
-    centred = (values - values.mean()) * (not is_constant(values))
+    centred = np.zeros(len(values)) if is_constant(values) else values - values.mean()
     levels = decompose(centred, "db8", 5)
     parts = np.array([reconstruct(levels, [k], "db8", len(values)) for k in range(len(levels))])
     bands = {band: parts[list(kept)].sum(axis=0) for band, kept in BAND_LEVELS.items()}
