@@ -4,13 +4,15 @@ from functools import partial
 
 from stressml import signals
 from stressml._features.bands import HasPower, band_group
-from stressml._features.declare import Family, Unavailable
+from stressml._features.declare import Family
+from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml.signals._spectra.autoregressive import METHODS
 
 
 def _spectrum(method: str, window: Window) -> HasPower:
-    tachogram, order = window.tachogram[1], window.settings.ar_order
+    tachogram = window.tachogram.rr_ms
+    order = window.settings.ar_order
     if order and order > len(tachogram) // 3:
         raise Unavailable(f"too short for an AR order of {order}")
     return signals.ar_spectrum(tachogram, method=method, order=order)

@@ -8,18 +8,21 @@ from stressml._features.declare import BEATS, Feature, Group, Values, ratio
 from stressml._features.window import Window
 from stressml.signals._spectra.periodograms import HF_HZ, LF_HZ, VLF_HZ
 
-SHORTEST_S, SHORTEST_VLF_S = 60, 240
+SHORTEST_S = 60
+SHORTEST_VLF_S = 240
 _FEATURES = (
-    Feature("vlf_ms2", "ms²", "power from 0.003 to 0.04 Hz", SHORTEST_VLF_S, log_floor=0.1),
-    Feature("lf_ms2", "ms²", "power from 0.04 to 0.15 Hz", SHORTEST_S, log_floor=0.1),
-    Feature("hf_ms2", "ms²", "power from 0.15 to 0.4 Hz", SHORTEST_S, log_floor=0.1),
-    Feature("lf_nu", "n.u.", "100 × LF / (LF + HF)", SHORTEST_S),
-    Feature("hf_nu", "n.u.", "100 × HF / (LF + HF)", SHORTEST_S),
-    Feature("lf_hf", "", "LF / HF", SHORTEST_S, log_floor=0.001),
-    Feature("total_ms2", "ms²", "power from 0.003 to 0.4 Hz", SHORTEST_S, log_floor=0.1),
-    Feature("lf_plus_hf_ms2", "ms²", "LF + HF", SHORTEST_S, log_floor=0.1),
+    Feature(
+        "vlf_ms2", "ms²", "power from 0.003 to 0.04 Hz", shortest_s=SHORTEST_VLF_S, log_floor=0.1
+    ),
+    Feature("lf_ms2", "ms²", "power from 0.04 to 0.15 Hz", shortest_s=SHORTEST_S, log_floor=0.1),
+    Feature("hf_ms2", "ms²", "power from 0.15 to 0.4 Hz", shortest_s=SHORTEST_S, log_floor=0.1),
+    Feature("lf_nu", "n.u.", "100 × LF / (LF + HF)", shortest_s=SHORTEST_S),
+    Feature("hf_nu", "n.u.", "100 × HF / (LF + HF)", shortest_s=SHORTEST_S),
+    Feature("lf_hf", "", "LF / HF", shortest_s=SHORTEST_S, log_floor=0.001),
+    Feature("total_ms2", "ms²", "power from 0.003 to 0.4 Hz", shortest_s=SHORTEST_S, log_floor=0.1),
+    Feature("lf_plus_hf_ms2", "ms²", "LF + HF", shortest_s=SHORTEST_S, log_floor=0.1),
 )
-STANDARD = tuple(feature.name for feature in _FEATURES[:7])
+STANDARD = tuple(feature.name for feature in _FEATURES if feature.name != "lf_plus_hf_ms2")
 
 
 class HasPower(Protocol):

@@ -1,5 +1,7 @@
 """Cross and partial time-frequency spectra of the tachogram and respiration."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml import signals
@@ -17,16 +19,22 @@ _SPECTRA = {
 _BANDS = {"lf": "LF", "hf": "HF", "total": "0.04–0.4 Hz"}
 
 
-def cross_courses(window: Window) -> tuple[Floats, dict[str, Floats]]:
+class CrossCourses(NamedTuple):
+    time_s: Floats
+    courses: dict[str, Floats]
+
+
+def cross_courses(window: Window) -> CrossCourses:
     """Times in s from the recording's start, and each index at those times."""
     time_s, tachogram = window.tachogram
     spectra = signals.cross_spectra(tachogram, window.paired_respiration)
     courses = spectra.time_courses(window.paired_breathing)
-    return time_s[0] + spectra.whole.time_s, {f"cross_{name}": c for name, c in courses.items()}
+    named = {f"cross_{name}": course for name, course in courses.items()}
+    return CrossCourses(time_s[0] + spectra.whole.time_s, named)
 
 
 def _measure(window: Window) -> Values:
-    courses = cross_courses(window)[1]
+    courses = cross_courses(window).courses
     phase = courses["cross_phase_rad"]
     values = {name: mean_of_known(course) for name, course in courses.items()}
     return values | {"cos": mean_of_known(np.cos(phase)), "sin": mean_of_known(np.sin(phase))}
@@ -37,12 +45,26 @@ def _circular_mean(values: Values) -> Values:
 
 
 def _features(spectrum: str, band: str) -> list[Feature]:
-    name, title = f"cross_{spectrum}_{band}", _SPECTRA[spectrum]
+    name = f"cross_{spectrum}_{band}"
+    title = _SPECTRA[spectrum]
     why = "breathing lies in LF throughout" if band == "lf" else Feature.undefined
     return [
-        Feature(f"{name}_ms2", "ms²", f"{title}: mean power in {_BANDS[band]}", 60, BOTH, 0.1, why),
         Feature(
-            f"{name}_peak_hz", "Hz", f"{title}: mean peak in {_BANDS[band]}", 60, BOTH, None, why
+            f"{name}_ms2",
+            "ms²",
+            f"{title}: mean power in {_BANDS[band]}",
+            shortest_s=60,
+            signal=BOTH,
+            log_floor=0.1,
+            undefined=why,
+        ),
+        Feature(
+            f"{name}_peak_hz",
+            "Hz",
+            f"{title}: mean peak in {_BANDS[band]}",
+            shortest_s=60,
+            signal=BOTH,
+            undefined=why,
         ),
     ]
 
@@ -68,19 +90,17 @@ FAMILY = Family(
                     "cross_coherence",
                     "",
                     "Mean coherence at the breathing rate",
-                    60,
-                    BOTH,
-                    None,
-                    NO_RATE,
+                    shortest_s=60,
+                    signal=BOTH,
+                    undefined=NO_RATE,
                 ),
                 Feature(
                     "cross_phase_rad",
                     "rad",
                     "Circular mean of the tachogram's lead",
-                    60,
-                    BOTH,
-                    None,
-                    NO_RATE,
+                    shortest_s=60,
+                    signal=BOTH,
+                    undefined=NO_RATE,
                 ),
             ),
             _measure,

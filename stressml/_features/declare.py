@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from stressml._features.window import Window
+from stressml._features.unavailable import Unavailable as Unavailable
+from stressml._features.window import Window
 
-HEART_RATE, BEATS = "heart rate", "beats"
-RESPIRATION, BOTH = "respiration", "beats and respiration"
+HEART_RATE = "heart rate"
+BEATS = "beats"
+RESPIRATION = "respiration"
+BOTH = "beats and respiration"
 Values = Mapping[str, float]
-
-
-class Unavailable(Exception):
-    """A window cannot give these features. The message is the reason that users see."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class Group:
     """Features that are computed together."""
 
     features: tuple[Feature, ...]
-    measure: Callable[["Window"], Values]
+    measure: Callable[[Window], Values]
     unbroken: bool = True
     """Measured on each unbroken piece of the window and averaged, rather than on all of it."""
     derive: Callable[[Values], Values] | None = None

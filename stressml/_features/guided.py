@@ -35,7 +35,7 @@ def _measure(window: Window) -> Values:
     rates_hz = powers.breathing_hz[np.isfinite(powers.breathing_hz)]
     values = {
         "classic_vlf_bpm2": float(powers.vlf_bpm2.mean()),
-        "slow_breathing_pct": 100 * mean_of_known(1.0 * (rates_hz < LF_HZ[1])),
+        "slow_breathing_pct": 100 * mean_of_known((rates_hz < LF_HZ.high_hz).astype(float)),
     }
     for analysis in _ANALYSES:
         for name, course in band_courses(powers, analysis).items():
@@ -49,21 +49,45 @@ def _measure(window: Window) -> Values:
 
 
 def _features(analysis: str) -> list[Feature]:
-    title, signal = _ANALYSES[analysis], BEATS if analysis == "classic" else BOTH
+    title = _ANALYSES[analysis]
+    signal = BEATS if analysis == "classic" else BOTH
     why = Feature.undefined if analysis == "classic" else _SLOW
     return [
-        Feature(f"{analysis}_lf", "", f"{title}: mean LF power", 60, signal, 1e-7, why),
-        Feature(f"{analysis}_hf", "", f"{title}: mean HF power", 60, signal, 1e-7, why),
+        Feature(
+            f"{analysis}_lf",
+            "",
+            f"{title}: mean LF power",
+            shortest_s=60,
+            signal=signal,
+            log_floor=1e-7,
+            undefined=why,
+        ),
+        Feature(
+            f"{analysis}_hf",
+            "",
+            f"{title}: mean HF power",
+            shortest_s=60,
+            signal=signal,
+            log_floor=1e-7,
+            undefined=why,
+        ),
         Feature(
             f"{analysis}_lf_nu",
             "n.u.",
             f"{title}: mean of 100 × LF / (LF + HF)",
-            60,
-            signal,
-            None,
-            why,
+            shortest_s=60,
+            signal=signal,
+            undefined=why,
         ),
-        Feature(f"{analysis}_lf_hf", "", f"{title}: median of LF / HF", 60, signal, 0.001, why),
+        Feature(
+            f"{analysis}_lf_hf",
+            "",
+            f"{title}: median of LF / HF",
+            shortest_s=60,
+            signal=signal,
+            log_floor=0.001,
+            undefined=why,
+        ),
     ]
 
 
@@ -84,7 +108,7 @@ FAMILY = Family(
                     "classic_vlf_bpm2",
                     "1/min²",
                     "Mean power of the mean heart rate's swings",
-                    120,
+                    shortest_s=120,
                     log_floor=0.001,
                 ),
                 *(feature for analysis in _ANALYSES for feature in _features(analysis)),
@@ -92,10 +116,9 @@ FAMILY = Family(
                     "slow_breathing_pct",
                     "%",
                     "Share of instants with breathing below 0.15 Hz",
-                    60,
-                    BOTH,
-                    None,
-                    "the breathing rate is unknown throughout",
+                    shortest_s=60,
+                    signal=BOTH,
+                    undefined="the breathing rate is unknown throughout",
                 ),
             ),
             _measure,

@@ -3,8 +3,9 @@
 import numpy as np
 
 from stressml import signals
-from stressml._features.declare import Family, Feature, Group, Unavailable, Values, ratio
+from stressml._features.declare import Family, Feature, Group, Values, ratio
 from stressml._features.time_domain import spread
+from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 NO_MATCH = "no templates match"
@@ -14,7 +15,8 @@ def _poincare(window: Window) -> Values:
     first_ms, next_ms = window.pairs_ms
     if len(first_ms) < 2:
         raise Unavailable("fewer than 3 intervals follow each other")
-    sd1, sd2 = spread(next_ms - first_ms) / np.sqrt(2), spread(next_ms + first_ms) / np.sqrt(2)
+    sd1 = spread(next_ms - first_ms) / np.sqrt(2)
+    sd2 = spread(next_ms + first_ms) / np.sqrt(2)
     return {"sd1_ms": sd1, "sd2_ms": sd2, "sd1_sd2": ratio(sd1, sd2)}
 
 
@@ -49,12 +51,17 @@ FAMILY = Family(
             unbroken=False,
         ),
         Group(
-            (Feature("dfa_alpha1", "", "Detrended fluctuation slope, 4 to 16 beats", 60),), _scaling
+            (
+                Feature(
+                    "dfa_alpha1", "", "Detrended fluctuation slope, 4 to 16 beats", shortest_s=60
+                ),
+            ),
+            _scaling,
         ),
         Group(
             (
-                Feature("apen", "nat", "Approximate entropy", 60),
-                Feature("sampen", "nat", "Sample entropy", 60, undefined=NO_MATCH),
+                Feature("apen", "nat", "Approximate entropy", shortest_s=60),
+                Feature("sampen", "nat", "Sample entropy", shortest_s=60, undefined=NO_MATCH),
             ),
             _entropy,
         ),

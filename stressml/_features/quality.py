@@ -1,16 +1,28 @@
 """Each window's verdict."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._features.window import Window
 from stressml._types.arrays import Floats
 
-GOOD, FAIR, UNUSABLE = "good", "fair", "unusable"
+GOOD = "good"
+FAIR = "fair"
+UNUSABLE = "unusable"
 _FEWEST_INTERVALS = 5
-# Each measure's limit for a good window, and for a usable one.
-_COVERAGE_PCT = (90, 60)
-_CORRECTED_PCT = (5, 25)
-_AGREEMENT_PCT = (95, 80)
+
+
+class _Limits(NamedTuple):
+    """A measure's limit for a good window, and for a usable one."""
+
+    good: float
+    usable: float
+
+
+_COVERAGE_PCT = _Limits(good=90, usable=60)
+_CORRECTED_PCT = _Limits(good=5, usable=25)
+_AGREEMENT_PCT = _Limits(good=95, usable=80)
 _MOST_IRREGULAR = 0.3
 """RMSSD over the mean interval. Sinus rhythm stays below this even in deep breathing."""
 _SAME_BEAT_S = 0.1
@@ -19,7 +31,8 @@ _SAME_BEAT_S = 0.1
 def judge(window: Window) -> dict[str, object]:
     """The quality columns of a window."""
     raw = window.raw
-    nn_ms, before = window.nn[1], int(np.isfinite(raw.rr_ms).sum())
+    nn_ms = window.nn.rr_ms
+    before = int(np.isfinite(raw.rr_ms).sum())
     kept = np.count_nonzero(
         window.beats.rr_ms[np.searchsorted(window.beats.time_s, raw.time_s)] == raw.rr_ms
     )
@@ -33,14 +46,16 @@ def judge(window: Window) -> dict[str, object]:
     irregular = len(first_ms) and np.std(next_ms - first_ms) > _MOST_IRREGULAR * nn_ms.mean()
     faults = {
         f"only {len(nn_ms)} intervals": len(nn_ms) < _FEWEST_INTERVALS,
-        f"{corrected:.0f} % of the intervals were faulty": corrected > _CORRECTED_PCT[1],
-        f"beats cover only {coverage:.0f} % of the window": coverage < _COVERAGE_PCT[1],
-        f"the detectors agree on only {agreed:.0f} % of the beats": agreed < _AGREEMENT_PCT[1],
+        f"{corrected:.0f} % of the intervals were faulty": corrected > _CORRECTED_PCT.usable,
+        f"beats cover only {coverage:.0f} % of the window": coverage < _COVERAGE_PCT.usable,
+        f"the detectors agree on only {agreed:.0f} % of the beats": agreed < _AGREEMENT_PCT.usable,
         "the intervals are too irregular for a sinus rhythm": irregular,
     }
     reason = next((text for text, found in faults.items() if found), "")
     doubtful = (
-        coverage < _COVERAGE_PCT[0] or corrected > _CORRECTED_PCT[0] or agreed < _AGREEMENT_PCT[0]
+        coverage < _COVERAGE_PCT.good
+        or corrected > _CORRECTED_PCT.good
+        or agreed < _AGREEMENT_PCT.good
     )
     return {
         "n_intervals": len(nn_ms),

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from stressml._features.declare import RESPIRATION, Family, Feature, Group, Unavailable, Values
+from stressml._features.declare import RESPIRATION, Family, Feature, Group, Values
+from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 NO_RATE = "no breathing spectrum is peaked enough, as in speech"
@@ -38,20 +39,26 @@ FAMILY = Family(
                     "resp_rate_hz",
                     "Hz",
                     "Median breathing rate",
-                    45,
-                    RESPIRATION,
+                    shortest_s=45,
+                    signal=RESPIRATION,
                     undefined=NO_RATE,
                 ),
-                Feature("resp_peakness_pct", "%", "Median peakness", 45, RESPIRATION),
                 Feature(
-                    "resp_accepted_pct", "%", "Share of spectra peaked enough", 45, RESPIRATION
+                    "resp_peakness_pct", "%", "Median peakness", shortest_s=45, signal=RESPIRATION
+                ),
+                Feature(
+                    "resp_accepted_pct",
+                    "%",
+                    "Share of spectra peaked enough",
+                    shortest_s=45,
+                    signal=RESPIRATION,
                 ),
                 Feature(
                     "resp_centroid_hz",
                     "Hz",
                     "Median centre of mass of the spectra; unlike the rate, it exists in speech",
-                    45,
-                    RESPIRATION,
+                    shortest_s=45,
+                    signal=RESPIRATION,
                 ),
             ),
             _measure,

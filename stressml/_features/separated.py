@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from stressml import signals
 from stressml._features.bands import HasPower, band_group
 from stressml._features.declare import BEATS, BOTH, Family, Group
@@ -19,14 +21,17 @@ _SHORTEST_S = 120
 def sectioned_spectrum(x: Floats) -> HasPower:
     """Welch's spectrum from eight half-overlapping Hamming sections."""
     segment_s = 2 * (len(x) // (_SECTIONS + 1)) / RATE_HZ
-    centred = (x - x.mean()) * (x.std() > 1e-9 * abs(x.mean()))
+    constant = x.std() <= 1e-9 * abs(x.mean())
+    centred = np.zeros(len(x)) if constant else x - x.mean()
     return signals.welch_spectrum(centred, segment_s=segment_s, taper="hamming", remove_trend=False)
 
 
 def _group(
     prefix: str, title: str, series: Callable[[Window], Floats], names: tuple[str, ...], signal: str
 ) -> Group:
-    group = band_group(prefix, title, lambda w: sectioned_spectrum(series(w)), names, signal)
+    group = band_group(
+        prefix, title, lambda w: sectioned_spectrum(series(w)), names=names, signal=signal
+    )
     why = "the component is empty"
     declared = tuple(replace(f, shortest_s=_SHORTEST_S, undefined=why) for f in group.features)
     return replace(group, features=declared)
@@ -41,11 +46,17 @@ FAMILY = Family(
     "predict held-out quarters of the window. Spectra are Welch's, from eight half-overlapping "
     "Hamming sections. Those are 27 s long in a 2-minute window, and LF needs no less.",
     (
-        _group("original", "Tachogram", lambda w: w.tachogram[1], _ALL, BEATS),
+        _group("original", "Tachogram", lambda w: w.tachogram.rr_ms, names=_ALL, signal=BEATS),
         _group(
-            "respiratory", "Respiratory component", lambda w: w.separation.respiratory, _ALL, BOTH
+            "respiratory",
+            "Respiratory component",
+            lambda w: w.separation.respiratory,
+            names=_ALL,
+            signal=BOTH,
         ),
-        _group("residual", "Residual", lambda w: w.separation.residual, _ALL, BOTH),
-        _group("resp", "Respiration itself", lambda w: w.paired_respiration, _SHARES, BOTH),
+        _group("residual", "Residual", lambda w: w.separation.residual, names=_ALL, signal=BOTH),
+        _group(
+            "resp", "Respiration itself", lambda w: w.paired_respiration, names=_SHARES, signal=BOTH
+        ),
     ),
 )

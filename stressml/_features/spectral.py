@@ -9,14 +9,14 @@ from stressml.signals._spectra.periodograms import HF_HZ
 
 def _welch(window: Window) -> HasPower:
     if window.settings.preset == "kubios":
-        return signals.welch_spectrum(window.tachogram[1], segment_s=300, remove_trend=False)
-    return signals.welch_spectrum(window.tachogram[1])
+        return signals.welch_spectrum(window.tachogram.rr_ms, segment_s=300, remove_trend=False)
+    return signals.welch_spectrum(window.tachogram.rr_ms)
 
 
 def _lomb(window: Window) -> HasPower:
     time_s, nn_ms = window.nn
     # Above half the heart rate, the spectrum only mirrors what lies below.
-    return signals.lomb_spectrum(time_s, nn_ms, highest_hz=min(HF_HZ[1], 500 / nn_ms.mean()))
+    return signals.lomb_spectrum(time_s, nn_ms, highest_hz=min(HF_HZ.high_hz, 500 / nn_ms.mean()))
 
 
 FAMILY = Family(

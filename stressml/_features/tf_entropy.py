@@ -13,7 +13,7 @@ _REGIONS = {"": ("the whole plane", (0.0, np.inf)), "_lf": ("LF", LF_HZ), "_hf":
 
 
 def _measure(window: Window) -> Values:
-    plane = signals.modified_b_distribution(detrend(window.tachogram[1]))
+    plane = signals.modified_b_distribution(detrend(window.tachogram.rr_ms))
     values: dict[str, float] = {}
     for suffix, (_, band_hz) in _REGIONS.items():
         shannon, renyi = plane_entropies(plane, *band_hz)
@@ -31,7 +31,9 @@ FAMILY = Family(
     (
         Group(
             tuple(
-                Feature(f"tf_{key}{suffix}_bits", "bit", f"{name} entropy of {region}", 60)
+                Feature(
+                    f"tf_{key}{suffix}_bits", "bit", f"{name} entropy of {region}", shortest_s=60
+                )
                 for key, name in (("shannon", "Shannon"), ("renyi", "Rényi"))
                 for suffix, (region, _) in _REGIONS.items()
             ),

@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from stressml._features.declare import (
-    HEART_RATE,
-    Family,
-    Feature,
-    Group,
-    Unavailable,
-    Values,
-    ratio,
-)
+from stressml._features.declare import HEART_RATE, Family, Feature, Group, Values, ratio
+from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 _SEGMENT_S = 300
@@ -43,7 +36,7 @@ def _differences(window: Window) -> Values:
     rmssd_ms = float(np.sqrt(np.mean(size_ms**2)))
     return {
         "rmssd_ms": rmssd_ms,
-        "cvsd_pct": 100 * rmssd_ms / window.nn[1].mean(),
+        "cvsd_pct": 100 * rmssd_ms / window.nn.rr_ms.mean(),
         "pnn50_pct": 100 * float(np.mean(size_ms > 50)),
         "pnn20_pct": 100 * float(np.mean(size_ms > 20)),
     }
@@ -66,7 +59,8 @@ def _histogram(window: Window) -> Values:
     nn_ms = np.round(window.nn_ms(20), 6)
 
     def fullest_share(bin_ms: float) -> float:
-        return np.unique(nn_ms // bin_ms, return_counts=True)[1].max() / len(nn_ms)
+        _, counts = np.unique(nn_ms // bin_ms, return_counts=True)
+        return counts.max() / len(nn_ms)
 
     scale_s2 = 2 * float(np.median(nn_ms) * np.ptp(nn_ms)) / 1e6
     return {
@@ -87,9 +81,13 @@ FAMILY = Family(
     (
         Group(
             (
-                Feature("mean_rr_ms", "ms", "Mean NN interval", 0, HEART_RATE, 1),
+                Feature("mean_rr_ms", "ms", "Mean NN interval", signal=HEART_RATE, log_floor=1),
                 Feature(
-                    "mean_hr_bpm", "1/min", "60,000 over the mean NN interval", 0, HEART_RATE, 1
+                    "mean_hr_bpm",
+                    "1/min",
+                    "60,000 over the mean NN interval",
+                    signal=HEART_RATE,
+                    log_floor=1,
                 ),
             ),
             _level,
@@ -121,7 +119,7 @@ FAMILY = Family(
                     "sdnn_index_ms",
                     "ms",
                     "Mean SDNN of 5-minute segments",
-                    300,
+                    shortest_s=300,
                     log_floor=1,
                     undefined=_GAPPY,
                 ),
@@ -129,7 +127,7 @@ FAMILY = Family(
                     "sdann_ms",
                     "ms",
                     "Standard deviation of 5-minute means",
-                    600,
+                    shortest_s=600,
                     log_floor=1,
                     undefined=_GAPPY,
                 ),
@@ -143,14 +141,14 @@ FAMILY = Family(
                     "triangular_index",
                     "",
                     "Intervals over those in the fullest 1/128 s bin",
-                    30,
+                    shortest_s=30,
                     log_floor=1,
                 ),
                 Feature(
                     "stress_index",
                     "%/s²",
                     "Baevsky's index: the fullest 50 ms bin's share over 2 × median × range",
-                    30,
+                    shortest_s=30,
                     log_floor=1,
                 ),
             ),

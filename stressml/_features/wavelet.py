@@ -11,7 +11,7 @@ from stressml.signals._spectra.wavelets import BAND_LEVELS, LEVEL_NAMES, WAVELET
 
 
 def _measure(window: Window) -> Values:
-    bands = signals.wavelet_bands(window.tachogram_at(WAVELET_RATE_HZ)[1])
+    bands = signals.wavelet_bands(window.tachogram_at(WAVELET_RATE_HZ).rr_ms)
     values: dict[str, float] = {}
     for part, series in bands.series.items():
         centred = series - series.mean()
@@ -30,15 +30,32 @@ def _measure(window: Window) -> Values:
 
 def _features(part: str) -> list[Feature]:
     of = f"the {'reconstructed' if part in BAND_LEVELS else 'coefficients'} {part.upper()}"
-    shortest_s, name = SHORTEST_VLF_S if part in ("a5", "vlf") else SHORTEST_S, f"wavelet_{part}"
+    shortest_s = SHORTEST_VLF_S if part in ("a5", "vlf") else SHORTEST_S
+    name = f"wavelet_{part}"
     return [
         Feature(
-            f"{name}_energy_ms2", "ms²", f"Energy per sample of {of}", shortest_s, log_floor=0.01
+            f"{name}_energy_ms2",
+            "ms²",
+            f"Energy per sample of {of}",
+            shortest_s=shortest_s,
+            log_floor=0.01,
         ),
-        Feature(f"{name}_apen", "nat", f"Approximate entropy of {of}", shortest_s),
-        Feature(f"{name}_sampen", "nat", f"Sample entropy of {of}", shortest_s, undefined=NO_MATCH),
-        Feature(f"{name}_kurtosis", "", f"Kurtosis of {of}; 3 if normal", shortest_s, log_floor=1),
-        Feature(f"{name}_skewness", "", f"Skewness of {of}", shortest_s),
+        Feature(f"{name}_apen", "nat", f"Approximate entropy of {of}", shortest_s=shortest_s),
+        Feature(
+            f"{name}_sampen",
+            "nat",
+            f"Sample entropy of {of}",
+            shortest_s=shortest_s,
+            undefined=NO_MATCH,
+        ),
+        Feature(
+            f"{name}_kurtosis",
+            "",
+            f"Kurtosis of {of}; 3 if normal",
+            shortest_s=shortest_s,
+            log_floor=1,
+        ),
+        Feature(f"{name}_skewness", "", f"Skewness of {of}", shortest_s=shortest_s),
     ]
 
 

@@ -8,16 +8,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from stressml import signals
-from stressml._features.declare import Unavailable
 from stressml._features.prepared import Prepared
+from stressml._features.unavailable import Unavailable
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
 from stressml._types.settings import Settings
-from stressml.signals._beats.tachogram import RATE_HZ, even_grid, resample, spline
+from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, resample, spline
 from stressml.signals._breathing.respiration import Breathing
 from stressml.signals._separation import Separation
 
@@ -26,6 +27,18 @@ LONGEST_BRIDGE_S = 6.0
 LONGEST_PIECE_S = 630.0
 PIECE_S = 300.0
 _FEWEST_IN_PIECE = 8
+
+
+class Pairs(NamedTuple):
+    first_ms: Floats
+    next_ms: Floats
+
+
+class _Belt(NamedTuple):
+    first_s: float
+    """The time of the first sample."""
+    samples: Floats
+    rate_hz: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,22 +56,22 @@ class Window:
         return self.end_s - self.start_s
 
     @cached_property
-    def nn(self) -> tuple[Floats, Floats]:
+    def nn(self) -> Tachogram:
         """The usable intervals: when each ends in s, and its length in ms."""
         known = np.isfinite(self.beats.rr_ms)
-        return self.beats.time_s[known], self.beats.rr_ms[known]
+        return Tachogram(self.beats.time_s[known], self.beats.rr_ms[known])
 
     def nn_ms(self, fewest: int) -> Floats:
-        if len(self.nn[1]) < fewest:
+        if len(self.nn.rr_ms) < fewest:
             raise Unavailable(f"fewer than {fewest} intervals")
-        return self.nn[1]
+        return self.nn.rr_ms
 
     @cached_property
-    def pairs_ms(self) -> tuple[Floats, Floats]:
+    def pairs_ms(self) -> Pairs:
         """Each interval and the next, where they share a beat."""
         rr_ms = self.beats.rr_ms
         joined = np.isfinite(rr_ms[:-1] + rr_ms[1:])
-        return rr_ms[:-1][joined], rr_ms[1:][joined]
+        return Pairs(rr_ms[:-1][joined], rr_ms[1:][joined])
 
     @cached_property
     def pieces(self) -> list["Window"]:
@@ -85,23 +98,24 @@ class Window:
     def _spline(self) -> Callable[[Floats], Floats]:
         return spline(*self.nn)
 
-    def tachogram_at(self, rate_hz: float) -> tuple[Floats, Floats]:
-        grid_s = even_grid(self.nn[0], rate_hz)
-        return grid_s, self._spline(grid_s)
+    def tachogram_at(self, rate_hz: float) -> Tachogram:
+        grid_s = even_grid(self.nn.time_s, rate_hz)
+        return Tachogram(grid_s, self._spline(grid_s))
 
     @cached_property
-    def tachogram(self) -> tuple[Floats, Floats]:
+    def tachogram(self) -> Tachogram:
         """Times in s and intervals in ms, at 4 Hz."""
         return self.tachogram_at(RATE_HZ)
 
     @cached_property
-    def _belt(self) -> tuple[float, Floats] | None:
+    def _belt(self) -> _Belt | None:
         belt = self.recording.belt
         if belt is None or self.settings.resp_source == "ecg":
             return None
         first_s, samples = belt.between(self.start_s, self.end_s)
         moving = np.count_nonzero(np.diff(samples[np.isfinite(samples)]))
-        return (first_s, samples) if moving > 0.05 * self.duration_s * belt.rate_hz else None
+        alive = moving > 0.05 * self.duration_s * belt.rate_hz
+        return _Belt(first_s, samples, belt.rate_hz) if alive else None
 
     @property
     def resp_source(self) -> str:
@@ -112,8 +126,8 @@ class Window:
         return "ecg" if derivable else ""
 
     def _respiration_at(self, time_s: Floats) -> Floats:
-        if self._belt is not None and self.recording.belt is not None:
-            return resample(self._belt[1], self.recording.belt.rate_hz, time_s - self._belt[0])
+        if self._belt is not None:
+            return resample(self._belt.samples, self._belt.rate_hz, time_s - self._belt.first_s)
         return signals.derive_respiration(self.beats, time_s)
 
     @cached_property
@@ -126,13 +140,13 @@ class Window:
     @property
     def paired_breathing(self) -> Breathing:
         """The breathing rate, with times counted from the tachogram's start."""
-        offset_s = self.tachogram[0][0] - self.start_s
+        offset_s = self.tachogram.time_s[0] - self.start_s
         return replace(self.breathing, time_s=self.breathing.time_s - offset_s)
 
     @cached_property
     def paired_respiration(self) -> Floats:
         """Respiration at the tachogram's instants."""
-        time_s = self.tachogram[0]
+        time_s = self.tachogram.time_s
         respiration = self._respiration_at(time_s)
         known = np.isfinite(respiration)
         if known.mean() < 0.9:
@@ -141,7 +155,9 @@ class Window:
 
     @cached_property
     def separation(self) -> Separation:
-        method, order = self.settings.separation, self.settings.separation_order
         return signals.separate(
-            self.tachogram[1], self.paired_respiration, method=method, order=order
+            self.tachogram.rr_ms,
+            self.paired_respiration,
+            method=self.settings.separation,
+            order=self.settings.separation_order,
         )
