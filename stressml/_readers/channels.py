@@ -1,5 +1,7 @@
 """Which of a file's channels is the cardiac one, and what kind of signal it holds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._readers import labels
@@ -28,7 +30,8 @@ def described(contents: Contents) -> str:
 
 def named(contents: Contents, name: str) -> list[Channel]:
     """The channels that a name stands for: exactly, by index, or as the only part match."""
-    channels, wanted = contents.channels, name.strip().casefold()
+    channels = contents.channels
+    wanted = name.strip().casefold()
     found = [c for c in channels if c.name.strip().casefold() == wanted]
     if not found and wanted.isdecimal():
         found = channels[int(wanted) : int(wanted) + 1]
@@ -45,13 +48,21 @@ def named(contents: Contents, name: str) -> list[Channel]:
     return found
 
 
-def choose_cardiac(contents: Contents, source: Source) -> tuple[Channel, str, list[str]]:
+class Cardiac(NamedTuple):
+    channel: Channel
+    signal: str
+    """``ecg``, ``rr``, ``peaks`` or ``hr``."""
+    notes: list[str]
+
+
+def choose_cardiac(contents: Contents, source: Source) -> Cardiac:
     """The channel, its kind of signal, and notes on the choice."""
     if source.channel:
         candidates = named(contents, source.channel)
     else:
         candidates = _likely(contents, source.signal)
-    channel, notes = candidates[0], []
+    channel = candidates[0]
+    notes = []
     labelled = kind_of(channel) if kind_of(channel) in _PREFERRED else None
     if len(candidates) > 1:
         channel = _first_ecg(candidates, contents, source, labelled)
@@ -61,7 +72,7 @@ def choose_cardiac(contents: Contents, source: Source) -> tuple[Channel, str, li
     if labelled == "hr" and source.signal == "rr":
         raise InputError(f"{channel.name!r} is a heart rate, not intervals. Give the signal as hr.")
     rate_hz = source.rate_hz or channel.rate_hz
-    return channel, source.signal or labelled or _infer(channel, contents, rate_hz), notes
+    return Cardiac(channel, source.signal or labelled or _infer(channel, contents, rate_hz), notes)
 
 
 def _likely(contents: Contents, signal: str | None) -> list[Channel]:
@@ -92,9 +103,8 @@ def _first_ecg(
             signal, _ = as_signal(channel, contents.clock, source.rate_hz, "rate")
             if signal:
                 start_s = max(signal.duration_s - _TRIAL_S, 0) / 2
-                if len(
-                    _trial_beats(signal.between(start_s, start_s + _TRIAL_S)[1], signal.rate_hz)
-                ):
+                _, samples = signal.between(start_s, start_s + _TRIAL_S)
+                if len(_trial_beats(samples, signal.rate_hz)):
                     return channel
         if labelled:
             return candidates[0]
@@ -120,7 +130,7 @@ def _infer(channel: Channel, contents: Contents, rate_hz: float | None) -> str:
     rising = len(steps) > 2 and np.mean(steps > 0) > 0.9 and np.ptp(steps) > 1e-9 * steps.max()
     if rising and (len(values) > 30 or not interval_unit(values) or values[-1] > 2.5 * values[0]):
         return "peaks"
-    if not rate_hz and (timed := as_signal(channel, contents.clock, None, "rate")[0]):
+    if not rate_hz and (timed := as_signal(channel, contents.clock, None, "rate").signal):
         rate_hz = timed.rate_hz if timed.rate_hz >= _LOWEST_ECG_HZ else None
     if rate_hz and rate_hz >= _LOWEST_ECG_HZ:
         return "ecg"

@@ -1,5 +1,6 @@
 """What a format's module hands back: the file's channels, before one of them is chosen."""
 
+import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
@@ -104,7 +105,7 @@ class Spool:
         weakref.finalize(self, self._file.close)
 
     def append(self, values: Floats) -> None:
-        self._file.seek(0, 2)
+        self._file.seek(0, os.SEEK_END)
         self._file.write(np.asarray(values, dtype=float).tobytes())
         self._length += len(values)
 

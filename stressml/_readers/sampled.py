@@ -1,5 +1,7 @@
 """An evenly sampled signal from a channel: its rate, and dropouts that time stamps show."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._readers.contents import CLOCK_UNITS_S, Channel, Clock, Spool, pieces
@@ -11,11 +13,18 @@ _JUMP = 2.5
 _MOST_MISSING = 10**9
 
 
+class Sampled(NamedTuple):
+    signal: Signal | None
+    notes: list[str]
+
+
 def as_signal(
     channel: Channel, clock: Clock | None, given_hz: float | None, option: str
-) -> tuple[Signal | None, list[str]]:
+) -> Sampled:
     """The signal and notes on it; no signal if nothing states its rate."""
-    samples, stated_hz, notes = channel.samples, channel.rate_hz, []
+    samples = channel.samples
+    stated_hz = channel.rate_hz
+    notes = []
     if clock and len(clock.stamps) == len(samples) > 2 and (timing := _timing(clock, given_hz)):
         clock_hz, missing = timing
         stated_hz = stated_hz or clock_hz
@@ -30,21 +39,30 @@ def as_signal(
     rate_hz = channel.rate_hz or given_hz or stated_hz
     if rate_hz and not 0 < rate_hz < np.inf:
         raise InputError(f"the file gives a rate of {rate_hz:g} Hz, so it is damaged.")
-    return Signal(samples, rate_hz, channel.name) if rate_hz else None, notes
+    return Sampled(Signal(samples, rate_hz, channel.name) if rate_hz else None, notes)
 
 
-def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]] | None:
-    """The rate that the stamps show, and how many samples are missing before which index."""
+class _Timing(NamedTuple):
+    rate_hz: float
+    missing: dict[int, int]
+    """How many samples are missing before which index."""
+
+
+def _timing(clock: Clock, given_hz: float | None) -> _Timing | None:
+    """What the stamps show, if they show a rate."""
     start = np.diff(np.asarray(clock.stamps[:100_000], dtype=float))
     if not np.any(start > 0):
         return None
-    usual, unit_s = float(np.median(start[start > 0])), clock.unit_s
+    usual = float(np.median(start[start > 0]))
+    unit_s = clock.unit_s
     long = start[start > _JUMP * usual]
     if len(long) >= 10 and long.sum() > np.nansum(start) / 2:
         usual = float(np.median(long))  # The stamps are the arrivals of packets of samples.
     if unit_s is None and not given_hz and usual >= 0.5:
         return None  # Seconds, milliseconds or a count: a rate is never guessed.
-    total, count, jumps = 0.0, 0, dict[int, float]()
+    total = 0.0
+    count = 0
+    jumps: dict[int, float] = {}
     for first, stamps in pieces(clock.stamps, overlap=1):
         steps = np.diff(stamps)
         if np.any(back := steps < -_JUMP * usual):
@@ -54,7 +72,8 @@ def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]
             )
         jumps |= {first + int(k) + 1: steps[k] for k in np.flatnonzero(steps > _JUMP * usual)}
         ordinary = steps[steps <= _JUMP * usual]
-        total, count = total + ordinary.sum(), count + len(ordinary)
+        total += ordinary.sum()
+        count += len(ordinary)
     if total <= 0:
         return None
     missing = {index: (step - usual) * count / total for index, step in jumps.items()}
@@ -68,11 +87,12 @@ def _timing(clock: Clock, given_hz: float | None) -> tuple[float, dict[int, int]
         )
         unit_s = next(fitting, None)
     rate_hz = count / (total * (unit_s or 1.0))
-    return float(f"{rate_hz:.7g}"), {k: round(n) for k, n in missing.items()}
+    return _Timing(float(f"{rate_hz:.7g}"), {k: round(n) for k, n in missing.items()})
 
 
 def _with_dropouts(samples: Samples, missing: dict[int, int]) -> Spool:
-    out, size = Spool(), 2**21
+    out = Spool()
+    size = 2**21
     for start, stop in zip([0, *missing], [*missing, len(samples)], strict=True):
         for done in range(0, missing.get(start, 0), size):
             out.append(np.full(min(size, missing[start] - done), np.nan))

@@ -15,12 +15,18 @@ def _stem(path: Path) -> str:
     return path.name.removesuffix(".gz").removesuffix(".tsv").removesuffix(".json")
 
 
+def _suffix(path: Path) -> str:
+    """What BIDS calls the last word of a name, such as ``physio``."""
+    return _stem(path).split("_")[-1]
+
+
 def _sidecars(path: Path) -> list[Path]:
     """The JSON files that apply, the most general first, by BIDS's inheritance principle."""
-    entities, found = set(_stem(path).split("_")), list[Path]()
-    suffix = _stem(path).rpartition("_")[2]
+    entities = set(_stem(path).split("_"))
+    suffix = _suffix(path)
+    found: list[Path] = []
     for folder in path.absolute().parents:
-        named = [p for p in folder.glob("*.json") if _stem(p).rpartition("_")[2] == suffix]
+        named = [p for p in folder.glob("*.json") if _suffix(p) == suffix]
         applying = [p for p in named if set(_stem(p).split("_")) <= entities]
         found = sorted(applying, key=lambda p: len(p.name)) + found
         if suffix != "physio" or (folder / "dataset_description.json").exists():
@@ -50,7 +56,8 @@ def _read(path: Path) -> Contents:
     description = _description(path)
     if "SamplingFrequency" not in description:
         raise InputError("its JSON file gives no SamplingFrequency. Add it.")
-    names, rate_hz = description["Columns"], float(description["SamplingFrequency"])
+    names = description["Columns"]
+    rate_hz = float(description["SamplingFrequency"])
     layout = find_layout(files.head_text(files.read_head(path)))
     if len(names) != len(layout.kinds):
         raise InputError(

@@ -14,7 +14,8 @@ from stressml._readers.tables import table
 from stressml._types.errors import InputError, import_extra
 
 _TEXT_HEADER = re.compile(
-    r"^\s*([\d.,]+) *(\w*sec)/sample\W*\n\s*(\d+) channels?\b.*\n", re.MULTILINE | re.IGNORECASE
+    r"^\s*(?P<step>[\d.,]+) *(?P<unit>\w*sec)/sample\W*\n\s*(?P<count>\d+) channels?\b.*\n",
+    re.MULTILINE | re.IGNORECASE,
 )
 _REVISIONS = range(30, 300)
 
@@ -35,8 +36,9 @@ def _read_text(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
     header = _TEXT_HEADER.search(head)
     assert header  # The format was recognised by it.
-    step_s = table.parse_number(header[1], ".,") * (labels.time_unit_s(header[2]) or 1e-6)
-    count, lines = int(header[3]), head.split("\n")
+    step_s = table.parse_number(header["step"], ".,") * (labels.time_unit_s(header["unit"]) or 1e-6)
+    count = int(header["count"])
+    lines = head.split("\n")
     first = head[: header.end()].count("\n")
     described = [line.strip(" \t,;") for line in lines[first : first + 2 * count]]
     counts_at = first + 2 * count + 1  # After the column names, a row counts the samples.

@@ -8,6 +8,7 @@ import csv
 import io
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from stressml._readers.tables import table
 from stressml._types.errors import InputError
 
 _STATED_RATE = re.compile(
-    r"sampl\w*[ _]?(?:rate|frequency)\W*(?:hz\W*)?(\d+(?:\.\d+)?)(?![\d.,]\d)\s*(khz)?",
+    r"sampl\w*[ _]?(?:rate|frequency)\W*(?:hz\W*)?"
+    r"(?P<rate>\d+(?:\.\d+)?)(?![\d.,]\d)\s*(?P<khz>khz)?",
     re.IGNORECASE,
 )
 
@@ -81,18 +83,37 @@ def _names(layout: Layout, width: int) -> list[str]:
     return (names + [""] * width)[:width]
 
 
+class _TimeColumn(NamedTuple):
+    """A candidate for the clock. The best one sorts first."""
+
+    unit_unknown: bool
+    is_stamp: bool
+    """A device's own counter is steadier than the phone's clock."""
+    position: int
+    clock: Clock
+
+
 def _describe(layout: Layout, columns: list[Spool]) -> Contents:
-    names, notes = _names(layout, len(columns)), []
+    names = _names(layout, len(columns))
+    notes = []
     stated = _STATED_RATE.search("\n".join(layout.above))
-    rate_hz = float(stated[1]) * (1000 if stated[2] else 1) if stated else None
+    rate_hz = float(stated["rate"]) * (1000 if stated["khz"] else 1) if stated else None
     offline = "offline" in map(str.lower, names)
-    channels, clocks, marks = [], [], {}
+    channels = []
+    clocks = []
+    marks = {}
     for index, (name, kind, column) in enumerate(zip(names, layout.kinds, columns, strict=False)):
         role = "time" if kind == STAMP else labels.kind_of(name)
         if role == "time" and len(column) and (len(columns) > 1 or kind == STAMP):
             unit_s = 1.0 if kind == STAMP else labels.time_unit_s(name)
-            # A device's own counter is steadier than the phone's clock.
-            clocks.append((unit_s is None, kind == STAMP, index, Clock(column, unit_s)))
+            clocks.append(
+                _TimeColumn(
+                    unit_unknown=unit_s is None,
+                    is_stamp=kind == STAMP,
+                    position=index,
+                    clock=Clock(column, unit_s),
+                )
+            )
         if role in ("flag", "lost"):
             marks[role] = column[:] > 0
         signal = "rr" if offline and name.lower() == "duration" else role
@@ -103,12 +124,16 @@ def _describe(layout: Layout, columns: list[Spool]) -> Contents:
         elif role == "time" and len(columns) == 1:
             signal = None
         channels.append(Channel(name or str(index), column, rate_hz or None, signal=signal or ""))
-    clock = min(clocks)[-1] if clocks else None
+    clock = min(clocks).clock if clocks else None
     if len(channels) == 2 and not names[0] and not clock and _rises(columns[0]):
         channels[0] = Channel("0", columns[0], signal="time")
         clock = None if np.all(np.diff(columns[0][:1000]) == 1) else Clock(columns[0], None)
     return Contents(
-        channels, clock, marks.get("flag"), marks.get("lost"), notes=() if clock else tuple(notes)
+        channels,
+        clock,
+        flagged=marks.get("flag"),
+        lost=marks.get("lost"),
+        notes=() if clock else tuple(notes),
     )
 
 

@@ -1,5 +1,6 @@
 """EDF, EDF+ and BDF."""
 
+import os
 import warnings
 from functools import partial
 from pathlib import Path
@@ -10,10 +11,18 @@ from stressml._readers.contents import Channel, Contents, Format, OnDisk, Probe
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError
 
+_BDF_VERSION = b"\xffBIOSEMI"
+# Fields of the header's fixed part.
+_VERSION = slice(0, 8)
+_HEADER_BYTES = slice(184, 192)
+_CONTINUITY = slice(195, 197)
+_RECORD_COUNT = slice(236, 244)
+_SIGNAL_COUNT = slice(252, 256)
+
 
 def _matches(probe: Probe) -> bool:
     head = probe.head
-    return head[:8] in (b"0       ", b"\xffBIOSEMI") and head[252:256].strip().isdigit()
+    return head[_VERSION] in (b"0       ", _BDF_VERSION) and head[_SIGNAL_COUNT].strip().isdigit()
 
 
 def _bdf_records(path: Path, first: int, count: int) -> Any:
@@ -22,15 +31,15 @@ def _bdf_records(path: Path, first: int, count: int) -> Any:
 
     with path.open("rb") as stream:
         header = bytearray(stream.read(256))
-        header += stream.read(256 * int(header[252:256]))
+        header += stream.read(256 * int(header[_SIGNAL_COUNT]))
         size = _record_bytes(header)
-        stream.seek(first * size, 1)
-        header[236:244] = b"%-8d" % count
+        stream.seek(first * size, os.SEEK_CUR)
+        header[_RECORD_COUNT] = b"%-8d" % count
         return edfio.read_bdf(header + stream.read(count * size), header_encoding="latin-1")
 
 
 def _record_bytes(header: bytes | bytearray) -> int:
-    signals = int(header[252:256])
+    signals = int(header[_SIGNAL_COUNT])
     sizes = header[256 + 216 * signals :][: 8 * signals]
     return 3 * sum(int(sizes[k : k + 8]) for k in range(0, len(sizes), 8))
 
@@ -62,16 +71,18 @@ def _open_whole(path: Path, bdf: bool) -> Any:
 
 def _read(path: Path) -> Contents:
     head = files.read_head(path)
-    bdf = head[0] == 255
-    in_pieces = bdf and head[195:197] != b"+D" and not files.is_gzipped(path)
+    bdf = head[_VERSION] == _BDF_VERSION
+    in_pieces = bdf and head[_CONTINUITY] != b"+D" and not files.is_gzipped(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         edf = _bdf_records(path, 0, 1) if in_pieces else _open_whole(path, bdf)
-    records, notes = edf.num_data_records, [str(warning.message) for warning in caught]
+    records = edf.num_data_records
+    notes = [str(warning.message) for warning in caught]
     if in_pieces:
-        records = (path.stat().st_size - int(head[184:192])) // _record_bytes(head)
-        if int(head[236:244]) > records:
-            notes.append(f"the file is cut short: it has {records} of {int(head[236:244])} records")
+        records = (path.stat().st_size - int(head[_HEADER_BYTES])) // _record_bytes(head)
+        declared = int(head[_RECORD_COUNT])
+        if declared > records:
+            notes.append(f"the file is cut short: it has {records} of {declared} records")
     channels = []
     for index, signal in enumerate(edf.signals):
         size = signal.samples_per_data_record

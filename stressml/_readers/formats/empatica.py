@@ -25,14 +25,16 @@ def _matches(probe: Probe) -> bool:
 
 def _read(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
-    layout, sampled = find_layout(head), _SAMPLED.match(head)
+    layout = find_layout(head)
+    sampled = _SAMPLED.match(head)
     with files.open_text(path) as stream:
         columns = numbers.read_columns(stream, replace(layout, first_line=2) if sampled else layout)
     if sampled:
         if sampled["rate"] != "1":
             raise InputError("this Empatica file holds no beats or heart rate. Use IBI.csv.")
-        return Contents([Channel("HR", columns[0], 1.0, "bpm", "hr")])
-    end_s, interval_s = columns[0][:], columns[1][:]
+        return Contents([Channel("HR", columns[0], rate_hz=1.0, unit="bpm", signal="hr")])
+    end_s = columns[0][:]
+    interval_s = columns[1][:]
     if not (np.all(np.diff(end_s) > 0) and np.all(interval_s > 0)):
         raise InputError("its times do not increase, or an interval is missing. Export it again.")
     # The device lists only the intervals it trusts. One that follows a gap needs its first beat.

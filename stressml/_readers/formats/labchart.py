@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -14,37 +14,46 @@ from stressml._readers.formats.layout import find_layout
 from stressml._readers.tables import table
 from stressml._types.errors import InputError
 
-_INTERVAL = re.compile(r"^Interval=\s*([\d.,eE+-]+) *(\w*)", re.MULTILINE | re.IGNORECASE)
+_INTERVAL = re.compile(
+    r"^Interval=\s*(?P<step>[\d.,eE+-]+) *(?P<unit>\w*)", re.MULTILINE | re.IGNORECASE
+)
 _HEADER = re.compile(r"^([A-Za-z]\w*=.*(?:\n[A-Za-z]\w*=.*)*\n?)", re.MULTILINE)
 _JOIN_S = 0.1
 """Blocks are laid end to end with this much missing, so that no interval spans the join."""
 
 
-def _sections(stream: IO[str]) -> Iterator[tuple[bool, int, str]]:
-    """Header and data stretches in turn: whether it is a header, its first line, and its text."""
+class _Section(NamedTuple):
+    is_header: bool
+    first_line: int
+    text: str
+
+
+def _sections(stream: IO[str]) -> Iterator[_Section]:
+    """Header and data stretches in turn."""
     line = 1
     while text := stream.read(2**23):
         for index, section in enumerate(_HEADER.split(text + stream.readline(2**20))):
-            yield bool(index % 2), line, section
+            yield _Section(is_header=bool(index % 2), first_line=line, text=section)
             line += section.count("\n")
 
 
 def _step_s(header: str) -> float | None:
     interval = _INTERVAL.search(header)
-    return interval and table.parse_number(interval[1], ".,") * (
-        labels.time_unit_s(interval[2]) or 1
-    )
+    if not interval:
+        return None
+    return table.parse_number(interval["step"], ".,") * (labels.time_unit_s(interval["unit"]) or 1)
 
 
 def _read(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
     step_s = _step_s(head)
-    titles = re.search(r"^ChannelTitle=\t?(.*)", head, re.MULTILINE | re.IGNORECASE)
+    titles = re.search(r"^ChannelTitle=\t?(?P<names>.*)", head, re.MULTILINE | re.IGNORECASE)
     if not step_s or not titles:
         raise InputError("its Interval or ChannelTitle line is missing. Export it with its header.")
-    names = [name.strip() for name in titles[1].strip("\t ").split("\t")]
+    names = [name.strip() for name in titles["names"].strip("\t ").split("\t")]
     layout = find_layout(_without_comments(_HEADER.sub("", head)))
-    columns, blocks = [Spool() for _ in layout.kinds], 0
+    columns = [Spool() for _ in layout.kinds]
+    blocks = 0
     with files.open_text(path) as stream:
         for is_header, line, text in _sections(stream):
             if not is_header and blocks:

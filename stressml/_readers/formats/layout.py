@@ -42,7 +42,10 @@ class Layout:
 def _all_cells(line: str, separator: str) -> list[str]:
     line = " ".join(line.split()) if separator == " " else line
     rows = table.split([line], separator)
-    return [c.strip("'[]") if _is_bracketed(c) else c for c in rows[0][1]] if rows else []
+    if not rows:
+        return []
+    _, cells = rows[0]
+    return [cell.strip("'[]") if _is_bracketed(cell) else cell for cell in cells]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -95,8 +98,15 @@ def find_layout(text: str) -> Layout:
         raise InputError(f"the file has over {_MOST_COLUMNS} columns. Put each signal in a column.")
     numbers = [cell for cells in rows[start:] for cell in cells if table.is_number(cell)]
     commas, points = (any(mark in cell for cell in numbers) for mark in ",.")
-    above = tuple(line for n, line in filled if n < content[start][0])
-    return Layout(content[start][0], separator, "," if commas and not points else ".", kinds, above)
+    first_line, _ = content[start]
+    above = tuple(line for n, line in filled if n < first_line)
+    return Layout(
+        first_line=first_line,
+        separator=separator,
+        decimal="," if commas and not points else ".",
+        kinds=kinds,
+        above=above,
+    )
 
 
 def _find_separator(sample: list[str], lines: list[str]) -> str:

@@ -38,9 +38,10 @@ def _read(path: Path) -> Contents:
         files.check_size(declared, 2 * files.LARGEST_IN_MEMORY)
         stream.seek(0)
         arrays = dict(_arrays(loadmat(stream, simplify_cells=True)))
-    channels, clock = [], None
+    channels = []
+    clock = None
     for name, value in arrays.items():
-        if value.ndim == 1 and labels.kind_of(name.rpartition(".")[2]) == "time":
+        if value.ndim == 1 and labels.kind_of(name.split(".")[-1]) == "time":
             clock = Clock(value, labels.time_unit_s(name))
         elif value.ndim == 1 and len(value) > 1:
             channels.append(Channel(name, value))
@@ -56,7 +57,8 @@ def _rate_of(channel: Channel, arrays: Mapping[str, np.ndarray]) -> float | None
     def bare(name: str) -> str:
         return re.sub(r"[\W_]", "", name.lower())
 
-    own, shared = set(), set()
+    own = set()
+    shared = set()
     for name, value in arrays.items():
         struct, _, field = name.rpartition(".")
         if value.size == 1 and (found := _RATE_NAME.fullmatch(bare(field))):

@@ -15,7 +15,7 @@ from stressml._types.errors import InputError
 
 _DAY_S = 86_400
 _CHUNK_LETTERS = 2**23
-_TIME_OF_DAY = r"(?:^|[T ])(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
+_TIME_OF_DAY = r"(?:^|[T ])(?:(?P<hours>\d\d?):)?(?P<minutes>\d\d?):(?P<seconds>\d\d(?:[.,]\d+)?)"
 
 
 def read_columns(stream: IO[str], layout: Layout) -> list[Spool]:
@@ -25,7 +25,8 @@ def read_columns(stream: IO[str], layout: Layout) -> list[Spool]:
     """
     for _ in range(layout.first_line):
         stream.readline()
-    columns, line = [Spool() for _ in layout.kinds], layout.first_line + 1
+    columns = [Spool() for _ in layout.kinds]
+    line = layout.first_line + 1
     while text := stream.read(_CHUNK_LETTERS):
         text += stream.readline(2**20)
         append_lines(text, line, layout, columns)
@@ -54,7 +55,8 @@ def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool
     lines = None
     if re.search(r"^[ \t;,\"]*(#|%|//|\n)", text[:-1] + "\n", re.MULTILINE):
         kept = [(n, line) for n, line in enumerate(text.split("\n")) if _is_content(line, layout)]
-        lines, text = [n for n, _ in kept], "\n".join(line for _, line in kept)
+        lines = [n for n, _ in kept]
+        text = "\n".join(line for _, line in kept)
     if not text.strip():
         return
     frame = _parse(text, first_line, layout)
@@ -90,8 +92,10 @@ def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
             low_memory=False,
         )
     except pd.errors.ParserError as error:
-        place = re.search(r"(?:line|row) (\d+)", str(error))
-        raise _ragged(first_line + int(place[1]) - 1 if place else first_line, layout) from error
+        place = re.search(r"(?:line|row) (?P<line>\d+)", str(error))
+        raise _ragged(
+            first_line + int(place["line"]) - 1 if place else first_line, layout
+        ) from error
 
 
 def _ragged(line: object, layout: Layout) -> InputError:
@@ -130,13 +134,15 @@ def _stamp_seconds(text: pd.Series) -> pd.Series:
         return (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
     # Other dates do not say which number is the day, so only the time of day is used.
     parts = text.str.extract(_TIME_OF_DAY).apply(lambda c: pd.to_numeric(c.str.replace(",", ".")))
-    no_seconds = parts[0].isna() & text.str.contains(" ")
-    seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]) * np.where(no_seconds, 60, 1)
-    half_days = seconds % (_DAY_S / 2) + text.str.endswith("PM") * _DAY_S / 2
+    no_seconds = parts["hours"].isna() & text.str.contains(" ")
+    seconds = parts["hours"].fillna(0) * 3600 + parts["minutes"] * 60 + parts["seconds"]
+    seconds = seconds * np.where(no_seconds, 60, 1)
+    half_days = seconds % (_DAY_S / 2) + np.where(text.str.endswith("PM"), _DAY_S / 2, 0)
     return seconds.mask(text.str.endswith("M"), half_days)
 
 
 def _past_midnight(column: Spool) -> Spool:
-    seconds, unwrapped = column[:], Spool()
+    seconds = column[:]
+    unwrapped = Spool()
     unwrapped.append(seconds + _DAY_S * np.cumsum(np.diff(seconds, prepend=np.nan) < -_DAY_S / 2))
     return unwrapped

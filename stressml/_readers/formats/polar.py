@@ -17,15 +17,19 @@ _BEAT_TO_BEAT = 238
 def _read(path: Path) -> Contents:
     with files.open_text(path, files.LARGEST_TABLE) as stream:
         text = stream.read()
-    interval = re.search(r"^\s*Interval\s*=\s*([1-9]\d*)", text, re.MULTILINE | re.IGNORECASE)
-    data = re.search(r"\[HRData\]([^\[]*)", text, re.IGNORECASE)
+    interval = re.search(
+        r"^\s*Interval\s*=\s*(?P<value>[1-9]\d*)", text, re.MULTILINE | re.IGNORECASE
+    )
+    data = re.search(r"\[HRData\](?P<rows>[^\[]*)", text, re.IGNORECASE)
     if not interval or not data:
         raise InputError("this Polar file has no Interval or no [HRData]. Export it again.")
-    cells = [line.split()[0] for line in data[1].splitlines() if table.tidy(line)]
+    cells = [line.split()[0] for line in data["rows"].splitlines() if table.tidy(line)]
     values = np.array([table.parse_number(cell) for cell in cells])
-    if int(interval[1]) == _BEAT_TO_BEAT:
+    if int(interval["value"]) == _BEAT_TO_BEAT:
         return Contents([Channel("RR", values, unit="ms", signal="rr")])
-    return Contents([Channel("HR", values, 1 / int(interval[1]), "bpm", "hr")])
+    return Contents(
+        [Channel("HR", values, rate_hz=1 / int(interval["value"]), unit="bpm", signal="hr")]
+    )
 
 
 FORMAT = Format("Polar HRM", lambda probe: "[params]" in probe.text[:500].lower(), _read)

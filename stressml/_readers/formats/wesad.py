@@ -6,7 +6,7 @@ arrays of plain numbers are built from them.
 
 import pickle
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,25 +58,33 @@ def _array(held: _Held) -> np.ndarray:
     if dtype.kind not in "fiu" or min(shape, default=0) not in (1, int(np.prod(shape))):
         raise InputError("this pickle's signals are not single columns of numbers, as WESAD's are.")
     data = _latin1(data) if isinstance(data, str) else data
-    return np.frombuffer(data, dtype.newbyteorder(">" if kind.state[1] == ">" else "<"))
+    byte_order = kind.state[1]
+    return np.frombuffer(data, dtype.newbyteorder(">" if byte_order == ">" else "<"))
 
 
-def _load(path: Path) -> dict[str, Any]:
+class _Chest(NamedTuple):
+    ecg: np.ndarray
+    respiration: np.ndarray
+    labels: Ints
+
+
+def _load(path: Path) -> _Chest:
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream, files.reading("a WESAD pickle"):
         content = _DataOnly(stream, encoding="latin1").load()
         chest = content["signal"]["chest"]
-        wanted = {"ECG": chest["ECG"], "Resp": chest["Resp"], "label": content["label"]}
-        return {name: _array(held) for name, held in wanted.items()}
+        return _Chest(_array(chest["ECG"]), _array(chest["Resp"]), _array(content["label"]))
 
 
 def read_labels(path: Path) -> Ints:
     """The protocol's label at each sample."""
-    return _load(path)["label"]
+    return _load(path).labels
 
 
 def _read(path: Path) -> Contents:
-    arrays = _load(path)
-    return Contents([Channel(name, arrays[name], RATE_HZ) for name in ("ECG", "Resp")])
+    chest = _load(path)
+    return Contents(
+        [Channel("ECG", chest.ecg, RATE_HZ), Channel("Resp", chest.respiration, RATE_HZ)]
+    )
 
 
 def _matches(probe: Probe) -> bool:

@@ -10,7 +10,8 @@ from stressml._readers.contents import Channel, Contents, Format, OnDisk, Probe
 from stressml._types.beats import ECTOPIC, NORMAL
 from stressml._types.errors import InputError
 
-_CONDUCTED, _ECTOPIC = list("NLRBejn/fQ?"), list("AaJSVrFE")
+_CONDUCTED = list("NLRBejn/fQ?")
+_ECTOPIC = list("AaJSVrFE")
 _ANNOTATION_SUFFIXES = (".atr", ".qrs", ".ecg", ".ann", ".wqrs", ".sqrs")
 
 

@@ -1,8 +1,15 @@
 """The biomarkers known by name: their other names, their units and their possible values."""
 
 import re
+from typing import NamedTuple
 
 from stressml._types.errors import InputError, listing
+
+
+class Conversion(NamedTuple):
+    unit: str
+    factor: float
+
 
 _CORTISOL_G_PER_MOL = 362.46
 _NG_PER_ML = 1000 / _CORTISOL_G_PER_MOL
@@ -29,7 +36,7 @@ _FACTORS = {
     "bp": {"mmhg": 1.0, "kpa": 7.50062},
     "pulse": {"bpm": 1.0, "1/min": 1.0, "/min": 1.0, "beats/min": 1.0, "hz": 60.0},
 }
-_OTHER_FACTORS = {"s": ("ms", 1000.0), "s2": ("ms2", 1e6)}
+_OTHER_FACTORS = {"s": Conversion("ms", 1000.0), "s2": Conversion("ms2", 1e6)}
 _POSSIBLE = {"cortisol": (0.0, 3000.0), "bp": (10.0, 350.0), "pulse": (20.0, 280.0)}
 _USUAL_CODES = (-9.0, -99.0, -999.0, -9999.0, 9999.0, 99999.0)
 
@@ -44,14 +51,14 @@ def unit_key(unit: str) -> str:
     return re.sub(r"[\s^]", "", plain)
 
 
-def conversion(biomarker: str, unit: str) -> tuple[str, float]:
+def conversion(biomarker: str, unit: str) -> Conversion:
     """The unit that a biomarker is kept in, and the factor that leads there from ``unit``."""
     if biomarker not in _FACTORS:
-        return _OTHER_FACTORS.get(unit, (unit, 1.0))
+        return _OTHER_FACTORS.get(unit, Conversion(unit, 1.0))
     factors = _FACTORS[biomarker]
     if unit and unit not in factors:
         raise InputError(f"{unit!r} is no known unit of {biomarker}. Use {listing(factors)}.")
-    return next(iter(factors)), factors.get(unit, 1.0)
+    return Conversion(next(iter(factors)), factors.get(unit, 1.0))
 
 
 def check_possible(biomarker: str, value: float, typed: float) -> None:
