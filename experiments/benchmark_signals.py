@@ -3,6 +3,7 @@
 from common import DATA, run_parts  # isort: skip
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import wfdb
@@ -11,29 +12,40 @@ from wfdb.processing import compare_annotations
 import stressml
 from stressml import signals
 
-BEAT_SYMBOLS, ECTOPIC_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?"), list("AaJSV")
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+ECTOPIC_SYMBOLS = list("AaJSV")
 RATE_HZ = 360
 
 
-def mitdb() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+class Record(NamedTuple):
+    ecg: np.ndarray
+    beat_samples: np.ndarray
+    beat_symbols: np.ndarray
+
+
+def mitdb() -> Iterator[Record]:
     """Each record's first channel, and its reference beats' samples and symbols."""
     for header in sorted((DATA / "mitdb").glob("*.hea")):
         name = str(header.with_suffix(""))
         notes = wfdb.rdann(name, "atr")
         beat = np.isin(notes.symbol, BEAT_SYMBOLS)
         ecg = wfdb.rdrecord(name, channels=[0]).p_signal[:, 0]
-        yield ecg, notes.sample[beat], np.array(notes.symbol)[beat]
+        yield Record(ecg, notes.sample[beat], np.array(notes.symbol)[beat])
 
 
 def detection() -> None:
     import neurokit2 as nk
     import sleepecg
 
+    def neurokit(ecg: np.ndarray) -> np.ndarray:
+        _, found = nk.ecg_peaks(nk.ecg_clean(ecg, RATE_HZ), RATE_HZ)
+        return found["ECG_R_Peaks"]
+
     detectors = {
         "pan-tompkins": lambda x: stressml.detect_beats(x, RATE_HZ).time_s * RATE_HZ,
         "wavelet": lambda x: stressml.detect_beats(x, RATE_HZ, detector="wavelet").time_s * RATE_HZ,
         "SleepECG": lambda x: sleepecg.detect_heartbeats(x, RATE_HZ),
-        "NeuroKit2": lambda x: nk.ecg_peaks(nk.ecg_clean(x, RATE_HZ), RATE_HZ)[1]["ECG_R_Peaks"],
+        "NeuroKit2": neurokit,
     }
     records = list(mitdb())
     for name, detect in detectors.items():
@@ -51,12 +63,14 @@ def detection() -> None:
 
 
 def cleaning() -> None:
-    caught, ectopic = [], []
+    caught = []
+    ectopic = []
     for _, samples, symbols in mitdb():
         cleaned = signals.clean_beats(signals.Beats.from_times(samples / RATE_HZ))
         caught += list(cleaned.status[cleaned.status != "inserted"] != "normal")
         ectopic += list(np.isin(symbols, ECTOPIC_SYMBOLS))
-    flagged, premature = np.array(caught), np.array(ectopic)
+    flagged = np.array(caught)
+    premature = np.array(ectopic)
     print(
         f"mitdb, from timing alone: {flagged[premature].mean():.1%} of premature beats marked, "
         f"and {flagged[~premature].mean():.1%} of the others"

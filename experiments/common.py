@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 for _library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_library}_NUM_THREADS"] = "1"
@@ -14,8 +15,19 @@ os.environ["PYTHONWARNINGS"] = "ignore"  # For worker processes.
 
 _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 DATA = Path(os.environ.get("STRESSML_DATA_DIR") or _BESIDE).resolve()
-# Each study's window, step and personal baseline, in seconds.
-STUDIES = {"eegmat": (60, 30, 60), "gudb": (60, 30, 60), "drivedb": (120, 60, 300)}
+
+
+class Timing(NamedTuple):
+    window_s: int
+    step_s: int
+    baseline_s: int
+
+
+STUDIES = {
+    "eegmat": Timing(window_s=60, step_s=30, baseline_s=60),
+    "gudb": Timing(window_s=60, step_s=30, baseline_s=60),
+    "drivedb": Timing(window_s=120, step_s=60, baseline_s=300),
+}
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:

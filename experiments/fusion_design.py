@@ -10,6 +10,7 @@ from common import run_parts  # isort: skip
 import os
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from joblib import Parallel, delayed
@@ -17,10 +18,17 @@ from scipy.stats import kstest
 
 import stressml
 
-SUBJECTS, COHORTS, NULL_COHORTS = 23, 10, 60
+SUBJECTS = 23
+COHORTS = 10
+NULL_COHORTS = 60
 
 
-def _cohort(folder: str, seed: int, group_effect: float, duration_s: int) -> tuple[Path, Path]:
+class _Cohort(NamedTuple):
+    markers: Path
+    study: Path
+
+
+def _cohort(folder: str, seed: int, group_effect: float, duration_s: int) -> _Cohort:
     os.environ["STRESSML_CACHE_DIR"] = f"{folder}/cache"
     made = stressml.simulate_study(
         f"{folder}/data",
@@ -30,7 +38,7 @@ def _cohort(folder: str, seed: int, group_effect: float, duration_s: int) -> tup
         signal="rr",
         seed=seed,
     )
-    return made.markers, made.study
+    return _Cohort(made.markers, made.study)
 
 
 def _selected_on_everyone(features: pd.DataFrame, seed: int) -> list[str]:
@@ -38,7 +46,8 @@ def _selected_on_everyone(features: pd.DataFrame, seed: int) -> list[str]:
     stress = [name.removesuffix("rest") + "stress" for name in rest]
     reactivity = stressml.ReactivityNormalizer(rest, stress).fit_transform(features[rest + stress])
     chosen = stressml.GeneticSelector(random_state=seed).fit(reactivity, features["group"]).support_
-    return [name.split(".")[1] for name, kept in zip(rest, chosen, strict=True) if kept]
+    measures = [name.removeprefix("hrv.").removesuffix(".rest") for name in rest]
+    return [name for name, kept in zip(measures, chosen, strict=True) if kept]
 
 
 def _both_ways(seed: int, group_effect: float) -> pd.DataFrame:

@@ -10,7 +10,8 @@ import numpy as np
 from stressml import signals
 
 TIME_S = np.arange(0, 300, 0.25)
-REALISATIONS, SNR_DB = 50, 20
+REALISATIONS = 50
+SNR_DB = 20
 
 
 def component(frequency_hz: np.ndarray, swing_hz: float, rng: np.random.Generator) -> np.ndarray:
@@ -20,7 +21,9 @@ def component(frequency_hz: np.ndarray, swing_hz: float, rng: np.random.Generato
 
 def distance(crossing: bool) -> float:
     """The relative L1 distance of the mean partial spectrum from the mean true one."""
-    rng, partial, true = np.random.default_rng(0), 0.0, 0.0
+    rng = np.random.default_rng(0)
+    partial = 0.0
+    true = 0.0
     for _ in range(REALISATIONS):
         x1 = component(0.1 + 0.02 * np.sin(2 * np.pi * TIME_S / 150), 0.007, rng)
         x1 += component(0.22 + 0.08 * TIME_S / 300, 0.004, rng)

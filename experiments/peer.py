@@ -6,6 +6,7 @@ Run as a script, it is the whole peer process of the speed benchmark.
 from common import DATA  # isort: skip
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import edfio
 import neurokit2 as nk
@@ -23,26 +24,31 @@ from sklearn.svm import SVC
 KEYS = ["subject", "condition", "row", "start_s", "offset_s"]
 
 
-def _beats_s(study: str, row: pd.Series) -> tuple[np.ndarray, float]:
+class _Recording(NamedTuple):
+    beats_s: np.ndarray
+    duration_s: float
+
+
+def _read(study: str, row: pd.Series) -> _Recording:
     """A recording's beat times and duration."""
     path = DATA / study / row["file"]
     if study == "eegmat":
         ecg = edfio.read_edf(path).signals[0].data
         cleaned = nk.ecg_clean(ecg, 500)
-        return nk.ecg_peaks(cleaned, 500, correct_artifacts=True)[1]["ECG_R_Peaks"] / 500, len(
-            ecg
-        ) / 500
+        _, found = nk.ecg_peaks(cleaned, 500, correct_artifacts=True)
+        return _Recording(found["ECG_R_Peaks"] / 500, len(ecg) / 500)
     if study == "gudb":
-        return np.loadtxt(path) / 250, 120.0
+        return _Recording(np.loadtxt(path) / 250, 120.0)
     bpm = pd.read_csv(path).iloc[:, 0]
     count = np.cumsum(bpm.where(bpm.between(35, 200)).ffill().bfill().to_numpy()) / (60 * 15.5)
-    return np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / 15.5), len(bpm) / 15.5
+    beats_s = np.interp(np.arange(1, count[-1]), count, np.arange(len(count)) / 15.5)
+    return _Recording(beats_s, len(bpm) / 15.5)
 
 
 def features(study: str, window_s: float, step_s: float) -> pd.DataFrame:
     rows = []
     for index, row in pd.read_csv(DATA / study / "study.csv").iterrows():
-        beats_s, duration_s = _beats_s(study, row)
+        beats_s, duration_s = _read(study, row)
         first_s, last_s = row.get("start", 0), row.get("end", duration_s)
         for start_s in np.arange(first_s, last_s - window_s + 1e-6, step_s):
             inside = beats_s[(beats_s >= start_s) & (beats_s < start_s + window_s)]
@@ -60,7 +66,8 @@ def without_baseline(table: pd.DataFrame, window_s: float, baseline_s: float) ->
     first_rest = table["subject"].map(
         table[table["condition"] == "rest"].groupby("subject")["row"].min()
     )
-    own, columns = table["row"] == first_rest, table.columns.drop(KEYS)
+    own = table["row"] == first_rest
+    columns = table.columns.drop(KEYS)
     means = (
         table[own & (table["offset_s"] + window_s <= baseline_s + 1e-6)]
         .groupby("subject")[columns]
@@ -77,11 +84,9 @@ def _pipeline(classifier: BaseEstimator) -> Pipeline:
 
 def validate(table: pd.DataFrame, model: BaseEstimator) -> float:
     """Pooled leave-one-subject-out balanced accuracy."""
-    x, y, groups = (
-        table.drop(columns=KEYS).to_numpy(),
-        table["condition"].to_numpy(str),
-        table["subject"].to_numpy(str),
-    )
+    x = table.drop(columns=KEYS).to_numpy()
+    y = table["condition"].to_numpy(str)
+    groups = table["subject"].to_numpy(str)
     predicted = np.empty_like(y)
     for train, test in LeaveOneGroupOut().split(x, y, groups):
         extra = {"groups": groups[train]} if isinstance(model, GridSearchCV) else {}

@@ -1,5 +1,7 @@
 """Platt scaling of held-out scores, for two or more classes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._learning.steps import Softmax
@@ -9,8 +11,14 @@ _LEAST_SLOPE = 0.05
 """Per SD of the scores. Noise may flatten the probabilities, but never turns them round."""
 
 
-def best_calibration(scores: Floats, y: Ints, weights: Floats) -> tuple[int, float, Softmax]:
-    """Calibrate each candidate's scores. Returns the best one's index, log loss and step."""
+class Calibration(NamedTuple):
+    candidate: int
+    log_loss: float
+    step: Softmax
+
+
+def best_calibration(scores: Floats, y: Ints, weights: Floats) -> Calibration:
+    """Calibrate each candidate's scores, and return the one with the least log loss."""
     classes = max(scores.shape[2], 2)
     logits = np.zeros((*scores.shape[:2], classes))
     logits[:, :, -scores.shape[2] :] = scores
@@ -18,23 +26,24 @@ def best_calibration(scores: Floats, y: Ints, weights: Floats) -> tuple[int, flo
     doubt = 1 / (np.bincount(y, minlength=classes) + 2.0)
     losses, parameters = _fit_each(logits, y, weights / weights.sum(), doubt)
     best = int(np.argmin(losses))
-    return (
-        best,
-        float(losses[best]),
-        Softmax(float(parameters[best, 0]), np.append(0.0, parameters[best, 1:])),
-    )
+    slope = float(parameters[best, 0])
+    offsets = np.append(0.0, parameters[best, 1:])
+    return Calibration(best, float(losses[best]), Softmax(slope, offsets))
 
 
 @compiled
 def _fit_each(logits: Floats, y: Ints, weights: Floats, doubt: Floats) -> tuple[Floats, Floats]:
     """Newton's method on (slope, offsets of the classes after the first)."""
     candidates, n, classes = logits.shape
-    losses, found = np.empty(candidates), np.zeros((candidates, classes))
-    system, trial = np.empty((classes, classes + 1)), np.empty(classes)
+    losses = np.empty(candidates)
+    found = np.zeros((candidates, classes))
+    system = np.empty((classes, classes + 1))
+    trial = np.empty(classes)
     for c in range(candidates):
         mean = square = 0.0
         for i in range(n):
-            mean, square = mean + logits[c, i, -1] / n, square + logits[c, i, -1] ** 2 / n
+            mean += logits[c, i, -1] / n
+            square += logits[c, i, -1] ** 2 / n
         least = _LEAST_SLOPE / np.sqrt(max(square - mean**2, 1e-12))
         theta = found[c]
         theta[0] = least
@@ -44,7 +53,8 @@ def _fit_each(logits: Floats, y: Ints, weights: Floats, doubt: Floats) -> tuple[
             step = _newton_step(system, False)
             if theta[0] <= least and step[0] > 0:
                 step = _newton_step(system, True)
-            size, improved = 1.0, loss
+            size = 1.0
+            improved = loss
             while size > 1e-4:
                 for k in range(classes):
                     trial[k] = theta[k] - size * step[k]
@@ -55,7 +65,8 @@ def _fit_each(logits: Floats, y: Ints, weights: Floats, doubt: Floats) -> tuple[
                         theta[k] = trial[k]
                     break
                 size /= 2
-            gain, loss = loss - improved, min(loss, improved)
+            gain = loss - improved
+            loss = min(loss, improved)
             if gain < 1e-9:
                 break
         losses[c] = loss
@@ -68,10 +79,14 @@ def _evaluate(
 ) -> float:
     """The log loss. Fills ``system`` with its Hessian and, in the last column, its gradient."""
     classes = len(theta)
-    z, p, loss = np.empty(classes), np.empty(classes), 0.0
+    z = np.empty(classes)
+    p = np.empty(classes)
+    loss = 0.0
     system[:] = 0.0
     for i in range(len(y)):
-        top, total, expected = -np.inf, 0.0, 0.0
+        top = -np.inf
+        total = 0.0
+        expected = 0.0
         for k in range(classes):
             z[k] = theta[0] * logits[i, k] + (theta[k] if k else 0.0)
             top = max(top, z[k])
@@ -100,7 +115,8 @@ def _evaluate(
 @compiled
 def _newton_step(system: Floats, fixed_slope: bool) -> Floats:
     """Gauss-Jordan elimination; the Hessian is positive, so it needs no pivoting."""
-    work, size = system.copy(), len(system)
+    work = system.copy()
+    size = len(system)
     first = 1 if fixed_slope else 0
     for k in range(first, size):
         work[k, k] += 1e-14

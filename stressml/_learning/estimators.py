@@ -31,11 +31,13 @@ class _OnColumns(BaseEstimator):
         return validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
 
     def _indices(self, columns: Columns) -> Ints:
-        names, count = list(getattr(self, "feature_names_in_", [])), self.n_features_in_
+        names = list(getattr(self, "feature_names_in_", []))
+        count = self.n_features_in_
         for column in columns:
             if isinstance(column, str) and column not in names:
                 raise unknown("column", column, names)
             if not isinstance(column, str) and not -count <= column < count:
+                # scikit-learn's estimator checks look for the literal "feature(s)".
                 raise InputError(f"there is no column {column}: X has {count} feature(s).")
         if not len(columns):
             raise InputError("a block has no columns.")
@@ -80,13 +82,14 @@ class ReactivityNormalizer(TransformerMixin, _OnColumns):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         x = self._matrix(X, reset=True)
-        halves = np.array_split(np.arange(x.shape[1]), 2)
-        rest = halves[0] if self.rest is None else self._indices(self.rest)
-        stress = halves[1] if self.stress is None else self._indices(self.stress)
+        first_half, second_half = np.array_split(np.arange(x.shape[1]), 2)
+        rest = first_half if self.rest is None else self._indices(self.rest)
+        stress = second_half if self.stress is None else self._indices(self.stress)
         self._own_sd = None if self.rest_sd is None else self._indices(self.rest_sd)
         if len(rest) != len(stress) or (
             self._own_sd is not None and len(self._own_sd) != len(rest)
         ):
+            # scikit-learn's estimator checks look for the literal "feature(s)".
             raise InputError(
                 f"rest, stress and rest_sd must list equally many columns, but X with {x.shape[1]} "
                 f"feature(s) gives {len(rest)} at rest and {len(stress)} under stress."
@@ -170,7 +173,8 @@ class _FusedClassifier(ClassifierMixin, _OnColumns):
         subjects = np.arange(len(x)) if groups is None else np.asarray(groups)
         check_consistent_length(x, subjects)
         self.blocks_ = self._blocks(self.blocks)
-        task, classifier = make_task(codes, subjects, 0), Classifier(self.model, self.kernel)
+        task = make_task(codes, subjects, 0)
+        classifier = Classifier(self.model, self.kernel)
         self._chain = self._fuse(x, fit_scale(x), task, classifier)
         return self
 

@@ -18,7 +18,8 @@ from deap import base, tools
 
 from stressml._types.arrays import Floats, Mask
 
-_ELITE_SHARE, _CROSSOVER_SHARE = 0.05, 0.9
+_ELITE_SHARE = 0.05
+_CROSSOVER_SHARE = 0.9
 _TOURNAMENT = 3
 _FIRST_SIZE = 10
 _RETRIES = 3
@@ -68,7 +69,8 @@ def evolve(
 ) -> Evolved:
     """Minimise ``score``, which takes a row per subset. ``merit`` ranks single features."""
     known: dict[bytes, _Fitness] = {}
-    own, history = random.Random(seed), list[float]()
+    own = random.Random(seed)
+    history: list[float] = []
     current = _first_generation(merit, population, most, np.random.default_rng(seed))
     for generation in range(generations + 1):
         if fresh := [key for key in dict.fromkeys(map(bytes, current)) if key not in known]:

@@ -6,12 +6,27 @@ residuals of a group left out of the fit are (I − H_gg)⁻¹ times its residua
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from stressml._types.arrays import Floats, Ints
 
 _BATCH_CELLS = 2**22
+
+
+class Dual(NamedTuple):
+    coefficients: Floats
+    """By row and target."""
+    fitted: Floats
+    """The scores, with the bias in them."""
+
+
+class _Residuals(NamedTuple):
+    shrinkage: Floats
+    """By cost and vector."""
+    weighted: Floats
+    """By cost, row and target."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +38,8 @@ class Decomposition:
 
     @classmethod
     def of_kernel(cls, kernel: Floats, weights: Floats) -> "Decomposition":
-        root, share = np.sqrt(weights), weights / weights.sum()
+        root = np.sqrt(weights)
+        share = weights / weights.sum()
         means = kernel @ share
         centred = kernel - means - (means - share @ means)[:, None]
         values, vectors = np.linalg.eigh(centred * root * root[:, None])
@@ -52,19 +68,18 @@ class Decomposition:
             np.concatenate([[0.0], 1 / values]),
         )
 
-    def _residuals(self, targets: Floats, costs: Floats) -> tuple[Floats, Floats]:
-        """Shrinkage by cost and vector, and weighted residuals by cost, row and target."""
+    def _residuals(self, targets: Floats, costs: Floats) -> _Residuals:
         shrinkage = 1 / (1 + self.inverse_values / costs[:, None])
         weighted = targets * self.root_weights[:, None]
         projected = shrinkage[:, :, None] * (self.vectors.T @ weighted)
         fitted = np.tensordot(projected, self.vectors, (1, 1)).transpose(0, 2, 1)
-        return shrinkage, weighted - fitted
+        return _Residuals(shrinkage, weighted - fitted)
 
-    def dual(self, targets: Floats, cost: float) -> tuple[Floats, Floats]:
-        """Each row's coefficient, and the fitted scores with the bias in them."""
-        residuals = self._residuals(targets, np.array([cost]))[1][0]
+    def dual(self, targets: Floats, cost: float) -> Dual:
+        """The fit on all rows at one cost."""
+        residuals = self._residuals(targets, np.array([cost])).weighted[0]
         root = self.root_weights[:, None]
-        return cost * root * residuals, targets - residuals / root
+        return Dual(cost * root * residuals, targets - residuals / root)
 
     def held_out(self, targets: Floats, groups: Ints, costs: Floats) -> Floats:
         """Scores by cost, row and target, each from a fit without the row's group."""
@@ -73,7 +88,8 @@ class Decomposition:
         if sizes.max() == 1:
             residuals /= (1 - shrinkage @ (self.vectors**2).T)[:, :, None]
             return targets - residuals / self.root_weights[:, None]
-        order, rank = np.argsort(groups, kind="stable"), self.vectors.shape[1]
+        order = np.argsort(groups, kind="stable")
+        rank = self.vectors.shape[1]
         for size in np.unique(sizes):
             alike = order[sizes[order] == size].reshape(-1, size)
             batches = min(-(-alike.size * rank * len(costs) // _BATCH_CELLS), len(alike))

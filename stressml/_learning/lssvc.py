@@ -1,7 +1,7 @@
 """The LS-SVM as a scikit-learn classifier."""
 
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,18 @@ from stressml._types.arrays import Floats, Ints, Labels
 from stressml._types.errors import InputError, unknown, warn
 
 
-def encode_classes(y: Labels) -> tuple[Labels, Ints]:
+class Encoded(NamedTuple):
+    classes: Labels
+    codes: Ints
+    """Each row's index into ``classes``."""
+
+
+def encode_classes(y: Labels) -> Encoded:
     check_classification_targets(y)
     classes, codes = np.unique(y, return_inverse=True)
     if len(classes) < 2:
         raise InputError("y has only one class; at least two are needed.")
-    return classes, codes
+    return Encoded(classes, codes)
 
 
 class LSSVC(ClassifierMixin, BaseEstimator):
@@ -62,13 +68,15 @@ class LSSVC(ClassifierMixin, BaseEstimator):
         given = np.ones(len(x)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
         if given.shape != (len(x),) or not np.all(given >= 0) or not given.any():
             raise InputError("sample_weight needs one non-negative weight per row, not all zero.")
-        x, labels, given = x[given > 0], labels[given > 0], given[given > 0]
+        used = given > 0
+        x, labels, given = x[used], labels[used], given[used]
         self.classes_, codes = encode_classes(labels)
         if self.class_weight == "balanced":
             by_class = given.sum() / (len(self.classes_) * np.bincount(codes, given))
         else:
             by_class = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
-        costs, targets = self.C * given * by_class[codes], signed_targets(codes, len(self.classes_))
+        costs = self.C * given * by_class[codes]
+        targets = signed_targets(codes, len(self.classes_))
         if self.kernel == "linear":
             linear = _primal(x, targets, costs)
             self._chain: Chain = (linear,)
@@ -76,7 +84,8 @@ class LSSVC(ClassifierMixin, BaseEstimator):
         else:
             kernel, linear = self._fit_rbf(x, targets, costs, given)
             self._chain = (kernel, linear)
-            self.support_vectors_, self.dual_coef_ = kernel.support, linear.weights.T
+            self.support_vectors_ = kernel.support
+            self.dual_coef_ = linear.weights.T
         self.intercept_ = linear.bias
         return self
 

@@ -5,6 +5,7 @@ A machine is given either explicit features, for which its kernel is linear, or 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +39,14 @@ class Task:
 
 
 def signed_targets(y: Ints, classes: int) -> Floats:
-    return np.where(y[:, None] == np.arange(classes == 2, classes), 1.0, -1.0)
+    first = 1 if classes == 2 else 0  # Of two classes, only the second needs a column.
+    return np.where(y[:, None] == np.arange(first, classes), 1.0, -1.0)
+
+
+class Solution(NamedTuple):
+    coefficients: Floats
+    """A row per column of the machine's matrix, and a column per target."""
+    bias: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +66,11 @@ class LeastSquares:
         """Scores by cost, row and target, each from a fit that never saw the row's subject."""
         return self._decomposition.held_out(self.task.targets, self.task.subjects, costs)
 
-    def fit(self, cost: float) -> tuple[Floats, Floats]:
+    def fit(self, cost: float) -> Solution:
         """Coefficients for the matrix's columns, and the bias."""
         dual, fitted = self._decomposition.dual(self.task.targets, cost)
         coefficients = dual if self.is_kernel else self.matrix.T @ dual
-        return coefficients, fitted[0] - self.matrix[0] @ coefficients
+        return Solution(coefficients, fitted[0] - self.matrix[0] @ coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,34 +101,37 @@ class SupportVectors:
                 scores[index, test] = self.matrix[test] @ coefficients + bias
         return scores
 
-    def fit(self, cost: float) -> tuple[Floats, Floats]:
+    def fit(self, cost: float) -> Solution:
         if len(self.matrix) > EXACT_UP_TO:
             return self._primal(cost, np.ones(len(self.matrix), bool))
-        targets, bound = self.task.targets.T, cost * self.task.weights
+        targets = self.task.targets.T
+        bound = cost * self.task.weights
         dual = np.zeros(targets.shape)
         bias = [
             smo.solve(self._kernel, t.copy(), bound, d) for t, d in zip(targets, dual, strict=True)
         ]
-        return dual.T if self.is_kernel else self.matrix.T @ dual.T, np.array(bias)
+        return Solution(dual.T if self.is_kernel else self.matrix.T @ dual.T, np.array(bias))
 
-    def _primal(self, cost: float, rows: np.ndarray) -> tuple[Floats, Floats]:
+    def _primal(self, cost: float, rows: np.ndarray) -> Solution:
         """For large cohorts: the squared hinge loss, by Newton's method on the active rows."""
         design = np.column_stack([self.matrix[rows], np.ones(rows.sum())])
         weights = self.task.weights[rows]
         penalty = np.diag(np.append(np.full(design.shape[1] - 1, 0.5 / cost), 1e-10))
         solutions = []
         for target in self.task.targets[rows].T:
-            solution, active = np.zeros(design.shape[1]), np.ones(len(design), bool)
+            solution = np.zeros(design.shape[1])
+            active = np.ones(len(design), bool)
             for _ in range(20):
                 scaled = design[active] * np.sqrt(weights[active, None])
                 moment = design.T @ (weights * target * active)
                 solution = np.linalg.solve(scaled.T @ scaled + penalty, moment)
-                active, before = target * (design @ solution) < 1, active
+                before = active
+                active = target * (design @ solution) < 1
                 if np.count_nonzero(active != before) <= len(active) // 1000 or not active.any():
                     break
             solutions.append(solution)
         stacked = np.column_stack(solutions)
-        return stacked[:-1], stacked[-1]
+        return Solution(coefficients=stacked[:-1], bias=stacked[-1])
 
 
 MACHINES: dict[str, type[LeastSquares] | type[SupportVectors]] = {

@@ -4,6 +4,9 @@ import numpy as np
 
 from stressml._types.arrays import Floats, Ints, Mask, compiled
 
+_FIRST, _SECOND, _THIRD = range(3)
+"""The neighbours, from the nearest on."""
+
 
 def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
     """For each subset and row, the vote of the three nearest rows of the other folds.
@@ -17,8 +20,11 @@ def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
 @compiled
 def _votes(columns: Floats, y: Ints, fold_ends: Ints, masks: Mask) -> Ints:
     features, n = columns.shape
-    votes, chosen = np.empty((len(masks), n), np.int64), np.empty(features, np.int64)
-    distance, nearest, label = np.empty(n), np.empty((3, n)), np.zeros((3, n), np.int64)
+    votes = np.empty((len(masks), n), np.int64)
+    chosen = np.empty(features, np.int64)
+    distance = np.empty(n)
+    nearest = np.empty((3, n))
+    label = np.zeros((3, n), np.int64)
     for m in range(len(masks)):
         count = 0
         for f in range(features):
@@ -29,18 +35,19 @@ def _votes(columns: Floats, y: Ints, fold_ends: Ints, masks: Mask) -> Ints:
         for i in range(n):
             # Each pair is measured once, from its earlier row, and offered to both.
             start = fold_ends[i]
-            later, third = distance[start:], nearest[2, start:]
+            later = distance[start:]
+            third = nearest[_THIRD, start:]
             _squared_distances(columns, chosen, count, i, start, later)
-            own = nearest[2, i]
+            own = nearest[_THIRD, i]
             for j in range(n - start):
                 if later[j] < max(own, third[j]):
                     if later[j] < own:
                         _admit(nearest, label, i, later[j], y[start + j])
-                        own = nearest[2, i]
+                        own = nearest[_THIRD, i]
                     if later[j] < third[j]:
                         _admit(nearest, label, start + j, later[j], y[i])
-            outvoted = label[1, i] == label[2, i] and nearest[2, i] < np.inf
-            votes[m, i] = label[1, i] if outvoted else label[0, i]
+            outvoted = label[_SECOND, i] == label[_THIRD, i] and nearest[_THIRD, i] < np.inf
+            votes[m, i] = label[_SECOND, i] if outvoted else label[_FIRST, i]
     return votes
 
 
@@ -56,15 +63,18 @@ def _squared_distances(
         for j in range(len(out)):
             out[j] += (a[j] - p) ** 2 + (b[j] - q) ** 2 + (c[j] - r) ** 2 + (d[j] - s) ** 2
     for k in range(count - count % 4, count):
-        a, p = columns[chosen[k], start:], columns[chosen[k], row]
+        a = columns[chosen[k], start:]
+        p = columns[chosen[k], row]
         for j in range(len(out)):
             out[j] += (a[j] - p) ** 2
 
 
 @compiled
 def _admit(nearest: Floats, label: Ints, row: int, distance: float, new: int) -> None:
-    place = 2
+    place = _THIRD
     while place and distance < nearest[place - 1, row]:
-        nearest[place, row], label[place, row] = nearest[place - 1, row], label[place - 1, row]
+        nearest[place, row] = nearest[place - 1, row]
+        label[place, row] = label[place - 1, row]
         place -= 1
-    nearest[place, row], label[place, row] = distance, new
+    nearest[place, row] = distance
+    label[place, row] = new

@@ -1,5 +1,7 @@
 """Learning the steps that come before a classifier, from training rows alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._learning.steps import Change, Scale
@@ -10,14 +12,19 @@ _LIMIT = 3.0
 _UNLIMITED = 1e30
 
 
-def known_moments(x: Floats) -> tuple[Floats, Floats]:
+class Moments(NamedTuple):
+    mean: Floats
+    spread: Floats
+
+
+def known_moments(x: Floats) -> Moments:
     """Each column's mean and sample SD over its known values; 0 where there are too few."""
     known = ~np.isnan(x)
     count = known.sum(axis=0)
     mean = np.where(known, x, 0.0).sum(axis=0) / np.maximum(count, 1)
     squares = (np.where(known, x - mean, 0.0) ** 2).sum(axis=0)
     spread = np.sqrt(squares / np.maximum(count - 1, 1))
-    return mean, np.where(spread > 1e-12 * np.abs(mean), spread, 0.0)
+    return Moments(mean, np.where(spread > 1e-12 * np.abs(mean), spread, 0.0))
 
 
 def fit_scale(x: Floats) -> Scale:
@@ -25,7 +32,11 @@ def fit_scale(x: Floats) -> Scale:
     mean, spread = known_moments(x)
     # What never varied in training must count for nothing when it varies later.
     return Scale(
-        np.arange(x.shape[1]), mean, mean, np.where(spread > 0, spread, _UNLIMITED), _LIMIT
+        columns=np.arange(x.shape[1]),
+        fill=mean,
+        centre=mean,
+        spread=np.where(spread > 0, spread, _UNLIMITED),
+        limit=_LIMIT,
     )
 
 
@@ -36,7 +47,13 @@ def varying(scale: Scale) -> Mask:
 def filling(scale: Scale) -> Scale:
     """The same step without the centring and scaling, which would change a modulus."""
     spread = np.where(varying(scale), 1.0, _UNLIMITED)
-    return Scale(scale.columns, scale.fill, np.zeros(len(spread)), spread, _UNLIMITED)
+    return Scale(
+        columns=scale.columns,
+        fill=scale.fill,
+        centre=np.zeros(len(spread)),
+        spread=spread,
+        limit=_UNLIMITED,
+    )
 
 
 def fit_reactivity(x: Floats, unscaled: Mask | None = None) -> Change:
@@ -46,7 +63,7 @@ def fit_reactivity(x: Floats, unscaled: Mask | None = None) -> Change:
     marked ``unscaled`` are already in units of each subject's own SD.
     """
     half = x.shape[1] // 2
-    scale = known_moments(x[:, :half])[1]
+    scale = known_moments(x[:, :half]).spread
     if not scale.all():
-        scale = np.where(scale > 0, scale, known_moments(x[:, half:] - x[:, :half])[1])
+        scale = np.where(scale > 0, scale, known_moments(x[:, half:] - x[:, :half]).spread)
     return Change(np.where(scale > 0 if unscaled is None else (scale > 0) & ~unscaled, scale, 1.0))

@@ -58,7 +58,9 @@ def select(z: Floats, y: Ints, subjects: Ints, search: Search, seed: int) -> Evo
     """Search the columns of standardised features, judging on folds of whole subjects."""
     rng = np.random.default_rng(seed)
     folds = subject_folds(y, subjects, search.folds, rng)
-    rows = np.arange(len(y)) if len(y) <= JUDGED_UP_TO else rng.choice(len(y), JUDGED_UP_TO, False)
+    rows = np.arange(len(y))
+    if len(y) > JUDGED_UP_TO:
+        rows = rng.choice(len(y), JUDGED_UP_TO, replace=False)
     rows = rows[np.argsort(folds[rows], kind="stable")]
     z, y, folds = z[rows], y[rows], folds[rows]
 
@@ -153,24 +155,25 @@ class GeneticSelector(SelectorMixin, BaseEstimator):
         if self.fitness not in FITNESS:
             raise unknown("fitness", self.fitness, FITNESS)
         x, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
-        codes = encode_classes(labels)[1]
+        codes = encode_classes(labels).codes
         subjects = np.arange(len(x)) if groups is None else encode(np.asarray(groups))
         check_consistent_length(x, subjects)
         if not subjects.any():
             raise InputError("groups names one subject; the inner folds need at least two.")
         search = Search(
-            self.population,
-            self.generations,
-            self.max_features,
-            self.fitness,
-            self.patience,
-            self.cv,
-            self.estimator,
-            self.n_jobs,
+            population=self.population,
+            generations=self.generations,
+            max_features=self.max_features,
+            fitness=self.fitness,
+            patience=self.patience,
+            folds=self.cv,
+            judge=self.estimator,
+            jobs=self.n_jobs,
         )
         seed = int(check_random_state(self.random_state).randint(2**31))
         found = select(fit_scale(x)(x), codes, subjects, search, seed)
-        self.support_, self.n_evaluations_ = found.mask, found.evaluations
+        self.support_ = found.mask
+        self.n_evaluations_ = found.evaluations
         self.history_ = np.array(found.best_fitness)
         return self
 

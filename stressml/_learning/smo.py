@@ -18,26 +18,36 @@ def solve(kernel: Floats, target: Floats, bound: Floats, dual: Floats) -> float:
     ``target`` is ±1, and ``bound`` is each row's C. A row whose bound is 0 is left out.
     """
     n = len(target)
-    slack, low, high = target.copy(), np.zeros(n), np.zeros(n)
+    slack = target.copy()
+    low = np.zeros(n)
+    high = np.zeros(n)
     for i in range(n):
-        low[i], high[i] = min(0.0, target[i] * bound[i]), max(0.0, target[i] * bound[i])
+        low[i] = min(0.0, target[i] * bound[i])
+        high[i] = max(0.0, target[i] * bound[i])
         if dual[i]:
             for k in range(n):
                 slack[k] -= dual[i] * kernel[i, k]
     top, bottom = -np.inf, np.inf
     for _ in range(100_000 + 100 * n):
-        i, top = -1, -np.inf
+        i = -1
+        top = -np.inf
         for k in range(n):
             if dual[k] < high[k] and slack[k] > top:
-                i, top = k, slack[k]
-        j, bottom, best, step = -1, np.inf, 0.0, 0.0
+                i = k
+                top = slack[k]
+        j = -1
+        bottom = np.inf
+        best = 0.0
+        step = 0.0
         for k in range(n):
             if dual[k] > low[k]:
                 bottom = min(bottom, slack[k])
                 if i >= 0 and slack[k] < top:
                     curve = max(kernel[i, i] + kernel[k, k] - 2 * kernel[i, k], 1e-12)
                     if (top - slack[k]) ** 2 > best * curve:
-                        j, best, step = k, (top - slack[k]) ** 2 / curve, (top - slack[k]) / curve
+                        j = k
+                        best = (top - slack[k]) ** 2 / curve
+                        step = (top - slack[k]) / curve
         if j < 0 or top - bottom < _TOLERANCE:
             break
         room_up, room_down = high[i] - dual[i], dual[j] - low[j]
@@ -55,7 +65,8 @@ def solve(kernel: Floats, target: Floats, bound: Floats, dual: Floats) -> float:
 def held_out(kernel: Floats, target: Floats, weights: Floats, folds: Ints, costs: Floats) -> Floats:
     """Scores by cost and row, each from a fit without the row's fold. Costs must ascend."""
     n = len(target)
-    scores, bound = np.zeros((len(costs), n)), np.zeros(n)
+    scores = np.zeros((len(costs), n))
+    bound = np.zeros(n)
     for fold in range(folds.max() + 1):
         dual = np.zeros(n)  # Each solution is a feasible start for the next, larger cost.
         for c in range(len(costs)):

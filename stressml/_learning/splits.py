@@ -11,7 +11,8 @@ GROUPED_FOLDS = 10
 
 def encode(labels: Labels) -> Ints:
     """Labels as 0, 1, 2 and so on."""
-    return np.unique(labels, return_inverse=True)[1].ravel()
+    _, codes = np.unique(labels, return_inverse=True)
+    return codes.ravel()
 
 
 def subject_folds(y: Ints, subjects: Ints, count: int, rng: np.random.Generator) -> Ints:

@@ -1,5 +1,7 @@
 """Tests on one value per subject."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
@@ -9,12 +11,18 @@ FEWEST_PAIRS = 3
 _EXACT_UP_TO = 100
 
 
-def median_and_mad(values: Floats) -> tuple[float, float]:
+class MedianAndMad(NamedTuple):
+    median: float
+    mad: float
+
+
+def median_and_mad(values: Floats) -> MedianAndMad:
     """The median and the unscaled median absolute deviation of the known values."""
     known = values[np.isfinite(values)]
     if not len(known):
-        return np.nan, np.nan
-    return float(np.median(known)), float(np.median(np.abs(known - np.median(known))))
+        return MedianAndMad(np.nan, np.nan)
+    median = np.median(known)
+    return MedianAndMad(float(median), float(np.median(np.abs(known - median))))
 
 
 def wilcoxon_p(differences: Floats) -> float:
@@ -41,13 +49,20 @@ def wilcoxon_p(differences: Floats) -> float:
     return float(min(2 * chance[: smaller + 1].sum() / chance.sum(), 1.0))
 
 
-def friedman(values: Floats) -> tuple[int, float, float]:
-    """The subjects with every stage, the statistic and its p-value. A column per stage."""
+class Friedman(NamedTuple):
+    n_subjects: int
+    """Those with every stage."""
+    statistic: float
+    p_value: float
+
+
+def friedman(values: Floats) -> Friedman:
+    """Friedman's test, on a row per subject and a column per stage."""
     complete = values[np.isfinite(values).all(axis=1)]
     if len(complete) < FEWEST_PAIRS or not np.ptp(complete, axis=1).any():
-        return len(complete), np.nan, np.nan
+        return Friedman(len(complete), np.nan, np.nan)
     result = stats.friedmanchisquare(*complete.T)
-    return len(complete), float(result.statistic), float(result.pvalue)
+    return Friedman(len(complete), float(result.statistic), float(result.pvalue))
 
 
 def mann_whitney_p(first: Floats, second: Floats) -> float:
