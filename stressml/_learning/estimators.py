@@ -64,9 +64,28 @@ class _OnColumns(BaseEstimator):
 class ReactivityNormalizer(TransformerMixin, _OnColumns):
     """(value under stress − value at rest) / SD at rest, with a row per subject.
 
-    ``rest`` and ``stress`` list matching columns; by default the first half of the columns is
-    rest and the second half stress. The SD is learned across the training subjects (``scale_``).
-    If ``rest_sd`` lists columns with each subject's own resting SD, those are used where known.
+    Parameters
+    ----------
+    rest
+        Indices or names of the columns at rest, each in any unit. By default the first half.
+    stress
+        The matching columns under stress, in the same units. By default the second half.
+    rest_sd
+        The matching columns with each subject's own resting SD, in the same units. Where known, it
+        is used in place of ``scale_``.
+
+    Attributes
+    ----------
+    scale_
+        Each measure's SD at rest, learned across the training subjects.
+
+    Examples
+    --------
+    The resting values 10, 12 and 14 have an SD of 2.
+
+    >>> from stressml import ReactivityNormalizer
+    >>> ReactivityNormalizer().fit_transform([[10, 12], [12, 16], [14, 12]]).tolist()
+    [[1.0], [2.0], [-1.0]]
     """
 
     def __init__(
@@ -115,7 +134,20 @@ class ReactivityNormalizer(TransformerMixin, _OnColumns):
 
 
 class SerialFusion(TransformerMixin, _OnColumns):
-    """The blocks side by side, in the order given."""
+    """The blocks side by side, in the order given.
+
+    Parameters
+    ----------
+    blocks
+        One list of column indices or names per biomarker. By default the last column is one block,
+        and the others are another.
+
+    Examples
+    --------
+    >>> from stressml import SerialFusion
+    >>> SerialFusion([[2], [0, 1]]).fit_transform([[1, 2, 3]]).tolist()
+    [[3.0, 1.0, 2.0]]
+    """
 
     def __init__(self, blocks: Sequence[Columns] | None = None) -> None:
         self.blocks = blocks
@@ -135,8 +167,23 @@ class SerialFusion(TransformerMixin, _OnColumns):
 class EuclideanFusion(SerialFusion):
     """|a + ib| element by element: b is the last block, and a is the others side by side.
 
-    The shorter of the two is padded with zeros, so b pairs with a's first columns only. The
-    modulus drops the sign, so do not centre the features before it.
+    The shorter of the two is padded with zeros, so b pairs with a's first columns only. The modulus
+    drops the sign, so do not centre the features before it.
+
+    Parameters
+    ----------
+    blocks
+        One list of column indices or names per biomarker. By default the last column is one block,
+        and the others are another. Columns that are paired should share a unit, such as resting
+        SDs.
+
+    Examples
+    --------
+    |3 + 4i| is 5, and |−2 + 0i| is 2.
+
+    >>> from stressml import EuclideanFusion
+    >>> EuclideanFusion([[0, 1], [2]]).fit_transform([[3, -2, 4]]).tolist()
+    [[5.0, 2.0]]
     """
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -194,8 +241,31 @@ class _FusedClassifier(ClassifierMixin, _OnColumns):
 class KernelFusion(_FusedClassifier):
     """A tuned ``svm`` or ``lssvm`` on a weighted sum of one kernel per block.
 
-    Each kernel is scaled by its block's width, so 83 columns do not drown one. ``weights`` has
-    a number per block; by default they are equal.
+    Each kernel is scaled by its block's width, so 83 columns do not drown one.
+
+    Parameters
+    ----------
+    blocks
+        One list of column indices or names per biomarker. By default the last column is one block,
+        and the others are another. Columns may have any unit, since they are standardised.
+    model
+        ``lssvm`` or ``svm``.
+    kernel
+        ``linear`` or ``rbf``.
+    weights
+        A non-negative, dimensionless number per block. By default they are equal.
+
+    Examples
+    --------
+    The classes lie ten SDs apart in every column.
+
+    >>> import numpy as np
+    >>> from stressml import KernelFusion
+    >>> y = np.repeat([0, 1], 10)
+    >>> X = np.random.default_rng(0).normal(size=(20, 3)) + 10 * y[:, None]
+    >>> fusion = KernelFusion([[0, 1], [2]]).fit(X, y)
+    >>> fusion.predict([[0, 0, 0], [10, 10, 10]]).tolist()
+    [0, 1]
     """
 
     def __init__(
@@ -219,7 +289,30 @@ class KernelFusion(_FusedClassifier):
 
 
 class DecisionFusion(_FusedClassifier):
-    """The mean of the calibrated probabilities of a tuned ``svm`` or ``lssvm`` per block."""
+    """The mean of the calibrated probabilities of a tuned ``svm`` or ``lssvm`` per block.
+
+    Parameters
+    ----------
+    blocks
+        One list of column indices or names per biomarker. By default the last column is one block,
+        and the others are another. Columns may have any unit, since they are standardised.
+    model
+        ``lssvm`` or ``svm``.
+    kernel
+        ``linear`` or ``rbf``.
+
+    Examples
+    --------
+    The classes lie ten SDs apart in every column.
+
+    >>> import numpy as np
+    >>> from stressml import DecisionFusion
+    >>> y = np.repeat([0, 1], 10)
+    >>> X = np.random.default_rng(0).normal(size=(20, 3)) + 10 * y[:, None]
+    >>> fusion = DecisionFusion([[0, 1], [2]]).fit(X, y)
+    >>> fusion.predict([[0, 0, 0], [10, 10, 10]]).tolist()
+    [0, 1]
+    """
 
     def _fuse(self, x: Floats, scale: Scale, task: Task, classifier: Classifier) -> Chain:
         parts = [scale.only(block) for block in self.blocks_]

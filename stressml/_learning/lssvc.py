@@ -35,15 +35,31 @@ def encode_classes(y: Labels) -> Encoded:
 class LSSVC(ClassifierMixin, BaseEstimator):
     """Least-squares support vector classifier (Suykens and Vandewalle, 1999).
 
-    It solves one linear system with a bias term. More than two classes are each set against
-    the rest. Past 10,000 rows the RBF kernel is approximated from 1,000 of them, with a warning.
+    It solves one linear system with a bias term. More than two classes are each set against the
+    rest. Past 10,000 rows the RBF kernel is approximated from 1,000 of them, with a warning.
 
     Parameters
     ----------
-    C : the weight of the squared errors; smaller values regularise more.
-    kernel : ``rbf`` or ``linear``.
-    gamma : the RBF kernel's factor, or ``scale`` for 1 / (number of features × variance of X).
-    class_weight : None, ``balanced``, or a weight per class.
+    C
+        The dimensionless weight of the squared errors; smaller values regularise more.
+    kernel
+        ``rbf`` or ``linear``.
+    gamma
+        The RBF kernel's factor, in 1 / (unit of X)², or ``scale`` for 1 / (number of features ×
+        variance of X).
+    class_weight
+        None, ``balanced``, or a weight per class.
+
+    Examples
+    --------
+    With one row of each class at ±1, the slope is 2C / (2C + 1).
+
+    >>> from stressml import LSSVC
+    >>> classifier = LSSVC(C=2, kernel="linear").fit([[-1], [1]], ["rest", "stress"])
+    >>> classifier.coef_.round(3).tolist()
+    [[0.8]]
+    >>> classifier.predict([[-3], [0.5]]).tolist()
+    ['rest', 'stress']
     """
 
     _EXACT_UP_TO: ClassVar[int] = 10_000

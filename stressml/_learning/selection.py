@@ -100,25 +100,50 @@ def _judge(estimator: Any, z: Floats, y: Ints, folds: Ints, seed: int) -> Ints:
 class GeneticSelector(SelectorMixin, BaseEstimator):
     """Select features by a genetic algorithm, judged on folds of whole subjects.
 
-    Features are standardised for the judge, and missing values count as the mean. Put the
-    selector inside the cross-validation: its own best score is optimistic.
+    Features are standardised for the judge, and missing values count as the mean. Put the selector
+    inside the cross-validation: its own best score is optimistic.
 
     Parameters
     ----------
-    population, generations : subsets per generation, and generations at most.
-    random_state : the seed. The global ``random`` state is left as it was.
-    estimator : any classifier to judge with; by default a compiled 3-nearest-neighbours.
-    fitness : ``balanced-error``, plus 0.002 per feature; or the paper's, ``aimie-salleh``.
-    max_features : the largest subset allowed.
-    patience : stop after this many generations without improvement; None never stops early.
-    cv : the number of inner folds.
-    n_jobs : processes for a custom ``estimator``. The result does not depend on it.
+    population
+        The number of subsets in a generation.
+    generations
+        The number of generations at most.
+    random_state
+        The seed. The global ``random`` state is left as it was.
+    estimator
+        Any classifier to judge with; by default a compiled 3-nearest-neighbours.
+    fitness
+        ``balanced-error``, plus 0.002 per feature; or the paper's, ``aimie-salleh``.
+    max_features
+        The number of features in the largest subset allowed.
+    patience
+        Stop after this many generations without improvement; None never stops early.
+    cv
+        The number of inner folds.
+    n_jobs
+        The number of processes for a custom ``estimator``. The result does not depend on it.
 
     Attributes
     ----------
-    support_ : which features were chosen.
-    history_ : the best fitness after each generation; lower is better.
-    n_evaluations_ : the number of distinct subsets scored. None is scored twice.
+    support_
+        Which features were chosen.
+    history_
+        The best fitness after each generation; lower is better.
+    n_evaluations_
+        The number of distinct subsets scored. None is scored twice.
+
+    Examples
+    --------
+    Column 2 alone separates the classes, and any further feature has a cost.
+
+    >>> import numpy as np
+    >>> from stressml import GeneticSelector
+    >>> y = np.repeat([0, 1], 20)
+    >>> X = np.random.default_rng(0).normal(size=(40, 4))
+    >>> X[:, 2] += 20 * y
+    >>> GeneticSelector(random_state=0).fit(X, y).get_support(indices=True).tolist()
+    [2]
     """
 
     def __init__(

@@ -25,6 +25,28 @@ def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> 
 
     Richman and Moorman's sample entropy leaves out the last template of two, which has no third
     value. With ``kubios`` it is kept and each count becomes a share, as in that program.
+
+    Parameters
+    ----------
+    x
+        At least 4 values, in any unit.
+    tolerance
+        The largest difference that matches, in standard deviations of ``x``.
+    kubios
+        Whether to count templates as Kubios does.
+
+    Returns
+    -------
+    Entropies
+        The named pair ``approximate`` and ``sample``, in nats.
+
+    Examples
+    --------
+    In an alternating series, two values settle the third.
+
+    >>> from stressml.signals import entropies
+    >>> entropies([800, 900] * 50).sample
+    0.0
     """
     series = as_series(x, "the series", 4)
     n = len(series)
@@ -65,6 +87,30 @@ def dfa_exponent(x: ArrayLike, *, smallest: int = 4, largest: int = 16) -> float
     """The slope of detrended fluctuation analysis over non-overlapping boxes of these sizes.
 
     White noise gives about 0.5 and a random walk 1.5. A constant series gives NaN.
+
+    Parameters
+    ----------
+    x
+        Values in any unit, enough to fill two of the largest boxes.
+    smallest
+        The size of the smallest box, in values (beats, for intervals).
+    largest
+        The size of the largest box, in values.
+
+    Returns
+    -------
+    float
+        The dimensionless exponent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.signals import dfa_exponent
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> round(dfa_exponent(noise, smallest=16, largest=64), 1)
+    0.5
+    >>> round(dfa_exponent(np.cumsum(noise), smallest=16, largest=64), 1)
+    1.5
     """
     series = as_series(x, "the series", 2 * largest)
     if is_constant(series):

@@ -48,9 +48,36 @@ def separate(
 ) -> Separation:
     """Separate a tachogram by respiration. Both are sampled at 4 Hz, at the same instants.
 
-    ``method`` is ``osp``, ``armax``, ``lms``, ``mspca`` or ``ica``. ``order`` is the number of
-    lags of the first two. With ``auto`` it is the number, from 0 to 12, that best predicts
-    held-out quarters of the signal; this curbs OSP's overfitting of short windows.
+    Parameters
+    ----------
+    tachogram
+        Intervals in ms. At least 128 samples, which is 32 s.
+    respiration
+        Respiration, in any unit.
+    method
+        ``osp``, ``armax``, ``lms``, ``mspca`` or ``ica``.
+    order
+        The number of lags of OSP and ARMAX, in samples. With ``auto`` it is the number, from 0 to
+        12, that best predicts held-out quarters of the signal; this curbs OSP's overfitting of
+        short windows.
+
+    Returns
+    -------
+    Separation
+        The ``respiratory`` component and the ``residual``, in ms.
+
+    Examples
+    --------
+    Breathing adds a sine of 40 ms, and something else one of 20 ms. Their SDs are 1 / √2 of that.
+
+    >>> import numpy as np
+    >>> from stressml.signals import separate
+    >>> time_s = np.arange(0, 600, 0.25)
+    >>> breath = np.sin(2 * np.pi * 0.25 * time_s)
+    >>> rr_ms = 800 + 40 * breath + 20 * np.sin(2 * np.pi * 0.1 * time_s)
+    >>> parts = separate(rr_ms, breath)
+    >>> round(parts.respiratory.std()), round(parts.residual.std())
+    (28, 14)
     """
     if method not in METHODS:
         raise unknown("separation method", method, METHODS)

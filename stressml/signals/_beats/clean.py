@@ -35,6 +35,25 @@ def clean_beats(beats: Beats) -> Beats:
 
     In the result, ``rr_ms`` is NaN wherever an interval touches an ectopic or inserted beat. The
     two intervals around a false beat (``artefact``) are joined. Gaps stay gaps.
+
+    Parameters
+    ----------
+    beats
+        Times in s and intervals in ms, from ``detect_beats`` or ``Beats.from_intervals``.
+
+    Returns
+    -------
+    Beats
+        A new series, whose ``status`` says what each beat is.
+
+    Examples
+    --------
+    One interval of twice the usual length hides a missed beat, halfway through it.
+
+    >>> from stressml.signals import Beats, clean_beats
+    >>> cleaned = clean_beats(Beats.from_intervals([1000] * 20 + [2000] + [1000] * 20))
+    >>> cleaned.time_s[cleaned.status == "inserted"].tolist()
+    [21.0]
     """
     check_beats(beats)
     rr_ms = beats.rr_ms.copy()

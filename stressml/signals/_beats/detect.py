@@ -38,11 +38,40 @@ _CONTRAST, _BAND_SLOPE = 7, 8
 def detect_beats(ecg: ArrayLike, rate_hz: float, *, detector: str = "pan-tompkins") -> Beats:
     """Find the heartbeats of one ECG channel, of any polarity, gain and unit.
 
-    ``detector`` is ``pan-tompkins`` or ``wavelet``. Times are in seconds from the first sample,
-    refined between samples by a parabola. Missing, flat and noise-only stretches become gaps.
-    Every beat is marked normal: ``clean_beats`` looks for those that are not.
+    Times are in seconds from the first sample, refined between samples by a parabola. Missing, flat
+    and noise-only stretches become gaps. Every beat is marked normal: ``clean_beats`` looks for
+    those that are not.
 
-    Raises InputError if the signal is flat, noise, or a slow wave such as a pulse.
+    Parameters
+    ----------
+    ecg
+        The samples, in any unit. NaN marks missing ones.
+    rate_hz
+        The sampling rate, from 50 to 50,000 Hz.
+    detector
+        ``pan-tompkins`` or ``wavelet``.
+
+    Returns
+    -------
+    Beats
+        Their times in s and their intervals in ms.
+
+    Raises
+    ------
+    InputError
+        If the signal is flat, noise, or a slow wave such as a pulse.
+
+    Examples
+    --------
+    A spike every 0.8 s, for 20 s:
+
+    >>> import numpy as np
+    >>> from stressml.signals import detect_beats
+    >>> time_s = np.arange(0, 20, 1 / 250)
+    >>> ecg = np.exp(-(((time_s % 0.8 - 0.4) / 0.015) ** 2))
+    >>> beats = detect_beats(ecg, 250)
+    >>> len(beats), round(np.nanmedian(beats.rr_ms))
+    (25, 800)
     """
     return detect_in_pieces(as_vector(ecg, "the ECG"), rate_hz, detector)
 

@@ -51,6 +51,27 @@ def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> Tachogram:
     """Times in s and intervals in ms, evenly sampled by cubic spline.
 
     Gaps are bridged by straight lines, so split a record at its long gaps first.
+
+    Parameters
+    ----------
+    beats
+        Times in s and intervals in ms, usually from ``clean_beats``. Four intervals at least.
+    rate_hz
+        The rate to sample at, in Hz.
+
+    Returns
+    -------
+    Tachogram
+        The named pair ``time_s`` and ``rr_ms``.
+
+    Examples
+    --------
+    The series starts where the first interval ends.
+
+    >>> from stressml.signals import Beats, tachogram
+    >>> time_s, rr_ms = tachogram(Beats.from_intervals([1000] * 10))
+    >>> time_s[:3].tolist(), rr_ms[:3].tolist()
+    ([1.0, 1.25, 1.5], [1000.0, 1000.0, 1000.0])
     """
     time_s, rr_ms = _known(beats)
     grid_s = even_grid(time_s, rate_hz)
@@ -71,9 +92,29 @@ class Modulation:
 def modulating_signal(beats: Beats) -> Modulation:
     """The IPFM modulating signal, on the same instants as ``tachogram``.
 
-    The rate is the slope of a spline through the beat count. Across an ectopic or a gap the
-    count grows by whatever fraction the neighbouring intervals imply, since an ectopic resets
-    the pacemaker's phase.
+    The rate is the slope of a spline through the beat count. Across an ectopic or a gap the count
+    grows by whatever fraction the neighbouring intervals imply, since an ectopic resets the
+    pacemaker's phase.
+
+    Parameters
+    ----------
+    beats
+        Times in s and intervals in ms, usually from ``clean_beats``. Four intervals at least.
+
+    Returns
+    -------
+    Modulation
+        The heart rate and its slow mean in beats per minute, and the dimensionless ``signal``.
+
+    Examples
+    --------
+    Intervals of 800 ms are 75 beats a minute, with nothing modulating them.
+
+    >>> import numpy as np
+    >>> from stressml.signals import Beats, modulating_signal
+    >>> modulation = modulating_signal(Beats.from_intervals([800] * 100))
+    >>> round(modulation.rate_bpm.mean()), np.allclose(modulation.signal, 0)
+    (75, True)
     """
     time_s, rr_ms = _known(beats)
     opens = np.append(np.isfinite(beats.rr_ms[1:]), False) & (beats.code == NORMAL)

@@ -85,6 +85,33 @@ def cross_spectra(
 
     The kernel does not rule out small negative values of a spectrum or a coherence just above 1;
     both are clipped. The two partial spectra sum to the whole.
+
+    Parameters
+    ----------
+    tachogram
+        Evenly sampled intervals, in ms.
+    respiration
+        Respiration at the same instants, in any unit.
+    rate_hz
+        The sampling rate of both, in Hz.
+    step_s
+        The time between the instants of the result, in s.
+
+    Returns
+    -------
+    CrossSpectra
+        The tachogram's spectra in ms²/Hz, the coherence, and the phase in radians.
+
+    Examples
+    --------
+    A tachogram that follows breathing exactly has a coherence of 1.
+
+    >>> import numpy as np
+    >>> from stressml.signals import cross_spectra
+    >>> breath = np.sin(2 * np.pi * 0.25 * np.arange(0, 300, 0.25))
+    >>> courses = cross_spectra(800 + 40 * breath, breath).time_courses()
+    >>> round(float(np.median(courses["coherence"])), 2)
+    1.0
     """
     signals = []
     for series in as_pair(tachogram, respiration, 16):

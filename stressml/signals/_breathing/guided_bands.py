@@ -38,9 +38,34 @@ def rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
 def band_powers(modulation: Modulation, breathing: Breathing | None = None) -> BandPowers:
     """The three band analyses. ``breathing`` must start at the modulation's first instant.
 
-    ``classic`` uses the fixed bands. ``expurgated`` leaves out the instants when breathing is
-    below 0.15 Hz or unknown. ``guided`` does too, and takes HF as the breathing rate ± 0.05 Hz.
-    No band reaches above half the mean heart rate, where beats carry no information.
+    ``classic`` uses the fixed bands. ``expurgated`` leaves out the instants when breathing is below
+    0.15 Hz or unknown. ``guided`` does too, and takes HF as the breathing rate ± 0.05 Hz. No band
+    reaches above half the mean heart rate, where beats carry no information.
+
+    Parameters
+    ----------
+    modulation
+        From ``modulating_signal``.
+    breathing
+        From ``breathing_rate``, in Hz. Without it, only ``classic`` has values.
+
+    Returns
+    -------
+    BandPowers
+        Every 2 s, the dimensionless LF and HF powers, and the VLF power in bpm².
+
+    Examples
+    --------
+    A heart rate that swings by 10 % at 0.1 Hz has an LF power of 0.1² / 2.
+
+    >>> import numpy as np
+    >>> from stressml.signals import Beats, band_powers, modulating_signal
+    >>> time_s = np.arange(0, 300, 0.01)
+    >>> beat_count = 0.01 * np.cumsum(1 + 0.1 * np.sin(2 * np.pi * 0.1 * time_s))
+    >>> beats = Beats.from_times(np.interp(np.arange(1, 300), beat_count, time_s))
+    >>> powers = band_powers(modulating_signal(beats))
+    >>> round(float(np.median(powers.lf["classic"])), 3)
+    0.005
     """
     steady = np.abs(modulation.signal).max() <= 1e-9
     signal = np.zeros(len(modulation.signal)) if steady else modulation.signal

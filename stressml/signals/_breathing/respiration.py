@@ -67,7 +67,32 @@ def breathing_rate(
 ) -> Breathing:
     """Follow the breathing rate of a belt or of ECG-derived respiration. NaN marks dropouts.
 
-    ``method`` is ``hernando2016`` or ``hernando2015``. Times count from the first sample.
+    Times count from the first sample.
+
+    Parameters
+    ----------
+    respiration
+        The samples, in any unit. At least 42 s of them, or 40 s for ``hernando2015``.
+    rate_hz
+        The sampling rate, in Hz.
+    method
+        ``hernando2016`` or ``hernando2015``.
+
+    Returns
+    -------
+    Breathing
+        Every 5 s, the rate in Hz and the peakness of the spectrum in %.
+
+    Examples
+    --------
+    A breath every 4 s:
+
+    >>> import numpy as np
+    >>> from stressml.signals import breathing_rate
+    >>> time_s = np.arange(0, 120, 0.25)
+    >>> breathing = breathing_rate(np.sin(2 * np.pi * time_s / 4))
+    >>> round(float(np.median(breathing.rate_hz)), 2)
+    0.25
     """
     if method not in METHODS:
         raise unknown("respiration method", method, METHODS)
@@ -162,9 +187,34 @@ def _sum_of_peaked(spectra: Floats, centre: int, least: float) -> tuple[Floats, 
 def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
     """Respiration from the shape of the QRS complexes, at the 4 Hz instants ``at_s``.
 
-    Breathing turns the heart's axis, which changes each complex's slopes and height. The result
-    is what those three have in common, in arbitrary units, and NaN inside gaps. The beats' timing
+    Breathing turns the heart's axis, which changes each complex's slopes and height. The result is
+    what those three have in common, in arbitrary units, and NaN inside gaps. The beats' timing
     plays no part, so the signal can be compared with the tachogram without circularity.
+
+    Parameters
+    ----------
+    beats
+        From ``detect_beats``, which records the shape of each complex.
+    at_s
+        Instants 0.25 s apart, in s from the ECG's first sample.
+
+    Returns
+    -------
+    ndarray
+        A value per instant.
+
+    Examples
+    --------
+    Spikes whose height swings at 0.25 Hz give that breathing rate.
+
+    >>> import numpy as np
+    >>> from stressml.signals import breathing_rate, derive_respiration, detect_beats
+    >>> time_s = np.arange(0, 120, 1 / 250)
+    >>> height = 1 + 0.1 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> ecg = height * np.exp(-(((time_s % 0.8 - 0.4) / 0.015) ** 2))
+    >>> respiration = derive_respiration(detect_beats(ecg, 250), np.arange(0, 120, 0.25))
+    >>> round(float(np.median(breathing_rate(respiration).rate_hz)), 2)
+    0.25
     """
     if beats.qrs_shape is None:
         raise InputError("respiration can only be derived from beats that were found in an ECG.")

@@ -54,8 +54,33 @@ def ar_spectrum(
 ) -> ARSpectrum:
     """Fit an autoregressive spectrum to a signal without its linear trend.
 
-    ``method`` is ``autocorrelation``, ``covariance``, ``modified_covariance`` or ``burg``. With
-    no ``order``, Akaike's criterion picks one up to 40, or a third of the length.
+    Parameters
+    ----------
+    x
+        An evenly sampled signal with no missing values, in any unit.
+    rate_hz
+        The sampling rate, in Hz.
+    method
+        ``autocorrelation``, ``covariance``, ``modified_covariance`` or ``burg``.
+    order
+        The number of lags, in samples. By default Akaike's criterion picks one up to 40, or a third
+        of the length.
+
+    Returns
+    -------
+    ARSpectrum
+        The density in the signal's unit squared per Hz. Its ``power`` method integrates a band.
+
+    Examples
+    --------
+    A sine of amplitude 40 ms has a power of 40² / 2 = 800 ms².
+
+    >>> import numpy as np
+    >>> from stressml.signals import ar_spectrum
+    >>> time_s = np.arange(0, 300, 0.25)
+    >>> rr_ms = 800 + 40 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> round(ar_spectrum(rr_ms).power(0.15, 0.4), -1)
+    800.0
     """
     if method not in METHODS:
         raise unknown("AR method", method, METHODS)

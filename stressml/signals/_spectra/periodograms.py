@@ -58,7 +58,34 @@ def welch_spectrum(
 ) -> Spectrum:
     """Welch's spectrum. Segments overlap by about half, and together cover the whole signal.
 
-    Each segment loses its linear trend; with ``remove_trend=False`` only the signal's mean goes.
+    Parameters
+    ----------
+    x
+        An evenly sampled signal with no missing values, in any unit.
+    rate_hz
+        The sampling rate, in Hz.
+    segment_s
+        The length of a segment, in s. A shorter signal is one segment.
+    taper
+        The name of a window of ``scipy.signal.get_window``.
+    remove_trend
+        Whether each segment loses its linear trend. If not, only the signal's mean goes.
+
+    Returns
+    -------
+    Spectrum
+        The density in the signal's unit squared per Hz. Its ``power`` method integrates a band.
+
+    Examples
+    --------
+    A sine of amplitude 40 ms has a power of 40² / 2 = 800 ms².
+
+    >>> import numpy as np
+    >>> from stressml.signals import welch_spectrum
+    >>> time_s = np.arange(0, 300, 0.25)
+    >>> rr_ms = 800 + 40 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> round(welch_spectrum(rr_ms).power(0.15, 0.4))
+    800
     """
     series = as_series(x, "the signal", 8)
     length = max(min(round(segment_s * rate_hz), len(series)), 8)
@@ -73,7 +100,33 @@ def welch_spectrum(
 
 
 def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0.5) -> Spectrum:
-    """The Lomb-Scargle spectrum of unevenly timed values, after removing their linear trend."""
+    """The Lomb-Scargle spectrum of unevenly timed values, after removing their linear trend.
+
+    Parameters
+    ----------
+    time_s
+        The increasing times of the values, in s.
+    values
+        At least 4 values, in any unit.
+    highest_hz
+        The frequency that the spectrum reaches, in Hz.
+
+    Returns
+    -------
+    Spectrum
+        The density in the signal's unit squared per Hz. Its ``power`` method integrates a band.
+
+    Examples
+    --------
+    A sine of amplitude 40 ms has a power of 40² / 2 = 800 ms².
+
+    >>> import numpy as np
+    >>> from stressml.signals import lomb_spectrum
+    >>> time_s = np.cumsum(np.random.default_rng(0).uniform(0.75, 0.85, 400))
+    >>> rr_ms = 800 + 40 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> round(lomb_spectrum(time_s, rr_ms).power(0.15, 0.4), -2)
+    800.0
+    """
     times, series = as_pair(time_s, values, 4)
     span_s = times[-1] - times[0]
     frequency_hz = np.arange(1, int(highest_hz * 4 * span_s) + 3) / (4 * span_s)

@@ -171,9 +171,39 @@ def wigner_ville(
 ) -> TimeFrequency:
     """The smoothed pseudo Wigner-Ville distribution of Hernando et al. (2016).
 
-    Its Hamming windows last 50.75 s in time and 256.25 s in lag (203 and 1025 samples at 4 Hz).
-    In a shorter signal the lag window is cut off by the signal's ends, which widens the peaks
-    and keeps their power. Content above ``highest_hz`` may be dropped.
+    Its Hamming windows last 50.75 s in time and 256.25 s in lag (203 and 1025 samples at 4 Hz). In
+    a shorter signal the lag window is cut off by the signal's ends, which widens the peaks and
+    keeps their power.
+
+    Parameters
+    ----------
+    x
+        An evenly sampled signal with no missing values, in any unit.
+    rate_hz
+        The sampling rate, in Hz.
+    highest_hz
+        Content above this frequency, in Hz, may be dropped.
+    step_s
+        The time between the instants of the result, in s.
+
+    Returns
+    -------
+    TimeFrequency
+        The density with a row per instant, in the signal's unit squared per Hz.
+
+    Examples
+    --------
+    A sine of amplitude 40 ms has a power of 40² / 2 = 800 ms² at every instant.
+
+    >>> import numpy as np
+    >>> from stressml.signals import wigner_ville
+    >>> time_s = np.arange(0, 300, 0.25)
+    >>> rr_ms = 800 + 40 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> plane = wigner_ville(rr_ms)
+    >>> round(float(np.median(plane.peak_hz(0.15, 0.4))), 2)
+    0.25
+    >>> round(float(np.median(plane.power(0.15, 0.4))), -1)
+    800.0
     """
     kernel = Kernel(_hamming_kernel, longest_lag_s=_LAG_WINDOW_S - 2, reach_s=SMOOTHING_S / 2)
     return _auto_distribution(x, rate_hz, highest_hz, kernel, step_s)
@@ -189,8 +219,39 @@ def modified_b_distribution(
 ) -> TimeFrequency:
     """The modified B-distribution: Wigner-Ville, smoothed in time by cosh(t)^(−2β).
 
-    ``t`` counts quarter seconds, the samples of a 4 Hz tachogram. Lags end at 510 s. Content
-    above ``highest_hz`` may be dropped.
+    ``t`` counts quarter seconds, the samples of a 4 Hz tachogram. Lags end at 510 s.
+
+    Parameters
+    ----------
+    x
+        An evenly sampled signal with no missing values, in any unit.
+    rate_hz
+        The sampling rate, in Hz.
+    beta
+        The dimensionless β. A smaller one smooths over a longer time.
+    highest_hz
+        Content above this frequency, in Hz, may be dropped.
+    step_s
+        The time between the instants of the result, in s.
+
+    Returns
+    -------
+    TimeFrequency
+        The density with a row per instant, in the signal's unit squared per Hz.
+
+    Examples
+    --------
+    A sine of amplitude 40 ms has a power of 40² / 2 = 800 ms² at every instant.
+
+    >>> import numpy as np
+    >>> from stressml.signals import modified_b_distribution
+    >>> time_s = np.arange(0, 300, 0.25)
+    >>> rr_ms = 800 + 40 * np.sin(2 * np.pi * 0.25 * time_s)
+    >>> plane = modified_b_distribution(rr_ms)
+    >>> round(float(np.median(plane.peak_hz(0.15, 0.4))), 2)
+    0.25
+    >>> round(float(np.median(plane.power(0.15, 0.4))), -1)
+    800.0
     """
     kernel = Kernel(
         _modified_b_kernel, longest_lag_s=510.0, reach_s=min(1 / beta, _BLOCK_S), parameter=beta

@@ -41,7 +41,29 @@ class WaveletBands:
 
 
 def wavelet_bands(x: ArrayLike) -> WaveletBands:
-    """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first."""
+    """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first.
+
+    Parameters
+    ----------
+    x
+        Intervals in ms, as from ``tachogram(beats, 2.4)``. At least 32 samples.
+
+    Returns
+    -------
+    WaveletBands
+        Each level and band as a series in ms, and its power in ms².
+
+    Examples
+    --------
+    A sine of amplitude 40 ms at 0.3 Hz puts its 40² / 2 = 800 ms² into HF.
+
+    >>> import numpy as np
+    >>> from stressml.signals import wavelet_bands
+    >>> time_s = np.arange(1440) / 2.4
+    >>> bands = wavelet_bands(800 + 40 * np.sin(2 * np.pi * 0.3 * time_s))
+    >>> round(bands.power["hf"], -1)
+    800.0
+    """
     values = as_series(x, "the signal", 32)
     centred = np.zeros(len(values)) if is_constant(values) else values - values.mean()
     levels = decompose(centred, "db8", 5)
