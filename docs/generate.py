@@ -73,7 +73,11 @@ def _families_of(names: list[str]) -> str:
 def _setting(name: str) -> list[str]:
     declared = settings.FIELDS[name]
     users = [command for command in COMMANDS if name in settings.names_for(command)]
-    own = [f"{found[name]} in {c}" for c, (_, found) in settings.COMMANDS.items() if name in found]
+    own = [
+        f"{usage.defaults[name]} in {command}"
+        for command, usage in settings.COMMANDS.items()
+        if name in usage.defaults
+    ]
     shown = ",".join(declared.default) if isinstance(declared.default, tuple) else declared.default
     switch = isinstance(shown, bool)
     return [

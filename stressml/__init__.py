@@ -11,9 +11,9 @@ from stressml._version import __version__ as __version__
 if TYPE_CHECKING:
     from stressml._commands.check import check_study
     from stressml._commands.compare import compare
+    from stressml._commands.export import export_model
     from stressml._commands.features import extract_features
     from stressml._commands.fusion import compare_fusion
-    from stressml._commands.models import export_model, load_model
     from stressml._commands.predict import predict
     from stressml._commands.registry import run_experiment
     from stressml._commands.simulate import simulate_study
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from stressml._learning.lssvc import LSSVC
     from stressml._learning.selection import GeneticSelector
     from stressml._readers.tables.study import read_study
+    from stressml._store.shelf import load_model
     from stressml._types.errors import InputError, StressmlWarning
     from stressml._types.settings import Settings
     from stressml.signals import detect_beats
@@ -49,9 +50,9 @@ _HOMES = {
     "compare": "_commands.compare",
     "compare_fusion": "_commands.fusion",
     "detect_beats": "signals",
-    "export_model": "_commands.models",
+    "export_model": "_commands.export",
     "extract_features": "_commands.features",
-    "load_model": "_commands.models",
+    "load_model": "_store.shelf",
     "predict": "_commands.predict",
     "read_study": "_readers.tables.study",
     "run_experiment": "_commands.registry",

@@ -11,22 +11,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from stressml._learning.metrics import NAMES
-from stressml._store.result import Result, cell, title_of, with_interval
-from stressml._types.errors import listing
+from stressml._reports.words import cell, title_of
+from stressml._store.result import Result
+from stressml._types.errors import counted
 
-_SUMMARIES = {
-    "fusion": (
-        "fusion",
-        ["biomarkers", "strategy", "balanced_accuracy", "low", "high", "p_value", "p_corrected"],
-    ),
-    "compare": ("compare", ["set", "model", "balanced_accuracy", "low", "high", "auc"]),
-    "stats": ("tests", ["feature", "first", "second", "auc", "p_corrected"]),
-    "check": (
-        "quality",
-        ["row", "subject", "file", "mean_hr_bpm", "coverage_pct", "corrected_pct", "quality"],
-    ),
-}
 _HEADINGS = {
     "balanced_accuracy": "Bal. acc.",
     "p_value": "p",
@@ -35,7 +23,6 @@ _HEADINGS = {
     "coverage_pct": "Covered %",
     "corrected_pct": "Corrected %",
 }
-_MOST_TESTS = 15
 
 
 def _console(stderr: bool = False) -> Console:
@@ -87,41 +74,19 @@ def show(outcome: Any, out: Any) -> None:
         if read_as := outcome.attrs.get("read_as"):
             print(f"Read as {read_as}.", file=sys.stderr)
         if str(out) != "-":
-            print(f"Wrote {len(outcome)} row(s) to {out}.", file=sys.stderr)
+            print(f"Wrote {counted(len(outcome), 'row')} to {out}.", file=sys.stderr)
     else:
         print(f"Wrote {outcome}.", file=sys.stderr)
 
 
 def _show_result(result: Result, folder: Path | None) -> None:
-    scores = result.metrics
-    if result.command == "train":
-        rows = [
-            (
-                title_of(name),
-                with_interval(scores[name]),
-                with_interval(scores["heart_rate_only"][name]),
-            )
-            for name in NAMES
-        ]
-        _print_table(
-            pd.DataFrame(rows, columns=["metric", "model (95 % interval)", "heart rate alone"])
-        )
-    else:
-        name, columns = _SUMMARIES[result.command]
-        table = result.tables[name]
-        _print_table(
-            (table.sort_values("p_value").head(_MOST_TESTS) if name == "tests" else table)[columns]
-        )
-    for problem in result.tables["problems"].itertuples() if result.command == "check" else ():
-        place = ", ".join(filter(None, [problem.row and f"row {problem.row}", problem.file]))
-        print(f"{problem.level}: {place}{': ' * bool(place)}{problem.problem}")
-    _console().print(result.finding, soft_wrap=not sys.stdout.isatty())
-    if "n_windows" in scores:
-        validation = f"; {scores['validation']} validation" if "validation" in scores else ""
-        print(f"{scores['n_windows']} windows used, {scores['n_unusable']} unusable{validation}.")
-    if excluded := scores.get("excluded"):
-        names = dict.fromkeys(item["file"] or item["subject"] for item in excluded)
-        print(f"{len(excluded)} left out: {listing(names)}")
+    report = result.report
+    _print_table(report.summary)
+    for line in report.problems:
+        print(line)
+    _console().print(report.finding, soft_wrap=not sys.stdout.isatty())
+    for line in report.remarks:
+        print(line)
     if folder:
         print(f"Report: {folder / 'report.html'}")
     if folder and result.model:

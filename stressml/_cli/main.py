@@ -5,6 +5,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from stressml._cli.parser import build_parser
@@ -20,22 +21,27 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _dispatch(arguments: dict[str, Any]) -> int:
-    name, inputs, out = arguments.pop("command"), arguments.pop("inputs", []), arguments.pop("out")
+    name = arguments.pop("command")
+    inputs = arguments.pop("inputs", [])
+    out = arguments.pop("out")
     options = {key: ",".join(value) if is_list(key) else value for key, value in arguments.items()}
     if name == "run":
-        name, inputs, out, options = registry.plan_experiment(inputs[0], out, options)
-        out = out or ("-" if registry.COMMANDS[name].out == "[CSV]" else None)
+        call = registry.plan_experiment(inputs[0], out, options)
+        if not call.out and registry.COMMANDS[call.command].out == "[CSV]":
+            call = replace(call, out="-")
+    else:
+        call = registry.Call(name, inputs, out, options)
 
     from stressml._cli import display
     from stressml._cohort.workers import PROGRESS
 
     token = PROGRESS.set(display.progress)
     try:
-        outcome = registry.execute(name, inputs, out, options)
+        outcome = registry.execute(call)
     finally:
         PROGRESS.reset(token)
-    display.show(outcome, out)
-    return BAD_INPUT if name == "check" and outcome.metrics["n_errors"] else 0
+    display.show(outcome, call.out)
+    return BAD_INPUT if call.command == "check" and outcome.metrics["n_errors"] else 0
 
 
 def _joined_codes(argv: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The command line's options, generated from the settings."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -37,9 +38,12 @@ def metavar(name: str) -> str:
     )
 
 
-def _add_setting(parser: argparse.ArgumentParser, name: str, own_defaults: dict[str, Any]) -> None:
+def _add_setting(
+    parser: argparse.ArgumentParser, name: str, own_defaults: Mapping[str, Any]
+) -> None:
     declared = settings.FIELDS[name]
-    text, default = declared.metadata["help"], own_defaults.get(name, declared.default)
+    text = declared.metadata["help"]
+    default = own_defaults.get(name, declared.default)
     if isinstance(default, bool):
         parser.add_argument(
             settings.flag(name), dest=name, action="store_const", const=not default, help=text
@@ -92,7 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
             help=text,
         )
         for setting in settings.names_for(name):
-            _add_setting(own, setting, settings.COMMANDS[name][1])
+            _add_setting(own, setting, settings.COMMANDS[name].defaults)
     own = add("run", "run an experiment file, such as a result's experiment.toml")
     own.add_argument("inputs", metavar="EXPERIMENT.toml", nargs=1)
     own.add_argument("--out", metavar="PATH", default=None, help="in place of the file's own")

@@ -12,7 +12,7 @@ import numpy as np
 import pywt
 import scipy
 
-from stressml._store import atomic
+from stressml._types import writing
 from stressml._types.arrays import Floats
 
 _MEASURING_CODE = (
@@ -20,6 +20,7 @@ _MEASURING_CODE = (
     "signals/**/*.py",
     "_readers/**/*.py",
     "_features/*.py",
+    "_cohort/cutting.py",
     "_cohort/measure.py",
 )
 
@@ -60,7 +61,7 @@ def load(entry: Path) -> tuple[Any, Floats] | None:
 def store(entry: Path, details: Any, values: Floats) -> bool:
     """Whether it could be kept. Entries appear whole, so concurrent runs can share the folder."""
     with suppress(OSError):
-        with atomic.new_file(entry) as partial, partial.open("wb") as stream:
+        with writing.new_file(entry) as partial, partial.open("wb") as stream:
             np.savez(
                 stream, details=np.frombuffer(json.dumps(details).encode(), np.uint8), values=values
             )

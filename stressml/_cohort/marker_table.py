@@ -2,43 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stressml._cohort.windows import Notes, Windows, subjects_text
-from stressml._features.quality import UNUSABLE
-from stressml._learning.curves import CURVE_FEATURES, curve_features
-from stressml._learning.fusion import ANCHOR, SELECTED
-from stressml._readers.tables.study import raise_errors, similar_subjects
+from stressml._features.curves import CURVE_FEATURES, curve_features
 from stressml._types.errors import InputError, listing
-from stressml._types.markers import Markers, Reading
+from stressml._types.feature_table import FeatureTable
+from stressml._types.marker_table import MarkerTable
+from stressml._types.markers import CORTISOL, HRV, Markers, Reading
+from stressml._types.notes import Notes, data_of
 from stressml._types.settings import Settings
-from stressml._types.study import REST, STRESS
+from stressml._types.study import REST, STRESS, raise_errors, similar_subjects
 
 _LOWEST_CORTISOL = 0.05
 """nmol/l: about the best assays' detection limit, and a floor for the logarithm."""
 
 
-@dataclass(frozen=True, eq=False)
-class MarkerTable:
-    values: pd.DataFrame
-    """Indexed by subject, with the columns ``<biomarker>.<measure>.rest`` and ``….stress``."""
-    biomarkers: dict[str, str]
-    """Each measure's biomarker, in the order of fusion."""
-    own_units: list[str]
-    """The measures that are already in units of each subject's own resting SD."""
-    curves: pd.DataFrame
-
-
-def input_names(measures: Sequence[str]) -> list[str]:
-    return [f"{measure}.{condition}" for condition in (REST, STRESS) for measure in measures]
-
-
 def tabulate(
     markers: Markers,
-    windows: Windows | None,
+    windows: FeatureTable | None,
     settings: Settings,
     notes: Notes,
     own_units: Sequence[str] | None = None,
@@ -52,17 +35,15 @@ def tabulate(
         )
     raise_errors("the marker table", similar_subjects(readings["subject"].unique()))
     if settings.log_cortisol:
-        cortisol = readings["biomarker"] == ANCHOR
+        cortisol = readings["biomarker"] == CORTISOL
         if not cortisol.any():
             notes.add("there is no biomarker named cortisol, so no logarithm was taken")
         readings.loc[cortisol, "value"] = np.log(
             readings.loc[cortisol, "value"].clip(lower=_LOWEST_CORTISOL)
         )
     readings["key"] = readings["biomarker"] + "." + readings["measure"]
-    subjects, biomarkers = (
-        sorted(readings["subject"].unique()),
-        dict(zip(readings["key"], readings["biomarker"], strict=True)),
-    )
+    subjects = sorted(readings["subject"].unique())
+    biomarkers = dict(zip(readings["key"], readings["biomarker"], strict=True))
 
     def by_subject(condition: str, statistic: str) -> pd.DataFrame:
         own = readings[readings["condition"] == condition].groupby(["subject", "key"])["value"]
@@ -73,49 +54,51 @@ def tabulate(
             .astype(float)
         )
 
-    rest, stress, own_sd = (
-        by_subject(REST, "mean"),
-        by_subject(STRESS, "mean"),
-        by_subject(REST, "std"),
-    )
+    rest = by_subject(REST, "mean")
+    stress = by_subject(STRESS, "mean")
+    own_sd = by_subject(REST, "std")
     own_sd = own_sd.where(own_sd > 0)
     if own_units is None:
         own_units = _repeated(own_sd, notes) if settings.rest_sd == "within" else []
     for key in set(own_units) & set(biomarkers):
-        stress[key], rest[key] = (stress[key] - rest[key]) / own_sd[key], 0.0
-    curves = _curves(readings[readings["biomarker"] == ANCHOR])
+        stress[key] = (stress[key] - rest[key]) / own_sd[key]
+        rest[key] = 0.0
+    curves = _curves(readings[readings["biomarker"] == CORTISOL])
     if settings.curve and curves.empty:
         raise InputError("--curve needs cortisol with a resting sample and minutes. Add them.")
     for name in CURVE_FEATURES if settings.curve else ():
-        key = f"{ANCHOR}.{name}"
-        rest[key], stress[key], biomarkers[key] = 0.0, curves.set_index("subject")[name], ANCHOR
+        key = f"{CORTISOL}.{name}"
+        rest[key] = 0.0
+        stress[key] = curves.set_index("subject")[name]
+        biomarkers[key] = CORTISOL
     values = pd.concat([rest.add_suffix(f".{REST}"), stress.add_suffix(f".{STRESS}")], axis=1)
     return MarkerTable(
         values.rename_axis(index="subject", columns=None), biomarkers, list(own_units), curves
     )
 
 
-def _from_recordings(windows: Windows, readings: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def _from_recordings(windows: FeatureTable, readings: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Each usable window is one reading of each HRV feature."""
     if twice := sorted(
-        set(readings.loc[readings["biomarker"] == SELECTED, "measure"]) & set(windows.names)
+        set(readings.loc[readings["biomarker"] == HRV, "measure"]) & set(windows.features)
     ):
         raise InputError(
             f"{listing(twice)} is both in the marker table and measured from --study. Rename or "
             "remove it."
         )
-    table = windows.table[windows.table["quality"] != UNUSABLE]
+    table = windows.frame[windows.usable]
     if not table["condition"].eq(REST).any() or not table["condition"].eq(STRESS).any():
         raise InputError(
-            f"{windows.study.name}: it needs usable rest and stress rows. Map other names with "
+            f"{windows.origin.name}: it needs usable rest and stress rows. Map other names with "
             "--rest and --stress."
         )
-    recorded, listed = set(windows.study.subjects), set(readings["subject"])
+    recorded = set(windows.origin.subjects)
+    listed = set(readings["subject"])
     for absent, place in ((listed - recorded, "study table"), (recorded - listed, "marker table")):
         if absent:
-            notes.add(f"{subjects_text(sorted(absent))} are absent from the {place}")
-    long = table.melt(["subject", "condition"], list(windows.names), "measure", "value")
-    return long.assign(biomarker=SELECTED, minutes=math.nan)
+            notes.add(f"{data_of(sorted(absent))} are absent from the {place}")
+    long = table.melt(["subject", "condition"], list(windows.features), "measure", "value")
+    return long.assign(biomarker=HRV, minutes=math.nan)
 
 
 def _repeated(own_sd: pd.DataFrame, notes: Notes) -> list[str]:
@@ -130,7 +113,8 @@ def _repeated(own_sd: pd.DataFrame, notes: Notes) -> list[str]:
 
 
 def _curves(cortisol: pd.DataFrame) -> pd.DataFrame:
-    timed, rows = cortisol.dropna(subset="minutes"), []
+    timed = cortisol.dropna(subset="minutes")
+    rows = []
     onsets = timed[timed["condition"] == REST].groupby("subject")["minutes"].max()
     usual_span = (timed.groupby("subject")["minutes"].max() - onsets).median()
     for subject, own in timed[timed["subject"].isin(onsets.index)].groupby("subject"):

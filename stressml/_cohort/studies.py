@@ -1,11 +1,10 @@
-"""A Study from whatever a user passes, and the mistakes that only show across its rows."""
+"""A Study from whatever a user passes."""
 
 import os
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 
 from stressml._readers.files import as_path
@@ -13,16 +12,14 @@ from stressml._readers.recording import parts_of
 from stressml._readers.tables.study import (
     is_study,
     map_conditions,
-    raise_errors,
     read_study,
-    similar_subjects,
 )
 from stressml._types.errors import InputError, listing
+from stressml._types.given import PathLike
 from stressml._types.recording import Source
 from stressml._types.settings import Settings, flag
-from stressml._types.study import Problem, Stretch, Study
+from stressml._types.study import Problem, Stretch, Study, raise_errors, similar_subjects
 
-PathLike = str | os.PathLike[str]
 StudyLike = Study | PathLike | Sequence[Study | PathLike]
 
 
@@ -97,39 +94,3 @@ def input_files(study: Study) -> Iterator[Path]:
 def lone_study(path: PathLike, settings: Settings) -> Study:
     source = source_of(path, settings)
     return Study((source.file,), (Stretch("", "", os.fspath(path), source),))
-
-
-def clashes(read: Sequence[tuple[Stretch, str, float]], target: str) -> list[Problem]:
-    """Rows that share signal. Each comes with its channel's identity, and where it really ends."""
-    sharing: Mapping[str, list[tuple[Stretch, float]]] = defaultdict(list)
-    for stretch, identity, end_s in read:
-        sharing[identity].append((stretch, end_s))
-    problems: dict[tuple[int, str, str], Problem] = {}
-    for rows in sharing.values():
-        for (first, first_end_s), (second, second_end_s) in combinations(rows, 2):
-            overlap = min(first_end_s, second_end_s) - max(first.start_s, second.start_s) > 1e-6
-            if found := _clash(first, second, overlap, target):
-                problems.setdefault((second.row, second.file, found.level), found)
-    return list(problems.values())
-
-
-def _clash(first: Stretch, second: Stretch, overlap: bool, target: str) -> Problem | None:
-    other = f"row {first.row} ({first.file})"
-    if first.subject != second.subject:
-        text = (
-            f"this is the same recording as {other}, under two subjects: {first.subject} and "
-            f"{second.subject}."
-        )
-        if overlap:
-            return Problem.of(
-                second, f"{text} It would be on both sides of a split. Correct one row."
-            )
-        return Problem.of(second, f"{text} If they are one person, give them one name.", "warning")
-    if overlap and first.label(target) != second.label(target):
-        labels = f"{first.label(target)} and {second.label(target)}"
-        return Problem.of(
-            second, f"it overlaps {other} with a different label: {labels}. Correct the times."
-        )
-    if overlap:
-        return Problem.of(second, f"it overlaps {other}, so that signal counts twice", "warning")
-    return None

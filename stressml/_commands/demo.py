@@ -5,22 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stressml._cohort.studies import PathLike
+from stressml._commands.export import export_model
 from stressml._commands.fusion import compare_fusion
-from stressml._commands.models import export_model
 from stressml._commands.simulate import simulate_study
 from stressml._commands.train import train
-from stressml._store import atomic, publish
+from stressml._store import folders, publish
 from stressml._store.experiment_file import write_experiment
 from stressml._store.result import Result
+from stressml._types.given import PathLike
 from stressml._types.settings import Settings, resolve
 
 
 def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> list[Result]:
     """Simulate a cohort into ``out/data``, train into ``out``, and fuse into ``out/fusion``."""
-    settings, final = resolve("demo", settings, options), Path(out)
-    atomic.check_folder(final, settings.overwrite)
-    with atomic.new_folder(final, settings.overwrite) as folder:
+    settings = resolve("demo", settings, options)
+    final = Path(out)
+    folders.check_folder(final, settings.overwrite)
+    with folders.new_folder(final, settings.overwrite) as folder:
         cohort = simulate_study(
             folder / "data", n_subjects=32, duration_s=240, group_effect=1.2, seed=settings.seed
         )
@@ -29,7 +30,8 @@ def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> 
             cohort.markers, settings, study=cohort.study, repeats=2, permutations=39
         )
         # The data's final place, so that the experiment files and MLflow point at it.
-        study, markers = final / "data" / "study.csv", final / "data" / "markers.csv"
+        study = final / "data" / "study.csv"
+        markers = final / "data" / "markers.csv"
         trained = replace(trained, inputs=(study,))
         fused = replace(fused, inputs=(markers,), settings=replace(fused.settings, study=study))
         (folder / "fusion").mkdir()

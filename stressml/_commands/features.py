@@ -8,16 +8,16 @@ import pandas as pd
 
 from stressml._cohort import studies
 from stressml._cohort.studies import PathLike, StudyLike
-from stressml._cohort.windows import Notes, measure_study, note_empty_features
+from stressml._cohort.windows import measure_study, note_empty_features
 from stressml._features.catalogue import expand
 from stressml._features.compute import open_window
 from stressml._features.prepared import prepare
-from stressml._features.quality import UNUSABLE
 from stressml._readers import files
 from stressml._readers.recording import read_recording
-from stressml._store import atomic
 from stressml._store.tables import write_csv
-from stressml._types.errors import InputError
+from stressml._types import writing
+from stressml._types.errors import InputError, counted
+from stressml._types.notes import Notes
 from stressml._types.settings import Settings, resolve
 
 
@@ -27,7 +27,7 @@ def list_beats(
     """Each beat's time and status, and the usable interval that ends at it."""
     settings = resolve("beats", settings, options)
     if out:
-        atomic.check_file(Path(out), studies.input_files(studies.lone_study(file, settings)))
+        writing.check_file(Path(out), studies.input_files(studies.lone_study(file, settings)))
     with files.naming(file):
         recording = read_recording(studies.source_of(file, settings))
         prepared = prepare(recording, settings, with_belt=False)
@@ -58,17 +58,17 @@ def extract_features(
     ``options`` are settings by name, such as ``window_s=60`` or ``feature_set="hrv83"``.
     """
     settings = resolve("features", settings, options)
-    study, notes = studies.load_either(source, settings), Notes()
+    study = studies.load_either(source, settings)
+    notes = Notes()
     if out:
-        atomic.check_file(Path(out), studies.input_files(study))
+        writing.check_file(Path(out), studies.input_files(study))
     windows = measure_study(study, settings, expand(settings.feature_set or ()), notes)
     note_empty_features(windows, notes)
-    if unusable := np.count_nonzero(windows.table["quality"] == UNUSABLE):
-        notes.add(
-            f"{unusable} of {len(windows.table)} window(s) are unusable; see the column reason"
-        )
-    table = windows.table.reset_index(drop=True)
-    table.attrs["read_as"] = windows.read_as
+    if unusable := np.count_nonzero(~windows.usable):
+        total = counted(len(windows.frame), "window")
+        notes.add(f"unusable: {unusable} of {total}; see the column reason")
+    table = windows.frame
+    table.attrs["read_as"] = windows.origin.read_as
     if out:
         write_csv(table, Path(out))
     return table

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,23 +11,24 @@ import pandas as pd
 
 from stressml._cohort import studies
 from stressml._cohort.marker_table import tabulate
-from stressml._cohort.studies import PathLike, StudyLike
-from stressml._cohort.windows import KEY_COLUMNS, Notes, measure_study, subjects_text
-from stressml._commands.models import load_model
-from stressml._features.quality import UNUSABLE
-from stressml._models.model import FAR_SDS, Model
+from stressml._cohort.studies import StudyLike
+from stressml._cohort.windows import measure_study
+from stressml._models.doubts import answers_with_doubts
+from stressml._models.model import Model
 from stressml._readers.tables.markers import read_markers
-from stressml._reports import canvas, figures
-from stressml._store import atomic
+from stressml._reports.timeline import plot_kind, write_timeline
+from stressml._store.shelf import load_model
 from stressml._store.tables import write_csv
-from stressml._types.errors import InputError, listing, unknown
+from stressml._types import writing
+from stressml._types.errors import InputError, listing
+from stressml._types.given import PathLike
+from stressml._types.notes import Notes, data_of
 from stressml._types.settings import Settings, resolve, validated
 from stressml._types.study import REST, Stretch, Study
-from stressml._validation.dataset import with_baselines
+from stressml._validation.references import with_baselines
 
-_PLOT_KINDS = ("png", "svg", "pdf")
-_MOST_PLOTTED = 24
-_FAR_SHARE = 0.1
+_SCORED_STRETCH = 1
+"""With a baseline file, the study is that file and then the recording to be scored."""
 
 
 def predict(
@@ -44,20 +44,23 @@ def predict(
     The model brings its own windows and feature settings. One trained with a personal baseline
     needs ``baseline=`` for a lone recording, and uses each subject's first rest in a study.
     """
-    given, notes = resolve("predict", settings, options), Notes()
+    given = resolve("predict", settings, options)
+    notes = Notes()
     loaded = model if isinstance(model, Model) else load_model(model)
-    stored = validated(loaded._settings)
-    settings = replace(given, **{name: getattr(stored, name) for name in loaded._settings})
-    if settings.plot and settings.plot.suffix[1:].lower() not in _PLOT_KINDS:
-        raise unknown("kind of plot file", settings.plot.suffix[1:], _PLOT_KINDS)
-    fused = loaded._marker_units is not None
+    stored = validated(loaded.measurement.settings)
+    settings = replace(
+        given, **{name: getattr(stored, name) for name in loaded.measurement.settings}
+    )
+    if settings.plot:
+        plot_kind(settings.plot)
+    fused = loaded.measurement.marker_units is not None
     if fused:
         study = studies.load_study(settings.study, settings) if settings.study else None
     else:
         study = _with_baseline_row(studies.load_either(source, settings), settings)
     named = [Path(x) for x in (model, source, settings.columns) if isinstance(x, str | os.PathLike)]
     for path in filter(None, (out, settings.plot)):
-        atomic.check_file(Path(path), chain(named, studies.input_files(study) if study else []))
+        writing.check_file(Path(path), chain(named, studies.input_files(study) if study else []))
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
     if study and not fused:
@@ -67,7 +70,7 @@ def predict(
     if out:
         write_csv(table, Path(out))
     if settings.plot:
-        _plot(table, loaded, settings.plot, notes)
+        write_timeline(table, loaded, settings.plot, notes)
     return table
 
 
@@ -76,27 +79,25 @@ def _on_windows(model: Model, study: Study, settings: Settings, notes: Notes) ->
         raise InputError(
             "--study and --columns are for a fused model, and this one is not. Leave them out."
         )
-    windows = measure_study(study, settings, model._features, notes)
-    table = windows.table
+    table = measure_study(study, settings, model.measurement.features, notes)
     if settings.baseline:
-        if windows.excluded:
-            raise InputError(str(windows.excluded[0]))
-        table = table[table.index == 1]
-    if table.empty:
+        if table.origin.excluded:
+            raise InputError(str(table.origin.excluded[0]))
+        table = table.rows(table.stretch == _SCORED_STRETCH)
+    if table.frame.empty:
         raise InputError(
             f"{study.name}: no window of the model fits outside the baseline. Record for longer."
         )
     if settings.calibrate_s:
-        table = with_baselines(table, windows.baselines, model._features)
-    trained_on, found = set(model.about.get("respiration", [])), set(table["resp_source"]) - {""}
-    if trained_on and found - trained_on:
+        table = with_baselines(table)
+    trained_on = set(model.about.get("respiration", []))
+    if trained_on and table.resp_sources - trained_on:
         notes.add(
             f"the model learned respiration from {listing(trained_on)}, and here it comes from "
-            f"{listing(found)}"
+            f"{listing(table.resp_sources)}"
         )
-    reasons = np.where(table["quality"] == UNUSABLE, table["reason"], "")
-    scored = table[KEY_COLUMNS].assign(**_score(model, table, reasons, notes, "window"))
-    return pd.concat([scored, table[windows.carried]], axis=1).reset_index(drop=True)
+    answers = answers_with_doubts(model, table.frame, table.reasons, notes, "window")
+    return pd.concat([table.keys.assign(**answers), table.others], axis=1)
 
 
 def _with_baseline_row(study: Study, settings: Settings) -> Study:
@@ -133,73 +134,28 @@ def _on_markers(
 ) -> pd.DataFrame:
     if not isinstance(source, str | os.PathLike) or settings.plot or settings.baseline:
         raise InputError("a fused model takes a marker table, and neither --plot nor --baseline.")
-    markers, windows = read_markers(Path(source), settings, None), None
+    markers = read_markers(Path(source), settings, None)
+    windows = None
     notes.add(*markers.notes)
-    for measure, unit in (model._marker_units or {}).items():
+    for measure, unit in (model.measurement.marker_units or {}).items():
         if unit and markers.units.get(measure, unit) not in (unit, ""):
             raise InputError(
                 f"{source}: {measure} is in {markers.units[measure]}, and the model learned "
                 f"{unit}. Convert it."
             )
-    if model._features:
+    if model.measurement.features:
         if not study:
             raise InputError(
                 "this model needs HRV from recordings. Give their study table with --study."
             )
-        windows = measure_study(study, settings, model._features, notes)
+        windows = measure_study(study, settings, model.measurement.features, notes)
     table = tabulate(
         markers, windows, settings, notes, model.about.get("own_sd_measures", [])
     ).values
     scored = pd.DataFrame(
-        _score(model, table, np.full(len(table), "", object), notes, "subject"), table.index
+        answers_with_doubts(model, table, np.full(len(table), "", object), notes, "subject"),
+        table.index,
     )
     if doubtful := list(scored.index[scored["note"] != ""]):
-        notes.add(f"{subjects_text(doubtful)} have missing or unusual values; see the column note")
+        notes.add(f"{data_of(doubtful)} have missing or unusual values; see the column note")
     return scored.reset_index()
-
-
-def _score(
-    model: Model, table: pd.DataFrame, reasons: np.ndarray, notes: Notes, unit: str
-) -> dict[str, Any]:
-    """The prediction columns, with a note on each row that the model is unsure ground for."""
-    empty, far = model._doubts(table)
-    reasons = np.where(
-        (reasons == "") & empty.all(axis=1), "none of the model's inputs could be measured", reasons
-    )
-    usable, names = reasons == "", np.array(model._measures)[model._used]
-    remarks = [list[str]() for _ in range(len(table))]
-    for found, words in (
-        (far, f"over {FAR_SDS:g} SD from the training data"),
-        (empty, "empty, so taken as the training mean"),
-    ):
-        rows = np.flatnonzero(found.any(axis=1) & usable)
-        for row in rows:
-            remarks[row].append(f"{listing(names[found[row]], 3)}: {words}")
-        if len(rows) > _FAR_SHARE * usable.sum():
-            which = listing(names[found[rows].any(axis=0)], 5)
-            notes.add(
-                f"in {len(rows)} of {usable.sum()} {unit}(s), an input is {words} ({which}); "
-                "trust those predictions less"
-            )
-    if not usable.all():
-        notes.add(
-            f"{np.sum(~usable)} of {len(usable)} {unit}(s) are unusable; see the column reason"
-        )
-    return model._answers(table) | {
-        "reason": reasons,
-        "note": ["; ".join(r) for r in remarks],
-    }
-
-
-def _plot(table: pd.DataFrame, model: Model, path: Path, notes: Notes) -> None:
-    order = table.groupby(["subject", "file"], sort=False).ngroup()
-    if order.max() >= _MOST_PLOTTED:
-        notes.add(f"the plot shows the first {_MOST_PLOTTED} of {order.max() + 1} recordings")
-    draw = partial(
-        figures.timeline,
-        table[order < _MOST_PLOTTED],
-        model.classes,
-        bool(model.about.get("simulated")),
-    )
-    with atomic.new_file(path) as partial_file:
-        canvas.save(draw, partial_file, path.suffix[1:].lower())

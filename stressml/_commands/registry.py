@@ -3,6 +3,7 @@
 import importlib
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,32 +61,40 @@ COMMANDS = {
         "per-stage tables, paired tests and time courses",
     ),
     "export": Command(
-        "models.export_model", ("MODEL",), "PATH", "write a model as ONNX or for MLflow"
+        "export.export_model", ("MODEL",), "PATH", "write a model as ONNX or for MLflow"
     ),
 }
 
 
-def execute(name: str, inputs: Sequence[Any], out: Any, options: dict[str, Any]) -> Any:
+@dataclass(frozen=True)
+class Call:
+    command: str
+    inputs: Sequence[Any]
+    out: Any
+    options: dict[str, Any]
+
+
+def execute(call: Call) -> Any:
     """Call a command's function."""
+    name = call.command
+    inputs = call.inputs
     command = COMMANDS[name]
     repeated = bool(command.inputs) and command.inputs[-1].endswith("...")
     if len(inputs) != len(command.inputs) and not (repeated and inputs):
         raise InputError(
-            f"{name} takes the input(s) {' '.join(command.inputs) or 'none'}, and {len(inputs)} "
+            f"{name} takes as input {' '.join(command.inputs) or 'none'}, and {len(inputs)} "
             "were given."
         )
-    if out is None and not command.out.startswith("["):
+    if call.out is None and not command.out.startswith("["):
         raise InputError(f"{name} needs a place for its result. Give --out {command.out}.")
-    resolve(name, None, options)  # A mistyped setting should not wait for the slow imports.
+    resolve(name, None, call.options)  # A mistyped setting should not wait for the slow imports.
     module, _, function = command.function.partition(".")
-    call = getattr(importlib.import_module(f"stressml._commands.{module}"), function)
-    return call(*([list(inputs)] if repeated else inputs), out=out, **options)
+    run = getattr(importlib.import_module(f"stressml._commands.{module}"), function)
+    return run(*([list(inputs)] if repeated else inputs), out=call.out, **call.options)
 
 
-def plan_experiment(
-    file: str | os.PathLike[str], out: Any, options: dict[str, Any]
-) -> tuple[str, list[str], Any, dict[str, Any]]:
-    """The arguments of ``execute`` that an experiment file stands for."""
+def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, Any]) -> Call:
+    """The call that an experiment file stands for."""
     from stressml._readers.files import naming
     from stressml._store.experiment_file import read_experiment
 
@@ -94,12 +103,12 @@ def plan_experiment(
         resolve(found.command, None, found.options)
     inputs = list(found.inputs)
     if COMMANDS[found.command].inputs[:1] == ("MODEL",) and inputs and not Path(inputs[0]).exists():
-        from stressml._commands.models import shipped_models
+        from stressml._store.shelf import shipped_models
 
         inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
     if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
         options = {name: value for name, value in options.items() if name != "overwrite"}
-    return found.command, inputs, out or found.out, found.options | options
+    return Call(found.command, inputs, out or found.out, found.options | options)
 
 
 def run_experiment(
@@ -109,4 +118,4 @@ def run_experiment(
 
     ``out`` and ``options`` take the place of the file's own.
     """
-    return execute(*plan_experiment(file, out, options))
+    return execute(plan_experiment(file, out, options))

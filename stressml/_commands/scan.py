@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._cohort.studies import PathLike
 from stressml._readers import files
 from stressml._readers.formats import wesad
 from stressml._readers.tables.study import condition_names
-from stressml._store import atomic
 from stressml._store.tables import STANDARD_OUTPUT, write_csv
+from stressml._types import writing
 from stressml._types.arrays import runs
-from stressml._types.errors import InputError, listing, warn
+from stressml._types.errors import InputError, counted, listing, warn
+from stressml._types.given import PathLike
 from stressml._types.settings import Settings, resolve
 from stressml._types.study import REST, STRESS
 
@@ -26,7 +26,7 @@ _COLUMNS = {"rate_hz": "rate", "resp_rate_hz": "resp_rate"}
 def _folder(folder: PathLike, out: PathLike, settings: Settings) -> Path:
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
-    atomic.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
+    writing.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
     return Path(folder)
 
 
@@ -36,7 +36,8 @@ def _from_table(file: Path, out: PathLike) -> str:
 
 
 def _as_expression(pattern: str) -> re.Pattern[str]:
-    expression, seen = "", set()
+    expression = ""
+    seen = set()
     for index, part in enumerate(_FIELD.split(pattern.replace("\\", "/"))):
         if not index % 2:
             expression += re.escape(part).replace(r"\*", "[^/]*")
@@ -59,14 +60,18 @@ def scan_folder(
 ) -> pd.DataFrame:
     """A study table from the files whose names fit ``pattern``. Each field becomes a column."""
     settings = resolve("scan", settings, options)
-    root, greedy = _folder(folder, out, settings), _as_expression(settings.pattern or "")
+    root = _folder(folder, out, settings)
+    greedy = _as_expression(settings.pattern or "")
     lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
     shared = {_COLUMNS.get(k, k): v for k, v in settings.subset("file").items() if v is not None}
     if "resp_file" in shared:
         raise InputError(
             "--resp-file would name one file for every row. Add that column afterwards."
         )
-    meanings, rows, skipped, unclear = condition_names(settings.rest, settings.stress), [], [], []
+    meanings = condition_names(settings.rest, settings.stress)
+    rows = []
+    skipped = []
+    unclear = []
     for file in sorted(root.rglob("*")):
         name = file.relative_to(root).as_posix()
         if not file.is_file() or "/." in f"/{name}" or file.resolve() == Path(out).resolve():
@@ -77,7 +82,8 @@ def scan_folder(
         if not readings:
             skipped.append(name)
             continue
-        unclear += [name] * (not known and readings[0] != readings[1])
+        if not known and readings[0] != readings[1]:
+            unclear.append(name)
         fields = (known or readings)[0]
         condition = meanings.get(fields["condition"].casefold(), fields["condition"])
         phase = {"phase": fields["condition"]} if settings.rest or settings.stress else {}
@@ -99,7 +105,7 @@ def scan_folder(
             "with --rest and --stress."
         )
     if skipped:
-        warn(f"{len(skipped)} file(s) do not fit the pattern: {listing(skipped, 6)}")
+        warn(f"skipped {counted(len(skipped), 'file')} outside the pattern: {listing(skipped, 6)}")
     table = pd.DataFrame(rows)
     write_csv(table, Path(out))
     return table
@@ -109,7 +115,8 @@ def scan_wesad(
     folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
 ) -> pd.DataFrame:
     """A study table of WESAD's baseline, stress and amusement periods, pointing at its pickles."""
-    root, rows = _folder(folder, out, resolve("wesad", settings, options)), []
+    root = _folder(folder, out, resolve("wesad", settings, options))
+    rows = []
     found = [file for file in root.rglob("S*.pkl") if re.fullmatch(r"S\d+", file.stem)]
     if not found:
         raise InputError(

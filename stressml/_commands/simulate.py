@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._cohort.studies import PathLike
-from stressml._store import atomic
+from stressml._store import folders
 from stressml._store.tables import write_csv
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError, unknown
+from stressml._types.given import PathLike
 from stressml._types.study import REST, STRESS
 from stressml.signals._beats.simulate import band_noise, draw_ecg, ipfm_beats
 
-_DRIVE_HZ, _ECG_HZ = 10, 250
+_DRIVE_HZ = 10
+_ECG_HZ = 250
 _RESPONSES = ("heart", "cortisol", "bp", "pulse")
 _RESPONSE_SD = 0.35
 _CORTISOL_SAMPLES = ((REST, -1, 0.0), (STRESS, 20, 1.0), (STRESS, 30, 0.8), ("recovery", 60, 0.2))
@@ -65,15 +66,15 @@ def simulate_study(
     group_effect = effect if group_effect is None else group_effect
     if n_subjects < 1 or duration_s < 10 or not (0 <= effect <= 4 and 0 <= group_effect <= 4):
         raise InputError("simulation needs a subject, at least 10 s, and effects from 0 to 4.")
-    atomic.check_folder(Path(out), overwrite=False)
-    rows, readings, beats_s = list[dict[str, Any]](), list[tuple[Any, ...]](), {}
-    with atomic.new_folder(Path(out), overwrite=False) as folder:
+    folders.check_folder(Path(out), overwrite=False)
+    rows = []
+    readings: list[tuple[Any, ...]] = []
+    beats_s = {}
+    with folders.new_folder(Path(out), overwrite=False) as folder:
         for index in range(n_subjects):
             rng = np.random.default_rng([seed, index])
-            subject, group = (
-                f"sim{index + 1:0{len(str(n_subjects))}d}",
-                ("control", "blunted")[index % 2],
-            )
+            subject = f"sim{index + 1:0{len(str(n_subjects))}d}"
+            group = "blunted" if index % 2 else "control"
             shift = group_effect * (0.5 - index % 2)
             response = dict(
                 zip(
@@ -84,7 +85,7 @@ def simulate_study(
             )
             resting = _resting(rng)
             for condition in (REST, STRESS):
-                state = _state(resting, response["heart"] * (condition == STRESS), rng)
+                state = _state(resting, response["heart"] if condition == STRESS else 0.0, rng)
                 file = f"{subject}_{condition}.{'edf' if signal == 'ecg' else 'txt'}"
                 beats_s[file] = _record(folder / file, state, round(duration_s), rng)
                 rows.append(
@@ -122,7 +123,8 @@ def simulate_study(
 
 def _spread(rng: np.random.Generator, effect: float, group_effect: float) -> Floats:
     """People differ in how they respond, unless nobody responds at all."""
-    return rng.normal(size=len(_RESPONSES)) * bool(effect or group_effect)
+    spread = rng.normal(size=len(_RESPONSES))
+    return spread if effect or group_effect else np.zeros(len(spread))
 
 
 def _resting(rng: np.random.Generator) -> dict[str, float]:
@@ -143,7 +145,8 @@ def _state(
     resting: dict[str, float], response: float, rng: np.random.Generator
 ) -> dict[str, float]:
     """Stress speeds up the heart and breathing, and damps the respiratory arrhythmia."""
-    slopes, drifts = (0.14, 0.2, 0.05, -0.45), (0.02, 0.04, 0.08, 0.08)
+    slopes = (0.14, 0.2, 0.05, -0.45)
+    drifts = (0.02, 0.04, 0.08, 0.08)
     return {
         name: float(value * rng.lognormal(slope * response, drift))
         for (name, value), slope, drift in zip(resting.items(), slopes, drifts, strict=True)
@@ -206,6 +209,7 @@ def _markers(response: dict[str, float], rng: np.random.Generator) -> list[tuple
     for biomarker, measure, unit, mean, spread, rise, error in _VITALS:
         own = rng.normal(mean, spread)
         for condition in (REST,) * 3 + (STRESS,) * 3:
-            value = own + rise * response[biomarker] * (condition == STRESS) + rng.normal(0, error)
+            change = rise * response[biomarker] if condition == STRESS else 0.0
+            value = own + change + rng.normal(0, error)
             readings.append((biomarker, measure, condition, None, round(value), unit))
     return readings

@@ -30,6 +30,8 @@ FAMILIES = (
     cross.FAMILY,
 )
 FEATURES = {feature.name: feature for family in FAMILIES for feature in family.features}
+HEART_RATE = "mean_rr_ms"
+"""The feature that stands for heart rate alone."""
 
 
 def _of(*families: Family) -> list[str]:
@@ -76,3 +78,8 @@ def expand(names: Iterable[str]) -> tuple[str, ...]:
             raise unknown("feature set or feature", name, [*SETS, *FEATURES])
         found += SETS.get(name, [name])
     return tuple(dict.fromkeys(found))
+
+
+def log_floors(names: Iterable[str]) -> dict[str, float]:
+    """The skewed ones among these features, each with the least value of its logarithm's input."""
+    return {name: floor for name in names if (floor := FEATURES[name].log_floor)}

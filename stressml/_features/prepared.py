@@ -41,7 +41,8 @@ class Prepared:
 
 def prepare(recording: Recording, settings: Settings, with_belt: bool = True) -> Prepared:
     """Find the beats of a recording."""
-    cardiac, second = recording.cardiac, None
+    cardiac = recording.cardiac
+    second = None
     if isinstance(cardiac, Signal) and recording.signal == "ecg":
         ecg = cardiac
         cardiac = detect_in_pieces(ecg.samples, ecg.rate_hz, settings.detector)
@@ -67,7 +68,9 @@ def _second_opinion(ecg: Signal, first: str) -> Floats:
 
 def _thinned(signal: Signal, factor: int) -> Signal:
     """Means of ``factor`` samples, centred on every ``factor``-th, read a piece at a time."""
-    size, lead, means = factor * 2**15, factor // 2, [np.empty(0)]
+    size = factor * 2**15
+    lead = factor // 2
+    means = [np.empty(0)]
     for start in range(-lead, len(signal.samples) - lead, size):
         piece = np.asarray(signal.samples[max(start, 0) : start + size], dtype=float)
         before = max(-start, 0)

@@ -6,10 +6,8 @@ import numpy as np
 
 from stressml._features.window import Window
 from stressml._types.arrays import Floats
+from stressml._types.quality import FAIR, GOOD, UNUSABLE
 
-GOOD = "good"
-FAIR = "fair"
-UNUSABLE = "unusable"
 _FEWEST_INTERVALS = 5
 
 

@@ -16,9 +16,9 @@ from stressml._learning.splits import subject_folds
 from stressml._learning.steps import Average, Chain, Change, Modulus, Scale, apply
 from stressml._learning.tuning import make_task, tune
 from stressml._types.arrays import Floats, Ints, Mask
+from stressml._types.markers import CORTISOL, HRV
 
 STRATEGIES = ("serial", "euclidean", "kernel", "decision")
-ANCHOR, SELECTED = "cortisol", "hrv"
 _ORDER = ("hrv", "bp", "pulse")
 
 
@@ -30,10 +30,10 @@ class Row(NamedTuple):
 
 def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
     """Each biomarker alone; then each with cortisol, or every pair if there is none; then all."""
-    others = sorted(set(biomarkers) - {ANCHOR}, key=lambda b: ((*_ORDER, b).index(b), b))
-    everything = (*others, *[ANCHOR] * (ANCHOR in biomarkers))
-    pairs = [(b, ANCHOR) for b in others] if ANCHOR in biomarkers else combinations(others, 2)
-    groups = [*pairs, *[everything] * (len(everything) > 2)]
+    others = sorted(set(biomarkers) - {CORTISOL}, key=lambda b: ((*_ORDER, b).index(b), b))
+    everything = (*others, CORTISOL) if CORTISOL in biomarkers else tuple(others)
+    pairs = [(b, CORTISOL) for b in others] if CORTISOL in biomarkers else combinations(others, 2)
+    groups = [*pairs, everything] if len(everything) > 2 else list(pairs)
     singles = [Row((biomarker,), "single") for biomarker in everything]
     return singles + [Row(group, strategy) for group in groups for strategy in STRATEGIES]
 
@@ -54,15 +54,18 @@ class Fuser:
     """What is learned from one training set, shared by all the rows that can share it."""
 
     def __init__(self, cohort: Cohort, y: Ints, train: Ints) -> None:
-        self.recipe, self._y = cohort.recipe, y[train]
+        self.recipe = cohort.recipe
+        self._y = y[train]
         self.change: Change = fit_reactivity(cohort.x[train], cohort.unscaled)
         self._reactivity = self.change(cohort.x[train])
         self._scale: Scale = fit_scale(self._reactivity)
-        self.blocks, self.convergence = dict(cohort.blocks), list[float]()
+        self.blocks = dict(cohort.blocks)
+        self.convergence: list[float] = []
         for name, columns in cohort.blocks.items():
-            recipe = self.recipe if name == SELECTED else Recipe(self.recipe.classifier)
+            recipe = self.recipe if name == HRV else Recipe(self.recipe.classifier)
             found = choose_columns(self._reactivity, self._scale, columns, self._task, recipe)
-            self.blocks[name], self.convergence = found[0], found[1] or self.convergence
+            self.blocks[name] = found.columns
+            self.convergence = found.convergence or self.convergence
         self._chains: dict[Row, Chain] = {}
 
     @cached_property
@@ -86,7 +89,8 @@ class Fuser:
         if row.strategy == "euclidean":
             front = (filling(scale), Modulus(np.concatenate(places[:-1]), places[-1]))
             front += (fit_scale(apply(front, self._reactivity)),)
-        z, blocks = apply(front, self._reactivity), places if row.strategy == "kernel" else None
+        z = apply(front, self._reactivity)
+        blocks = places if row.strategy == "kernel" else None
         return front + tune(z, self._task, self.recipe.classifier, blocks).chain
 
 
@@ -116,7 +120,8 @@ def cross_validate(
     rng = np.random.default_rng(seed)
     folds = np.array([subject_folds(y[among], among, cohort.folds, rng) for _ in range(repeats)])
     probabilities = np.empty((len(cohort.rows), repeats, len(among), int(y.max()) + 1))
-    selected, convergence = [], []
+    selected = []
+    convergence = []
     for repeat, assigned in enumerate(folds):
         for fold in range(assigned.max() + 1):
             test = assigned == fold
@@ -124,7 +129,7 @@ def cross_validate(
             reactivity = fuser.change(cohort.x[among[test]])
             for index, row in enumerate(cohort.rows):
                 probabilities[index, repeat, test] = apply(fuser.chain(row), reactivity)
-            selected.append(fuser.blocks.get(SELECTED, np.empty(0, int)))
+            selected.append(fuser.blocks.get(HRV, np.empty(0, int)))
             convergence.append(fuser.convergence)
     return Validated(probabilities, folds, selected, convergence)
 

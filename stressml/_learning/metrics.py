@@ -3,11 +3,9 @@
 import numpy as np
 
 from stressml._types.arrays import Floats, Ints
+from stressml._types.scores import NAMES, Estimate, Scores
 
-NAMES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "f1", "auc")
 RESAMPLES = 2000
-
-Estimate = dict[str, float]
 
 
 def resample_subjects(count: int, seed: int) -> Floats:
@@ -28,8 +26,11 @@ def weighted_metrics(
     cell = (subjects * classes + y) * classes + probabilities.argmax(axis=1)
     own = np.bincount(cell, minlength=draws.shape[1] * classes**2).reshape(draws.shape[1], -1)
     confusion = (draws @ own).reshape(-1, classes, classes)
-    hits, actual, called = confusion.diagonal(0, 1, 2), confusion.sum(2), confusion.sum(1)
-    total, scored = actual.sum(axis=1, keepdims=True), slice(int(classes == 2), None)
+    hits = confusion.diagonal(0, 1, 2)
+    actual = confusion.sum(2)
+    called = confusion.sum(1)
+    total = actual.sum(axis=1, keepdims=True)
+    scored = slice(1 if classes == 2 else 0, None)
     recall = _share(hits, actual)
     areas = [auc(y == k, probabilities[:, k], subjects, draws) for k in range(classes)[scored]]
     return {
@@ -48,7 +49,8 @@ def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> F
     """The area under the ROC curve for each row of subject counts. Ties count half."""
     count = draws.shape[1]
     # wins[a, b]: how many pairs of a's positive and b's negative windows are in the right order.
-    wins, positives = np.zeros((count, count)), score[positive]
+    wins = np.zeros((count, count))
+    positives = score[positive]
     for b in np.unique(subjects[~positive]):
         theirs = np.sort(score[~positive & (subjects == b)])
         below = np.searchsorted(theirs, positives) + np.searchsorted(theirs, positives, "right")
@@ -61,14 +63,11 @@ def interval(values: Floats) -> Estimate:
     """The first value, and the central 95 % of the others."""
     others = values[1:][np.isfinite(values[1:])]
     low, high = np.quantile(others, [0.025, 0.975]) if len(others) else (np.nan, np.nan)
-    return {"value": float(values[0]), "low": float(low), "high": float(high)}
+    return Estimate(float(values[0]), float(low), float(high))
 
 
-def summary(found: dict[str, Floats]) -> dict[str, float]:
-    """Each metric's value, and the balanced accuracy's ``low`` and ``high``."""
-    bounds = interval(found["balanced_accuracy"])
-    values = {name: float(resampled[0]) for name, resampled in found.items()}
-    return values | {"low": bounds["low"], "high": bounds["high"]}
+def scores(found: dict[str, Floats]) -> Scores:
+    return Scores(**{name: interval(values) for name, values in found.items()})
 
 
 def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:

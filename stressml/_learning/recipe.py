@@ -1,7 +1,7 @@
 """Everything that is learned from a training set, in one function, so that folds cannot leak."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -43,22 +43,27 @@ class Fitted:
     convergence: list[float]
 
 
-def choose_columns(
-    x: Floats, scale: Scale, among: Ints, task: Task, recipe: Recipe
-) -> tuple[Ints, list[float]]:
+class Chosen(NamedTuple):
+    columns: Ints
+    convergence: list[float]
+    """The search's best fitness after each generation."""
+
+
+def choose_columns(x: Floats, scale: Scale, among: Ints, task: Task, recipe: Recipe) -> Chosen:
     """Those of these columns that vary and, if there is a search, that it selects."""
     among = among[varying(scale)[among]] if varying(scale)[among].any() else among[:1]
     if recipe.search is None or len(among) < 2:
-        return among, []
+        return Chosen(among, [])
     from stressml._learning.selection import select
 
     found = select(scale.only(among)(x), task.y, task.subjects, recipe.search, recipe.seed)
-    return among[found.mask], found.best_fitness
+    return Chosen(among[found.mask], found.best_fitness)
 
 
 def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     """Impute, scale, select, tune and calibrate, on these rows alone."""
-    task, scale = make_task(y, subjects, recipe.seed), fit_scale(x)
+    task = make_task(y, subjects, recipe.seed)
+    scale = fit_scale(x)
     columns, convergence = choose_columns(x, scale, np.arange(x.shape[1]), task, recipe)
     scale = scale.only(columns)
     tuned = tune(scale(x), task, recipe.classifier)

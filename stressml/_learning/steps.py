@@ -49,8 +49,13 @@ class Scale:
         return np.minimum(np.maximum(z, -self.limit), self.limit)
 
     def only(self, kept: Ints) -> "Scale":
-        fill, centre, spread = self.fill[kept], self.centre[kept], self.spread[kept]
-        return Scale(self.columns[kept], fill, centre, spread, self.limit)
+        return Scale(
+            columns=self.columns[kept],
+            fill=self.fill[kept],
+            centre=self.centre[kept],
+            spread=self.spread[kept],
+            limit=self.limit,
+        )
 
 
 @dataclass(frozen=True, eq=False)

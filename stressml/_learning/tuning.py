@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stressml._learning.calibration import best_calibration
-from stressml._learning.machines import EXACT_UP_TO, MACHINES, Task
+from stressml._learning.machines import EXACT_UP_TO, MACHINES, LeastSquares, SupportVectors, Task
 from stressml._learning.splits import balanced_weights, encode
-from stressml._learning.steps import Chain, Linear, Rbf, apply
+from stressml._learning.steps import Chain, Linear, Rbf, Softmax, apply
 from stressml._types.arrays import Floats, Ints
 
 LANDMARKS = 300
@@ -24,6 +24,11 @@ class Classifier:
     kernel: str = "linear"
     costs: tuple[float, ...] = COSTS
     gammas: tuple[float, ...] = GAMMAS
+
+    @property
+    def name(self) -> str:
+        kernel = "linear" if self.kernel == "linear" else "RBF"
+        return f"{kernel} {'SVM' if self.model == 'svm' else 'LS-SVM'}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +55,55 @@ def tune(
     for row, columns in zip(factors, blocks or [np.arange(z.shape[1])], strict=True):
         row[columns] = 1 / len(columns)
     shares = np.full(len(factors), 1 / len(factors)) if shares is None else shares / shares.sum()
-    costs, best = np.array(classifier.costs) / len(z), None
-    for gamma, front, mapping in _representations(z, classifier, factors, shares, task.seed):
-        matrix = apply(front, z) if mapping is None else apply((*front, _linear(mapping)), z)
-        machine = MACHINES[classifier.model](matrix, mapping is None, task)
+    costs = np.array(classifier.costs) / len(z)
+    best = None
+    for space in _spaces(z, classifier, factors, shares, task.seed):
+        machine = MACHINES[classifier.model](space.matrix(z), space.mapping is None, task)
         index, loss, softmax = best_calibration(machine.held_out(costs), task.y, task.weights)
-        if best is None or loss < best[0]:
-            best = (loss, gamma, front, mapping, float(costs[index]), machine, softmax)
+        if best is None or loss < best.loss:
+            cost = float(costs[index])
+            best = _Candidate(loss=loss, space=space, cost=cost, machine=machine, softmax=softmax)
     assert best is not None
-    _, gamma, front, mapping, cost, machine, softmax = best
-    coefficients, bias = machine.fit(cost)
-    linear = Linear(coefficients if mapping is None else mapping @ coefficients, bias)
-    return Tuned((*front, linear, softmax), {"C": cost} | ({"gamma": gamma} if gamma else {}))
+    return best.fitted()
 
 
-def _linear(mapping: Floats) -> Linear:
-    return Linear(mapping, np.zeros(mapping.shape[1]))
+@dataclass(frozen=True, eq=False)
+class _Space:
+    """Where a machine works: the steps to a kernel, and a map from there to explicit features."""
+
+    gamma: float
+    front: Chain
+    mapping: Floats | None
+
+    def matrix(self, z: Floats) -> Floats:
+        if self.mapping is None:
+            return apply(self.front, z)
+        return apply((*self.front, Linear(self.mapping, np.zeros(self.mapping.shape[1]))), z)
 
 
-def _representations(
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Candidate:
+    loss: float
+    space: _Space
+    cost: float
+    machine: LeastSquares | SupportVectors
+    softmax: Softmax
+
+    def fitted(self) -> Tuned:
+        coefficients, bias = self.machine.fit(self.cost)
+        if self.space.mapping is not None:
+            coefficients = self.space.mapping @ coefficients
+        parameters = {"C": self.cost}
+        if self.space.gamma:
+            parameters["gamma"] = self.space.gamma
+        return Tuned((*self.space.front, Linear(coefficients, bias), self.softmax), parameters)
+
+
+def _spaces(
     z: Floats, classifier: Classifier, factors: Floats, shares: Floats, seed: int
-) -> Iterator[tuple[float, Chain, Floats | None]]:
-    """Each γ, the steps to its kernel, and the map from there to explicit features, if any."""
+) -> Iterator[_Space]:
     if classifier.kernel == "linear":
-        yield 0.0, (), np.diag(np.sqrt(shares @ factors))
+        yield _Space(0.0, (), np.diag(np.sqrt(shares @ factors)))
         return
     exact = len(z) <= EXACT_UP_TO
     support = (
@@ -81,7 +111,7 @@ def _representations(
     )
     for gamma in classifier.gammas:
         kernel = Rbf(support, gamma * factors, shares)
-        yield gamma / z.shape[1], (kernel,), None if exact else nystroem_map(kernel)
+        yield _Space(gamma / z.shape[1], (kernel,), None if exact else nystroem_map(kernel))
 
 
 def nystroem_map(kernel: Rbf) -> Floats:

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._models.model import Model
-from stressml._models.model_file import read_model, save_model
+from stressml._models.model import Model, answers, read_model
+from stressml._models.model_file import save_model
 
 FILE_NAME = "model.stressml"
 _NEEDED_TO_LOAD = ("numpy", "scipy", "pandas", "numba", "PyWavelets", "pydantic")
@@ -37,7 +37,7 @@ class _Served:
         self.model = model
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
-        return pd.DataFrame(self.model._answers(model_input))
+        return pd.DataFrame(answers(self.model, model_input))
 
 
 def load_served(path: str) -> _Served:

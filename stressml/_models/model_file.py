@@ -10,15 +10,16 @@ import numpy as np
 
 from stressml._features.catalogue import FEATURES
 from stressml._learning import steps
-from stressml._models.model import Model
+from stressml._models.parts import Computation, Measurement, ModelParts
 from stressml._readers import files
-from stressml._store import atomic
-from stressml._store.tables import plain
+from stressml._types import writing
 from stressml._types.errors import InputError, listing
+from stressml._types.plain import plain
 from stressml._types.settings import validated
 from stressml._version import __version__
 
-FORMAT, VERSION = "stressml-model", 1
+FORMAT = "stressml-model"
+VERSION = 1
 LARGEST = 256 * 2**20
 _STEPS: dict[str, Any] = {
     "log": steps.Log,
@@ -30,7 +31,8 @@ _STEPS: dict[str, Any] = {
     "softmax": steps.Softmax,
     "average": steps.Average,
 }
-_INDICES, _SCALARS = ("columns", "a", "b"), ("limit", "slope")
+_INDICES = ("columns", "a", "b")
+_SCALARS = ("limit", "slope")
 
 
 def _dump_chain(chain: steps.Chain) -> list[dict[str, Any]]:
@@ -60,30 +62,30 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def save_model(model: Model, path: Path) -> None:
+def save_model(model: ModelParts, path: Path) -> None:
     content = plain(
         {
             "target": model.target,
             "classes": model.classes,
             "about": dict(model.about),
-            "settings": dict(model._settings),
-            "features": model._features,
-            "marker_units": model._marker_units,
+            "settings": dict(model.measurement.settings),
+            "features": model.measurement.features,
+            "marker_units": model.measurement.marker_units,
             "inputs": model.inputs,
-            "measures": model._measures,
-            "used": model._used,
-            "typical": model._typical,
-            "front": _dump_chain(model._front),
-            "back": _dump_chain(model._back),
+            "measures": model.computation.measures,
+            "used": model.computation.used,
+            "typical": model.computation.typical,
+            "front": _dump_chain(model.computation.front),
+            "back": _dump_chain(model.computation.back),
         }
     )
     header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__}
-    with atomic.new_file(path) as partial:
+    with writing.new_file(path) as partial:
         stored = header | {"sha256": _checksum(content), "model": content}
         partial.write_text(json.dumps(stored) + "\n", encoding="utf-8")
 
 
-def read_model(path: Path) -> Model:
+def read_parts(path: Path) -> ModelParts:
     with files.naming(path):
         with files.open_bytes(path, LARGEST) as stream:
             head = stream.read(200)
@@ -104,30 +106,36 @@ def read_model(path: Path) -> Model:
             return _checked(_from_version_1(stored["model"]))
 
 
-def _from_version_1(content: dict[str, Any]) -> Model:
-    return Model(
-        str(content["target"]),
-        tuple(map(str, content["classes"])),
-        tuple(map(str, content["inputs"])),
-        dict(content["about"]),
-        tuple(map(str, content["measures"])),
-        np.array(content["used"], bool),
-        _load_chain(content["front"]),
-        _load_chain(content["back"]),
-        np.array(content["typical"], float).reshape(2, len(content["measures"])),
-        dict(content["settings"]),
-        tuple(map(str, content["features"])),
-        None if content["marker_units"] is None else dict(content["marker_units"]),
+def _from_version_1(content: dict[str, Any]) -> ModelParts:
+    units = content["marker_units"]
+    return ModelParts(
+        target=str(content["target"]),
+        classes=tuple(map(str, content["classes"])),
+        inputs=tuple(map(str, content["inputs"])),
+        about=dict(content["about"]),
+        computation=Computation(
+            front=_load_chain(content["front"]),
+            measures=tuple(map(str, content["measures"])),
+            used=np.array(content["used"], bool),
+            typical=np.array(content["typical"], float).reshape(2, len(content["measures"])),
+            back=_load_chain(content["back"]),
+        ),
+        measurement=Measurement(
+            settings=dict(content["settings"]),
+            features=tuple(map(str, content["features"])),
+            marker_units=None if units is None else dict(units),
+        ),
     )
 
 
-def _checked(model: Model) -> Model:
+def _checked(model: ModelParts) -> ModelParts:
     """A file with a right checksum may still be inconsistent, so run one row through it."""
-    if strange := [name for name in model._features if name not in FEATURES]:
+    if strange := [name for name in model.measurement.features if name not in FEATURES]:
         raise InputError(f"it needs {listing(strange)}, from a newer stressml. Upgrade stressml.")
-    validated(model._settings)
-    trial = model.predict_proba(np.ones((1, len(model.inputs))))
+    validated(model.measurement.settings)
+    computation = model.computation
+    trial = steps.apply(computation.chain, np.ones((1, len(model.inputs))))
     whole = trial.shape == (1, len(model.classes)) and np.isclose(trial.sum(), 1)
-    if not whole or model._used.shape != (len(model._measures),):
+    if not whole or computation.used.shape != (len(computation.measures),):
         raise InputError("it is damaged: its steps give no probabilities. Train it again.")
     return model

@@ -9,11 +9,12 @@ import numpy as np
 
 from stressml._learning import steps
 from stressml._models.model import Model
-from stressml._store import atomic
+from stressml._types import writing
 from stressml._types.errors import import_extra
 from stressml._version import __version__
 
-_OPSET, _IR_VERSION = 17, 8
+_OPSET = 17
+_IR_VERSION = 8
 
 
 class _Graph:
@@ -70,7 +71,8 @@ class _Graph:
 
     @step.register
     def _modulus(self, step: steps.Modulus, x: str) -> str:
-        width, squares = max(len(step.a), len(step.b)), self.op("Mul", x, x)
+        width = max(len(step.a), len(step.b))
+        squares = self.op("Mul", x, x)
         parts = [
             self.op("MatMul", self.op("Gather", squares, block, axis=1), np.eye(len(block), width))
             for block in (step.a, step.b)
@@ -107,8 +109,9 @@ class _Graph:
 
 def write_onnx(model: Model, path: Path) -> None:
     onnx = import_extra("onnx", "onnx", "Exporting to ONNX")
-    helper, graph = onnx.helper, _Graph(onnx)
-    result = graph.chain((*model._front, *model._back), "features")
+    helper = onnx.helper
+    graph = _Graph(onnx)
+    result = graph.chain(model.computation.chain, "features")
     graph.nodes.append(helper.make_node("Identity", [result], ["probabilities"]))
     ports = [
         helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["rows", len(columns)])
@@ -124,9 +127,9 @@ def write_onnx(model: Model, path: Path) -> None:
     described = {
         "feature_names": model.inputs,
         "classes": model.classes,
-        "settings": model._settings,
+        "settings": model.measurement.settings,
     }
     helper.set_model_props(exported, {key: json.dumps(value) for key, value in described.items()})
     onnx.checker.check_model(exported)
-    with atomic.new_file(path) as partial:
+    with writing.new_file(path) as partial:
         partial.write_bytes(exported.SerializeToString())

@@ -6,10 +6,10 @@ import numpy as np
 
 from stressml._readers import labels
 from stressml._readers.contents import Channel, Contents
-from stressml._readers.intervals import interval_unit
 from stressml._readers.sampled import as_signal
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError, listing
+from stressml._types.intervals import interval_unit
 from stressml._types.recording import Source
 from stressml.signals import detect_beats
 

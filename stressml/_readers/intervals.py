@@ -1,81 +1,55 @@
 """Beats from a column of intervals or of beat times."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stressml._readers import labels
 from stressml._readers.contents import CLOCK_UNITS_S, Channel, Clock, Contents
+from stressml._readers.sampled import dropout_note
 from stressml._types.arrays import Floats, Ints
 from stressml._types.beats import ARTEFACT, Beats
-from stressml._types.errors import InputError
+from stressml._types.errors import InputError, counted
+from stressml._types.intervals import checked_intervals, is_usual
 
-USUAL_INTERVAL_S = (0.25, 2.5)
 _EPOCH_S = 1e8
 _SETTLING = 10
 """A late Bluetooth packet is caught up within this many beats; a dropout never is."""
 
 
-def _usual(seconds: float) -> bool:
-    return USUAL_INTERVAL_S[0] <= seconds <= USUAL_INTERVAL_S[1]
+class ReadBeats(NamedTuple):
+    beats: Beats
+    unit: str
+    """The unit that the column was in."""
+    notes: list[str]
 
 
-def interval_unit(values: Floats) -> str | None:
-    """``ms`` or ``s`` if the values could be intervals in that unit."""
-    positive = values[np.isfinite(values) & (values > 0)]
-    middle = float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0
-    return "s" if _usual(middle) else "ms" if _usual(middle / 1000) else None
-
-
-def from_intervals(channel: Channel, contents: Contents) -> tuple[Beats, str, list[str]]:
-    """Beats, the unit that the intervals were in, and notes."""
+def from_intervals(channel: Channel, contents: Contents) -> ReadBeats:
     values = np.asarray(channel.samples[:], dtype=float)
-    unit = interval_unit(values)
-    if unit is None:
-        raise InputError(
-            f"the values of {channel.name!r} cannot be beat intervals in s or in ms. If they are "
-            "a heart rate or beat times, give the signal as hr or peaks."
-        )
-    _refuse_mixed_units(values, unit)
-    rr_ms = values * (1000 if unit == "s" else 1)
-    valid = np.isfinite(rr_ms) & (rr_ms >= 1)
-    part = slice(np.argmax(valid), len(valid) - np.argmax(valid[::-1]))
-    notes = []
-    if trimmed := len(valid) - len(valid[part]):
-        notes.append(f"{trimmed} missing or impossible interval(s) at the ends were trimmed")
-    rr_ms, valid = rr_ms[part], valid[part]
-    if not valid.all():
-        notes.append(f"{np.sum(~valid)} missing or impossible interval(s) became gaps")
-    lasting_ms = np.where(valid, rr_ms, np.median(rr_ms[valid]))
+    found = checked_intervals(values, channel.name)
+    part = found.part
+    notes = list(found.notes)
+    lasting_ms = found.lasting_ms
+    rr_ms = found.rr_ms
     if contents.lost is not None:
-        valid &= ~contents.lost[part]
-    rr_ms = np.where(valid, rr_ms, np.nan)
+        rr_ms = np.where(contents.lost[part], np.nan, rr_ms)
     code = np.zeros(len(rr_ms), np.uint8)
     if contents.flagged is not None and contents.flagged[part].any():
         code[contents.flagged[part]] = ARTEFACT
-        notes.append(f"{np.count_nonzero(code)} interval(s) are flagged by the device")
+        notes.append(f"{counted(int(np.count_nonzero(code)), 'interval')} flagged by the device")
     if contents.clock and len(contents.clock.stamps) == len(values):
         dropouts = _dropouts(contents.clock, part, lasting_ms)
         if dropouts is None:
             notes.append("the time stamps do not fit the intervals, so dropouts cannot be seen")
         before, lost_ms = dropouts or (np.empty(0, int), np.empty(0))
-        lasting_ms, rr_ms = np.insert(lasting_ms, before, lost_ms), np.insert(rr_ms, before, np.nan)
+        lasting_ms = np.insert(lasting_ms, before, lost_ms)
+        rr_ms = np.insert(rr_ms, before, np.nan)
         code = np.insert(code, before, 0)
         if len(before):
-            notes.append(f"the time stamps show {len(before)} dropout(s), which became gaps")
+            notes.append(dropout_note(len(before)))
     time_s = np.append(0.0, np.cumsum(lasting_ms) / 1000)
-    return Beats(time_s, np.append(np.nan, rr_ms), np.insert(code, 0, 0)), unit, notes
-
-
-def _refuse_mixed_units(values: Floats, unit: str) -> None:
-    """In a file of ms, 1.012 is a thousands separator or a change of unit, not an artefact."""
-    seconds = values if unit == "ms" else values / 1000
-    other = (seconds >= USUAL_INTERVAL_S[0]) & (seconds <= USUAL_INTERVAL_S[1])
-    if unit == "ms":
-        other &= values != np.round(values)
-    if other.sum() > (0 if unit == "ms" else 0.002 * len(values)):
-        raise InputError(
-            f"most intervals are in {unit}, but number {np.argmax(other) + 1} is "
-            f"{values[other][0]:g}. Use one unit throughout, and no thousands separators."
-        )
+    beats = Beats(time_s, np.append(np.nan, rr_ms), np.insert(code, 0, 0))
+    return ReadBeats(beats, found.unit, notes)
 
 
 def _dropouts(clock: Clock, part: slice, rr_ms: Floats) -> tuple[Ints, Floats] | None:
@@ -107,7 +81,8 @@ def is_one_rate_per_beat(channel: Channel, clock: Clock | None) -> bool:
     """Whether a heart rate has a row per beat: then its stamps' steps follow its values."""
     if channel.rate_hz or not clock or len(clock.stamps) != len(channel.samples):
         return False
-    steps, bpm = np.diff(clock.stamps[:2000]), np.asarray(channel.samples[:2000], dtype=float)
+    steps = np.diff(clock.stamps[:2000])
+    bpm = np.asarray(channel.samples[:2000], dtype=float)
     for own in (bpm[1:], bpm[:-1]):
         known = (own > 0) & (steps > 0)
         if known.sum() > 10 and np.ptp(own[known]):
@@ -117,8 +92,7 @@ def is_one_rate_per_beat(channel: Channel, clock: Clock | None) -> bool:
     return False
 
 
-def from_peaks(channel: Channel, rate_hz: float | None) -> tuple[Beats, str, list[str]]:
-    """Beats, the unit that their times were in, and notes."""
+def from_peaks(channel: Channel, rate_hz: float | None) -> ReadBeats:
     values = np.asarray(channel.samples[:], dtype=float)
     kept = np.flatnonzero(np.isfinite(values))
     steps = np.diff(values[kept])
@@ -133,7 +107,7 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> tuple[Beats, str, lis
     unit_s = 1 / rate_hz if rate_hz else labels.time_unit_s(channel.name, channel.unit) or 1.0
     time_s = values[kept] * unit_s
     spacing_s = float(np.median(np.diff(time_s)))
-    if not _usual(spacing_s):
+    if not is_usual(spacing_s):
         raise InputError(
             f"at a rate of {rate_hz:g} Hz its beats would be {spacing_s:.3g} s apart. Correct the "
             "rate, or leave it out if these are times in seconds."
@@ -147,5 +121,6 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> tuple[Beats, str, lis
     if channel.code is not None:
         beats = Beats(beats.time_s, beats.rr_ms, channel.code[kept])
     dropped = len(values) - len(kept)
-    notes = [f"{dropped} missing or repeated beat time(s) were left out"] if dropped else []
-    return beats, f"samples at {rate_hz:g} Hz" if rate_hz else "s" if unit_s == 1 else "ms", notes
+    notes = [f"left out {counted(dropped, 'missing or repeated beat time')}"] if dropped else []
+    unit = f"samples at {rate_hz:g} Hz" if rate_hz else "s" if unit_s == 1 else "ms"
+    return ReadBeats(beats, unit, notes)

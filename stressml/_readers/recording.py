@@ -11,7 +11,7 @@ from stressml._readers.formats import registry
 from stressml._readers.sampled import as_signal
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
-from stressml._types.recording import Recording, Signal, Source
+from stressml._types.recording import RESPIRATION, Recording, Signal, Source
 
 LONGEST_DAYS = 60
 _LOWEST_RESP_HZ = 1.0
@@ -27,7 +27,8 @@ def read_recording(source: Source) -> Recording:
         and intervals.is_one_rate_per_beat(channel, contents.clock)
     ):
         bpm = np.asarray(channel.samples[:], dtype=float)
-        signal, channel = "rr", replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan))
+        signal = "rr"
+        channel = replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan))
         notes.append("its heart rate has a row per beat, so it was turned into intervals")
     cardiac, detail, more = _cardiac(channel, signal, contents, source)
     notes += [*contents.notes, *more]
@@ -48,7 +49,8 @@ def read_recording(source: Source) -> Recording:
     description = f"{name}, channel {channel.name}: {detail}"
     if respiration:
         description += f"; respiration from {respiration.name} at {respiration.rate_hz:.6g} Hz"
-    recording = Recording(signal, cardiac, respiration, description, tuple(notes))
+    signals = {signal: cardiac, RESPIRATION: respiration} if respiration else {signal: cardiac}
+    recording = Recording(signals=signals, description=description, notes=tuple(notes))
     if not recording.duration_s <= LONGEST_DAYS * 86_400:
         raise InputError(
             f"it lasts {recording.duration_s / 86_400:.3g} days, and the limit is {LONGEST_DAYS}. "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._readers.contents import CLOCK_UNITS_S, Channel, Clock, Spool, pieces
-from stressml._types.errors import InputError
+from stressml._types.errors import InputError, counted
 from stressml._types.recording import Samples, Signal
 
 _JUMP = 2.5
@@ -30,7 +30,7 @@ def as_signal(
         stated_hz = stated_hz or clock_hz
         if missing:
             samples = _with_dropouts(samples, missing)
-            notes.append(f"the time stamps show {len(missing)} dropout(s), which became gaps")
+            notes.append(dropout_note(len(missing)))
     if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > 0.02:
         raise InputError(
             f"the {option} given is {given_hz:g} Hz, but the file says {stated_hz:.6g} Hz. "
@@ -46,6 +46,11 @@ class _Timing(NamedTuple):
     rate_hz: float
     missing: dict[int, int]
     """How many samples are missing before which index."""
+
+
+def dropout_note(count: int) -> str:
+    gaps = "a gap" if count == 1 else "gaps"
+    return f"the time stamps show {counted(count, 'dropout')}, which became {gaps}"
 
 
 def _timing(clock: Clock, given_hz: float | None) -> _Timing | None:

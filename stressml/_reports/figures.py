@@ -1,14 +1,15 @@
 """Figures of classification results."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stressml._learning.metrics import roc_curve
 from stressml._reports.canvas import BLUE, GREY, MARKERS, ORANGE, axes, colour, short
-from stressml._types.arrays import Floats, Ints
+from stressml._types.arrays import Floats, Ints, Mask
+from stressml._types.scores import Estimate
 
 _SQUARE = (3.15, 3.0)
 _CALIBRATION_BINS = 8
@@ -22,9 +23,15 @@ def _diagonal(x_label: str, y_label: str) -> tuple[Any, Any]:
     return figure, ax
 
 
-def roc(curves: Mapping[str, tuple[np.ndarray, Floats]]) -> Any:
+class Curve(NamedTuple):
+    name: str
+    positive: Mask
+    score: Floats
+
+
+def roc(curves: Sequence[Curve]) -> Any:
     figure, ax = _diagonal("1 − specificity", "Sensitivity")
-    for index, (name, (positive, score)) in enumerate(curves.items()):
+    for index, (name, positive, score) in enumerate(curves):
         style = ("-", "--", "-.")[index % 3]
         ax.plot(*roc_curve(positive, score), style, color=colour(index), label=short(name, 18))
     ax.legend(loc="lower right")
@@ -36,7 +43,8 @@ def calibration(y: Ints, probabilities: Floats) -> Any:
     figure, ax = _diagonal("Predicted probability", "Observed share")
     two = probabilities.shape[1] == 2
     stated = probabilities[:, 1] if two else probabilities.max(axis=1)
-    happened, weights = y == (1 if two else probabilities.argmax(axis=1)), 1 / np.bincount(y)[y]
+    happened = y == (1 if two else probabilities.argmax(axis=1))
+    weights = 1 / np.bincount(y)[y]
     order = np.argsort(stated)
     count = int(np.clip(len(y) // 20, 2, _CALIBRATION_BINS))
     bins = np.split(
@@ -60,7 +68,7 @@ def confusion(y: Ints, predicted: Ints, classes: Sequence[str]) -> Any:
         ink = "white" if shares[row, column] > 0.55 else "black"
         ax.text(column, row, str(count), ha="center", va="center", color=ink)
     names = [short(name, 12) for name in classes]
-    ax.set_xticks(range(size), names, rotation=45 * (size > 3))
+    ax.set_xticks(range(size), names, rotation=45 if size > 3 else 0)
     ax.set_yticks(range(size), names)
     ax.set(xlabel="Predicted", ylabel="True", ylim=(size - 0.5, -0.5))
     return figure
@@ -105,28 +113,29 @@ def convergence(histories: Sequence[Sequence[float]]) -> Any:
     return figure
 
 
+class Panel(NamedTuple):
+    label: str
+    estimates: Sequence[Estimate]
+    reference: float
+    """Where the dotted line is."""
+
+
 def forest(
-    names: Sequence[str],
-    panels: Mapping[str, tuple[pd.DataFrame, float]],
-    kinds: Sequence[str] | None = None,
+    names: Sequence[str], panels: Sequence[Panel], kinds: Sequence[str] | None = None
 ) -> Any:
-    """A panel per label: the ``value``, ``low`` and ``high`` of each row, and a reference line."""
+    """A row per name in each panel. Rows of one kind share a colour and a marker."""
     figure, found = axes(9.6, 1.0 + 0.24 * len(names), 1, len(panels), sharey=True, squeeze=False)
     kinds = list(kinds or [""] * len(names))
-    for ax, (label, (table, reference)) in zip(found[0], panels.items(), strict=True):
+    for ax, panel in zip(found[0], panels, strict=True):
         for index, kind in enumerate(dict.fromkeys(kinds)):
             rows = np.flatnonzero(np.array(kinds) == kind)
-            part = table.iloc[rows]
-            ax.hlines(rows, part["low"], part["high"], color=colour(index))
-            ax.plot(
-                part["value"],
-                rows,
-                MARKERS[index % len(MARKERS)],
-                color=colour(index),
-                markersize=5,
-            )
-        ax.axvline(reference, color=GREY, linestyle=":")
-        ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+            own = [panel.estimates[row] for row in rows.tolist()]
+            ink = colour(index)
+            ax.hlines(rows, [one.low for one in own], [one.high for one in own], color=ink)
+            marker = MARKERS[index % len(MARKERS)]
+            ax.plot([one.value for one in own], rows, marker, color=ink, markersize=5)
+        ax.axvline(panel.reference, color=GREY, linestyle=":")
+        ax.set(xlabel=panel.label, ylim=(len(names) - 0.4, -0.6))
     found[0, 0].set_yticks(range(len(names)), [short(name, 48) for name in names])
     return figure
 
@@ -146,7 +155,7 @@ def timeline(table: pd.DataFrame, classes: Sequence[str], simulated: bool) -> An
                 rows[column],
                 ".-",
                 color=colour(index),
-                markersize=4 * (len(rows) < 400),
+                markersize=4 if len(rows) < 400 else 0,
                 label=name,
             )
         unusable = minutes[rows["probability"].isna()]
@@ -156,7 +165,9 @@ def timeline(table: pd.DataFrame, classes: Sequence[str], simulated: bool) -> An
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
         ax.axhline(1 / len(classes), color=GREY, linestyle=":")
         label = f"Probability of {short(classes[1], 14)}" if len(classes) == 2 else "Probability"
-        title = short(f"{subject} {file}".strip(), 80) + " (model of simulated data)" * simulated
+        title = short(f"{subject} {file}".strip(), 80)
+        if simulated:
+            title += " (model of simulated data)"
         ax.set(ylim=(-0.04, 1.04), xlim=(0, rows["end_s"].max() / 60), ylabel=label, title=title)
     found[-1, 0].set_xlabel("Minutes from the recording's start")
     return figure

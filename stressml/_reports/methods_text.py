@@ -1,13 +1,14 @@
 """The methods paragraph of a report, from the settings that were actually used."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from stressml._features.catalogue import FEATURES
 from stressml._learning.machines import EXACT_UP_TO, INNER_FOLDS
 from stressml._learning.metrics import RESAMPLES
-from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS
-from stressml._types.errors import listing
+from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, Classifier
+from stressml._types.errors import counted, listing
+from stressml._types.feature_table import FeatureTable
 from stressml._types.settings import Settings
+from stressml._validation.dataset import Dataset
 
 _SIGNALS = {
     "rr": "Beat intervals were read as recorded.",
@@ -22,12 +23,29 @@ _RESPIRATION = {"belt": "recorded", "ecg": "derived from the QRS complexes' shap
 INTERVALS = f"Intervals are central 95 % intervals from {RESAMPLES} resamples of whole subjects."
 
 
-def measurement(
-    settings: Settings,
-    names: Sequence[str],
-    signals: Collection[str],
-    resp_sources: Collection[str],
-) -> str:
+def validation(data: Dataset, settings: Settings, classifiers: Sequence[Classifier]) -> str:
+    """The whole paragraph of ``train`` and ``compare``."""
+    sentences = [
+        measurement(data.table, settings),
+        _preparation(data.table, settings),
+        f"Validation was {data.folds.scheme} ({len(data.subject_names)} subjects, {len(data.y)} "
+        f"windows; seed {settings.seed}).",
+        learning(settings, len(data.y), classifiers),
+        "Metrics pool all held-out windows.",
+        INTERVALS,
+    ]
+    if settings.permutations:
+        sentences.append(
+            f"The p-value is from {settings.permutations} shuffles of the labels, between subjects "
+            "if each has one class and else between a subject's stretches, with everything "
+            "refitted."
+        )
+    return " ".join(sentences)
+
+
+def measurement(table: FeatureTable, settings: Settings) -> str:
+    names = table.features
+    signals = table.origin.signals
     sentences = [text for signal, text in _SIGNALS.items() if signal in signals]
     if "ecg" in signals:
         sentences.insert(
@@ -43,10 +61,12 @@ def measurement(
     if settings.window_s:
         span = f"windows of {settings.window_s:g} s, every {settings.step_s:g} s"
     sentences.append(f"{len(names)} features ({listing(names, 10)}) were computed in {span}.")
-    if sources := [text for source, text in _RESPIRATION.items() if source in resp_sources]:
+    if sources := [text for source, text in _RESPIRATION.items() if source in table.resp_sources]:
         sentences.append(f"Respiration was {' or, where there was no belt, '.join(sources)}.")
     if any(name.startswith(("residual_", "respiratory_")) for name in names):
-        lags = f" (order {settings.separation_order})" * (settings.separation in ("osp", "armax"))
+        lags = ""
+        if settings.separation in ("osp", "armax"):
+            lags = f" (order {settings.separation_order})"
         sentences.append(f"The tachogram was separated by {settings.separation.upper()}{lags}.")
     if settings.preset:
         sentences.append("Spectra followed Kubios: no detrending, and 300 s Hann segments.")
@@ -57,9 +77,9 @@ def measurement(
     return " ".join(sentences)
 
 
-def preparation(settings: Settings, names: Sequence[str]) -> str:
-    logged = sum(FEATURES[name].log_floor is not None for name in names)
-    text = f"The {logged} skewed features were log-transformed. " * bool(logged)
+def _preparation(table: FeatureTable, settings: Settings) -> str:
+    logged = sum(name in table.log_floors for name in table.features)
+    text = f"The logarithm was taken of {counted(logged, 'skewed feature')}. " if logged else ""
     if settings.calibrate_s:
         return text + (
             f"The first {settings.calibrate_s:g} s of each subject's first rest were a personal "
@@ -69,14 +89,10 @@ def preparation(settings: Settings, names: Sequence[str]) -> str:
     return text + "No personal baseline was used."
 
 
-def classifier_name(model: str, kernel: str) -> str:
-    return f"{'linear' if kernel == 'linear' else 'RBF'} {'SVM' if model == 'svm' else 'LS-SVM'}"
-
-
 def learning(
     settings: Settings,
     rows: int,
-    classifiers: Sequence[tuple[str, str]],
+    classifiers: Sequence[Classifier],
     selected: str = "Features",
 ) -> str:
     sentences = [
@@ -91,15 +107,17 @@ def learning(
             f"fitness {settings.fitness} of 3-nearest-neighbours on {INNER_FOLDS} folds of "
             "subjects)."
         )
-    models, kernels = ({pair[k] for pair in classifiers} for k in (0, 1))
+    models = {classifier.model for classifier in classifiers}
+    kernels = {classifier.kernel for classifier in classifiers}
     grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
-    grid += f"; γ × features from {listing(f'{gamma:g}' for gamma in GAMMAS)}" * ("rbf" in kernels)
+    if "rbf" in kernels:
+        grid += f"; γ × features from {listing(f'{gamma:g}' for gamma in GAMMAS)}"
     inner = {
         "lssvm": "leaving out each training subject",
         "svm": f"{INNER_FOLDS} folds of training subjects",
     }
     sentences.append(
-        f"The classifier was the {' or '.join(classifier_name(*pair) for pair in classifiers)}, "
+        f"The classifier was the {' or '.join(own.name for own in classifiers)}, "
         f"with equal weight per class and per subject. It was tuned ({grid}) by the log loss from "
         f"{' or '.join(inner[model] for model in sorted(models))}, and those held-out scores also "
         "gave its Platt calibration and threshold."

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 
 from stressml._reports import canvas
-from stressml._store.result import Result, cell
+from stressml._reports.words import cell
 from stressml._version import __version__
 
 _MOST_ROWS = 300
@@ -28,14 +28,30 @@ class Picture:
 class Section:
     title: str
     text: str = ""
+    _: KW_ONLY
     table: pd.DataFrame | None = None
     pictures: Sequence[Picture] = ()
-    bullets: Sequence[str] = field(default_factory=tuple)
+    bullets: Sequence[str] = ()
     folded: bool = False
     """Whether the table is hidden until it is clicked."""
 
 
-def write_page(title: str, result: Result, sections: Sequence[Section], folder: Path) -> None:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Report:
+    """All that is said of a result: on its page, in the terminal and in a notebook."""
+
+    title: str
+    finding: str
+    sections: Sequence[Section]
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The one table for the terminal."""
+    problems: Sequence[str] = ()
+    """Lines that the terminal shows before the finding."""
+    remarks: Sequence[str] = ()
+    """Lines that it shows after the finding."""
+
+
+def write_page(report: Report, folder: Path, *, simulated: bool, fingerprint: str) -> None:
     """Write report.html, and each figure as an SVG file beside it."""
 
     def embedded(picture: Picture) -> str:
@@ -49,6 +65,10 @@ def write_page(title: str, result: Result, sections: Sequence[Section], folder: 
     )
     environment.filters |= {"cell": cell, "embedded": embedded}
     text = environment.get_template("page.html").render(
-        title=title, result=result, sections=sections, version=__version__, most_rows=_MOST_ROWS
+        report=report,
+        simulated=simulated,
+        fingerprint=fingerprint,
+        version=__version__,
+        most_rows=_MOST_ROWS,
     )
     (folder / "report.html").write_text(text, encoding="utf-8")

@@ -1,7 +1,6 @@
 """Figures of signals and of their statistics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,26 +9,17 @@ import pandas as pd
 from stressml._reports.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, axes, colour, short
 from stressml._types.arrays import Floats
 from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, STATUS_NAMES, Beats
+from stressml._types.inspection import Trace
 
 _MARKS = {NORMAL: ("o", BLUE), ECTOPIC: ("^", ORANGE), ARTEFACT: ("x", RED), INSERTED: ("s", GREEN)}
 _MOST_POINTS = 3000
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """What the check page shows of one recording."""
-
-    raw: Beats | None
-    cleaned: Beats | None
-    excerpt: tuple[Floats, Floats] | None
-    """Times and samples of some seconds of ECG."""
 
 
 def recording(trace: Trace) -> Any:
     panels = (trace.excerpt is not None) + (trace.cleaned is not None)
     figure, found = axes(9.6, 1.9, 1, panels, squeeze=False)
     if trace.excerpt is not None:
-        _excerpt(found[0, 0], *trace.excerpt, trace.cleaned)
+        _excerpt(found[0, 0], trace.excerpt.time_s, trace.excerpt.samples, trace.cleaned)
     if trace.raw is not None and trace.cleaned is not None:
         _tachogram(found[0, -1], trace.raw, trace.cleaned)
     return figure
@@ -83,7 +73,9 @@ def stages(values: pd.DataFrame, features: Sequence[str], names: Sequence[str]) 
             range(len(names)), wide.median(), spread, fmt="o", color=BLUE, capsize=4, zorder=3
         )
         ax.set_xticks(
-            range(len(names)), [short(name, 10) for name in names], rotation=45 * (len(names) > 3)
+            range(len(names)),
+            [short(name, 10) for name in names],
+            rotation=45 if len(names) > 3 else 0,
         )
         ax.set(title=feature, xlim=(-0.4, len(names) - 0.6))
     return figure
@@ -91,7 +83,8 @@ def stages(values: pd.DataFrame, features: Sequence[str], names: Sequence[str]) 
 
 def time_courses(courses: pd.DataFrame, stretches: pd.DataFrame) -> Any:
     """Median and quartiles over subjects, with a bar under each significant stretch."""
-    measures, names = courses["measure"].unique(), list(courses["stage"].unique())
+    measures = courses["measure"].unique()
+    names = list(courses["stage"].unique())
     figure, panels = _grid(len(measures), 3, 1.8)
     for ax, measure in zip(panels, measures, strict=False):
         for stage, rows in courses[courses["measure"] == measure].groupby("stage", sort=False):

@@ -11,9 +11,9 @@ from typing import Any
 import tomli_w
 
 from stressml._readers import files
-from stressml._store.atomic import RESULT_MARK
-from stressml._store.tables import plain
+from stressml._store.folders import RESULT_MARK
 from stressml._types.errors import InputError, unknown
+from stressml._types.plain import plain
 from stressml._types.settings import COMMANDS, FIELDS, Settings, flag, names_for
 
 VERSION = 1

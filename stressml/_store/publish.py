@@ -3,23 +3,23 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from stressml._cohort.studies import PathLike
 from stressml._models.model_file import save_model
-from stressml._reports.reports import write_report
-from stressml._store import atomic
+from stressml._reports.page import write_page
+from stressml._store import folders
+from stressml._store.contents import ResultParts
 from stressml._store.experiment_file import write_experiment
-from stressml._store.result import Result
 from stressml._store.tables import write_csv, write_json
 from stressml._types.errors import warn
+from stressml._types.given import PathLike
 from stressml._types.settings import Settings
 
 
 def reserve(out: PathLike | None, settings: Settings, inputs: Iterable[Path]) -> None:
     if out is not None:
-        atomic.check_folder(Path(out), settings.overwrite, inputs)
+        folders.check_folder(Path(out), settings.overwrite, inputs)
 
 
-def write_result(result: Result, folder: Path, final: Path) -> None:
+def write_result(result: ResultParts, folder: Path, final: Path) -> None:
     """Fill ``folder``, which will be renamed to ``final``."""
     for name, table in result.tables.items():
         write_csv(table, folder / f"{name}.csv")
@@ -31,20 +31,19 @@ def write_result(result: Result, folder: Path, final: Path) -> None:
     write_json({**result.metrics, "finding": result.finding, **shared}, folder / "metrics.json")
     if result.model:
         save_model(result.model, folder / "model.stressml")
-    write_report(result, folder)
+    write_page(result.report, folder, simulated=result.simulated, fingerprint=result.fingerprint)
     write_experiment(result.command, result.inputs, result.settings, folder, final)
 
 
-def publish(result: Result, out: PathLike | None) -> Result:
+def publish(result: ResultParts, out: PathLike | None) -> None:
     """Without ``out``, nothing is written and nothing is tracked."""
     if out is not None:
-        with atomic.new_folder(Path(out), result.settings.overwrite) as folder:
+        with folders.new_folder(Path(out), result.settings.overwrite) as folder:
             write_result(result, folder, Path(out))
         track(result, Path(out))
-    return result
 
 
-def track(result: Result, folder: Path) -> None:
+def track(result: ResultParts, folder: Path) -> None:
     if not result.settings.track:
         return
     try:

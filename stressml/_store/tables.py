@@ -1,16 +1,15 @@
 """CSV and JSON that other programs read safely."""
 
 import json
-import math
 import re
 import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from stressml._store import atomic
+from stressml._types import writing
+from stressml._types.plain import plain
 
 STANDARD_OUTPUT = "-"
 _FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]")
@@ -30,23 +29,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     if str(path) == STANDARD_OUTPUT:
         safe.to_csv(sys.stdout, index=False, lineterminator="\n")
         return
-    with atomic.new_file(path) as partial:
+    with writing.new_file(path) as partial:
         safe.to_csv(partial, index=False, lineterminator="\n", compression=None)
 
 
-def plain(value: Any) -> Any:
-    """Only what JSON can hold: NaN becomes null."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Path):
-        return value.as_posix()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def write_json(content: Any, path: Path) -> None:
-    with atomic.new_file(path) as partial:
+    with writing.new_file(path) as partial:
         partial.write_text(json.dumps(plain(content), indent=2) + "\n", encoding="utf-8")

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from stressml._models.mlflow_model import FILE_NAME, flavour, import_mlflow
-from stressml._models.model import Model
-from stressml._models.model_file import read_model
-from stressml._store.result import Result
-from stressml._store.tables import plain
+from stressml._models.model import Model, read_model
+from stressml._store.contents import ResultParts
 from stressml._types.errors import InputError
+from stressml._types.plain import plain
 from stressml._types.settings import names_for
 from stressml._version import __version__
 
-_STORE, _ARTIFACTS = "mlflow.db", "mlartifacts"
+_STORE = "mlflow.db"
+_ARTIFACTS = "mlartifacts"
 _LOCK_WAIT_S = 600
 # Tables of single people's values stay on disk; a tracking server may be shared.
 _LOGGED_FILES = ("report.html", "metrics.json", "experiment.toml", "fusion.csv", "compare.csv")
@@ -70,7 +70,7 @@ def _numbers(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
     return flat
 
 
-def track(result: Result, folder: Path) -> dict[str, str]:
+def track(result: ResultParts, folder: Path) -> dict[str, str]:
     """Log a result that is already on disk. Returns where it went."""
     with _store() as (mlflow, store):
         experiment = _experiment(mlflow, result.settings.experiment, store)
@@ -80,7 +80,8 @@ def track(result: Result, folder: Path) -> dict[str, str]:
             "stressml.simulated": str(result.simulated).lower(),
             "data_fingerprint": result.fingerprint,
         }
-        name, nested = f"{result.command} {folder.name}"[:200], mlflow.active_run() is not None
+        name = f"{result.command} {folder.name}"[:200]
+        nested = mlflow.active_run() is not None
         with mlflow.start_run(
             experiment_id=experiment, run_name=name, tags=tags, nested=nested
         ) as run:
@@ -102,11 +103,12 @@ def track(result: Result, folder: Path) -> dict[str, str]:
         return place | {"tracking_uri": re.sub(r"//[^/]*@", "//", mlflow.get_tracking_uri())}
 
 
-def _log_rows(mlflow: Any, result: Result, parent: Any) -> None:
+def _log_rows(mlflow: Any, result: ResultParts, parent: Any) -> None:
     """Each fold as a step of the run's metrics, and each compared row as a child run."""
     from mlflow.entities import Metric, Param
 
-    client, now = mlflow.MlflowClient(), int(time.time() * 1000)
+    client = mlflow.MlflowClient()
+    now = int(time.time() * 1000)
     folds = result.tables["folds"].to_dict("records") if "folds" in result.tables else []
     steps = [
         Metric(name, value, now, row["fold"])

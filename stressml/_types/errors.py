@@ -18,9 +18,11 @@ class StressmlWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn in the name of the user's own line of code."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("stressml."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, StressmlWarning, stacklevel=level)
 
 
@@ -29,6 +31,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     items = [str(name) for name in names]
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 row`` or ``3 rows``."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

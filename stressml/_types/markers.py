@@ -1,8 +1,17 @@
 """Biomarker readings: cortisol, blood pressure, pulse and whatever else a lab measures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from stressml._types.study import REST, STRESS
+
+CORTISOL, HRV = "cortisol", "hrv"
+
+
+def input_names(measures: Sequence[str]) -> list[str]:
+    """The columns of some measures: each at rest, then each under stress."""
+    return [f"{measure}.{condition}" for condition in (REST, STRESS) for measure in measures]
 
 
 class Reading(NamedTuple):

@@ -1,14 +1,20 @@
 """What every reader returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
+
+CARDIAC_KINDS = ("ecg", "rr", "peaks", "hr")
+"""The signals that give heartbeats, the best first."""
+RESPIRATION = "resp"
 
 
 class Samples(Protocol):
@@ -51,18 +57,39 @@ class Source:
     resp_rate_hz: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """One cardiac signal, with respiration where there is any."""
+class Event(NamedTuple):
+    """A marker, in seconds from the recording's start."""
 
-    signal: str
-    """``ecg`` and ``hr`` come as a Signal; ``rr`` and ``peaks`` come as Beats."""
-    cardiac: Signal | Beats
-    respiration: Signal | None = None
+    name: str
+    time_s: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """One person's signals on one clock."""
+
+    signals: Mapping[str, Signal | Beats]
+    """By kind. ``rr`` and ``peaks`` are Beats, and the others are evenly sampled."""
+    start_time: datetime | None = None
+    events: tuple[Event, ...] = ()
     description: str = ""
-    """How the file was read: its format, channel, rate and unit."""
+    """How it was read: the format, channel, rate and unit."""
     notes: tuple[str, ...] = ()
     """What was assumed or left out in reading it."""
+
+    @property
+    def signal(self) -> str:
+        """The kind of signal that the heartbeats come from."""
+        return next(kind for kind in CARDIAC_KINDS if kind in self.signals)
+
+    @property
+    def cardiac(self) -> Signal | Beats:
+        return self.signals[self.signal]
+
+    @property
+    def respiration(self) -> Signal | None:
+        found = self.signals.get(RESPIRATION)
+        return found if isinstance(found, Signal) else None
 
     @property
     def duration_s(self) -> float:

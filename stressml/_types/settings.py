@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, get_origin
+from typing import Any, Literal, NamedTuple, get_origin
 
 from stressml._types.errors import InputError, unknown
 
@@ -158,31 +158,36 @@ class Settings:
         return self.subset("beats", "features")
 
 
-_READ = ("file", "labels", "beats", "features", "work")
+class Usage(NamedTuple):
+    """The groups of settings that a command takes, and its own defaults."""
+
+    groups: tuple[str, ...]
+    defaults: Mapping[str, Any] = {}
+
+
 _COHORT = ("labels", "beats", "features", "target", "work", "seed", "track", "overwrite")
-# The groups that each command uses, and its own defaults.
-COMMANDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
-    "demo": (("work", "seed", "track", "overwrite"), {}),
-    "check": (("labels", "beats", "work", "overwrite"), {}),
-    "beats": (("file", "beats"), {}),
-    "features": (_READ, {}),
-    "train": (
+COMMANDS = {
+    "demo": Usage(("work", "seed", "track", "overwrite")),
+    "check": Usage(("labels", "beats", "work", "overwrite")),
+    "beats": Usage(("file", "beats")),
+    "features": Usage(("file", "labels", "beats", "features", "work")),
+    "train": Usage(
         (*_COHORT, "joining", "windows", "model", "learning"),
         {"target": "condition", "select": "none", "permutations": 0},
     ),
-    "predict": (("file", "labels", "markers", "predict", "work"), {}),
-    "fusion": (
+    "predict": Usage(("file", "labels", "markers", "predict", "work")),
+    "fusion": Usage(
         (*_COHORT, "markers", "fusion", "model", "learning"),
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
     ),
-    "compare": (
+    "compare": Usage(
         (*_COHORT, "joining", "windows", "learning", "compare"),
         {"target": "condition", "select": "none"},
     ),
-    "stats": ((*_COHORT, "joining", "stats"), {"target": "condition"}),
-    "export": (("export", "overwrite"), {}),
-    "scan": (("scan", "file", "labels", "overwrite"), {}),
-    "wesad": (("overwrite",), {}),
+    "stats": Usage((*_COHORT, "joining", "stats"), {"target": "condition"}),
+    "export": Usage(("export", "overwrite")),
+    "scan": Usage(("scan", "file", "labels", "overwrite")),
+    "wesad": Usage(("overwrite",)),
 }
 # Scripts pass these to every command, so they are accepted even where they change nothing.
 COMMON = ("jobs", "seed", "track")
@@ -197,7 +202,7 @@ def flag(name: str) -> str:
 
 def names_for(command: str) -> list[str]:
     """The settings that a command takes."""
-    groups = COMMANDS[command][0]
+    groups = COMMANDS[command].groups
     return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]
 
 
@@ -211,7 +216,8 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         if name not in names_for(command):
             raise unknown(f"{command} setting", name, names_for(command))
     values = asdict(settings or Settings()) | dict(options)
-    values |= {name: own for name, own in COMMANDS[command][1].items() if values[name] is None}
+    defaults = COMMANDS[command].defaults
+    values |= {name: own for name, own in defaults.items() if values[name] is None}
     resolved = validated(values)
     if resolved.step_s and not resolved.window_s:
         raise InputError("--step needs --window. Give both, or neither for whole stretches.")
@@ -236,10 +242,12 @@ def validated(values: Mapping[str, Any]) -> Settings:
         settings = _adapter().validate_python({k: _plain(k, v) for k, v in values.items()})
     except ValidationError as error:
         first = error.errors()[0]
-        name, cause = flag(str(first["loc"][0])), first["msg"].removeprefix("Input ")
+        name = flag(str(first["loc"][0]))
+        cause = first["msg"].removeprefix("Input ")
         raise InputError(f"{name} {cause}, not {first['input']!r}.") from None
     for name, declared in FIELDS.items():
-        value, least = getattr(settings, name), declared.metadata.get("least")
+        value = getattr(settings, name)
+        least = declared.metadata.get("least")
         if least is not None and isinstance(value, int | float) and not least <= value < 2**32:
             bound = f"at least {least}" if value < least or math.isnan(value) else "far smaller"
             raise InputError(f"{flag(name)} must be {bound}, not {value:g}.")

@@ -1,12 +1,16 @@
 """A study: who was recorded, in which condition, and where."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from stressml._types.errors import InputError
 from stressml._types.recording import Source
 
 REST, STRESS = "rest", "stress"
+ERROR, WARNING = "error", "warning"
+_MOST_ERRORS = 20
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,13 @@ class Problem:
     row: int = 0
     subject: str = ""
     file: str = ""
-    level: str = "error"
+    level: str = ERROR
 
     @classmethod
-    def of(cls, stretch: Stretch, message: str, level: str = "error") -> "Problem":
-        return cls(message, stretch.row, stretch.subject, stretch.file, level)
+    def of(cls, stretch: Stretch, message: str, level: str = ERROR) -> "Problem":
+        return cls(
+            message, row=stretch.row, subject=stretch.subject, file=stretch.file, level=level
+        )
 
     def __str__(self) -> str:
         place = ", ".join(filter(None, [f"row {self.row}" if self.row else "", self.file]))
@@ -75,3 +81,28 @@ class Study:
     @property
     def extra_columns(self) -> list[str]:
         return list(dict.fromkeys(name for stretch in self.stretches for name in stretch.extra))
+
+
+def raise_errors(name: str, problems: Iterable[Problem]) -> None:
+    """Stop with all the errors among these problems, if there is any."""
+    errors = [str(problem) for problem in problems if problem.level == ERROR]
+    if len(errors) > _MOST_ERRORS:
+        errors[_MOST_ERRORS:] = [f"and {len(errors) - _MOST_ERRORS} more"]
+    if errors:
+        joint = "\n  " if len(errors) > 1 else " "
+        raise InputError(f"{name}:{joint}{joint.join(errors)}")
+
+
+def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
+    spellings = defaultdict(set)
+    for subject in subjects:
+        spellings[subject.casefold()].add(subject)
+    return [
+        Problem(
+            f"the subjects {' and '.join(map(repr, sorted(names)))} differ only in letter case. "
+            "One person under two names would be on both sides of a split. Use one spelling, "
+            "or names that differ more."
+        )
+        for names in spellings.values()
+        if len(names) > 1
+    ]

@@ -55,11 +55,11 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(reads, monkeypatch):
     "failure, status", [(KeyboardInterrupt(), 130), (OSError(errno.ENOSPC, "No space left"), 1)]
 )
 def test_a_stopped_run_leaves_nothing_and_resumes(cohort, cli, reads, monkeypatch, failure, status):
-    def fail(*_):
+    def fail(*_, **__):
         raise failure
 
     with monkeypatch.context() as patch:
-        patch.setattr(publish, "write_report", fail)
+        patch.setattr(publish, "write_page", fail)
         assert cli("train", cohort.study, *TRAIN)[0] == status
     assert [path.name for path in Path().iterdir()] == ["cache"]
     assert cli("train", cohort.study, *TRAIN)[0] == 0
@@ -71,7 +71,7 @@ def test_a_kill_while_overwriting_leaves_the_old_result(cohort, cli):
     before = Path("r/metrics.json").read_bytes()
     script = (
         "import os, sys, stressml; from stressml._store import publish;"
-        "publish.write_report = lambda *_: os._exit(9);"
+        "publish.write_page = lambda *_, **__: os._exit(9);"
         "stressml.train(sys.argv[1], out='r', overwrite=True)"
     )
     assert subprocess.run([sys.executable, "-c", script, cohort.study]).returncode == 9

@@ -43,7 +43,7 @@ def test_intervals_count_subjects_not_windows():
     found = metrics.interval(
         metrics.weighted_metrics(y, p, subjects, metrics.resample_subjects(100, 0))["accuracy"]
     )
-    assert (found["low"], found["high"]) == pytest.approx(
+    assert (found.low, found.high) == pytest.approx(
         stats.binom.ppf([0.025, 0.975], 100, 0.7) / 100, abs=0.011
     )
 

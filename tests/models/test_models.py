@@ -66,7 +66,8 @@ def test_every_fusion_survives_the_file_and_onnx(cohort, kernel):
     )
     fuser = Fuser(data, np.arange(12) % 2, np.arange(12))
     for row in plan_rows(list(blocks)):
-        assert_exports_agree(replace(result.model, _back=fuser.chain(row)), table)
+        computation = replace(result.model.computation, back=fuser.chain(row))
+        assert_exports_agree(replace(result.model, computation=computation), table)
 
 
 def test_files_that_are_no_sound_model_are_refused(trained):

@@ -38,7 +38,7 @@ def test_differences_never_cross_empaticas_gaps(data):
 
 def test_polars_faults_are_found(data, cli):
     assert "inserted" in cli("beats", data / "devices/polar.hrm")[1]
-    assert "21 interval(s) are flagged" in cli("beats", data / "devices/Polar_Sense_PPI.txt")[2]
+    assert "21 intervals flagged" in cli("beats", data / "devices/Polar_Sense_PPI.txt")[2]
     assert (
         stressml.extract_features(data / "devices/Polar_Sense_PPI.txt")["n_intervals"][0]
         <= 442 - 21

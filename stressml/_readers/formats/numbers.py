@@ -11,7 +11,7 @@ from stressml._readers.contents import Spool, pieces
 from stressml._readers.formats.layout import BLANK, NO_VALUE, STAMP, TEXT, TRUTH, Layout, is_comment
 from stressml._readers.tables import table
 from stressml._types.arrays import Floats
-from stressml._types.errors import InputError
+from stressml._types.errors import InputError, counted
 
 _DAY_S = 86_400
 _CHUNK_LETTERS = 2**23
@@ -100,7 +100,7 @@ def _parse(text: str, first_line: int, layout: Layout) -> pd.DataFrame:
 
 def _ragged(line: object, layout: Layout) -> InputError:
     return InputError(
-        f"line {line} does not have the {len(layout.kinds)} column(s) of the others. "
+        f"line {line} does not have the {counted(len(layout.kinds), 'column')} of the others. "
         "Check it for a stray separator, decimal comma or quotation mark."
     )
 

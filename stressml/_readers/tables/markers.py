@@ -5,14 +5,16 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from stressml._readers import files
 from stressml._readers.tables import marker_units, table
-from stressml._readers.tables.study import condition_names, raise_errors
-from stressml._types.errors import InputError, listing
+from stressml._readers.tables.study import condition_names
+from stressml._types.classes import NO_CLASS
+from stressml._types.errors import InputError, counted, listing
 from stressml._types.markers import Markers, Reading
 from stressml._types.settings import Settings
-from stressml._types.study import REST, STRESS, Problem
+from stressml._types.study import REST, STRESS, Problem, raise_errors
 
 _LONG = ("subject", "biomarker", "condition", "value")
 _MAPPING = ("column", "biomarker")
@@ -24,6 +26,13 @@ _NO_VALUE = re.compile(
 _PRESSURE_PAIR = re.compile(r"([\d.,]+)\s*/\s*([\d.,]+)")
 
 Rows = list[tuple[int, dict[str, str]]]
+
+
+class _Remark(NamedTuple):
+    """How some cells were not taken as typed. The noun is counted."""
+
+    noun: str
+    detail: str = ""
 
 
 def read_markers(
@@ -47,27 +56,33 @@ def read_markers(
     problems: list[Problem] = []
     groups = _groups(rows, problems)
     units = _units(rows, problems)
-    remarks: dict[str, list[int]] = defaultdict(list)
-    conditions, readings = condition_names(settings.rest, settings.stress), list[Reading]()
+    remarks: dict[tuple[str, _Remark], list[int]] = defaultdict(list)
+    conditions = condition_names(settings.rest, settings.stress)
+    readings: list[Reading] = []
     for line, row in rows:
         try:
             for reading, remark in _readings(row, found, units, conditions, settings.missing):
                 readings.append(reading)
-                remarks[f"{reading.biomarker}: {{}} {remark}"] += [line] if remark else []
+                if remark:
+                    remarks[reading.biomarker, remark].append(line)
         except InputError as error:
             problems.append(Problem(f"{row.get('place', '')}{error}", line))
     raise_errors(str(path), problems)
     notes += [
-        f"{remark.replace('{}', str(len(lines)), 1)} (line {listing(dict.fromkeys(lines), 6)})"
-        for remark, lines in remarks.items()
-        if lines
+        f"{biomarker}: {counted(len(lines), remark.noun)}{remark.detail} "
+        f"(line {listing(dict.fromkeys(lines), 6)})"
+        for (biomarker, remark), lines in remarks.items()
     ]
-    kept_in = {
-        f"{r.biomarker}.{r.measure}": marker_units.conversion(r.biomarker, units.get(r[1:3], ""))[0]
-        for r in readings
-    }
+    kept_in = {}
+    for biomarker, measure in dict.fromkeys((r.biomarker, r.measure) for r in readings):
+        typed_in = units.get((biomarker, measure), "")
+        kept_in[f"{biomarker}.{measure}"] = marker_units.conversion(biomarker, typed_in)[0]
     return Markers(
-        tuple(readings), groups, kept_in, (*found.notes, *notes), "simulated" in found.columns
+        readings=tuple(readings),
+        groups=groups,
+        units=kept_in,
+        notes=(*found.notes, *notes),
+        simulated="simulated" in found.columns,
     )
 
 
@@ -104,7 +119,8 @@ def _unfold(
         for line, row in found.rows
         for column, sample in samples.items()
     ]
-    notes, rows_of = [], Counter(row[subject] for _, row in found.rows)
+    notes = []
+    rows_of = Counter(row[subject] for _, row in found.rows)
     if unused := [name for name in found.columns if name not in (subject, *classes, *mapping)]:
         notes.append(f"columns not in the mapping were not read: {listing(unused)}")
     if twice := [name for name, count in rows_of.items() if count > 1]:
@@ -117,7 +133,7 @@ def _groups(rows: Rows, problems: list[Problem]) -> dict[str, str]:
     spelling: dict[str, str] = {}
     told = set()
     for line, row in rows:
-        if row["class"].lower() in table.NO_CLASS:
+        if row["class"].lower() in NO_CLASS:
             continue
         group = spelling.setdefault(row["class"].casefold(), row["class"])
         if groups.setdefault(row["subject"], group) != group and row["subject"] not in told:
@@ -165,7 +181,7 @@ def _readings(
     units: dict[tuple[str, str], str],
     conditions: dict[str, str],
     codes: tuple[str, ...],
-) -> Iterator[tuple[Reading, str]]:
+) -> Iterator[tuple[Reading, _Remark | None]]:
     """A row's readings, each with a remark if it was not taken as typed."""
     if empty := [name for name in _LONG[:3] if not row[name]]:
         raise InputError(f"its {empty[0]} is empty. Fill it in.")
@@ -187,10 +203,21 @@ def _readings(
             kept_in, factor = marker_units.conversion(biomarker, unit)
             value = typed * factor
             marker_units.check_possible(biomarker, value, typed)
-            remark = remark or (f"value(s) converted from {unit} to {kept_in}" * (factor != 1))
+            if factor != 1 and not remark:
+                remark = _Remark("value", f" converted from {unit} to {kept_in}")
         if condition not in (REST, STRESS) and (biomarker != "cortisol" or math.isnan(minutes)):
-            remark = f"reading(s) not used, since {condition!r} is neither rest nor stress"
-        yield Reading(row["subject"], biomarker, name, condition, minutes, value), remark
+            remark = _Remark(
+                "reading", f" not used, since {condition!r} is neither rest nor stress"
+            )
+        reading = Reading(
+            subject=row["subject"],
+            biomarker=biomarker,
+            measure=name,
+            condition=condition,
+            minutes=minutes,
+            value=value,
+        )
+        yield reading, remark
 
 
 def _is_code(cell: str, codes: tuple[str, ...]) -> bool:
@@ -203,21 +230,21 @@ def _is_code(cell: str, codes: tuple[str, ...]) -> bool:
     return plain(cell) in map(plain, codes)
 
 
-def _value(cell: str, found: table.Table, codes: tuple[str, ...]) -> tuple[float, str]:
+def _value(cell: str, found: table.Table, codes: tuple[str, ...]) -> tuple[float, _Remark | None]:
     text = cell.lower()
     if text in table.MISSING or _is_code(cell, codes) or _NO_VALUE.fullmatch(text):
-        return math.nan, f"missing sample(s), typed as {cell!r}" if cell else "empty sample(s)"
+        typed = _Remark("missing sample", f", typed as {cell!r}")
+        return math.nan, typed if cell else _Remark("empty sample")
     if text[0] in "<≤":
-        remark = "value(s) below a detection limit, taken as half of it"
+        remark = _Remark("value", " below a detection limit, taken as half of it")
         return found.number(text.lstrip("<≤= ")) / 2, remark
     if text[0] in ">≥":
-        return found.number(
-            text.lstrip(">≥= ")
-        ), "value(s) above an upper limit, taken as that limit"
+        remark = _Remark("value", " above an upper limit, taken as that limit")
+        return found.number(text.lstrip(">≥= ")), remark
     try:
         value = found.number(text)
     except InputError as error:
         raise InputError(
             f"{error} If it marks a missing sample, declare it with --missing."
         ) from None
-    return value, ""
+    return value, None

@@ -1,8 +1,7 @@
 """The study table."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from os import PathLike
@@ -11,8 +10,16 @@ from pathlib import Path
 from stressml._readers import files, labels
 from stressml._readers.tables import table
 from stressml._types.errors import InputError, unknown
-from stressml._types.recording import Source
-from stressml._types.study import REST, STRESS, Problem, Stretch, Study
+from stressml._types.recording import CARDIAC_KINDS, Source
+from stressml._types.study import (
+    REST,
+    STRESS,
+    Problem,
+    Stretch,
+    Study,
+    raise_errors,
+    similar_subjects,
+)
 
 REQUIRED = ("subject", "condition", "file")
 _OPTIONAL = ("start", "end", "signal", "channel", "rate", "resp_file", "resp_channel", "resp_rate")
@@ -24,7 +31,6 @@ _LOOKS_MEANT = re.compile(
     r"|_(start|end)$|^sampl\w*(rate|freq)"
 )
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
-_SIGNALS = ("ecg", "rr", "peaks", "hr")
 
 
 def read_study(
@@ -40,21 +46,13 @@ def read_study(
     return study
 
 
-def raise_errors(name: str, problems: Iterable[Problem]) -> None:
-    """Stop with all the errors among these problems, if there is any."""
-    if errors := [str(problem) for problem in problems if problem.level == "error"]:
-        more = [f"and {len(errors) - 20} more"] * (len(errors) > 20)
-        joint = "\n  " if len(errors) > 1 else " "
-        raise InputError(f"{name}:{joint}" + joint.join(errors[:20] + more))
-
-
 def is_study(path: Path) -> bool:
     """Whether a file is a study table rather than a recording."""
     try:
         header = table.peek_header(path, REQUIRED)
     except InputError:
         return False
-    cardiac = any(labels.kind_of(name) in _SIGNALS for name in header)
+    cardiac = any(labels.kind_of(name) in CARDIAC_KINDS for name in header)
     return len(set(header) & set(REQUIRED)) >= (3 if cardiac else 2)
 
 
@@ -129,21 +127,6 @@ def _doubtful_columns(columns: list[str]) -> list[Problem]:
     return problems
 
 
-def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
-    spellings = defaultdict(set)
-    for subject in subjects:
-        spellings[subject.casefold()].add(subject)
-    return [
-        Problem(
-            f"the subjects {' and '.join(map(repr, sorted(names)))} differ only in letter case. "
-            "One person under two names would be on both sides of a split. Use one spelling, "
-            "or names that differ more."
-        )
-        for names in spellings.values()
-        if len(names) > 1
-    ]
-
-
 def _stretch(
     line: int, cells: dict[str, str], found: table.Table, folder: Path, faults: list[str]
 ) -> Stretch:
@@ -163,25 +146,33 @@ def _stretch(
                     raise InputError(f"{cell} is not above 0. Give the sampling rate in Hz.")
             elif name.endswith("file"):
                 paths[name] = files.locate(folder, cell)
-            elif name == "signal" and cell.lower() not in _SIGNALS:
-                raise unknown("signal", cell, _SIGNALS)
+            elif name == "signal" and cell.lower() not in CARDIAC_KINDS:
+                raise unknown("signal", cell, CARDIAC_KINDS)
         except InputError as error:
             faults.append(f"column {name}: {error}")
-    start_s, end_s = numbers.get("start", 0.0), numbers.get("end")
+    start_s = numbers.get("start", 0.0)
+    end_s = numbers.get("end")
     if start_s < 0 or (end_s is not None and end_s <= start_s):
         faults.append("its start must be 0 or more, and before its end. Correct them.")
     source = Source(
-        paths.get("file", folder / "missing"),
-        given.get("signal", "").lower() or None,
-        _channel(given.get("channel")),
-        numbers.get("rate"),
-        paths.get("resp_file"),
-        _channel(given.get("resp_channel")),
-        numbers.get("resp_rate"),
+        file=paths.get("file", folder / "missing"),
+        signal=given.get("signal", "").lower() or None,
+        channel=_channel(given.get("channel")),
+        rate_hz=numbers.get("rate"),
+        resp_file=paths.get("resp_file"),
+        resp_channel=_channel(given.get("resp_channel")),
+        resp_rate_hz=numbers.get("resp_rate"),
     )
-    extra = {name: cell for name, cell in cells.items() if name not in REQUIRED + _OPTIONAL}
-    subject, condition, file = (cells[name] for name in REQUIRED)
-    return Stretch(subject, condition, file, source, start_s, end_s, extra, line)
+    return Stretch(
+        subject=cells["subject"],
+        condition=cells["condition"],
+        file=cells["file"],
+        source=source,
+        start_s=start_s,
+        end_s=end_s,
+        extra={name: cell for name, cell in cells.items() if name not in REQUIRED + _OPTIONAL},
+        row=line,
+    )
 
 
 def _channel(cell: str | None) -> str | None:

@@ -11,12 +11,10 @@ from functools import cached_property
 from pathlib import Path
 
 from stressml._readers import files
+from stressml._types.classes import MISSING as MISSING
 from stressml._types.errors import InputError, listing
 
 SEPARATORS = ("\t", ";", ",", "|")
-MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", ".", "?"])
-NO_CLASS = MISSING - {"none"}
-"""A group may well be called none."""
 SHEET_ERRORS = frozenset(["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"])
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -164,7 +162,8 @@ def peek_header(path: Path, expected: Collection[str]) -> list[str]:
 
 def read_table(path: Path, required: Collection[str], hint: str = "") -> Table:
     """Read a table whose header, wherever it is, has the ``required`` lower-case names."""
-    head, notes = files.read_head(path), []
+    head = files.read_head(path)
+    notes = []
     if is_spreadsheet(head):
         sheets = read_sheets(path)
     else:
@@ -207,7 +206,8 @@ def _columns(header: list[str], required: Collection[str], hint: str) -> list[st
 
 
 def _records(columns: list[str], rows: Rows, notes: list[str]) -> list[tuple[int, dict[str, str]]]:
-    records, unnamed = [], False
+    records = []
+    unnamed = False
     for line, cells in rows:
         if [column_key(cell) for cell in cells] == columns:
             continue  # The header again, from tables pasted together.

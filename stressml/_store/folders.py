@@ -1,62 +1,18 @@
-"""Writing so that a result is either whole or absent."""
+"""Writing a result folder so that it is either whole or absent."""
 
 import os
 import shutil
 import time
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stressml._types.errors import InputError
+from stressml._types.writing import beside, check_parent, flush
 
 RESULT_MARK = "# Written by stressml."
 """The first words of a result folder's experiment.toml. Only such a folder is ever replaced."""
 _STALE_S = 86_400
-
-
-def _beside(path: Path, kind: str) -> Path:
-    return path.with_name(f".{path.name[:100]}.{kind}-{uuid.uuid4().hex[:8]}")
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as stream:
-        os.fsync(stream.fileno())
-
-
-def _check_parent(path: Path) -> None:
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"{path}: nothing can be written in {nearest}. Choose another place.")
-
-
-def check_file(path: Path, inputs: Iterable[Path] = (), overwrite: bool = True) -> None:
-    """Fail now, rather than after the work, if a file cannot or may not be written."""
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give a file's name.")
-    if path.is_file() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path}: this is an input, and would be lost. Choose another name.")
-    if path.is_file() and not overwrite:
-        raise InputError(f"{path}: this file exists. Choose another name, or add --overwrite.")
-    if not path.exists():
-        _check_parent(path)
-
-
-@contextmanager
-def new_file(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the file's place if the block succeeds."""
-    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-        yield path
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _beside(path, "partial")
-    try:
-        yield partial
-        _flush(partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _is_ours(folder: Path) -> bool:
@@ -69,7 +25,7 @@ def _is_ours(folder: Path) -> bool:
 
 def check_folder(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Fail now, rather than after the work, if a result folder cannot or may not be written."""
-    _check_parent(path)
+    check_parent(path)
     if not path.exists():
         return
     if not path.is_dir():
@@ -91,13 +47,14 @@ def new_folder(path: Path, overwrite: bool) -> Iterator[Path]:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     _sweep(path)
-    partial, old = _beside(path, "partial"), _beside(path, "old")
+    partial = beside(path, "partial")
+    old = beside(path, "old")
     partial.mkdir()
     try:
         yield partial
         for file in partial.rglob("*"):
             if file.is_file() and os.access(file, os.W_OK):
-                _flush(file)
+                flush(file)
         check_folder(path, overwrite)  # Another run may have finished here meanwhile.
         if path.exists():
             path.rename(old)

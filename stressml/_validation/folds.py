@@ -1,18 +1,28 @@
 """The outer folds of a validation: by subject, or by a column such as the site."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from stressml._cohort.windows import Notes
 from stressml._learning import splits
 from stressml._learning.machines import EXACT_UP_TO
-from stressml._types.arrays import Ints
-from stressml._types.errors import InputError
+from stressml._types.arrays import Ints, Labels
+from stressml._types.errors import InputError, listing
+from stressml._types.notes import Notes
 from stressml._types.settings import Settings
 
 
-def by_subject(y: Ints, subjects: Ints, settings: Settings, notes: Notes) -> tuple[Ints, str]:
-    total = int(subjects.max()) + 1
+@dataclass(frozen=True, eq=False)
+class Folds:
+    of_row: Ints
+    names: list[str]
+    """What each fold holds out."""
+    scheme: str
+
+
+def by_subject(y: Ints, subjects: Ints, names: Labels, settings: Settings, notes: Notes) -> Folds:
+    total = len(names)
     large = total > splits.LEAVE_ONE_OUT_UP_TO or len(y) > EXACT_UP_TO
     count = min(settings.folds or (splits.GROUPED_FOLDS if large else total), total)
     if count < total and not settings.folds:
@@ -22,10 +32,12 @@ def by_subject(y: Ints, subjects: Ints, settings: Settings, notes: Notes) -> tup
         )
     folds = splits.subject_folds(y, subjects, count, np.random.default_rng(settings.seed))
     _check_folds(y, subjects, folds, "Use more --folds.")
-    return folds, "leave-one-subject-out" if count == total else f"{count}-fold subject-wise"
+    held_out = [listing(names[np.unique(subjects[folds == k])], 5) for k in range(count)]
+    scheme = "leave-one-subject-out" if count == total else f"{count}-fold subject-wise"
+    return Folds(folds, held_out, scheme)
 
 
-def by_column(values: np.ndarray, y: Ints, subjects: Ints, column: str) -> tuple[Ints, list[str]]:
+def by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Folds:
     names, folds = np.unique(values, return_inverse=True)
     if pd.Series(folds).groupby(subjects).nunique().max() > 1:
         raise InputError(
@@ -33,7 +45,7 @@ def by_column(values: np.ndarray, y: Ints, subjects: Ints, column: str) -> tuple
             "column or, for equal names in several tables, add --distinct-subjects."
         )
     _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
-    return folds, list(names)
+    return Folds(folds, list(names), f"leave-one-{column}-out")
 
 
 def _check_folds(y: Ints, subjects: Ints, folds: Ints, remedy: str) -> None:

@@ -1,42 +1,32 @@
 """The subjects and measures that a fusion can use, with a word on each that it cannot."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from stressml._cohort.marker_table import MarkerTable, input_names, tabulate
-from stressml._cohort.windows import Notes, Windows, subjects_text
-from stressml._learning.fusion import SELECTED
+from stressml._cohort.marker_table import tabulate
 from stressml._readers.tables.marker_units import standard_name
-from stressml._readers.tables.table import NO_CLASS, column_key
-from stressml._store.result import LEFT_OUT
-from stressml._types.arrays import Ints
+from stressml._readers.tables.table import column_key
+from stressml._types.classes import NO_CLASS, order_classes
 from stressml._types.errors import InputError, listing, unknown
-from stressml._types.markers import Markers
+from stressml._types.feature_table import FeatureTable, Losses
+from stressml._types.marker_table import FusionData, MarkerTable
+from stressml._types.markers import HRV, Markers, input_names
+from stressml._types.notes import LEFT_OUT, Notes, data_of
 from stressml._types.settings import Settings
-from stressml._validation.dataset import order_classes
+from stressml._types.study import Problem, Study
 
 _FEWEST_PER_GROUP = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Fused:
-    table: MarkerTable
-    measures: list[str]
-    inputs: pd.DataFrame
-    classes: tuple[str, ...]
-    y: Ints
-    excluded: list[dict[str, Any]]
-    simulated: bool
-
-
 def fusion_data(
-    markers: Markers, windows: Windows | None, settings: Settings, notes: Notes
-) -> Fused:
+    markers: Markers,
+    study: Study | None,
+    windows: FeatureTable | None,
+    settings: Settings,
+    notes: Notes,
+) -> FusionData:
     table = tabulate(markers, windows, settings, notes)
-    groups = _groups(markers, windows, column_key(settings.target or "group"))
+    groups = _groups(markers, study, column_key(settings.target or "group"))
     known = _known_changes(table, settings, notes)
     reasons = dict.fromkeys(
         known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress"
@@ -47,13 +37,11 @@ def fusion_data(
     for biomarker, own in known.T.groupby(table.biomarkers):
         if lacking := list(known.index[~own.any()]):
             notes.add(
-                f"{subjects_text(lacking)} lack {biomarker} at rest or under stress; the training "
+                f"{data_of(lacking)} lack {biomarker} at rest or under stress; the training "
                 "mean stands in"
             )
-        elif biomarker != SELECTED and (partly := list(known.index[~own.all()])):
-            notes.add(
-                f"{subjects_text(partly)} lack part of {biomarker}; the training mean stands in"
-            )
+        elif biomarker != HRV and (partly := list(known.index[~own.all()])):
+            notes.add(f"{data_of(partly)} lack part of {biomarker}; the training mean stands in")
     labels = pd.Series([groups[subject] for subject in known.index], dtype=object)
     sizes = labels.value_counts().sort_index()
     if len(sizes) < 2 or sizes.min() < _FEWEST_PER_GROUP:
@@ -63,28 +51,27 @@ def fusion_data(
             f"{listing(f'{name}: {size}' for name, size in sizes.items()) or 'none'}. Check "
             "--target, or add subjects."
         )
-    classes, measures = order_classes(labels), list(known.columns)
-    y = pd.Categorical(labels, classes).codes.astype(np.int64)
-    excluded = [
-        {"row": None, "subject": subject, "file": "", "reason": why}
-        for subject, why in reasons.items()
-    ]
-    simulated = markers.simulated or bool(windows and windows.simulated)
-    return Fused(
-        table,
-        measures,
-        table.values.loc[known.index, input_names(measures)],
-        classes,
-        y,
-        excluded,
-        simulated,
+    classes = order_classes(labels)
+    measures = list(known.columns)
+    losses = windows.losses() if windows else Losses({}, ())
+    excluded = [Problem(why, subject=subject) for subject, why in reasons.items()]
+    return FusionData(
+        table=table,
+        measures=measures,
+        inputs=table.values.loc[known.index, input_names(measures)],
+        units=dict(markers.units),
+        classes=classes,
+        y=pd.Categorical(labels, classes).codes.astype(np.int64),
+        windows=windows,
+        losses=Losses(losses.unusable, (*losses.excluded, *excluded)),
+        simulated=markers.simulated or bool(windows and windows.origin.simulated),
     )
 
 
-def _groups(markers: Markers, windows: Windows | None, target: str) -> dict[str, str]:
+def _groups(markers: Markers, study: Study | None, target: str) -> dict[str, str]:
     groups = dict(markers.groups)
     spelling = {name.casefold(): name for name in groups.values()}
-    for stretch in windows.study.stretches if windows else ():
+    for stretch in study.stretches if study else ():
         label = stretch.extra.get(target, "")
         if label.lower() not in NO_CLASS:
             label = spelling.get(label.casefold(), label)

@@ -1,0 +1,31 @@
+"""The command ``export``."""
+
+from pathlib import Path
+from typing import Any
+
+from stressml._models.mlflow_model import write_mlflow_model
+from stressml._models.model import Model
+from stressml._models.onnx_export import write_onnx
+from stressml._store import folders
+from stressml._store.shelf import load_model
+from stressml._types import writing
+from stressml._types.given import PathLike
+from stressml._types.settings import Settings, resolve
+
+
+def export_model(
+    model: Model | PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
+) -> Path:
+    """Write a model for other runtimes: ``format="onnx"`` is a file, and ``"mlflow"`` a folder."""
+    settings = resolve("export", settings, options)
+    path = Path(out)
+    loaded = model if isinstance(model, Model) else load_model(model)
+    inputs = [] if isinstance(model, Model) else [Path(model)]
+    if settings.format == "onnx":
+        writing.check_file(path, inputs)
+        write_onnx(loaded, path)
+    else:
+        folders.check_folder(path, settings.overwrite, inputs)
+        with folders.new_folder(path, settings.overwrite) as folder:
+            write_mlflow_model(loaded, folder)
+    return path

@@ -1,0 +1,84 @@
+"""A model from a validation's fit to every subject."""
+
+import numpy as np
+
+from stressml._learning.fusion import Fuser
+from stressml._learning.preprocess import known_moments
+from stressml._models.model import Model
+from stressml._models.parts import Computation, Measurement
+from stressml._types.markers import HRV, input_names
+from stressml._types.plain import plain
+from stressml._types.settings import Settings
+from stressml._validation import references
+from stressml._validation.fusion import Fusion
+from stressml._validation.training import Training
+
+
+def trained_model(training: Training, settings: Settings) -> Model:
+    data = training.data
+    names = data.table.features
+    about = {
+        "classifier": training.recipe.classifier.name,
+        "parameters": training.final.parameters,
+        "simulated": data.table.origin.simulated,
+        "respiration": sorted(data.table.resp_sources),
+        "n_subjects": len(data.subject_names),
+        "n_windows": len(data.y),
+        "validation": data.folds.scheme,
+        "balanced_accuracy": training.held_out.scores.balanced_accuracy.as_dict(),
+    }
+    stored = settings.measurement() | {"calibrate_s": settings.calibrate_s, "feature_set": names}
+    return Model(
+        target=settings.target or "condition",
+        classes=data.classes,
+        inputs=tuple(references.input_columns(names, data.calibrated)),
+        about=about,
+        computation=Computation(
+            front=references.front_steps(data.table, names, data.calibrated),
+            measures=names,
+            used=np.isin(np.arange(len(names)), training.final.columns),
+            typical=np.array(known_moments(data.matrix(names))),
+            back=training.final.chain,
+        ),
+        measurement=Measurement(settings=plain(stored), features=names),
+    )
+
+
+def fused_model(fusion: Fusion, settings: Settings) -> Model:
+    data = fusion.data
+    row = fusion.winner.row
+    fuser = Fuser(fusion.cohort, data.y, np.arange(len(data.y)))
+    columns = np.concatenate([fuser.blocks[name] for name in row.biomarkers])
+    needed = {data.measures[column] for column in columns}
+    measured = data.windows.features if data.windows else ()
+    about = {
+        "classifier": fusion.cohort.recipe.classifier.name,
+        "biomarkers": list(row.biomarkers),
+        "strategy": row.strategy,
+        "simulated": data.simulated,
+        "own_sd_measures": data.table.own_units,
+        "n_subjects": len(data.y),
+        "balanced_accuracy": fusion.nested.balanced_accuracy.as_dict(),
+        "p_value": fusion.winner.p_corrected,
+    }
+    stored = settings.measurement() | {
+        name: getattr(settings, name) for name in ("rest_sd", "curve", "log_cortisol")
+    }
+    return Model(
+        target=settings.target or "group",
+        classes=data.classes,
+        inputs=tuple(input_names(data.measures)),
+        about=plain(about),
+        computation=Computation(
+            front=(fuser.change,),
+            measures=tuple(data.measures),
+            used=np.isin(np.arange(len(data.measures)), columns),
+            typical=np.array(known_moments(fuser.change(fusion.cohort.x))),
+            back=fuser.chain(row),
+        ),
+        measurement=Measurement(
+            settings=plain(stored),
+            features=tuple(name for name in measured if f"{HRV}.{name}" in needed),
+            marker_units=data.units,
+        ),
+    )

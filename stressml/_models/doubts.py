@@ -1,0 +1,47 @@
+"""A model's answers, with a note on each row that is unsure ground for it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._models.model import Model, answers, measures_of
+from stressml._types.arrays import Labels
+from stressml._types.errors import counted, listing
+from stressml._types.notes import Notes
+
+_FAR_SDS = 4.0
+_WARNED_SHARE = 0.1
+
+
+def answers_with_doubts(
+    model: Model, table: pd.DataFrame, reasons: Labels, notes: Notes, unit: str
+) -> dict[str, Any]:
+    """``reasons`` says why rows are unusable, and ``unit`` what a row is."""
+    used = model.computation.used
+    names = np.array(model.computation.measures)[used]
+    x = measures_of(model, table)[:, used]
+    mean, spread = model.computation.typical[:, used]
+    doubts = {
+        f"over {_FAR_SDS:g} SD from the training data": np.abs(x - mean) > _FAR_SDS * spread,
+        "empty, so taken as the training mean": np.isnan(x),
+    }
+    blank = (reasons == "") & np.isnan(x).all(axis=1)
+    reasons = np.where(blank, "none of the model's inputs could be measured", reasons)
+    usable = reasons == ""
+    remarks: list[list[str]] = [[] for _ in range(len(table))]
+    for words, found in doubts.items():
+        rows = np.flatnonzero(found.any(axis=1) & usable)
+        for row in rows:
+            remarks[row].append(f"{listing(names[found[row]], 3)}: {words}")
+        if len(rows) > _WARNED_SHARE * usable.sum():
+            which = listing(names[found[rows].any(axis=0)], 5)
+            notes.add(
+                f"in {len(rows)} of {counted(int(usable.sum()), unit)}, an input is {words} "
+                f"({which}); trust those predictions less"
+            )
+    if not usable.all():
+        notes.add(
+            f"unusable: {np.sum(~usable)} of {counted(len(usable), unit)}; see the column reason"
+        )
+    return answers(model, table) | {"reason": reasons, "note": ["; ".join(r) for r in remarks]}

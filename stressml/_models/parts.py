@@ -1,0 +1,57 @@
+"""What a trained model consists of."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stressml._learning.steps import Chain
+from stressml._types.arrays import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Computation:
+    """The way from a model's inputs to probabilities."""
+
+    front: Chain
+    """Logarithms, and the change from a personal baseline or from rest."""
+    measures: tuple[str, ...]
+    """The names of the columns that ``front`` gives: one per feature or biomarker measure."""
+    used: Mask
+    typical: Floats
+    """The training mean and SD of each measure, as two rows."""
+    back: Chain
+
+    @property
+    def chain(self) -> Chain:
+        return (*self.front, *self.back)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measurement:
+    """The way from recordings or markers to a model's inputs."""
+
+    settings: Mapping[str, Any]
+    features: tuple[str, ...]
+    """What is measured in recordings."""
+    marker_units: Mapping[str, str] | None = None
+    """Present only in a model of biomarkers."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class ModelParts:
+    target: str
+    classes: tuple[str, ...]
+    inputs: tuple[str, ...]
+    """The columns of the feature table, in the order that an ONNX export takes them."""
+    about: Mapping[str, Any]
+    """A description for people: the classifier, the cohort's size, the validated accuracy."""
+    computation: Computation
+    measurement: Measurement
+
+    @property
+    def needed_inputs(self) -> list[str]:
+        """The inputs that the classifier uses. A baseline's follow the pattern of the others."""
+        used = np.resize(self.computation.used, len(self.inputs))
+        return [name for name, own in zip(self.inputs, used, strict=True) if own]

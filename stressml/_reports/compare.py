@@ -1,0 +1,68 @@
+"""The report of ``compare``."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from stressml._reports import figures, methods_text, sections
+from stressml._reports.page import Picture, Report, Section
+from stressml._reports.words import estimates, readable, spelled, subjects_text, with_interval
+from stressml._types.settings import Settings
+from stressml._validation.comparison import Comparison
+
+
+def compare_report(comparison: Comparison, settings: Settings, notes: Sequence[str]) -> Report:
+    data = comparison.data
+    methods = methods_text.validation(data, settings, comparison.classifiers)
+    rows = comparison.tables["compare"]
+    return Report(
+        title="Feature sets and classifiers on the same folds",
+        finding=_finding(comparison),
+        sections=[
+            _each_alone(comparison),
+            _differences(comparison),
+            *sections.closing(
+                sections.quality_text(data.table), data.table.losses(), notes, methods
+            ),
+        ],
+        summary=rows[["set", "model", "balanced_accuracy", "low", "high", "auc"]],
+        remarks=sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+    )
+
+
+def _finding(comparison: Comparison) -> str:
+    data = comparison.data
+    best, second, *_ = comparison.ranked
+    lead = best.held_out.gain_over(second.held_out)
+    who = subjects_text(len(data.subject_names), data.table.origin.simulated, "held-out subjects")
+    return (
+        f"In {who}, the highest balanced accuracy was "
+        f"{with_interval(best.held_out.scores.balanced_accuracy)}, by {best.name}. Its lead over "
+        f"{second.name} is {with_interval(lead, '+')}, so the data "
+        f"{'favour it' if lead.low > 0 else 'do not tell the two apart'}."
+    )
+
+
+def _each_alone(comparison: Comparison) -> Section:
+    rows = comparison.tables["compare"]
+    accuracy = estimates(rows, "balanced_accuracy")
+    panel = figures.Panel("Balanced accuracy", accuracy, 1 / len(comparison.data.classes))
+    names = [candidate.name for candidate in comparison.candidates]
+    draw = partial(figures.forest, names, [panel], list(rows["model"]))
+    shown = rows.drop(columns=["low", "high"]).assign(balanced_accuracy=spelled(accuracy))
+    picture = Picture("compare", "With 95 % intervals. The dotted line is chance.", draw)
+    return Section("Each alone", table=readable(shown), pictures=[picture])
+
+
+def _differences(comparison: Comparison) -> Section:
+    pairs = comparison.tables["differences"]
+    difference = estimates(pairs, "difference")
+    names = [f"{row.first} − {row.second}" for row in pairs.itertuples()]
+    panel = figures.Panel("Difference in balanced accuracy", difference, 0.0)
+    draw = partial(figures.forest, names, [panel])
+    return Section(
+        "Paired differences",
+        "Each interval resamples the same subjects for both candidates. They are not "
+        "corrected for the number of pairs.",
+        table=readable(pairs[["first", "second"]].assign(difference=spelled(difference, "+"))),
+        pictures=[Picture("differences", "An interval across 0 shows no difference.", draw)],
+    )

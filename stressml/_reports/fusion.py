@@ -1,0 +1,119 @@
+"""The report of ``fusion``."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+from stressml._reports import figures, methods_text, sections
+from stressml._reports.page import Picture, Report, Section
+from stressml._reports.words import estimates, readable, spelled, subjects_text, with_interval
+from stressml._types.marker_table import FusionData
+from stressml._types.settings import Settings
+from stressml._validation.fusion import Fusion
+
+_NARROW = {"accuracy": "acc.", "sensitivity": "sens.", "specificity": "spec.", "auc": "auc"}
+_SUMMARY = ["biomarkers", "strategy", "balanced_accuracy", "low", "high", "p_value", "p_corrected"]
+
+
+def fusion_report(fusion: Fusion, settings: Settings, notes: Sequence[str]) -> Report:
+    data = fusion.data
+    return Report(
+        title="Which biomarkers tell the groups apart",
+        finding=_finding(fusion),
+        sections=[
+            *_combinations(fusion),
+            *sections.selection(fusion.tables.get("selection"), fusion.convergence),
+            *sections.closing(_quality(data), data.losses, notes, _methods(fusion, settings)),
+        ],
+        summary=fusion.tables["fusion"][_SUMMARY],
+        remarks=sections.exclusion_lines(data.losses),
+    )
+
+
+def _finding(fusion: Fusion) -> str:
+    data = fusion.data
+    best = fusion.winner
+    tested = f", and the corrected p-value is {best.p_corrected:.3f}"
+    if math.isnan(best.p_corrected):
+        verdict = "No permutation test was run on"
+        tested = ""
+    elif best.p_corrected <= 0.05:
+        verdict = "The biomarkers tell apart"
+    else:
+        verdict = "The data give no evidence that the biomarkers tell apart"
+    return (
+        f"{verdict} {' and '.join(data.classes)} in these "
+        f"{subjects_text(len(data.y), data.simulated)}. The best of {len(fusion.cohort.rows)} rows "
+        f"is {best.biomarkers} ({best.row.strategy}), at a balanced accuracy of "
+        f"{best.balanced_accuracy:.2f}. Allowing for that choice, the nested estimate is "
+        f"{with_interval(fusion.nested.balanced_accuracy)} against a chance level of "
+        f"{1 / len(data.classes):.2f}{tested}."
+    )
+
+
+def _combinations(fusion: Fusion) -> list[Section]:
+    rows = fusion.tables["fusion"]
+    accuracy = estimates(rows, "balanced_accuracy")
+    gain = estimates(rows, "gain", "gain_")
+    shown = rows[["biomarkers", "strategy"]].assign(
+        balanced_accuracy=spelled(accuracy),
+        **{short: rows[name] for name, short in _NARROW.items()},
+        p=rows["p_value"],
+        corrected_p=rows["p_corrected"],
+        gain_over_best_single=spelled(gain, "+"),
+    )
+    panels = [
+        figures.Panel("Balanced accuracy", accuracy, 1 / len(fusion.data.classes)),
+        figures.Panel("Gain over its best single biomarker", gain, 0.0),
+    ]
+    names = [f"{row.biomarkers}, {row.strategy}" for row in rows.itertuples()]
+    forest = partial(figures.forest, names, panels, list(rows["strategy"]))
+    text = (
+        "All rows share the same folds. The best row's own score is optimistic, since it was "
+        "picked for being best: the nested estimate above repeats the picking inside each fold, "
+        "and the corrected p compares a row with the best row of each shuffle. The intervals "
+        "resample subjects but do not refit, so in a small cohort trust the p-values over them."
+    )
+    picture = Picture("fusion", "Estimates with 95 % intervals.", forest)
+    return [
+        Section("All combinations", text, pictures=[picture]),
+        Section("The numbers", table=readable(shown)),
+    ]
+
+
+def _quality(data: FusionData) -> str:
+    sizes = ", ".join(f"{count} {data.classes[k]}" for k, count in sorted(Counter(data.y).items()))
+    windows = sections.quality_text(data.windows) if data.windows else ""
+    return f"{len(data.y)} subjects were analysed: {sizes}. {windows}"
+
+
+def _methods(fusion: Fusion, settings: Settings) -> str:
+    data = fusion.data
+    sentences = []
+    if data.windows:
+        sentences.append(methods_text.measurement(data.windows, settings))
+    if settings.log_cortisol:
+        sentences.append("Cortisol was log-transformed.")
+    scale = "the resting SD across training subjects"
+    if data.table.own_units:
+        scale = f"each subject's own resting SD where readings repeat, and else {scale}"
+    sentences.append(f"Reactivity was the mean under stress minus the mean at rest, over {scale}.")
+    if settings.curve:
+        sentences.append("Cortisol's curve features were added to its block.")
+    learning = settings if any(fusion.convergence) else Settings(select="none")
+    classifiers = [fusion.cohort.recipe.classifier]
+    sentences += [
+        "Serial fusion concatenated the blocks; Euclidean fusion took |a + ib| of the uncentred "
+        "reactivities, with the last-named biomarker as b; kernel fusion averaged one kernel per "
+        "biomarker; and decision fusion averaged the single biomarkers' probabilities.",
+        f"Validation was stratified {settings.folds}-fold, repeated {settings.repeats} times "
+        f"(seed {settings.seed}).",
+        methods_text.learning(learning, len(data.y), classifiers, "HRV features"),
+    ]
+    if settings.permutations:
+        sentences.append(
+            f"P-values are from {settings.permutations} shuffles of the subjects' groups, with "
+            "everything refitted."
+        )
+    return " ".join([*sentences, methods_text.INTERVALS])

@@ -1,0 +1,73 @@
+"""The parts that several kinds of report share."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from stressml._reports import figures
+from stressml._reports.page import Picture, Section
+from stressml._reports.words import readable
+from stressml._types.errors import counted, listing
+from stressml._types.feature_table import FeatureTable, Losses
+from stressml._types.notes import LEFT_OUT
+from stressml._types.quality import FAIR, GOOD, UNUSABLE
+
+MOST_BARS = 15
+
+
+def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]) -> list[Section]:
+    """A section on the genetic search, if there was one."""
+    histories = [history for history in convergence if history]
+    if table is None or not histories:
+        return []
+    top = table.head(MOST_BARS)
+    shares_pct = list(100 * top["share_of_folds"])
+    chosen = partial(figures.bars, list(top["feature"]), shares_pct, "Folds that chose it (%)")
+    text = (
+        "The search ran anew in each training fold. Its inner fitness is optimistic; only the "
+        "held-out results above count. A feature that few folds chose is not a finding."
+    )
+    pictures = [Picture("selection", "The features chosen most often.", chosen)]
+    if max(map(len, histories)) > 1:
+        draw = partial(figures.convergence, histories)
+        pictures.append(Picture("convergence", "Each grey line is one fold's search.", draw))
+    else:
+        text += (
+            " With so few features, its first generation scored every subset: there is no "
+            "convergence to draw."
+        )
+    return [Section("Genetic selection", text, pictures=pictures)]
+
+
+def quality_text(table: FeatureTable) -> str:
+    counts = table.frame["quality"].value_counts()
+    return (
+        f"Of {len(table.frame)} windows, {counts.get(GOOD, 0)} were good, {counts.get(FAIR, 0)} "
+        f"fair and {counts.get(UNUSABLE, 0)} unusable. Cleaning changed "
+        f"{table.frame['corrected_pct'].mean():.1f} % of the intervals on average. "
+        f"Left out: {counted(len(table.origin.excluded), 'row')} of the study."
+    )
+
+
+def closing(quality: str, losses: Losses, notes: Sequence[str], methods: str) -> list[Section]:
+    bullets = [f"{counted(count, 'window')}: {why}" for why, count in losses.unusable.items()]
+    bullets += [note for note in notes if not note.startswith(LEFT_OUT)]
+    excluded = readable(pd.DataFrame(losses.exclusions()))
+    return [
+        Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),
+        Section("Methods", methods),
+    ]
+
+
+def usage_lines(table: FeatureTable, used: int, scheme: str = "") -> list[str]:
+    """What a result rests on, for the terminal."""
+    losses = table.losses()
+    validation = f"; {scheme} validation" if scheme else ""
+    windows = f"{used} windows used, {sum(losses.unusable.values())} unusable{validation}."
+    return [windows, *exclusion_lines(losses)]
+
+
+def exclusion_lines(losses: Losses) -> list[str]:
+    names = dict.fromkeys(problem.file or problem.subject for problem in losses.excluded)
+    return [f"{len(losses.excluded)} left out: {listing(names)}"] if names else []

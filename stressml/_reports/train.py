@@ -1,0 +1,123 @@
+"""The report of ``train``."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from stressml._reports import figures, methods_text, sections
+from stressml._reports.page import Picture, Report, Section
+from stressml._reports.words import cell, readable, subjects_text, title_of, with_interval
+from stressml._types.scores import NAMES, Scores
+from stressml._types.settings import Settings
+from stressml._validation.controls import HEART_RATE
+from stressml._validation.training import Training
+
+
+def train_report(training: Training, settings: Settings, notes: Sequence[str]) -> Report:
+    data = training.data
+    parts = [_results(training)]
+    if settings.holdout:
+        by_site = training.tables["folds"][["held_out", "n_subjects", "n_windows", *NAMES]]
+        parts.append(Section(f"Each {settings.holdout} held out", table=readable(by_site)))
+    methods = methods_text.validation(data, settings, [training.recipe.classifier])
+    parts += [
+        _subjects(training),
+        _importance(training),
+        *sections.selection(training.tables.get("selection"), training.convergence),
+        *sections.closing(sections.quality_text(data.table), data.table.losses(), notes, methods),
+    ]
+    told_apart = " from ".join(data.classes[::-1]) if len(data.classes) == 2 else settings.target
+    return Report(
+        title=f"Telling {told_apart} in new subjects",
+        finding=_finding(training),
+        sections=parts,
+        summary=_score_table(training, "Model (95 % interval)"),
+        remarks=sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+    )
+
+
+def _finding(training: Training) -> str:
+    data = training.data
+    accuracy = training.held_out.scores.balanced_accuracy
+    chance = training.chance["balanced_accuracy"]
+    above = accuracy.low > chance and (training.p_value or 0) <= 0.05
+    p_value = f", permutation p = {training.p_value:.3f}" if training.p_value else ""
+    text = (
+        f"In {subjects_text(len(data.subject_names), data.table.origin.simulated)} that it had "
+        f"not seen, {'with' if data.calibrated else 'without'} a personal baseline, the model "
+        f"reached a balanced accuracy of {accuracy.value:.2f} (95 % interval "
+        f"{accuracy.low:.2f} to {accuracy.high:.2f}{p_value}), which "
+        f"{'is above' if above else 'is not clearly above'} chance ({chance:.2f})"
+    )
+    if heart_rate := training.controls.get(HEART_RATE):
+        text += f"; heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}"
+    return f"{text}."
+
+
+def _score_table(training: Training, heading: str) -> pd.DataFrame:
+    def column(scores: Scores) -> list[str]:
+        return [with_interval(getattr(scores, name)) for name in NAMES]
+
+    columns = {"Metric": list(map(title_of, NAMES)), heading: column(training.held_out.scores)}
+    if heart_rate := training.controls.get(HEART_RATE):
+        columns["Heart rate alone"] = column(heart_rate.scores)
+    return pd.DataFrame(columns)
+
+
+def _results(training: Training) -> Section:
+    classes = training.data.classes
+    y = training.data.y
+    probabilities = training.held_out.probabilities
+    heart_rate = training.controls.get(HEART_RATE)
+    text = (
+        "Every window was scored by a model that never saw its subject. Brackets are 95 % "
+        "intervals."
+    )
+    if len(classes) == 2:
+        text += f" Sensitivity is for {classes[1]}."
+        curves = [figures.Curve("this model", y == 1, probabilities[:, 1])]
+        if heart_rate:
+            curves.append(figures.Curve("heart rate alone", y == 1, heart_rate.probabilities[:, 1]))
+    else:
+        text += " Sensitivity, specificity, F1 and AUC are means over the classes."
+        curves = [figures.Curve(c, y == k, probabilities[:, k]) for k, c in enumerate(classes)]
+    if heart_rate:
+        gain = with_interval(training.held_out.gain_over(heart_rate), "+")
+        text += f" The gain in balanced accuracy over heart rate alone is {gain}."
+    pictures = [
+        Picture("roc", "ROC of the held-out windows.", partial(figures.roc, curves)),
+        Picture(
+            "calibration",
+            "Calibration, with the classes weighted equally.",
+            partial(figures.calibration, y, probabilities),
+        ),
+        Picture(
+            "confusion",
+            "Windows, shaded by their share of the true class.",
+            partial(figures.confusion, y, probabilities.argmax(axis=1), classes),
+        ),
+    ]
+    table = _score_table(training, "This model")
+    table["Chance"] = [cell(training.chance[name]) for name in NAMES]
+    return Section("Results", text, table=table, pictures=pictures)
+
+
+def _subjects(training: Training) -> Section:
+    table = training.tables["subjects"]
+    draw = partial(figures.subjects, table, training.chance["balanced_accuracy"])
+    picture = Picture("subjects", "The dotted line is chance.", draw)
+    return Section("Subjects", table=readable(table), pictures=[picture], folded=True)
+
+
+def _importance(training: Training) -> Section:
+    top = training.tables["importance"].head(sections.MOST_BARS)
+    draw = partial(
+        figures.bars, list(top["feature"]), list(top["auc_drop"]), "Drop in held-out AUC"
+    )
+    return Section(
+        "Feature importance",
+        "How much held-out AUC is lost when one feature is shuffled. Correlated features "
+        "stand in for each other, so a small drop does not make a feature irrelevant.",
+        pictures=[Picture("importance", "The features that matter most.", draw)],
+    )

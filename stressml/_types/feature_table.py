@@ -1,0 +1,134 @@
+"""The feature table. Everything before it measures, and everything after it learns."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from stressml._types.arrays import Ints, Labels, Mask
+from stressml._types.quality import UNUSABLE
+from stressml._types.study import Problem
+
+KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
+RESERVED_COLUMNS = ("predicted", "probability", "note", "fold")
+"""Tables of predictions have these, so a study's column of such a name gets a prefix."""
+BASELINE_PREFIX = "baseline_"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Where a table's rows came from, and what never became a row."""
+
+    name: str
+    subjects: tuple[str, ...]
+    """Also those of whom nothing could be measured."""
+    excluded: tuple[Problem, ...] = ()
+    signals: frozenset[str] = frozenset()
+    """The kinds of cardiac signal."""
+    simulated: bool = False
+    fingerprint: str = ""
+    read_as: str = ""
+    """How the recording was read, if there is only one."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FeatureTable:
+    """A row per window: its keys, its quality, its features, and the columns carried along."""
+
+    frame: pd.DataFrame
+    features: tuple[str, ...]
+    log_floors: Mapping[str, float]
+    """The skewed features, whose logarithm is learned from, each with its least value."""
+    carried: Mapping[str, str]
+    """The frame's name for each of the study's other columns."""
+    stretch: Ints
+    """For each row, a number that the windows of one stretch share."""
+    reasons: Labels
+    """For each row, why it is unusable; empty if it is usable."""
+    origin: Origin
+    heart_rate: str | None = None
+    """The column of the mean heart rate or interval, if there is one."""
+    baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The usable windows of personal baselines. They are not rows of the table."""
+
+    @property
+    def usable(self) -> Mask:
+        return self.reasons == ""
+
+    @property
+    def subjects(self) -> Labels:
+        return self.frame["subject"].to_numpy(object)
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        return self.frame[[name for name in KEY_COLUMNS if name in self.frame]]
+
+    @property
+    def others(self) -> pd.DataFrame:
+        return self.frame[list(self.carried.values())]
+
+    @property
+    def resp_sources(self) -> set[str]:
+        return set(self.frame.get("resp_source", ())) - {""}
+
+    def labels(self, column: str) -> Labels:
+        """Each row's value in a key column, or in one that is carried along."""
+        return self.frame[self.carried.get(column, column)].to_numpy(object)
+
+    def rows(self, kept: Mask) -> Self:
+        return replace(
+            self,
+            frame=self.frame[kept].reset_index(drop=True),
+            stretch=self.stretch[kept],
+            reasons=self.reasons[kept],
+        )
+
+    def excluding(self, problems: list[Problem]) -> Self:
+        """The table with more rows of its study on record as left out."""
+        excluded = (*self.origin.excluded, *problems)
+        return replace(self, origin=replace(self.origin, excluded=excluded))
+
+    def marked_unusable(self, rows: Mask, reason: str) -> Self:
+        """Rows that are unusable already keep their reason."""
+        fresh = rows & self.usable
+        frame = self.frame.copy()
+        for name, value in (("quality", UNUSABLE), ("reason", reason)):
+            if name in frame:
+                frame[name] = frame[name].mask(fresh, value)
+        return replace(self, frame=frame, reasons=np.where(fresh, reason, self.reasons))
+
+    def losses(self) -> "Losses":
+        kinds = (re.sub(r"(only )?\d+( %)?", _vague, why) for why in self.reasons if why)
+        return Losses(Counter(kinds), self.origin.excluded)
+
+
+def _vague(number: re.Match[str]) -> str:
+    """Reasons are counted by kind, without each window's own figure."""
+    return "too many" if not number[1] else "too little" if number[2] else "too few"
+
+
+@dataclass(frozen=True)
+class Losses:
+    """What a result is not based on."""
+
+    unusable: Mapping[str, int]
+    """The number of windows, by reason."""
+    excluded: tuple[Problem, ...]
+
+    def exclusions(self) -> list[dict[str, Any]]:
+        return [
+            {"row": p.row or None, "subject": p.subject, "file": p.file, "reason": p.message}
+            for p in self.excluded
+        ]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "n_unusable": sum(self.unusable.values()),
+            "unusable": dict(self.unusable),
+            "n_excluded": len(self.excluded),
+            "excluded": self.exclusions(),
+        }

@@ -1,0 +1,5 @@
+"""What users may pass."""
+
+import os
+
+PathLike = str | os.PathLike[str]

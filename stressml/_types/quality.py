@@ -1,0 +1,3 @@
+"""The verdicts on a window's signal."""
+
+GOOD, FAIR, UNUSABLE = "good", "fair", "unusable"

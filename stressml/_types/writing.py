@@ -1,0 +1,53 @@
+"""Writing one file so that it is either whole or absent. Caches and models need it too."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stressml._types.errors import InputError
+
+
+def beside(path: Path, kind: str) -> Path:
+    return path.with_name(f".{path.name[:100]}.{kind}-{uuid.uuid4().hex[:8]}")
+
+
+def flush(path: Path) -> None:
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
+def check_parent(path: Path) -> None:
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{path}: nothing can be written in {nearest}. Choose another place.")
+
+
+def check_file(path: Path, inputs: Iterable[Path] = (), overwrite: bool = True) -> None:
+    """Fail now, rather than after the work, if a file cannot or may not be written."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give a file's name.")
+    if path.is_file() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path}: this is an input, and would be lost. Choose another name.")
+    if path.is_file() and not overwrite:
+        raise InputError(f"{path}: this file exists. Choose another name, or add --overwrite.")
+    if not path.exists():
+        check_parent(path)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the file's place if the block succeeds."""
+    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
+        yield path
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = beside(path, "partial")
+    try:
+        yield partial
+        flush(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

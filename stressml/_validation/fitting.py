@@ -1,0 +1,60 @@
+"""Fitting a recipe in every fold of a dataset, and scoring its held-out answers."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from stressml._cohort.workers import spread
+from stressml._learning import metrics, recipe
+from stressml._learning.machines import EXACT_UP_TO
+from stressml._learning.recipe import Fitted, Recipe
+from stressml._learning.tuning import LANDMARKS
+from stressml._types.arrays import Floats
+from stressml._types.notes import Notes
+from stressml._types.scores import Estimate, Scores
+from stressml._types.settings import Settings
+from stressml._validation.dataset import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Answers for every row, each from a fit that never saw the row's subject."""
+
+    probabilities: Floats
+    scores: Scores
+    resampled: Floats
+    """The balanced accuracy of each resample of subjects. All use the same resamples."""
+
+    def gain_over(self, other: "HeldOut") -> Estimate:
+        return metrics.interval(self.resampled - other.resampled)
+
+
+def fit_folds(
+    data: Dataset, x: Floats, how: Recipe, settings: Settings, label: str, final: bool = False
+) -> list[Fitted]:
+    """A fit per outer fold, and with ``final`` one more on every subject."""
+    work = partial(recipe.fit_without, x, data.y, data.subjects, data.folds.of_row, how)
+    count = len(data.folds.names)
+    return spread(work, range(count + 1 if final else count), settings, label)
+
+
+def held_out(data: Dataset, x: Floats, fits: list[Fitted], seed: int) -> HeldOut:
+    probabilities = recipe.out_of_fold(fits, x, data.folds.of_row)
+    draws = metrics.resample_subjects(len(data.subject_names), seed)
+    found = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
+    return HeldOut(probabilities, metrics.scores(found), found["balanced_accuracy"])
+
+
+def cross_validate(
+    data: Dataset, x: Floats, how: Recipe, settings: Settings, label: str
+) -> HeldOut:
+    return held_out(data, x, fit_folds(data, x, how, settings, label), settings.seed)
+
+
+def note_approximations(data: Dataset, how: Recipe, notes: Notes) -> None:
+    if len(data.y) > EXACT_UP_TO and how.classifier.kernel == "rbf":
+        notes.add(
+            f"past {EXACT_UP_TO} windows, the RBF kernel is a Nyström approximation with "
+            f"{LANDMARKS} landmarks"
+        )
+    if len(data.y) > EXACT_UP_TO and how.classifier.model == "svm":
+        notes.add(f"past {EXACT_UP_TO} windows, the SVM uses the squared hinge loss")

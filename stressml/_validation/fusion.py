@@ -1,0 +1,178 @@
+"""Validating every way to fuse biomarkers, and allowing for the choice of the best."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._cohort.workers import spread
+from stressml._learning import fusion, metrics, splits
+from stressml._learning.fusion import Cohort, Row, Validated
+from stressml._learning.recipe import Recipe
+from stressml._types.arrays import Floats, Ints
+from stressml._types.classes import probability_columns
+from stressml._types.marker_table import FusionData
+from stressml._types.markers import HRV
+from stressml._types.scores import NAMES, Scores
+from stressml._types.settings import Settings
+from stressml._validation.breakdown import selection_table
+
+_OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low", "gain_high"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Winner:
+    row: Row
+    balanced_accuracy: float
+    p_value: float
+    p_corrected: float
+    """NaN without shuffles."""
+
+    @property
+    def biomarkers(self) -> str:
+        return "+".join(self.row.biomarkers)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fusion:
+    data: FusionData
+    cohort: Cohort
+    winner: Winner
+    nested: Scores
+    """Of picking the best row anew in each training fold."""
+    convergence: list[list[float]]
+    tables: dict[str, pd.DataFrame]
+
+    def metrics(self, settings: Settings) -> dict[str, Any]:
+        """The content of metrics.json."""
+        winner = self.winner
+        return self.nested.as_dict() | {
+            "estimate": "nested",
+            "p_value": winner.p_corrected,
+            "winner": {
+                "biomarkers": winner.biomarkers,
+                "strategy": winner.row.strategy,
+                "balanced_accuracy": winner.balanced_accuracy,
+                "p_value": winner.p_value,
+                "p_corrected": winner.p_corrected,
+            },
+            "n_subjects": len(self.data.y),
+            "n_permutations": settings.permutations,
+            **self.data.losses.as_dict(),
+            "target": settings.target,
+            "classes": list(self.data.classes),
+        }
+
+
+def validate_fusion(data: FusionData, settings: Settings) -> Fusion:
+    cohort = _cohort(data, settings)
+    y = data.y
+    work = partial(fusion.cross_validate, cohort, y, settings.repeats)
+    (found,) = spread(work, [settings.seed], settings, "Folds")
+    nested = _nested(cohort, y, found, settings)
+    draws = metrics.resample_subjects(len(y), settings.seed)
+    table = _table(cohort.rows, found, y, _null_scores(cohort, y, settings), draws)
+
+    tables = {"fusion": table, **_subject_tables(data, nested)}
+    if any(found.convergence):
+        hrv = cohort.blocks[HRV]
+        chosen = [np.searchsorted(hrv, columns) for columns in found.selected]
+        tables["selection"] = selection_table([data.measures[k] for k in hrv], chosen)
+    best = found.best(y)
+    winner = Winner(
+        row=cohort.rows[best],
+        balanced_accuracy=float(table["balanced_accuracy"][best]),
+        p_value=float(table["p_value"][best]),
+        p_corrected=float(table["p_corrected"][best]),
+    )
+    return Fusion(
+        data=data,
+        cohort=cohort,
+        winner=winner,
+        nested=metrics.scores(_resampled(nested, y, draws)),
+        convergence=found.convergence,
+        tables=tables,
+    )
+
+
+def _cohort(data: FusionData, settings: Settings) -> Cohort:
+    owners = np.array([data.table.biomarkers[measure] for measure in data.measures])
+    blocks = {str(name): np.flatnonzero(owners == name) for name in dict.fromkeys(owners)}
+    return Cohort(
+        x=data.inputs.to_numpy(float),
+        blocks=blocks,
+        unscaled=np.isin(data.measures, data.table.own_units),
+        rows=fusion.plan_rows(list(blocks)),
+        recipe=Recipe.of(settings),
+        folds=settings.folds or 5,
+    )
+
+
+def _null_scores(cohort: Cohort, y: Ints, settings: Settings) -> Floats:
+    """By shuffle and row."""
+    seeds = [(settings.seed << 32) + 1 + k for k in range(settings.permutations or 0)]
+    work = partial(fusion.null_scores, cohort, y, settings.repeats)
+    return np.array(spread(work, seeds, settings, "Permutations"))
+
+
+def _nested(cohort: Cohort, y: Ints, found: Validated, settings: Settings) -> Floats:
+    """Held-out probabilities of the row that each fold's training subjects would have picked."""
+    outer = [
+        (repeat, folds == fold)
+        for repeat, folds in enumerate(found.folds)
+        for fold in range(folds.max() + 1)
+    ]
+    work = partial(fusion.inner_winner, cohort, y, settings.seed)
+    winners = spread(work, [np.flatnonzero(~test) for _, test in outer], settings, "Nested choice")
+    nested = np.empty(found.probabilities.shape[1:])
+    for (repeat, test), winner in zip(outer, winners, strict=True):
+        nested[repeat, test] = found.probabilities[winner, repeat, test]
+    return nested
+
+
+def _resampled(probabilities: Floats, y: Ints, draws: Floats) -> dict[str, Floats]:
+    """Metrics for each resample of subjects, averaged over the repeats."""
+    each = [metrics.weighted_metrics(y, own, np.arange(len(y)), draws) for own in probabilities]
+    return {name: np.mean([found[name] for found in each], axis=0) for name in NAMES}
+
+
+def _table(rows: list[Row], found: Validated, y: Ints, null: Floats, draws: Floats) -> pd.DataFrame:
+    resampled = {
+        row: _resampled(own, y, draws) for row, own in zip(rows, found.probabilities, strict=True)
+    }
+    accuracy = {row: own["balanced_accuracy"] for row, own in resampled.items()}
+    observed = dict(zip(rows, found.scores(y), strict=True))
+    records = []
+    for index, row in enumerate(rows):
+        record: dict[str, Any] = {"biomarkers": "+".join(row.biomarkers), "strategy": row.strategy}
+        record |= metrics.scores(resampled[row]).as_row()
+        if len(null):
+            record["p_value"] = splits.permutation_p(observed[row], null[:, index])
+            record["p_corrected"] = splits.permutation_p(observed[row], null.max(axis=1))
+        if row.strategy != "single":
+            singles = [Row((name,), "single") for name in row.biomarkers]
+            single = max(singles, key=lambda r: metrics.interval(accuracy[r]).value)
+            gain = metrics.interval(accuracy[row] - accuracy[single])
+            record |= {
+                "best_single": single.biomarkers[0],
+                "gain": gain.value,
+                "gain_low": gain.low,
+                "gain_high": gain.high,
+            }
+        records.append(record)
+    table = pd.DataFrame(records).drop(columns="f1")
+    always = [name for name in table if name not in _OPTIONAL_COLUMNS]
+    return table.reindex(columns=[*always, *_OPTIONAL_COLUMNS])
+
+
+def _subject_tables(data: FusionData, nested: Floats) -> dict[str, pd.DataFrame]:
+    keys = pd.DataFrame({"subject": data.inputs.index, "group": np.array(data.classes)[data.y]})
+    tables = {
+        "predictions": keys.assign(**probability_columns(data.classes, nested.mean(axis=0))),
+        "features": pd.concat([keys, data.inputs.reset_index(drop=True)], axis=1),
+    }
+    if len(data.table.curves):
+        tables["cortisol_curves"] = data.table.curves
+    return tables
