@@ -16,12 +16,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 import stressml
-from stressml._features.catalogue import expand
+from stressml._features.catalogue import SETS
 from stressml._features.compute import measure_window, open_window
 from stressml._features.prepared import Prepared
 from stressml._learning import smo
 from stressml._learning.tuning import Classifier, make_task, tune
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 from stressml._types.recording import Signal, Source
 
 WINDOWS = 20
@@ -39,7 +39,7 @@ def report(work: str, ours_s: float, peer_s: float) -> None:
 def features() -> None:
     import neurokit2 as nk
 
-    beats = read_recording(Source(DATA / "devices" / "nsr001.ecg")).cardiac
+    beats = read_source(Source(DATA / "devices" / "nsr001.ecg")).cardiac
     # The record has no respiration, so a simulated belt stands in; cost does not depend on it.
     time_s = np.arange(0, beats.time_s[-1], 1 / 25)
     belt = np.sin(np.pi * time_s / 2) + 0.3 * np.random.default_rng(0).normal(size=len(time_s))
@@ -55,9 +55,7 @@ def features() -> None:
             )
 
     for name in ("hrv83", "all"):
-        report(
-            f"{name} per 5-minute window", fastest(partial(ours, expand([name]))) / WINDOWS, peer_s
-        )
+        report(f"{name} per 5-minute window", fastest(partial(ours, SETS[name])) / WINDOWS, peer_s)
 
 
 def detection() -> None:

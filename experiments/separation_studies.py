@@ -13,7 +13,7 @@ from stressml._features.compute import open_window
 from stressml._features.declare import Unavailable
 from stressml._features.prepared import prepare
 from stressml._features.separated import sectioned_spectrum
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 
 METHODS = ("osp", "armax", "lms", "mspca", "ica")
 SAMPLES = 6 * 60 * 4
@@ -25,7 +25,7 @@ def rest_periods() -> dict[str, tuple[np.ndarray, np.ndarray]]:
     for stretch in stressml.read_study(DATA / "drivedb" / "study.csv").stretches:
         if stretch.condition != "rest" or stretch.subject in found:
             continue
-        recording = prepare(read_recording(stretch.source), stressml.Settings())
+        recording = prepare(read_source(stretch.source), stressml.Settings())
         for start_s in np.arange(stretch.start_s + 120, stretch.end_s - 375, 60):
             window = open_window(recording, start_s, start_s + 375, stressml.Settings())
             try:

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from stressml._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from stressml import signals as signals
+    from stressml._cohort.extractor import FeatureExtractor
     from stressml._commands.check import check_study
     from stressml._commands.compare import compare
     from stressml._commands.export import export_model
     from stressml._commands.features import extract_features
     from stressml._commands.fusion import compare_fusion
     from stressml._commands.predict import predict
+    from stressml._commands.recording import read_recording
     from stressml._commands.registry import run_experiment
     from stressml._commands.simulate import simulate_study
     from stressml._commands.stats import stage_statistics
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from stressml._readers.tables.study import read_study
     from stressml._store.shelf import load_model
     from stressml._types.errors import InputError, StressmlWarning
+    from stressml._types.recording import Recording
     from stressml._types.settings import Settings
     from stressml.signals import detect_beats
 
@@ -38,11 +42,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "DecisionFusion": "_learning.estimators",
     "EuclideanFusion": "_learning.estimators",
+    "FeatureExtractor": "_cohort.extractor",
     "GeneticSelector": "_learning.selection",
     "InputError": "_types.errors",
     "KernelFusion": "_learning.estimators",
     "LSSVC": "_learning.lssvc",
     "ReactivityNormalizer": "_learning.estimators",
+    "Recording": "_types.recording",
     "SerialFusion": "_learning.estimators",
     "Settings": "_types.settings",
     "StressmlWarning": "_types.errors",
@@ -54,6 +60,7 @@ _HOMES = {
     "extract_features": "_commands.features",
     "load_model": "_store.shelf",
     "predict": "_commands.predict",
+    "read_recording": "_commands.recording",
     "read_study": "_readers.tables.study",
     "run_experiment": "_commands.registry",
     "simulate_study": "_commands.simulate",
@@ -61,19 +68,22 @@ _HOMES = {
     "train": "_commands.train",
 }
 __all__ = [
-    "LSSVC", "DecisionFusion", "EuclideanFusion", "GeneticSelector", "InputError", "KernelFusion",
-    "ReactivityNormalizer", "SerialFusion", "Settings", "StressmlWarning", "check_study", "compare",
-    "compare_fusion", "detect_beats", "export_model", "extract_features", "load_model", "predict",
-    "read_study", "run_experiment", "simulate_study", "stage_statistics", "train",
+    "LSSVC", "DecisionFusion", "EuclideanFusion", "FeatureExtractor", "GeneticSelector",
+    "InputError", "KernelFusion", "ReactivityNormalizer", "Recording", "SerialFusion", "Settings",
+    "StressmlWarning", "check_study", "compare", "compare_fusion", "detect_beats", "export_model",
+    "extract_features", "load_model", "predict", "read_recording", "read_study", "run_experiment",
+    "simulate_study", "stage_statistics", "train",
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
-    if name == "signals":
-        return importlib.import_module("stressml.signals")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'stressml' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"stressml.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # So that a type checker still reports a mistyped name.
+
+    def __getattr__(name: str) -> Any:
+        if name == "signals":
+            return importlib.import_module("stressml.signals")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'stressml' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"stressml.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -120,3 +120,25 @@ def local_server(arguments, health):
 
 def open_local(request):
     return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60)
+
+
+def in_memory(study):
+    """The study with each file read into a column ``recording``."""
+    recordings = [stressml.read_recording(file) for file in study["file"]]
+    return study.drop(columns="file").assign(recording=recordings)
+
+
+def own_table(subjects=12, rows=3, effect=1.5, seed=0):
+    """A simulated feature table, with columns named as Kubios and NeuroKit2 name them."""
+    rng, count = np.random.default_rng(seed), 2 * subjects * rows
+    stress = np.arange(count) // rows % 2
+    return pd.DataFrame(
+        {
+            "Subject": [f"{k // (2 * rows):02d}" for k in range(count)],
+            "Condition": np.array(["Rest", "Stress"])[stress],
+            "S1_Mean RR (ms)": 800 + 50 * (rng.normal(size=count) - effect * stress),
+            "HRV_Cd": rng.normal(size=count) + effect * stress,
+            "HRV_CD": rng.normal(size=count),
+            "LF+HF, n.u.": rng.integers(20, 80, count),
+        }
+    )

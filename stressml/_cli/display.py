@@ -89,7 +89,7 @@ def _show_result(result: Result, folder: Path | None) -> None:
         print(line)
     if folder:
         print(f"Report: {folder / 'report.html'}")
-    if folder and result.model:
+    if folder and result.model and result.model.is_data:
         print(f"Model:  {folder / 'model.stressml'}")
     if result.mlflow:
         print(f"MLflow: run {result.mlflow['run_id']} in {result.mlflow['tracking_uri']}")

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from stressml._commands.registry import COMMANDS
@@ -33,16 +32,16 @@ def metavar(name: str) -> str:
         return name.rpartition("_")[2].upper()
     if settings.is_list(name):
         return "A,B"
-    return (
-        "FILE" if declared.type == Path | None else "N" if "least" in declared.metadata else "NAME"
-    )
+    if settings.is_path(name):
+        return "FILE"
+    return "N" if "least" in declared.metadata else "NAME"
 
 
 def _add_setting(
     parser: argparse.ArgumentParser, name: str, own_defaults: Mapping[str, Any]
 ) -> None:
     declared = settings.FIELDS[name]
-    text = declared.metadata["help"]
+    text = declared.metadata["help"].partition("; in Python")[0]
     default = own_defaults.get(name, declared.default)
     if isinstance(default, bool):
         parser.add_argument(
@@ -95,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
             required=place == command.out and not default,
             help=text,
         )
-        for setting in settings.names_for(name):
+        for setting in filter(settings.has_flag, settings.names_for(name)):
             _add_setting(own, setting, settings.COMMANDS[name].defaults)
     own = add("run", "run an experiment file, such as a result's experiment.toml")
     own.add_argument("inputs", metavar="EXPERIMENT.toml", nargs=1)

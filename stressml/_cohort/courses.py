@@ -16,7 +16,7 @@ from stressml._features.guided import band_courses
 from stressml._features.prepared import prepare
 from stressml._features.quality import UNUSABLE, judge
 from stressml._features.window import Window
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 from stressml._types.arrays import Floats
 from stressml._types.courses import AS_MEASURED, REFERENCE_S, TIME_S, Course
 from stressml._types.errors import InputError
@@ -62,7 +62,7 @@ def _of_window(window: Window) -> dict[str, Floats]:
 
 def _of_recording(settings: Settings, job: Job) -> list[dict[str, Floats]]:
     try:
-        recording = prepare(read_recording(job.source), settings)
+        recording = prepare(read_source(job.source), settings)
     except InputError:  # Measuring its features has named it already.
         return [{} for _ in job.spans]
     ends_s = [

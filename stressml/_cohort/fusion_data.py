@@ -1,11 +1,14 @@
 """The subjects and measures that a fusion can use, with a word on each that it cannot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from stressml._cohort.labelled import Label
 from stressml._cohort.marker_table import tabulate
+from stressml._readers.tables.cells import column_key
 from stressml._readers.tables.marker_units import standard_name
-from stressml._readers.tables.table import column_key
 from stressml._types.classes import NO_CLASS, order_classes
 from stressml._types.errors import InputError, listing, unknown
 from stressml._types.feature_table import FeatureTable, Losses
@@ -13,20 +16,21 @@ from stressml._types.marker_table import FusionData, MarkerTable
 from stressml._types.markers import HRV, Markers, input_names
 from stressml._types.notes import LEFT_OUT, Notes, data_of
 from stressml._types.settings import Settings
-from stressml._types.study import Problem, Study
+from stressml._types.study import Problem
 
 _FEWEST_PER_GROUP = 4
 
 
 def fusion_data(
     markers: Markers,
-    study: Study | None,
+    listed: Sequence[Label],
     windows: FeatureTable | None,
     settings: Settings,
     notes: Notes,
 ) -> FusionData:
+    """``listed`` are the groups that the study table gives."""
     table = tabulate(markers, windows, settings, notes)
-    groups = _groups(markers, study, column_key(settings.target or "group"))
+    groups = _groups(markers, listed)
     known = _known_changes(table, settings, notes)
     reasons = dict.fromkeys(
         known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress"
@@ -68,17 +72,16 @@ def fusion_data(
     )
 
 
-def _groups(markers: Markers, study: Study | None, target: str) -> dict[str, str]:
+def _groups(markers: Markers, listed: Sequence[Label]) -> dict[str, str]:
     groups = dict(markers.groups)
     spelling = {name.casefold(): name for name in groups.values()}
-    for stretch in study.stretches if study else ():
-        label = stretch.extra.get(target, "")
+    for subject, label, row in listed:
         if label.lower() not in NO_CLASS:
             label = spelling.get(label.casefold(), label)
-            if groups.setdefault(stretch.subject, label) != label:
+            if groups.setdefault(subject, label) != label:
                 raise InputError(
-                    f"{stretch.subject} is in two groups: {groups[stretch.subject]!r}, and "
-                    f"{label!r} in row {stretch.row} of the study table. Choose one."
+                    f"{subject} is in two groups: {groups[subject]!r}, and "
+                    f"{label!r} in row {row} of the study table. Choose one."
                 )
     return groups
 

@@ -1,73 +1,42 @@
-"""What ``train``, ``compare`` and ``stats`` were given, and the way from it to a feature table."""
+"""What a command that learns was given: studies, or feature tables."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
 
 from stressml._cohort import studies
-from stressml._cohort.courses import measure_courses
-from stressml._cohort.labelled import column_of, labelled_rows, note_unlabelled
-from stressml._cohort.windows import measure_study, note_empty_features
-from stressml._features.catalogue import HEART_RATE, expand
-from stressml._types.courses import Course
-from stressml._types.errors import listing
-from stressml._types.feature_table import FeatureTable
-from stressml._types.notes import Notes
+from stressml._cohort.study_input import StudyInput, open_study
+from stressml._cohort.table_input import TableInput, open_tables
+from stressml._readers import files
+from stressml._readers.tables.sheet import is_feature_table
+from stressml._readers.tables.study import REQUIRED
+from stressml._readers.tables.table import peek_header
+from stressml._types.errors import InputError
+from stressml._types.given import Place
 from stressml._types.settings import Settings
 from stressml._types.study import Study
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StudyInput:
-    """A study, whose recordings are yet to be measured."""
-
-    study: Study
-    settings: Settings
-    features: tuple[str, ...]
-    target: str
-    """The column of classes, as a table's ``labels`` knows it."""
-    holdout: str | None
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        return self.study.paths
-
-    def files(self) -> Iterator[Path]:
-        return studies.input_files(self.study)
-
-    def expand(self, entries: Sequence[str]) -> tuple[str, ...]:
-        return expand(entries)
-
-    def courses(self, table: FeatureTable) -> list[Course]:
-        """The time courses of the stretches that have a row in this table."""
-        stretches = tuple(self.study.stretches[k] for k in dict.fromkeys(table.stretch))
-        return measure_courses(replace(self.study, stretches=stretches), self.target, self.settings)
-
-    def table(self, notes: Notes) -> FeatureTable:
-        """Every row."""
-        table = measure_study(self.study, self.settings, self.features, notes, to_learn=True)
-        note_empty_features(table, notes)
-        return table
-
-    def labelled_table(self, notes: Notes, *, with_heart_rate: bool = False) -> FeatureTable:
-        """The rows that have a class."""
-        study, unlabelled = labelled_rows(self.study, self.settings)
-        note_unlabelled(unlabelled, notes)
-        measured = expand([*self.features, HEART_RATE]) if with_heart_rate else self.features
-        table = replace(self, study=study, features=measured).table(notes)
-        listed = {stretch.label(self.target) for stretch in study.stretches}
-        if lost := sorted(listed - set(table.labels(self.target))):
-            notes.add(f"no window of {listing(lost)} could be measured, so it is not learned")
-        return replace(table, features=self.features).excluding(unlabelled)
+Input = StudyInput | TableInput
 
 
-def open_input(given: studies.StudyLike, settings: Settings, entries: Sequence[str]) -> StudyInput:
-    """``entries`` are the feature sets and features that are wanted."""
-    study = studies.load_study(given, settings)
-    return StudyInput(
-        study=study,
-        settings=settings,
-        features=expand(entries),
-        target=column_of(study, settings.target or "condition"),
-        holdout=settings.holdout and column_of(study, settings.holdout),
-    )
+def open_input(
+    given: object, settings: Settings, wanted: Sequence[str] | None, *, named: bool = True
+) -> Input:
+    """``wanted`` names feature sets and features; None leaves the choice to the input.
+
+    If they were not ``named`` by the user, a feature table's own columns take their place.
+    """
+    listed = studies.listed(given)
+    tables = [item for item in listed if not isinstance(item, Study) and _holds_features(item)]
+    if not tables:
+        return open_study(studies.load_study(listed, settings), settings, wanted)
+    if len(tables) < len(listed):
+        raise InputError(
+            f"{tables[0]} is a feature table, and cannot be joined to a study. Run `stressml "
+            "features` on the study first."
+        )
+    return open_tables(tables, settings, wanted if named else None)
+
+
+def _holds_features(place: Place) -> bool:
+    with files.naming(place):
+        header = peek_header(place, REQUIRED)
+    return bool(header) and is_feature_table(header)

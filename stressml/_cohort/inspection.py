@@ -13,7 +13,7 @@ from stressml._cohort.windows import Done, plan_jobs, row_clashes, row_problems
 from stressml._cohort.workers import spread
 from stressml._features.compute import open_window
 from stressml._features.prepared import Prepared, prepare
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 from stressml._types.beats import NORMAL
 from stressml._types.errors import InputError
 from stressml._types.inspection import Excerpt, Inspection, Trace
@@ -28,9 +28,9 @@ _HEART_RATE = "mean_hr_bpm"
 _QUALITY = ["n_intervals", "coverage_pct", "corrected_pct", "agreement_pct", "quality"]
 
 
-def inspect_recordings(study: Study, settings: Settings, *, drawn: bool) -> Inspection:
+def inspect_recordings(study: Study, settings: Settings) -> Inspection:
     planned = plan_jobs(study)
-    tasks = [(job, drawn and index < MOST_DRAWN) for index, job in enumerate(planned)]
+    tasks = [(job, index < MOST_DRAWN) for index, job in enumerate(planned)]
     seen = spread(partial(_inspect, settings), tasks, settings, "Recordings")
     done = []
     traces = []
@@ -52,7 +52,7 @@ def inspect_recordings(study: Study, settings: Settings, *, drawn: bool) -> Insp
         quality=_quality(study, done),
         n_subjects=len(study.subjects),
         traces=tuple(traces),
-        drawn_up_to=MOST_DRAWN if drawn and len(planned) > MOST_DRAWN else None,
+        drawn_up_to=MOST_DRAWN if len(planned) > MOST_DRAWN else None,
     )
 
 
@@ -60,7 +60,7 @@ def _inspect(settings: Settings, task: tuple[Job, bool]) -> tuple[Measured, Trac
     job, drawn = task
     recording = prepared = None
     try:
-        recording = read_recording(job.source)
+        recording = read_source(job.source)
         prepared = prepare(recording, settings, with_belt=False)
         found = measure_spans(recording, prepared, job.spans, settings, [_HEART_RATE])
     except Exception as error:

@@ -3,13 +3,22 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from stressml._readers.tables.table import column_key
+from stressml._readers.tables.cells import column_key
 from stressml._types.classes import NO_CLASS, check_classes
 from stressml._types.errors import InputError, counted, listing, unknown
 from stressml._types.notes import LEFT_OUT, Notes
 from stressml._types.settings import Settings
 from stressml._types.study import REST, STRESS, Problem, Study
+
+
+class Label(NamedTuple):
+    """One row's value in a column of classes."""
+
+    subject: str
+    value: str
+    row: int
 
 
 def column_of(study: Study, name: str) -> str:

@@ -12,11 +12,13 @@ from stressml._cohort import cache
 from stressml._cohort.cutting import Cut, Remark, Span, plan_windows
 from stressml._features.compute import measure_window, needs_respiration, open_window
 from stressml._features.prepared import Prepared, prepare
+from stressml._readers.contents import pieces
 from stressml._readers.files import digest, naming
-from stressml._readers.recording import parts_of, read_recording
+from stressml._readers.recording import parts_of, read_source
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
+from stressml._types.given import on_disk
 from stressml._types.recording import Recording, Source
 from stressml._types.settings import Settings
 from stressml._types.study import ERROR, WARNING
@@ -59,24 +61,41 @@ def explain(error: Exception) -> str:
 
 
 def content_of(source: Source) -> str:
-    parts = [digest(parts_of(source.file))]
-    if source.resp_file:
-        with naming(source.resp_file.name):
-            parts.append(digest(parts_of(source.resp_file)))
+    """A digest of a recording's files."""
+    parts = [digest(parts_of(path)) for path in on_disk(source.file)]
+    for path in on_disk(source.resp_file):
+        with naming(path.name):
+            parts.append(digest(parts_of(path)))
     return "+".join(parts)
+
+
+def content_in_memory(recording: Recording) -> str:
+    """A digest of all that measuring can see of a recording."""
+    total = hashlib.sha256(repr((recording.description, recording.notes)).encode())
+    for kind, own in recording.signals.items():
+        if isinstance(own, Beats):
+            arrays = [own.time_s, own.rr_ms, own.code, own.qrs_shape]
+        else:
+            arrays = [np.array(own.rate_hz), *(piece for _, piece in pieces(own.samples))]
+        for array in arrays:
+            if array is not None:
+                total.update(f"{kind} {array.shape}".encode())
+                total.update(np.ascontiguousarray(array, float).tobytes())
+    return total.hexdigest()
 
 
 def measure(settings: Settings, names: tuple[str, ...], folder: Path, job: Job) -> Measured:
     """Measure a recording, or fetch what the cache in ``folder`` has of the same work."""
     try:
-        content = content_of(job.source)
+        recording = None if job.source.is_on_disk else read_source(job.source)
+        content = content_in_memory(recording) if recording else content_of(job.source)
         unplaced = replace(job.source, file=Path(), resp_file=None)
         entry = cache.entry_for(
             folder, (content, unplaced, job.spans, names, settings.measurement())
         )
         if kept := cache.load(entry):
             return _restored(*kept)
-        recording = read_recording(job.source)
+        recording = recording or read_source(job.source)
         prepared = prepare(recording, settings, needs_respiration(names))
         found = measure_spans(recording, prepared, job.spans, settings, names)
     except Exception as error:

@@ -5,41 +5,75 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
-from stressml._readers.files import as_path
+import pandas as pd
+
 from stressml._readers.recording import parts_of
-from stressml._readers.tables.study import (
-    is_study,
-    map_conditions,
-    read_study,
-)
+from stressml._readers.tables.study import inspect_study, is_study, map_conditions
 from stressml._types.errors import InputError, listing
-from stressml._types.given import PathLike
-from stressml._types.recording import Source
+from stressml._types.given import Place, as_place, on_disk
+from stressml._types.recording import Recording, Source
 from stressml._types.settings import Settings, flag
-from stressml._types.study import Problem, Stretch, Study, raise_errors, similar_subjects
+from stressml._types.study import (
+    UNSAVED_STUDY,
+    WARNING,
+    Problem,
+    Stretch,
+    Study,
+    raise_errors,
+    similar_subjects,
+)
 
-StudyLike = Study | PathLike | Sequence[Study | PathLike]
 
-
-def load_study(given: StudyLike, settings: Settings) -> Study:
-    """One study, or several joined under a column ``study``."""
-    listed = list(given) if isinstance(given, list | tuple) else [given]
-    if not listed:
+def listed(given: object) -> list[Study | Place]:
+    """One table or several, each as a Study, a path or data in memory."""
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not items:
         raise InputError("no study table was given. Name one.")
-    studies = [item if isinstance(item, Study) else read_study(as_path(item)) for item in listed]
+    return [
+        item
+        if isinstance(item, Study)
+        else as_place(item, f"table{number}" if len(items) > 1 else UNSAVED_STUDY)
+        for number, item in enumerate(items, 1)
+    ]
+
+
+def load_study(given: object, settings: Settings) -> Study:
+    """One study, or several joined under a column ``study``."""
+    studies = [item if isinstance(item, Study) else inspect_study(item) for item in listed(given)]
+    for study in studies:
+        raise_errors(study.name, study.problems)
     study = studies[0] if len(studies) == 1 else _join(studies, settings.distinct_subjects)
     return map_conditions(study, settings.rest, settings.stress)
 
 
-def _join(studies: list[Study], distinct: bool) -> Study:
-    paths = [study.paths[0].resolve() for study in studies]
+def table_names(places: Sequence[object]) -> list[str]:
+    """The shortest names that tell several tables apart."""
+    paths = [
+        place.resolve() if isinstance(place, Path) else Path(f"table{number}/table{number}")
+        for number, place in enumerate(places, 1)
+    ]
     for names in ([p.stem for p in paths], [p.parent.name for p in paths], [str(p) for p in paths]):
         if len(set(names)) == len(names):
-            break
-    else:
-        raise InputError("a study table is given twice. Name each once.")
+            return names
+    raise InputError("a table is given twice. Name each once.")
+
+
+def shared_subjects(subjects: Sequence[Sequence[str]]) -> list[str]:
+    """A warning, if a name is among the subjects of several tables."""
+    tables = Counter(subject for own in subjects for subject in own)
+    shared = [name for name, count in tables.items() if count > 1]
+    text = (
+        f"{listing(shared, 5)} appear in several tables, and each counts as one person; if they "
+        "are different people, add --distinct-subjects"
+    )
+    return [text] if shared else []
+
+
+def _join(studies: list[Study], distinct: bool) -> Study:
+    paths = [study.paths[0].resolve() if study.paths else None for study in studies]
     stretches = tuple(
         replace(
             s,
@@ -47,50 +81,83 @@ def _join(studies: list[Study], distinct: bool) -> Study:
             file=f"{name}/{s.file}",
             extra={"study": name, **s.extra},
         )
-        for name, study in zip(names, studies, strict=True)
+        for name, study in zip(table_names(paths), studies, strict=True)
         for s in study.stretches
     )
     problems = [problem for study in studies for problem in study.problems]
-    tables = Counter(subject for study in studies for subject in study.subjects)
-    if not distinct and (shared := [name for name, count in tables.items() if count > 1]):
-        text = (
-            f"{listing(shared, 5)} appear in several tables, and each counts as one person; if "
-            "they are different people, add --distinct-subjects"
-        )
-        problems.append(Problem(text, level="warning"))
+    if not distinct:
+        shared = shared_subjects([study.subjects for study in studies])
+        problems += [Problem(text, level=WARNING) for text in shared]
     raise_errors("the study tables", similar_subjects(stretch.subject for stretch in stretches))
-    return Study(tuple(paths), stretches, tuple(problems))
+    return Study(tuple(on_disk(*paths)) if all(paths) else (), stretches, tuple(problems))
 
 
-def source_of(path: PathLike, settings: Settings) -> Source:
-    return Source(as_path(path), **settings.subset("file"))
+def source_of(given: object, settings: Settings) -> Source:
+    name = given.name if isinstance(given, Recording) else ""
+    return Source(as_place(given, name or "the recording"), **settings.subset("file"))
 
 
-def load_either(given: StudyLike, settings: Settings) -> Study:
+def load_either(given: object, settings: Settings) -> Study:
     """A study, or a lone recording as a study of one row."""
-    if isinstance(given, str | os.PathLike) and not is_study(Path(given)):
+    if isinstance(given, list | tuple):
+        is_one = bool(given) and isinstance(given[0], Real)
+    else:
+        is_one = not isinstance(given, Study) and not is_study(as_place(given, UNSAVED_STUDY))
+    if is_one:
         return lone_study(given, settings)
+    refuse_file_options(settings)
+    return load_study(given, settings)
+
+
+def refuse_file_options(settings: Settings) -> None:
     if used := [flag(name) for name, value in settings.subset("file").items() if value is not None]:
         raise InputError(
             f"{listing(used)} applies to a lone recording. In a study, use that column."
         )
-    return load_study(given, settings)
+
+
+def lone_study(given: object, settings: Settings) -> Study:
+    source = source_of(given, settings)
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else source.file.name
+    return Study(tuple(on_disk(source.file)), (Stretch("", "", name, source),))
 
 
 def is_lone(study: Study) -> bool:
     return len(study) == 1 and study.stretches[0].row == 0
 
 
+def name_of(study: Study) -> str:
+    """What messages call it. A recording in memory is no table."""
+    return study.name if study.paths or study.stretches[-1].row else study.stretches[-1].file
+
+
+def is_on_disk(study: Study) -> bool:
+    """Whether every recording is a file."""
+    return all(stretch.source.is_on_disk for stretch in study.stretches)
+
+
 def input_files(study: Study) -> Iterator[Path]:
     """Every file that a study reads. They are opened only as far as this is iterated."""
     yield from study.paths
     for source in {stretch.source for stretch in study.stretches}:
-        for path in filter(None, (source.file, source.resp_file)):
+        for path in source.paths:
             yield path
             with suppress(InputError):
                 yield from parts_of(path)
 
 
-def lone_study(path: PathLike, settings: Settings) -> Study:
-    source = source_of(path, settings)
-    return Study((source.file,), (Stretch("", "", os.fspath(path), source),))
+def named_files(study: Study) -> tuple[Path, ...]:
+    """The tables, and the files that they name."""
+    recordings = (path for stretch in study.stretches for path in stretch.source.paths)
+    return tuple(path.absolute() for path in dict.fromkeys([*study.paths, *recordings]))
+
+
+def as_frame(study: Study) -> pd.DataFrame:
+    """A study of files as a table that works from any folder."""
+    rows = []
+    for stretch in study.stretches:
+        source = vars(stretch.source.absolute())
+        row = {"subject": stretch.subject, "condition": stretch.condition}
+        row |= {name.removesuffix("_hz"): value for name, value in source.items()}
+        rows.append({**row, "start": stretch.start_s, "end": stretch.end_s, **stretch.extra})
+    return pd.DataFrame(rows).dropna(axis=1, how="all")

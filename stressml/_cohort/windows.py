@@ -16,8 +16,9 @@ from stressml._cohort.cutting import Span
 from stressml._cohort.measure import Job, Measured, measure
 from stressml._cohort.workers import spread
 from stressml._features.catalogue import HEART_RATE, log_floors
+from stressml._readers.tables.made_with import MadeWith
 from stressml._types.errors import InputError, counted
-from stressml._types.feature_table import RESERVED_COLUMNS, FeatureTable, Origin
+from stressml._types.feature_table import MADE_WITH, RESERVED_COLUMNS, FeatureTable, Origin
 from stressml._types.notes import LEFT_OUT, Notes
 from stressml._types.recording import Source
 from stressml._types.settings import Settings
@@ -38,13 +39,7 @@ def plan_jobs(study: Study, calibrate_s: float | None = None) -> dict[Job, list[
     first_rest: dict[str, int] = {}
     positions: dict[Source, list[int]] = defaultdict(list)
     for position, stretch in enumerate(study.stretches):
-        source = stretch.source
-        absolute = replace(
-            source,
-            file=source.file.absolute(),
-            resp_file=source.resp_file and source.resp_file.absolute(),
-        )
-        positions[absolute].append(position)
+        positions[stretch.source.absolute()].append(position)
         if stretch.condition == REST:
             first_rest.setdefault(stretch.subject, position)
     baseline_s = dict.fromkeys(first_rest.values(), calibrate_s)
@@ -100,13 +95,24 @@ def measure_study(
         raise_errors(study.name, clashing)
     if not any(found.cuts for found in measured):
         raise InputError(
-            f"{study.name}: {problems[-1].message}. Use longer recordings or, where the command "
-            "takes one, a shorter --window."
+            f"{studies.name_of(study)}: {problems[-1].message}. Use longer recordings or, "
+            "where the command takes one, a shorter --window."
         )
     notes.add(*(f"{LEFT_OUT}{problem}" for problem in excluded))
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
     notes.add(*map(str, clashing))
-    return _table(study, done, names, _origin(study, measured, excluded))
+    table = _table(study, done, names, _origin(study, measured, excluded))
+    return stamped(table if settings.calibrate_s else replace(table, baselines=None), settings)
+
+
+def stamped(table: FeatureTable, settings: Settings) -> FeatureTable:
+    """The table with the column that says how it was made."""
+    aside = [table.heart_rate] if table.heart_rate not in (None, *table.features) else []
+    carried = filter(None, [*aside, *table.carried.values()])
+    making = MadeWith.of(settings, table.origin.measured, carried)
+    frame = table.frame.drop(columns=MADE_WITH, errors="ignore")
+    frame.insert(frame.columns.get_loc(table.features[0]), MADE_WITH, str(making))
+    return replace(table, frame=frame)
 
 
 def _origin(study: Study, measured: Sequence[Measured], excluded: list[Problem]) -> Origin:
@@ -116,11 +122,12 @@ def _origin(study: Study, measured: Sequence[Measured], excluded: list[Problem])
     ]
     digest = hashlib.sha256(repr((rows, [found.fingerprint for found in measured])).encode())
     return Origin(
-        name=study.name,
+        name=studies.name_of(study),
         subjects=tuple(study.subjects),
         excluded=tuple(excluded),
         signals=frozenset(found.signal for found in measured),
         simulated=study.simulated,
+        measured=True,
         fingerprint=digest.hexdigest(),
         read_as=measured[0].description if len(measured) == 1 else "",
     )
@@ -137,7 +144,7 @@ def _table(
         [(s.subject, s.condition, s.file) for s in study.stretches],
         columns=["subject", "condition", "file"],
     )
-    taken = {"baseline", "start_s", "end_s", *quality, *names, *RESERVED_COLUMNS}
+    taken = {"baseline", MADE_WITH, "start_s", "end_s", *quality, *names, *RESERVED_COLUMNS}
     carried = {name: f"study_{name}" if name in taken else name for name in study.extra_columns}
     extra = pd.DataFrame([dict(s.extra) for s in study.stretches], index=keys.index).fillna("")
     parts = [

@@ -1,30 +1,45 @@
 """The command ``compare``."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Unpack
 
 from stressml._cohort.inputs import open_input
-from stressml._cohort.studies import StudyLike
 from stressml._reports.compare import compare_report
 from stressml._store import publish
 from stressml._store.result import Result
+from stressml._types.accepted import StudyLike
 from stressml._types.errors import InputError
 from stressml._types.given import PathLike
+from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
+from stressml._types.options import CompareOptions
 from stressml._types.settings import Settings, resolve
 from stressml._validation.comparison import named_classifiers, validate_candidates
 from stressml._validation.dataset import build_dataset
 
 
+@settings_of("compare")
 def compare(
     study: StudyLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[CompareOptions],
 ) -> Result:
     """Validate each of ``sets`` with each of ``models``, on the same windows and folds.
 
-    The result's tables are ``compare``, and ``differences`` with a row per pair.
+    ``study`` is a study or a feature table. The result's tables are ``compare``, and
+    ``differences`` with a row per pair.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=6, signal="rr")
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> result = stressml.compare(study, models=["lssvm", GaussianNB()], window_s=60)
+    >>> result.tables["compare"]["model"].tolist()
+    ['lssvm', 'GaussianNB']
     """
     settings = resolve("compare", settings, options)
     classifiers = named_classifiers(settings)
@@ -32,19 +47,22 @@ def compare(
         raise InputError(
             "there is nothing to compare. Give two --sets, such as time,spectral, or two --models."
         )
-    given = open_input(study, settings, settings.sets)
-    publish.reserve(out, settings, given.files())
+    given = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
+    settings = given.settings
+    publish.reserve(out, settings, given.files)
 
     notes = Notes()
     table = given.labelled_table(notes)
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
-    sets = {name: given.expand([name]) for name in settings.sets}
+    sets = {name: given.sets.expand([name]) for name in settings.sets}
     comparison = validate_candidates(data, sets, classifiers, settings, notes)
 
     result = Result(
         command="compare",
         settings=settings,
         inputs=given.paths,
+        copies={} if given.paths else {"input": given.copy(data.table)},
+        protected=given.files,
         metrics=data.metrics(),
         tables=comparison.tables,
         report=compare_report(comparison, settings, notes),

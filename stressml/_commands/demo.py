@@ -10,7 +10,7 @@ from stressml._commands.fusion import compare_fusion
 from stressml._commands.simulate import simulate_study
 from stressml._commands.train import train
 from stressml._store import folders, publish
-from stressml._store.experiment_file import write_experiment
+from stressml._store.experiment_file import experiment_text
 from stressml._store.result import Result
 from stressml._types.given import PathLike
 from stressml._types.settings import Settings, resolve
@@ -37,7 +37,9 @@ def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> 
         (folder / "fusion").mkdir()
         publish.write_result(trained, folder, final)
         publish.write_result(fused, folder / "fusion", final / "fusion")
-        write_experiment("demo", [], settings, folder, final)
+        settings = replace(settings, named_sets=trained.settings.named_sets)
+        text = experiment_text("demo", [], settings, final, {})
+        (folder / "experiment.toml").write_text(text, encoding="utf-8")
         if trained.model and importlib.util.find_spec("onnx"):
             export_model(trained.model, out=folder / "model.onnx")
     publish.track(trained, final)

@@ -1,7 +1,9 @@
 """The command ``export``."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from stressml._models.mlflow_model import write_mlflow_model
 from stressml._models.model import Model
@@ -10,13 +12,27 @@ from stressml._store import folders
 from stressml._store.shelf import load_model
 from stressml._types import writing
 from stressml._types.given import PathLike
+from stressml._types.keywords import settings_of
+from stressml._types.options import ExportOptions
 from stressml._types.settings import Settings, resolve
 
 
+@settings_of("export")
 def export_model(
-    model: Model | PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
+    model: Model | PathLike,
+    settings: Settings | None = None,
+    *,
+    out: PathLike,
+    **options: Unpack[ExportOptions],
 ) -> Path:
-    """Write a model for other runtimes: ``format="onnx"`` is a file, and ``"mlflow"`` a folder."""
+    """Write a model for other runtimes: ``format="onnx"`` is a file, and ``"mlflow"`` a folder.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> stressml.export_model("rest-vs-stress", format="onnx", out="model.onnx").is_file()
+    True
+    """
     settings = resolve("export", settings, options)
     path = Path(out)
     loaded = model if isinstance(model, Model) else load_model(model)

@@ -1,68 +1,67 @@
 """The command ``fusion``."""
 
-import hashlib
-from itertools import chain
-from typing import Any
+from __future__ import annotations
 
-from stressml._cohort import studies
-from stressml._cohort.fusion_data import fusion_data
-from stressml._cohort.windows import measure_study, note_empty_features
-from stressml._features.catalogue import expand
-from stressml._models.assembly import fused_model
-from stressml._readers import files
-from stressml._readers.tables.markers import read_markers
-from stressml._readers.tables.table import column_key
+from typing import Unpack
+
+from stressml._cohort.fusion_input import open_fusion
+from stressml._models.assembly import fused_model, note_if_code
 from stressml._reports.fusion import fusion_report
 from stressml._store import publish
 from stressml._store.result import Result
+from stressml._types.accepted import TableLike
 from stressml._types.given import PathLike
+from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
+from stressml._types.options import FusionOptions
 from stressml._types.settings import Settings, resolve
 from stressml._validation.fusion import validate_fusion
 
 
+@settings_of("fusion")
 def compare_fusion(
-    markers: PathLike,
+    markers: TableLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[FusionOptions],
 ) -> Result:
     """Ask which biomarkers, fused in which way, tell groups of subjects apart.
 
-    ``options`` are settings by name, such as ``study="study.csv"`` or ``permutations=999``. The
-    result's ``fusion`` table has a row per combination. Its ``metrics`` are the nested estimate
-    for picking the best row, and its ``model`` is that row fitted to every subject.
+    The result's ``fusion`` table has a row per combination. Its ``metrics`` are the nested
+    estimate for picking the best row, and its ``model`` is that row fitted to every subject.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> simulated = stressml.simulate_study("simulated", n_subjects=12, signal="rr")
+    >>> result = stressml.compare_fusion(simulated.markers, repeats=1, permutations=19)
+    >>> result.tables["fusion"]["biomarkers"].unique().tolist()
+    ['bp', 'pulse', 'cortisol', 'bp+cortisol', 'pulse+cortisol', 'bp+pulse+cortisol']
     """
-    settings = resolve("fusion", settings, options)
-    path = files.as_path(markers)
-    study = studies.load_study(settings.study, settings) if settings.study else None
-    publish.reserve(out, settings, chain([path], studies.input_files(study) if study else []))
+    given = open_fusion(markers, resolve("fusion", settings, options))
+    settings = given.settings
+    publish.reserve(out, settings, given.files)
 
     notes = Notes()
-    in_study = study is not None and column_key(settings.target or "") in study.extra_columns
-    read = read_markers(path, settings, settings.target, optional=in_study)
-    notes.add(*(f"{path.name}: {note}" for note in read.notes))
-    windows = None
-    if study:
-        names = expand(settings.feature_set or ())
-        windows = measure_study(study, settings, names, notes, to_learn=True)
-        note_empty_features(windows, notes)
-    data = fusion_data(read, study, windows, settings, notes)
-    fusion = validate_fusion(data, settings)
+    data = given.data(notes)
+    fusion = validate_fusion(data, settings, notes)
+    model = fused_model(fusion, settings)
+    note_if_code(model, notes)
 
-    digests = files.digest([path]) + (windows.origin.fingerprint if windows else "")
     result = Result(
         command="fusion",
         settings=settings,
-        inputs=(path,),
+        inputs=given.paths,
+        copies=given.copies(data),
+        protected=given.files,
         metrics=fusion.metrics(settings),
         tables=fusion.tables,
         report=fusion_report(fusion, settings, notes),
-        model=fused_model(fusion, settings),
+        model=model,
         notes=tuple(notes),
         simulated=data.simulated,
-        fingerprint=hashlib.sha256(digests.encode()).hexdigest(),
+        fingerprint=given.fingerprint(data),
     )
     publish.publish(result, out)
     return result

@@ -1,14 +1,21 @@
 """The table of commands, and the command ``run``. Importing it imports no numerics."""
 
+from __future__ import annotations
+
 import importlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from stressml._types.errors import InputError
-from stressml._types.settings import names_for, resolve
+from stressml._types.given import PathLike
+from stressml._types.keywords import with_settings
+from stressml._types.settings import FIELDS, names_for, resolve
+
+if TYPE_CHECKING:
+    from stressml._types.options import AnyOptions
 
 
 class Command(NamedTuple):
@@ -34,29 +41,30 @@ COMMANDS = {
         "list a study's problems and each recording's quality",
     ),
     "beats": Command(
-        "features.list_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
+        "recording.list_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
     ),
     "features": Command(
         "features.extract_features", ("FILE|STUDY",), "[CSV]", "compute a feature table"
     ),
     "train": Command(
-        "train.train", ("STUDY...",), "DIR", "validate and fit a subject-independent classifier"
+        "train.train",
+        ("STUDY|TABLE...",),
+        "DIR",
+        "validate and fit a subject-independent classifier",
     ),
-    "predict": Command(
-        "predict.predict", ("MODEL", "FILE|STUDY|MARKERS"), "[CSV]", "apply a model"
-    ),
+    "predict": Command("predict.predict", ("MODEL", "FILE|STUDY|TABLE"), "[CSV]", "apply a model"),
     "fusion": Command(
         "fusion.compare_fusion", ("MARKERS",), "DIR", "compare biomarkers and ways to fuse them"
     ),
     "compare": Command(
         "compare.compare",
-        ("STUDY...",),
+        ("STUDY|TABLE...",),
         "DIR",
         "compare feature sets and classifiers on the same folds",
     ),
     "stats": Command(
         "stats.stage_statistics",
-        ("STUDY...",),
+        ("STUDY|TABLE...",),
         "DIR",
         "per-stage tables, paired tests and time courses",
     ),
@@ -100,6 +108,7 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
 
     found = read_experiment(Path(file))
     with naming(file):
+        _check_unsaved(found.unsaved, options)
         resolve(found.command, None, found.options)
     inputs = list(found.inputs)
     if COMMANDS[found.command].inputs[:1] == ("MODEL",) and inputs and not Path(inputs[0]).exists():
@@ -108,14 +117,36 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
         inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
     if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
         options = {name: value for name, value in options.items() if name != "overwrite"}
+    if "named_sets" in found.options and options.get("named_sets"):
+        options = options | {"named_sets": {**found.options["named_sets"], **options["named_sets"]}}
     return Call(found.command, inputs, out or found.out, found.options | options)
 
 
+def _check_unsaved(unsaved: dict[str, str], options: dict[str, Any]) -> None:
+    for name, text in unsaved.items():
+        if name == "input":
+            raise InputError("its recordings were in memory. Call the function on them again.")
+        if name not in options:
+            raise InputError(
+                f"its {name} was {text}, which no file can hold. Repeat it in Python, with "
+                f"stressml.run_experiment(file, {name}=...)."
+            )
+
+
+@with_settings(list(FIELDS), {})
 def run_experiment(
-    file: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, **options: Any
+    file: PathLike, *, out: PathLike | None = None, **options: Unpack[AnyOptions]
 ) -> Any:
     """Run the command that an experiment file describes, and return what its function returns.
 
     ``out`` and ``options`` take the place of the file's own.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=6, signal="rr")
+    >>> first = stressml.train(study, window_s=60, out="first", track=False)
+    >>> stressml.run_experiment("first/experiment.toml", out="again").metrics == first.metrics
+    True
     """
-    return execute(plan_experiment(file, out, options))
+    return execute(plan_experiment(file, out, dict(options)))

@@ -60,6 +60,13 @@ def simulate_study(
     ``signal="rr"`` a text file of intervals. ``effect`` scales the stress response, and 0 leaves
     none. Every second subject is in the group ``blunted``, whose heart, cortisol, blood pressure
     and pulse each respond ``group_effect`` SD less, independently; it defaults to ``effect``.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> simulated = stressml.simulate_study("simulated", n_subjects=3, duration_s=60)
+    >>> stressml.read_study(simulated)
+    <Study: 6 rows of 3 subjects>
     """
     if signal not in ("ecg", "rr"):
         raise unknown("signal", signal, ("ecg", "rr"))

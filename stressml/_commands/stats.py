@@ -1,37 +1,51 @@
 """The command ``stats``."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Unpack
 
 from stressml._cohort.inputs import open_input
-from stressml._cohort.studies import StudyLike
 from stressml._reports.stats import stats_report
 from stressml._store import publish
 from stressml._store.result import Result
+from stressml._types.accepted import StudyLike
 from stressml._types.given import PathLike
+from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
+from stressml._types.options import StatsOptions
 from stressml._types.settings import Settings, resolve
 from stressml._validation.stages import compare_stages, staged_rows
 
 
+@settings_of("stats")
 def stage_statistics(
     study: StudyLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[StatsOptions],
 ) -> Result:
     """Describe and test each feature between the stages that ``target`` names.
 
-    A subject's windows are averaged first, so that subjects are the unit of every test. The
-    tables are ``stages``, ``tests``, ``friedman`` (from three stages), ``subjects``,
-    ``time_courses`` and ``significant``.
+    ``study`` is a study or a feature table. A subject's windows are averaged first, so that
+    subjects are the unit of every test. The tables are ``stages``, ``tests``, ``friedman`` (from
+    three stages), ``subjects``, ``time_courses`` and ``significant``.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=6, signal="rr")
+    >>> tests = stressml.stage_statistics(study, feature_set="mean_hr_bpm").tables["tests"]
+    >>> tests[["first", "second", "test", "n_subjects"]].values.tolist()
+    [['rest', 'stress', 'Wilcoxon', 6]]
     """
     settings = resolve("stats", settings, options)
-    given = open_input(study, settings, settings.feature_set or ())
-    publish.reserve(out, settings, given.files())
+    given = open_input(study, settings, settings.feature_set)
+    settings = given.settings
+    publish.reserve(out, settings, given.files)
 
     notes = Notes()
-    table = given.table(notes)
+    table = given.staged_table(notes)
     kept = staged_rows(table, given.target, notes)
     stages = compare_stages(table, kept, given.target, given.courses(table.rows(kept)), settings)
 
@@ -39,6 +53,8 @@ def stage_statistics(
         command="stats",
         settings=settings,
         inputs=given.paths,
+        copies={} if given.paths else {"input": given.copy(table)},
+        protected=given.files,
         metrics=stages.metrics(),
         tables=stages.tables,
         report=stats_report(stages, settings, notes),

@@ -1,49 +1,68 @@
 """The command ``train``."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Unpack
 
 from stressml._cohort.inputs import open_input
-from stressml._cohort.studies import StudyLike
-from stressml._models.assembly import trained_model
+from stressml._models.assembly import note_if_code, trained_model
 from stressml._reports.train import train_report
 from stressml._store import publish
 from stressml._store.result import Result
+from stressml._types.accepted import StudyLike
 from stressml._types.given import PathLike
+from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
+from stressml._types.options import TrainOptions
 from stressml._types.settings import Settings, resolve
 from stressml._validation.dataset import build_dataset
 from stressml._validation.training import validate_training
 
 
+@settings_of("train")
 def train(
     study: StudyLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[TrainOptions],
 ) -> Result:
     """Validate a classifier on held-out subjects, then fit it to all of them.
 
-    ``options`` are settings by name, such as ``window_s=60``. With ``out``, the result is written
-    to that folder and tracked in MLflow. It has ``metrics``, ``tables`` and ``model``.
+    ``study`` is a study or a feature table, as a path or a DataFrame, or a list of them. With
+    ``out``, the result is written to that folder and tracked in MLflow. It has ``finding``,
+    ``metrics``, ``tables`` and ``model``.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=6, signal="rr")
+    >>> result = stressml.train(study, window_s=60)
+    >>> result.metrics["n_windows"], result.model.classes
+    (60, ('rest', 'stress'))
     """
     settings = resolve("train", settings, options)
-    given = open_input(study, settings, settings.feature_set or ())
-    publish.reserve(out, settings, given.files())
+    given = open_input(study, settings, settings.feature_set)
+    settings = given.settings
+    publish.reserve(out, settings, given.files)
 
     notes = Notes()
     table = given.labelled_table(notes, with_heart_rate=True)
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
     training = validate_training(data, settings, notes)
+    model = trained_model(training, settings)
+    note_if_code(model, notes)
 
     result = Result(
         command="train",
         settings=settings,
         inputs=given.paths,
+        copies={} if given.paths else {"input": given.copy(data.table)},
+        protected=given.files,
         metrics=training.metrics(settings.target),
         tables=training.tables,
         report=train_report(training, settings, notes),
-        model=trained_model(training, settings),
+        model=model,
         notes=tuple(notes),
         simulated=table.origin.simulated,
         fingerprint=table.origin.fingerprint,

@@ -15,7 +15,8 @@ from stressml._features import (
     wavelet,
 )
 from stressml._features.declare import Family
-from stressml._types.errors import unknown
+from stressml._types.feature_sets import FeatureSets
+from stressml._types.settings import Settings
 
 FAMILIES = (
     time_domain.FAMILY,
@@ -70,14 +71,13 @@ SETS = {
 }
 
 
-def expand(names: Iterable[str]) -> tuple[str, ...]:
-    """The features that a list of sets and single features stands for, each once."""
-    found: list[str] = []
-    for name in (part.strip().lower() for entry in names for part in entry.split("+")):
-        if name not in SETS and name not in FEATURES:
-            raise unknown("feature set or feature", name, [*SETS, *FEATURES])
-        found += SETS.get(name, [name])
-    return tuple(dict.fromkeys(found))
+def catalogue(settings: Settings) -> FeatureSets:
+    """The catalogue's names, and the sets that the settings define."""
+    return FeatureSets(FEATURES, {**SETS, **(settings.named_sets or {})})
+
+
+def default_sets(settings: Settings) -> tuple[str, ...]:
+    return ("kubios",) if settings.preset == "kubios" else ("default",)
 
 
 def log_floors(names: Iterable[str]) -> dict[str, float]:

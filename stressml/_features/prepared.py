@@ -7,7 +7,7 @@ import numpy as np
 from stressml._types.arrays import Floats
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
-from stressml._types.recording import Recording, Signal
+from stressml._types.recording import PULSE_WAVE, Recording, Signal
 from stressml._types.settings import Settings
 from stressml.signals._beats.detect import DETECTORS, detect_in_pieces
 from stressml.signals._beats.heart_rate import beats_from_heart_rate
@@ -41,6 +41,8 @@ class Prepared:
 
 def prepare(recording: Recording, settings: Settings, with_belt: bool = True) -> Prepared:
     """Find the beats of a recording."""
+    if recording.signal == PULSE_WAVE:
+        raise InputError("a pulse wave cannot be analysed. Give an ECG, or the beats' intervals.")
     cardiac = recording.cardiac
     second = None
     if isinstance(cardiac, Signal) and recording.signal == "ecg":

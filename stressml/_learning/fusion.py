@@ -11,10 +11,10 @@ import numpy as np
 from stressml._learning.machines import Task
 from stressml._learning.metrics import balanced_accuracy
 from stressml._learning.preprocess import filling, fit_reactivity, fit_scale
-from stressml._learning.recipe import Recipe, choose_columns
+from stressml._learning.recipe import Recipe, choose_columns, fit_classifier
 from stressml._learning.splits import subject_folds
 from stressml._learning.steps import Average, Chain, Change, Modulus, Scale, apply
-from stressml._learning.tuning import make_task, tune
+from stressml._learning.tuning import make_task
 from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.markers import CORTISOL, HRV
 
@@ -91,7 +91,7 @@ class Fuser:
             front += (fit_scale(apply(front, self._reactivity)),)
         z = apply(front, self._reactivity)
         blocks = places if row.strategy == "kernel" else None
-        return front + tune(z, self._task, self.recipe.classifier, blocks).chain
+        return front + fit_classifier(z, self._task, self.recipe.classifier, blocks).chain
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,26 +1,38 @@
 """Everything that is learned from a training set, in one function, so that folds cannot leak."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from stressml._learning.machines import Task
+from stressml._learning.own import OwnClassifier
 from stressml._learning.preprocess import fit_scale, varying
 from stressml._learning.steps import Chain, Scale, apply
-from stressml._learning.tuning import Classifier, make_task, tune
+from stressml._learning.tuning import Classifier, Tuned, make_task, tune
 from stressml._types.arrays import Floats, Ints
+from stressml._types.given import Estimator
 from stressml._types.settings import Settings
 
 if TYPE_CHECKING:
     from stressml._learning.selection import Search
 
+AnyClassifier = Classifier | OwnClassifier
+
 
 @dataclass(frozen=True)
 class Recipe:
-    classifier: Classifier
+    classifier: AnyClassifier
     search: "Search | None" = None
     seed: int = 0
+
+    def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
+        """A user's own classifier may refer to classes and columns by name."""
+        if not isinstance(self.classifier, OwnClassifier):
+            return self
+        own = replace(self.classifier, classes=tuple(classes), features=tuple(features))
+        return replace(self, classifier=own)
 
     @classmethod
     def of(cls, settings: Settings) -> "Recipe":
@@ -31,7 +43,7 @@ class Recipe:
             search = Search(
                 settings.population, settings.generations, settings.max_features, settings.fitness
             )
-        return cls(Classifier(settings.model, settings.kernel), search, settings.seed)
+        return cls(classifier_of(settings.model, settings.kernel), search, settings.seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +61,19 @@ class Chosen(NamedTuple):
     """The search's best fitness after each generation."""
 
 
+def classifier_of(model: str | Estimator, kernel: str = "linear") -> AnyClassifier:
+    return Classifier(model, kernel) if isinstance(model, str) else OwnClassifier(model)
+
+
+def fit_classifier(
+    z: Floats, task: Task, classifier: AnyClassifier, blocks: Sequence[Ints] | None = None
+) -> Tuned:
+    """Fit to standardised features. Only our own classifiers have a kernel per block."""
+    if isinstance(classifier, OwnClassifier):
+        return Tuned((classifier.fit(z, task),), {})
+    return tune(z, task, classifier, blocks)
+
+
 def choose_columns(x: Floats, scale: Scale, among: Ints, task: Task, recipe: Recipe) -> Chosen:
     """Those of these columns that vary and, if there is a search, that it selects."""
     among = among[varying(scale)[among]] if varying(scale)[among].any() else among[:1]
@@ -64,9 +89,14 @@ def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     """Impute, scale, select, tune and calibrate, on these rows alone."""
     task = make_task(y, subjects, recipe.seed)
     scale = fit_scale(x)
-    columns, convergence = choose_columns(x, scale, np.arange(x.shape[1]), task, recipe)
+    every = np.arange(x.shape[1])
+    columns, convergence = choose_columns(x, scale, every, task, recipe)
+    if isinstance(own := recipe.classifier, OwnClassifier):
+        columns = columns if recipe.search else every  # It may pick columns by their position.
+        scale = own.preparation(scale, len(x)).only(columns)
+        return Fitted((scale, own.fit(scale(x), task, columns)), columns, {}, convergence)
     scale = scale.only(columns)
-    tuned = tune(scale(x), task, recipe.classifier)
+    tuned = tune(scale(x), task, own)
     return Fitted((scale, *tuned.chain), columns, tuned.parameters, convergence)
 
 

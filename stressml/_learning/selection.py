@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from stressml._learning.evolution import Evolved, evolve
 from stressml._learning.lssvc import encode_classes
 from stressml._learning.neighbours import predict_held_out
+from stressml._learning.own import seeded
 from stressml._learning.preprocess import fit_scale
 from stressml._learning.splits import encode, subject_folds
 from stressml._types.arrays import Floats, Ints, Mask
@@ -86,13 +87,10 @@ def select(z: Floats, y: Ints, subjects: Ints, search: Search, seed: int) -> Evo
 
 
 def _judge(estimator: Any, z: Floats, y: Ints, folds: Ints, seed: int) -> Ints:
-    unseeded = [
-        k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
-    ]
     predicted = np.empty_like(y)
     for fold in np.unique(folds):
         test = folds == fold
-        judge = clone(estimator).set_params(**dict.fromkeys(unseeded, seed))
+        judge = seeded(clone(estimator), seed)
         predicted[test] = judge.fit(z[~test], y[~test]).predict(z[test])
     return predicted
 

@@ -4,7 +4,7 @@ Model files store these fields by name, and ONNX export has a translation of eac
 released step's fields and arithmetic must therefore never change: add a new step instead.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,9 +129,29 @@ class Average:
         return np.mean([apply(chain, x) for chain in self.chains], axis=0)
 
 
-Step = Log | Change | Scale | Modulus | Linear | Rbf | Softmax | Average
+@dataclass(frozen=True, eq=False)
+class Foreign:
+    """Class probabilities from a user's own classifier. This step is code, so no file holds it."""
+
+    answer: Callable[[Floats], Floats]
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.answer(x)
+
+
+Step = Foreign | Log | Change | Scale | Modulus | Linear | Rbf | Softmax | Average
 Chain = tuple[Step, ...]
 _BATCH = 4096
+
+
+def is_data(chain: Sequence[Step]) -> bool:
+    """Whether a chain holds only arrays."""
+    return all(
+        all(map(is_data, step.chains))
+        if isinstance(step, Average)
+        else not isinstance(step, Foreign)
+        for step in chain
+    )
 
 
 def apply(chain: Sequence[Step], x: Floats) -> Floats:

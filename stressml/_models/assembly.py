@@ -3,10 +3,12 @@
 import numpy as np
 
 from stressml._learning.fusion import Fuser
+from stressml._learning.own import as_data
 from stressml._learning.preprocess import known_moments
 from stressml._models.model import Model
 from stressml._models.parts import Computation, Measurement
 from stressml._types.markers import HRV, input_names
+from stressml._types.notes import Notes
 from stressml._types.plain import plain
 from stressml._types.settings import Settings
 from stressml._validation import references
@@ -27,6 +29,7 @@ def trained_model(training: Training, settings: Settings) -> Model:
         "validation": data.folds.scheme,
         "balanced_accuracy": training.held_out.scores.balanced_accuracy.as_dict(),
     }
+    measured = data.table.origin.measured
     stored = settings.measurement() | {"calibrate_s": settings.calibrate_s, "feature_set": names}
     return Model(
         target=settings.target or "condition",
@@ -38,9 +41,9 @@ def trained_model(training: Training, settings: Settings) -> Model:
             measures=names,
             used=np.isin(np.arange(len(names)), training.final.columns),
             typical=np.array(known_moments(data.matrix(names))),
-            back=training.final.chain,
+            back=as_data(training.final.chain),
         ),
-        measurement=Measurement(settings=plain(stored), features=names),
+        measurement=Measurement(settings=plain(stored), features=names if measured else ()),
     )
 
 
@@ -74,7 +77,7 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
             measures=tuple(data.measures),
             used=np.isin(np.arange(len(data.measures)), columns),
             typical=np.array(known_moments(fuser.change(fusion.cohort.x))),
-            back=fuser.chain(row),
+            back=as_data(fuser.chain(row)),
         ),
         measurement=Measurement(
             settings=plain(stored),
@@ -82,3 +85,12 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
             marker_units=data.units,
         ),
     )
+
+
+def note_if_code(model: Model, notes: Notes) -> None:
+    if not model.is_data:
+        notes.add(
+            f"{model.about['classifier']} cannot become a data-only model file, so there is no "
+            "model.stressml and no ONNX export. The rest of the result is whole, and result.model "
+            "predicts in Python"
+        )

@@ -1,5 +1,6 @@
 """A trained model, as users meet it."""
 
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,72 @@ import pandas as pd
 from stressml._learning.steps import apply
 from stressml._models import model_file
 from stressml._models.parts import ModelParts
+from stressml._types import writing
 from stressml._types.arrays import Floats, Labels
 from stressml._types.classes import probability_columns
 from stressml._types.errors import InputError, listing
+from stressml._types.given import PathLike
 from stressml._types.quality import UNUSABLE
 
 
 class Model(ModelParts):
-    """What ``load_model`` returns. ``stressml.predict`` applies it to recordings or markers."""
+    """What ``load_model`` returns. ``stressml.predict`` applies it to recordings or markers.
+
+    It has ``classes``, ``inputs`` (the columns that it takes) and ``about``.
+    """
+
+    def save(self, path: PathLike) -> Path:
+        """Write the model file, which ``load_model`` and the command line read.
+
+        Examples
+        --------
+        >>> import stressml
+        >>> path = stressml.load_model("rest-vs-stress").save("copy.stressml")
+        >>> stressml.load_model(path).classes
+        ('rest', 'stress')
+        """
+        writing.check_file(Path(path))
+        model_file.save_model(self, Path(path))
+        return Path(path)
+
+    def __repr__(self) -> str:
+        facts = "".join(f"\n  {name}: {text}" for name, text in self._facts().items())
+        return f"stressml model{facts}"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th>{name}</th><td style="text-align: left">{escape(text)}</td></tr>'
+            for name, text in self._facts().items()
+        )
+        return f"<p><strong>stressml model</strong></p><table>{rows}</table>"
+
+    def _facts(self) -> dict[str, str]:
+        about = self.about
+        settings = self.measurement.settings
+        facts = {
+            "Classifier": str(about.get("classifier", "")),
+            "Classes": listing(self.classes),
+            "Inputs": listing(self.needed_inputs, 30),
+        }
+        if self.measurement.marker_units is not None:
+            facts["Takes"] = "a marker table"
+        elif not self.measurement.features:
+            facts["Takes"] = "a feature table"
+        else:
+            span = (
+                f"{settings['window_s']:g} s windows" if settings.get("window_s") else "stretches"
+            )
+            facts["Takes"] = f"recordings, in {span}, or a feature table"
+        if settings.get("calibrate_s"):
+            facts["Baseline"] = f"{settings['calibrate_s']:g} s of each person at rest"
+        score = about.get("balanced_accuracy") or {}
+        if all(score.get(name) is not None for name in ("value", "low", "high")):
+            people = "simulated subjects" if about.get("simulated") else "subjects"
+            facts["Balanced accuracy"] = (
+                f"{score['value']:.2f} ({score['low']:.2f} to {score['high']:.2f}) in "
+                f"{about.get('n_subjects')} held-out {people}"
+            )
+        return facts
 
     def predict_proba(self, table: pd.DataFrame | Floats) -> Floats:
         """Class probabilities for a feature table. Empty values count as the training mean."""
@@ -36,7 +95,7 @@ def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
     if isinstance(table, pd.DataFrame):
         if absent := [name for name in model.needed_inputs if name not in table]:
             raise InputError(f"the feature table lacks {listing(absent)}. Add them.")
-        table = table.reindex(columns=list(model.inputs)).to_numpy(float)
+        table = _numbers(table.reindex(columns=list(model.inputs)))
     if np.ndim(table) != 2 or np.shape(table)[1] != len(model.inputs):
         raise InputError(
             f"this takes a feature table with the columns {listing(model.inputs)}. "
@@ -44,6 +103,17 @@ def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
         )
     x = np.asarray(table, dtype=float)
     return apply(model.computation.front, np.where(np.isfinite(x), x, np.nan))
+
+
+def _numbers(table: pd.DataFrame) -> Floats:
+    numbers = table.apply(pd.to_numeric, errors="coerce")
+    rows, columns = np.nonzero((numbers.isna() & table.notna() & (table != "")).to_numpy(bool))
+    if len(rows):
+        raise InputError(
+            f"row {table.index[rows[0]]}, column {table.columns[columns[0]]!r}: "
+            f"{table.iloc[rows[0], columns[0]]!r} is not a number. Correct it."
+        )
+    return numbers.to_numpy(float, na_value=np.nan)
 
 
 def answers(model: Model, table: pd.DataFrame | Floats) -> dict[str, Any]:

@@ -63,6 +63,7 @@ def _checksum(content: Any) -> str:
 
 
 def save_model(model: ModelParts, path: Path) -> None:
+    model.require_data()
     content = plain(
         {
             "target": model.target,

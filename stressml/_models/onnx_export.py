@@ -108,6 +108,7 @@ class _Graph:
 
 
 def write_onnx(model: Model, path: Path) -> None:
+    model.require_data()
     onnx = import_extra("onnx", "onnx", "Exporting to ONNX")
     helper = onnx.helper
     graph = _Graph(onnx)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stressml._learning.steps import Chain
+from stressml._learning.steps import Chain, is_data
 from stressml._types.arrays import Floats, Mask
+from stressml._types.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,3 +56,15 @@ class ModelParts:
         """The inputs that the classifier uses. A baseline's follow the pattern of the others."""
         used = np.resize(self.computation.used, len(self.inputs))
         return [name for name, own in zip(self.inputs, used, strict=True) if own]
+
+    @property
+    def is_data(self) -> bool:
+        """False if a user's own classifier is in it as code."""
+        return is_data(self.computation.back)
+
+    def require_data(self) -> None:
+        if not self.is_data:
+            raise InputError(
+                f"{self.about['classifier']} cannot become a data-only file. Use a linear "
+                "classifier or one of stressml's, or keep this model with pickle or MLflow."
+            )

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import hashlib
 import io
-import os
 import re
 import unicodedata
 import zlib
@@ -30,15 +29,6 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gbk", "cp932"]
-
-
-def as_path(name: object) -> Path:
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(
-            f"a file's path is needed here, not a {type(name).__name__}. Save it to a file first; "
-            "stressml.signals has the methods for arrays."
-        )
-    return Path(name)
 
 
 def size_text(size: float) -> str:

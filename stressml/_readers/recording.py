@@ -1,4 +1,4 @@
-"""From a file and what the user said about it to a Recording."""
+"""From a file or data in memory, and what the user said about it to a Recording."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,18 +7,79 @@ import numpy as np
 
 from stressml._readers import channels, files, intervals
 from stressml._readers.contents import Channel, Contents
-from stressml._readers.formats import registry
+from stressml._readers.formats import memory, registry
 from stressml._readers.sampled import as_signal
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
-from stressml._types.recording import RESPIRATION, Recording, Signal, Source
-
-LONGEST_DAYS = 60
-_LOWEST_RESP_HZ = 1.0
+from stressml._types.given import InMemory, Place
+from stressml._types.recording import LOWEST_RESP_HZ, RESPIRATION, Recording, Signal, Source
 
 
-def read_recording(source: Source) -> Recording:
+def read_source(source: Source) -> Recording:
     """Read a recording of any format. Errors give the cause, and leave the file's name to you."""
+    if whole := _whole(source.file):
+        recording = _as_given(whole, source)
+    else:
+        recording = _from_channels(source)
+    belt = recording.respiration
+    sampled = isinstance(recording.cardiac, Signal)
+    if (
+        belt
+        and sampled
+        and abs(belt.duration_s - recording.duration_s) > 0.1 * recording.duration_s
+    ):
+        note = (
+            f"respiration lasts {belt.duration_s:.0f} s and the cardiac signal "
+            f"{recording.duration_s:.0f} s; check its rate"
+        )
+        return replace(recording, notes=tuple(dict.fromkeys([*recording.notes, note])))
+    return recording
+
+
+def _whole(place: Place) -> Recording | None:
+    data = place.data if isinstance(place, InMemory) else None
+    if isinstance(data, Beats):
+        return Recording.from_beats(data)
+    return data if isinstance(data, Recording) else None
+
+
+def _as_given(recording: Recording, source: Source) -> Recording:
+    """A Recording has settled what the options choose, so they can only agree with it."""
+    cardiac = recording.cardiac
+    if source.signal not in (None, recording.signal):
+        raise InputError(
+            f"the signal is given as {source.signal}, but the Recording holds {recording.signal}. "
+            "Leave the signal out."
+        )
+    for option, own, given_hz in [
+        ("rate", cardiac, source.rate_hz),
+        (
+            "respiration rate",
+            None if source.resp_file else recording.respiration,
+            source.resp_rate_hz,
+        ),
+    ]:
+        if given_hz and isinstance(own, Signal) and abs(given_hz / own.rate_hz - 1) > 0.02:
+            raise InputError(
+                f"the {option} given is {given_hz:g} Hz, but the Recording says "
+                f"{own.rate_hz:.6g} Hz. Leave the {option} out."
+            )
+    if source.resp_file:
+        belt = _separate_respiration(source.resp_file, source, cardiac)
+        return replace(recording, signals={**recording.signals, RESPIRATION: belt})
+    return recording
+
+
+def _separate_respiration(place: Place, source: Source, cardiac: Signal | Beats) -> Signal:
+    with files.naming(place.name):
+        whole = _whole(place)
+        belt = whole.respiration if whole else _respiration(_read(place)[1], source, cardiac, None)
+        if belt is None:
+            raise InputError("it holds no respiration. Give another.")
+    return belt
+
+
+def _from_channels(source: Source) -> Recording:
     name, contents = _read(source.file)
     channel, signal, notes = channels.choose_cardiac(contents, source)
     if (
@@ -32,31 +93,16 @@ def read_recording(source: Source) -> Recording:
         notes.append("its heart rate has a row per beat, so it was turned into intervals")
     cardiac, detail, more = _cardiac(channel, signal, contents, source)
     notes += [*contents.notes, *more]
+    respiration: Signal | None
     if source.resp_file and source.resp_file != source.file:
-        with files.naming(source.resp_file.name):
-            respiration = _respiration(_read(source.resp_file)[1], source, cardiac, None)
+        respiration = _separate_respiration(source.resp_file, source, cardiac)
     else:
         respiration = _respiration(contents, source, cardiac, channel)
-    if (
-        respiration
-        and isinstance(cardiac, Signal)
-        and abs(respiration.duration_s - cardiac.duration_s) > 0.1 * cardiac.duration_s
-    ):
-        notes.append(
-            f"respiration lasts {respiration.duration_s:.0f} s and the cardiac signal "
-            f"{cardiac.duration_s:.0f} s; check its rate"
-        )
     description = f"{name}, channel {channel.name}: {detail}"
     if respiration:
         description += f"; respiration from {respiration.name} at {respiration.rate_hz:.6g} Hz"
     signals = {signal: cardiac, RESPIRATION: respiration} if respiration else {signal: cardiac}
-    recording = Recording(signals=signals, description=description, notes=tuple(notes))
-    if not recording.duration_s <= LONGEST_DAYS * 86_400:
-        raise InputError(
-            f"it lasts {recording.duration_s / 86_400:.3g} days, and the limit is {LONGEST_DAYS}. "
-            "Check its rate and its largest values, or split it."
-        )
-    return recording
+    return Recording(signals=signals, description=description, notes=tuple(notes))
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -65,8 +111,10 @@ def parts_of(path: Path) -> list[Path]:
     return found.parts(path)
 
 
-def _read(path: Path) -> tuple[str, Contents]:
-    found, path = registry.recognise(path)
+def _read(place: Place) -> tuple[str, Contents]:
+    if isinstance(place, InMemory):
+        return memory.NAME, memory.read(place.data)
+    found, path = registry.recognise(place)
     with files.reading(found.name):
         return found.name, found.read(path)
 
@@ -117,11 +165,11 @@ def _respiration(
     )
     if signal is None and rate_hz and alike:
         signal = Signal(found[0].samples, rate_hz, found[0].name)
-    if signal is not None and signal.rate_hz >= _LOWEST_RESP_HZ:
+    if signal is not None and signal.rate_hz >= LOWEST_RESP_HZ:
         return signal
     if source.resp_channel or taken is None or (not alike and signal is None):
         raise InputError(
-            f"respiration needs a sampling rate of at least {_LOWEST_RESP_HZ:g} Hz. "
+            f"respiration needs a sampling rate of at least {LOWEST_RESP_HZ:g} Hz. "
             "Give it (--resp-rate, or the resp_rate column)."
         )
     return None

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from stressml._learning.machines import EXACT_UP_TO, INNER_FOLDS
 from stressml._learning.metrics import RESAMPLES
+from stressml._learning.own import OwnClassifier
+from stressml._learning.recipe import AnyClassifier
 from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, Classifier
 from stressml._types.errors import counted, listing
 from stressml._types.feature_table import FeatureTable
+from stressml._types.given import described
 from stressml._types.settings import Settings
 from stressml._validation.dataset import Dataset
 
@@ -23,7 +26,7 @@ _RESPIRATION = {"belt": "recorded", "ecg": "derived from the QRS complexes' shap
 INTERVALS = f"Intervals are central 95 % intervals from {RESAMPLES} resamples of whole subjects."
 
 
-def validation(data: Dataset, settings: Settings, classifiers: Sequence[Classifier]) -> str:
+def validation(data: Dataset, settings: Settings, classifiers: Sequence[AnyClassifier]) -> str:
     """The whole paragraph of ``train`` and ``compare``."""
     sentences = [
         measurement(data.table, settings),
@@ -44,6 +47,8 @@ def validation(data: Dataset, settings: Settings, classifiers: Sequence[Classifi
 
 
 def measurement(table: FeatureTable, settings: Settings) -> str:
+    if table.origin.read:
+        return _reading(table, settings)
     names = table.features
     signals = table.origin.signals
     sentences = [text for signal, text in _SIGNALS.items() if signal in signals]
@@ -77,6 +82,16 @@ def measurement(table: FeatureTable, settings: Settings) -> str:
     return " ".join(sentences)
 
 
+def _reading(table: FeatureTable, settings: Settings) -> str:
+    text = f"The features were read from a table: {listing(table.features, len(table.features))}."
+    if table.origin.measured and settings.window_s:
+        text += (
+            f" stressml had measured them in windows of {settings.window_s:g} s, every "
+            f"{settings.step_s:g} s."
+        )
+    return text
+
+
 def _preparation(table: FeatureTable, settings: Settings) -> str:
     logged = sum(name in table.log_floors for name in table.features)
     text = f"The logarithm was taken of {counted(logged, 'skewed feature')}. " if logged else ""
@@ -92,13 +107,12 @@ def _preparation(table: FeatureTable, settings: Settings) -> str:
 def learning(
     settings: Settings,
     rows: int,
-    classifiers: Sequence[Classifier],
+    classifiers: Sequence[AnyClassifier],
     selected: str = "Features",
 ) -> str:
-    sentences = [
-        "Within each training fold, missing values were set to the mean, and features were "
-        "standardised and clipped at 3 SD."
-    ]
+    ours = [one for one in classifiers if isinstance(one, Classifier)]
+    prepared = ", and features were standardised and clipped at 3 SD" if ours else ""
+    sentences = [f"Within each training fold, missing values were set to the mean{prepared}."]
     if settings.select == "ga":
         cap = f", at most {settings.max_features} features" if settings.max_features else ""
         sentences.append(
@@ -107,6 +121,19 @@ def learning(
             f"fitness {settings.fitness} of 3-nearest-neighbours on {INNER_FOLDS} folds of "
             "subjects)."
         )
+    sentences += _tuning(ours, rows) if ours else []
+    for own in classifiers:
+        if isinstance(own, OwnClassifier):
+            features = "as they were" if own.prepares_itself else "standardised, and not clipped"
+            sentences.append(
+                f"The classifier {described(own.estimator)} was fitted as given, on the features "
+                f"{features}."
+            )
+    return " ".join(sentences)
+
+
+def _tuning(classifiers: Sequence[Classifier], rows: int) -> list[str]:
+    sentences = []
     models = {classifier.model for classifier in classifiers}
     kernels = {classifier.kernel for classifier in classifiers}
     grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
@@ -129,4 +156,4 @@ def learning(
         )
     if rows > EXACT_UP_TO and "svm" in models:
         sentences.append(f"Past {EXACT_UP_TO} training rows, the SVM used the squared hinge loss.")
-    return " ".join(sentences)
+    return sentences

@@ -10,10 +10,11 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 
 from stressml._reports import canvas
-from stressml._reports.words import cell
+from stressml._reports.words import cell, title_of
 from stressml._version import __version__
 
 _MOST_ROWS = 300
+_MOST_NOTEBOOK_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,7 @@ def write_page(report: Report, folder: Path, *, simulated: bool, fingerprint: st
         canvas.save(picture.draw, file, "svg")
         return base64.b64encode(file.read_bytes()).decode()
 
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
-    )
+    environment = _environment()
     environment.filters |= {"cell": cell, "embedded": embedded}
     text = environment.get_template("page.html").render(
         report=report,
@@ -72,3 +71,25 @@ def write_page(report: Report, folder: Path, *, simulated: bool, fingerprint: st
         most_rows=_MOST_ROWS,
     )
     (folder / "report.html").write_text(text, encoding="utf-8")
+
+
+def notebook_view(report: Report, notes: Sequence[str], tables: Sequence[str]) -> str:
+    """The gist of a report, as HTML with no style of its own."""
+    summary = report.summary.map(cell).rename(columns=title_of)
+    return (
+        _environment()
+        .get_template("notebook.html")
+        .render(
+            report=report,
+            summary=summary,
+            notes=notes,
+            tables=tables,
+            most_rows=_MOST_NOTEBOOK_ROWS,
+        )
+    )
+
+
+def _environment() -> Environment:
+    return Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )

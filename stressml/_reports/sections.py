@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from stressml._reports import figures
@@ -41,6 +42,12 @@ def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]
 
 
 def quality_text(table: FeatureTable) -> str:
+    if not {"quality", "corrected_pct"} <= set(table.frame):
+        return (
+            f"The table has {counted(len(table.frame), 'row')}, of which {np.sum(~table.usable)} "
+            f"could not be used. Left out: {counted(len(table.origin.excluded), 'more row')}. "
+            "Nothing is known of the signals' quality."
+        )
     counts = table.frame["quality"].value_counts()
     return (
         f"Of {len(table.frame)} windows, {counts.get(GOOD, 0)} were good, {counts.get(FAIR, 0)} "
@@ -65,7 +72,18 @@ def usage_lines(table: FeatureTable, used: int, scheme: str = "") -> list[str]:
     losses = table.losses()
     validation = f"; {scheme} validation" if scheme else ""
     windows = f"{used} windows used, {sum(losses.unusable.values())} unusable{validation}."
-    return [windows, *exclusion_lines(losses)]
+    return [*column_lines(table), windows, *exclusion_lines(losses)]
+
+
+def column_lines(table: FeatureTable) -> list[str]:
+    """Which columns of a user's table were taken as features."""
+    if not table.origin.read:
+        return []
+    names = table.features
+    lines = [f"Taken as features ({len(names)}): {listing(names, len(names))}."]
+    if others := [name for name in table.carried.values() if name != "simulated"]:
+        lines.append(f"Not features: {listing(others, 20)}.")
+    return lines
 
 
 def exclusion_lines(losses: Losses) -> list[str]:

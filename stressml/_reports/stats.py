@@ -13,6 +13,11 @@ from stressml._validation.stages import Stages
 _MOST_PANELS = 16
 _MOST_TESTS = 15
 _CORRECTIONS = {"holm": "Holm's method", "fdr": "the false discovery rate"}
+_COURSES = (
+    "Time courses cover up to 300 s from each stretch's onset, until its first gap, and were "
+    "averaged per subject and stage. They were tested every 2 s, with the false discovery rate "
+    "held at 5 % over the instants of each measure and pair of stages, but not across measures."
+)
 
 
 def stats_report(stages: Stages, settings: Settings, notes: Sequence[str]) -> Report:
@@ -23,6 +28,7 @@ def stats_report(stages: Stages, settings: Settings, notes: Sequence[str]) -> Re
     if len(stages.tables["time_courses"]):
         parts.append(_time_courses(stages))
     methods = f"{methods_text.measurement(table, settings)} {_methods(settings)}"
+    methods += " Time courses need the recordings." if table.origin.read else f" {_COURSES}"
     parts += sections.closing(sections.quality_text(table), table.losses(), notes, methods)
     smallest = stages.tables["tests"].sort_values("p_value").head(_MOST_TESTS)
     return Report(
@@ -104,8 +110,5 @@ def _methods(settings: Settings) -> str:
         "Each subject's usable windows were averaged per stage. Stages were compared by "
         "Wilcoxon's signed-rank test (Mann-Whitney's where no subject has both), and three or "
         f"more by Friedman's; each table was corrected by {_CORRECTIONS[settings.correction]}. "
-        f"{methods_text.INTERVALS} Time courses cover up to 300 s from each stretch's onset, "
-        "until its first gap, and were averaged per subject and stage. They were tested every 2 "
-        "s, with the false discovery rate held at 5 % over the instants of each measure and pair "
-        "of stages, but not across measures."
+        f"{methods_text.INTERVALS}"
     )

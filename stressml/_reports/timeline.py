@@ -8,7 +8,7 @@ import pandas as pd
 from stressml._models.model import Model
 from stressml._reports import canvas, figures
 from stressml._types import writing
-from stressml._types.errors import unknown
+from stressml._types.errors import InputError, unknown
 from stressml._types.notes import Notes
 
 _KINDS = ("png", "svg", "pdf")
@@ -22,6 +22,9 @@ def plot_kind(path: Path) -> str:
 
 
 def write_timeline(table: pd.DataFrame, model: Model, path: Path, notes: Notes) -> None:
+    if "start_s" not in table or "end_s" not in table:
+        raise InputError("--plot needs the columns start_s and end_s. Add them, or leave it out.")
+    table = table.assign(**{name: "" for name in ("subject", "file") if name not in table})
     order = table.groupby(["subject", "file"], sort=False).ngroup()
     if order.max() >= _MOST_PLOTTED:
         notes.add(f"the plot shows the first {_MOST_PLOTTED} of {order.max() + 1} recordings")

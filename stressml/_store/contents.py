@@ -1,5 +1,6 @@
 """All that a result folder is written from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,10 @@ class ResultParts:
     command: str
     settings: Settings
     inputs: tuple[Path, ...]
+    copies: Mapping[str, pd.DataFrame | None] = field(default_factory=dict)
+    """What was in memory, by its key in the experiment file; None if no table can stand for it."""
+    protected: tuple[Path, ...] = ()
+    """The files that were read, which writing must not replace."""
     metrics: dict[str, Any]
     """The content of metrics.json."""
     tables: dict[str, pd.DataFrame]

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ import tomli_w
 from stressml._readers import files
 from stressml._store.folders import RESULT_MARK
 from stressml._types.errors import InputError, unknown
+from stressml._types.given import described, holds_estimator
 from stressml._types.plain import plain
-from stressml._types.settings import COMMANDS, FIELDS, Settings, flag, names_for
+from stressml._types.settings import COMMANDS, FIELDS, Settings, flag, is_path, names_for
 
 VERSION = 1
 _MACHINE_OWN = ("jobs", "scheduler", "overwrite")
-_PATHS = [name for name, declared in FIELDS.items() if declared.type == Path | None]
+_PATHS = list(filter(is_path, FIELDS))
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
@@ -28,35 +29,51 @@ class Experiment:
     inputs: list[str]
     out: Path | None
     options: dict[str, Any]
+    unsaved: dict[str, str]
+    """A description of each value that only Python can give, such as a classifier."""
 
 
-def write_experiment(
-    command: str, inputs: Sequence[Path], settings: Settings, folder: Path, final: Path
-) -> None:
-    """Record every setting, so that a later release's other defaults cannot change a repeat.
+def copy_name(key: str) -> str:
+    """Where a result folder keeps a table that was given in memory."""
+    return f"given/{key}.csv"
 
-    ``folder`` is being written, and will be renamed to ``final``.
+
+def experiment_text(
+    command: str,
+    inputs: Sequence[Path],
+    settings: Settings,
+    folder: Path,
+    copied: Mapping[str, bool],
+) -> str:
+    """Every setting, and what each set stood for, so that later defaults cannot change a repeat.
+
+    ``copied`` has the keys whose values were in memory, and whether the folder has a copy.
     """
 
     def spelled(path: Path) -> str:
         # Inputs near the result keep working when the project's folder is moved or shared.
         path = path.resolve()
-        near = path.is_relative_to(final.resolve().parent)
-        return Path(os.path.relpath(path, final.resolve()) if near else path).as_posix()
+        near = path.is_relative_to(folder.resolve().parent)
+        return Path(os.path.relpath(path, folder.resolve()) if near else path).as_posix()
 
     content: dict[str, Any] = {"version": VERSION, "command": command}
-    content |= {
-        "input": [spelled(path) for path in inputs],
-        "out": f"../{final.resolve().name}-repeat",
-    }
+    content["input"] = [spelled(path) for path in inputs]
+    content["out"] = f"../{folder.resolve().name}-repeat"
+    unsaved = {key: "data in memory" for key, kept in copied.items() if not kept}
     for name in names_for(command):
         value = getattr(settings, name)
-        if value is not None and name not in _MACHINE_OWN:
-            content[name] = spelled(value) if name in _PATHS else plain(value)
-    text = (
+        if value is None or name in _MACHINE_OWN or name in copied:
+            continue
+        if holds_estimator(value):
+            unsaved[name] = described(value)
+        else:
+            content[name] = spelled(value) if is_path(name) else plain(value)
+    content |= {key: copy_name(key) for key, kept in copied.items() if kept}
+    if unsaved:
+        content["unsaved"] = unsaved
+    return (
         f"{RESULT_MARK} `stressml run` on this file repeats the result.\n{tomli_w.dumps(content)}"
     )
-    (folder / "experiment.toml").write_text(text, encoding="utf-8")
 
 
 def read_experiment(path: Path) -> Experiment:
@@ -67,7 +84,8 @@ def read_experiment(path: Path) -> Experiment:
                 content = tomllib.loads(stream.read())
             except tomllib.TOMLDecodeError as error:
                 raise InputError(f"this is not valid TOML: {error}. Correct it.") from error
-        if (version := content.pop("version", VERSION)) != VERSION:
+        version = content.pop("version", None)
+        if version not in (None, VERSION):
             raise InputError(
                 f"it has version {version!r}, and this stressml reads {VERSION}. Upgrade."
             )
@@ -87,7 +105,24 @@ def read_experiment(path: Path) -> Experiment:
         inputs = [_place(path, name) for name in (listed if isinstance(listed, list) else [listed])]
         out = options.pop("out", None)
         options |= {name: _place(path, options[name]) for name in _PATHS if name in options}
-        return Experiment(command, inputs, Path(_place(path, out)) if out else None, options)
+        unsaved = options.pop("unsaved", {})
+        if not isinstance(unsaved, dict) or not isinstance(options.get("named_sets", {}), dict):
+            raise InputError("unsaved and named_sets must be TOML tables. Correct them.")
+        if version and "named_sets" not in options and "named_sets" in names_for(command):
+            options["named_sets"] = _first_release_sets()
+        return Experiment(
+            command=command,
+            inputs=inputs,
+            out=Path(_place(path, out)) if out else None,
+            options=options,
+            unsaved=unsaved,
+        )
+
+
+def _first_release_sets() -> dict[str, list[str]]:
+    """Release b057448 stored only a set's name. This is what each stood for, and is frozen."""
+    text = Path(__file__).with_name("first_release_sets.toml").read_text(encoding="utf-8")
+    return {name: members.split() for name, members in tomllib.loads(text).items()}
 
 
 def _place(file: Path, name: object) -> str:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from stressml._models.model_file import save_model
 from stressml._reports.page import write_page
 from stressml._store import folders
 from stressml._store.contents import ResultParts
-from stressml._store.experiment_file import write_experiment
+from stressml._store.experiment_file import copy_name, experiment_text
 from stressml._store.tables import write_csv, write_json
 from stressml._types.errors import warn
 from stressml._types.given import PathLike
@@ -29,10 +28,15 @@ def write_result(result: ResultParts, folder: Path, final: Path) -> None:
         "warnings": result.notes,
     }
     write_json({**result.metrics, "finding": result.finding, **shared}, folder / "metrics.json")
-    if result.model:
-        save_model(result.model, folder / "model.stressml")
+    if result.model and result.model.is_data:
+        result.model.save(folder / "model.stressml")
     write_page(result.report, folder, simulated=result.simulated, fingerprint=result.fingerprint)
-    write_experiment(result.command, result.inputs, result.settings, folder, final)
+    for key, copy in result.copies.items():
+        if copy is not None:
+            write_csv(copy, folder / copy_name(key))
+    kept = {key: copy is not None for key, copy in result.copies.items()}
+    text = experiment_text(result.command, result.inputs, result.settings, final, kept)
+    (folder / "experiment.toml").write_text(text, encoding="utf-8")
 
 
 def publish(result: ResultParts, out: PathLike | None) -> None:

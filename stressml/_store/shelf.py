@@ -20,6 +20,12 @@ def load_model(model: PathLike) -> Model:
     """Load a model from its file or result folder, an MLflow URI, or a shipped model's name.
 
     Only data are read: nothing in a model file or an MLflow model is ever run.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> stressml.load_model("rest-vs-stress").classes
+    ('rest', 'stress')
     """
     name = os.fspath(model)
     path = Path(model)

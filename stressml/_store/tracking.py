@@ -13,6 +13,7 @@ from stressml._models.mlflow_model import FILE_NAME, flavour, import_mlflow
 from stressml._models.model import Model, read_model
 from stressml._store.contents import ResultParts
 from stressml._types.errors import InputError
+from stressml._types.given import Estimator, described, holds_estimator
 from stressml._types.plain import plain
 from stressml._types.settings import names_for
 from stressml._version import __version__
@@ -85,10 +86,7 @@ def track(result: ResultParts, folder: Path) -> dict[str, str]:
         with mlflow.start_run(
             experiment_id=experiment, run_name=name, tags=tags, nested=nested
         ) as run:
-            settings = {
-                key: plain(getattr(result.settings, key)) for key in names_for(result.command)
-            }
-            mlflow.log_params({key: str(value)[:5000] for key, value in settings.items()})
+            mlflow.log_params(_parameters(result))
             mlflow.log_metrics(_numbers(result.metrics))
             _log_rows(mlflow, result, run.info)
             for file in _LOGGED_FILES:
@@ -101,6 +99,19 @@ def track(result: ResultParts, folder: Path) -> dict[str, str]:
                         name="model", **arguments
                     ).model_uri
         return place | {"tracking_uri": re.sub(r"//[^/]*@", "//", mlflow.get_tracking_uri())}
+
+
+def _parameters(result: ResultParts) -> dict[str, str]:
+    """The settings, and those of a user's own classifier."""
+    values = {key: getattr(result.settings, key) for key in names_for(result.command)}
+    if isinstance(model := values.get("model"), Estimator):
+        values |= {f"model__{key}": value for key, value in model.get_params().items()}
+    return {
+        re.sub(r"[^\w]", "_", key)[:250]: (
+            described(value) if holds_estimator(value) else str(plain(value))
+        )[:5000]
+        for key, value in values.items()
+    }
 
 
 def _log_rows(mlflow: Any, result: ResultParts, parent: Any) -> None:
@@ -149,5 +160,8 @@ def fetch_model(uri: str) -> Model:
             ) from error
         found = sorted(Path(folder).rglob(FILE_NAME), key=lambda path: len(path.parts))
         if not found:
-            raise InputError(f"{uri}: this holds no stressml model. Check the URI.")
+            raise InputError(
+                f"{uri}: this holds no stressml model file. Check the URI; a pickled classifier "
+                "loads with mlflow.pyfunc.load_model."
+            )
         return read_model(found[0])

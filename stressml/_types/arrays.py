@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from stressml._types.errors import InputError
 
 # NumPy's stubs cannot follow a float's width through arithmetic, so the names carry the meaning.
 Floats = NDArray[Any]
@@ -29,3 +31,16 @@ def compiled(function: Function) -> Function:
 def runs(mask: Mask) -> Ints:
     """The (start, stop) indices of each unbroken run of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def as_vector(values: ArrayLike, name: str) -> Floats:
+    """One channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiu":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from error
+    if sum(size > 1 for size in array.shape) > 1:
+        raise InputError(f"{name} must be one channel, but its shape is {array.shape}.")
+    return array.reshape(-1)

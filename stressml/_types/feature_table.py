@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,11 @@ from stressml._types.quality import UNUSABLE
 from stressml._types.study import Problem
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
+MADE_WITH = "made_with"
+QUALITY_COLUMNS = (
+    *("n_intervals", "coverage_pct", "corrected_pct", "agreement_pct", "quality", "reason"),
+    *("resp_source", "why_empty", MADE_WITH),
+)
 RESERVED_COLUMNS = ("predicted", "probability", "note", "fold")
 """Tables of predictions have these, so a study's column of such a name gets a prefix."""
 BASELINE_PREFIX = "baseline_"
@@ -29,6 +34,10 @@ class Origin:
     excluded: tuple[Problem, ...] = ()
     signals: frozenset[str] = frozenset()
     """The kinds of cardiac signal."""
+    measured: bool = False
+    """Whether the run's settings would measure the same features in a recording."""
+    read: bool = False
+    """Whether the features were read from a table, rather than measured in this run."""
     simulated: bool = False
     fingerprint: str = ""
     read_as: str = ""
@@ -52,8 +61,8 @@ class FeatureTable:
     origin: Origin
     heart_rate: str | None = None
     """The column of the mean heart rate or interval, if there is one."""
-    baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The usable windows of personal baselines. They are not rows of the table."""
+    baselines: pd.DataFrame | None = None
+    """The usable windows of personal baselines. None if there are none to average."""
 
     @property
     def usable(self) -> Mask:

@@ -1,20 +1,28 @@
 """What every reader returns."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
+from numbers import Real
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats
+from stressml._types.arrays import Floats, as_vector
 from stressml._types.beats import Beats
+from stressml._types.errors import InputError, counted, listing
+from stressml._types.given import InMemory, Place, on_disk
+from stressml._types.intervals import checked_intervals, is_usual
 
 CARDIAC_KINDS = ("ecg", "rr", "peaks", "hr")
 """The signals that give heartbeats, the best first."""
+PULSE_WAVE = "ppg"
 RESPIRATION = "resp"
+LOWEST_RESP_HZ = 1.0
+_LONGEST_DAYS = 60
 
 
 class Samples(Protocol):
@@ -48,13 +56,29 @@ class Signal:
 class Source:
     """Where a recording is, and what its file does not say about it."""
 
-    file: Path
+    file: Place
     signal: str | None = None
     channel: str | None = None
     rate_hz: float | None = None
-    resp_file: Path | None = None
+    resp_file: Place | None = None
     resp_channel: str | None = None
     resp_rate_hz: float | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return on_disk(self.file, self.resp_file)
+
+    @property
+    def is_on_disk(self) -> bool:
+        return not any(isinstance(place, InMemory) for place in (self.file, self.resp_file))
+
+    def absolute(self) -> "Source":
+        """The same source, wherever the working folder is."""
+        file, resp_file = (
+            place.absolute() if isinstance(place, Path) else place
+            for place in (self.file, self.resp_file)
+        )
+        return replace(self, file=file or self.file, resp_file=resp_file)
 
 
 class Event(NamedTuple):
@@ -64,9 +88,23 @@ class Event(NamedTuple):
     time_s: float
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Recording:
-    """One person's signals on one clock."""
+    """One person's signals on one clock. It goes wherever a recording's path does.
+
+    Make one with ``from_ecg``, ``from_ppg``, ``from_intervals``, ``from_beats`` or
+    ``stressml.read_recording``. The ``from_`` methods take these keywords too:
+
+    resp, resp_rate_hz : a breathing signal that starts at the same instant, and its rate in Hz.
+    start_time : the date and time of that instant.
+    events : markers, as pairs of a name and seconds from the start.
+
+    Examples
+    --------
+    >>> from stressml import Recording
+    >>> Recording.from_intervals([800, 700, 500], events=[("task", 1.5)])
+    <Recording of 2 s: rr; 1 event>
+    """
 
     signals: Mapping[str, Signal | Beats]
     """By kind. ``rr`` and ``peaks`` are Beats, and the others are evenly sampled."""
@@ -76,11 +114,138 @@ class Recording:
     """How it was read: the format, channel, rate and unit."""
     notes: tuple[str, ...] = ()
     """What was assumed or left out in reading it."""
+    name: str = ""
+    """The file that it was read from, if any."""
+
+    def __post_init__(self) -> None:
+        if not self.signals.keys() & {*CARDIAC_KINDS, PULSE_WAVE}:
+            raise InputError(f"a recording needs one of the signals {listing(CARDIAC_KINDS)}.")
+        if not self.duration_s <= _LONGEST_DAYS * 86_400:
+            raise InputError(
+                f"it lasts {self.duration_s / 86_400:.3g} days, and the limit is {_LONGEST_DAYS}. "
+                "Check its rate and its largest values, or split it."
+            )
+
+    @classmethod
+    def from_ecg(
+        cls,
+        samples: ArrayLike,
+        rate_hz: float,
+        *,
+        resp: ArrayLike | None = None,
+        resp_rate_hz: float | None = None,
+        start_time: datetime | None = None,
+        events: Iterable[tuple[str, float]] = (),
+    ) -> Self:
+        """From one lead of an ECG, in any unit. NaN marks a missing sample.
+
+        Examples
+        --------
+        >>> Recording.from_ecg(np.zeros(15_000), 250, resp=np.zeros(600), resp_rate_hz=10)
+        <Recording of 60 s: ecg at 250 Hz, resp at 10 Hz>
+        """
+        ecg = _sampled(samples, rate_hz, "the ECG")
+        return cls(
+            signals=_with_respiration("ecg", ecg, resp, resp_rate_hz),
+            start_time=start_time,
+            events=_events(events),
+            description=f"ECG at {ecg.rate_hz:.6g} Hz",
+        )
+
+    @classmethod
+    def from_ppg(
+        cls,
+        samples: ArrayLike,
+        rate_hz: float,
+        *,
+        resp: ArrayLike | None = None,
+        resp_rate_hz: float | None = None,
+        start_time: datetime | None = None,
+        events: Iterable[tuple[str, float]] = (),
+    ) -> Self:
+        """From a pulse wave, in any unit. It is held, but no command can analyse it yet.
+
+        Examples
+        --------
+        >>> Recording.from_ppg(np.zeros(3840), 64)
+        <Recording of 60 s: ppg at 64 Hz>
+        """
+        wave = _sampled(samples, rate_hz, "the pulse wave")
+        return cls(
+            signals=_with_respiration(PULSE_WAVE, wave, resp, resp_rate_hz),
+            start_time=start_time,
+            events=_events(events),
+            description=f"pulse wave at {wave.rate_hz:.6g} Hz",
+        )
+
+    @classmethod
+    def from_intervals(
+        cls,
+        rr_ms: ArrayLike,
+        *,
+        resp: ArrayLike | None = None,
+        resp_rate_hz: float | None = None,
+        start_time: datetime | None = None,
+        events: Iterable[tuple[str, float]] = (),
+    ) -> Self:
+        """From the intervals between beats, in ms or in s. NaN marks a gap.
+
+        Examples
+        --------
+        >>> Recording.from_intervals([0.75, 0.5, 0.75]).duration_s
+        2.0
+        """
+        found = checked_intervals(as_vector(rr_ms, "the intervals").astype(float), "rr_ms")
+        time_s = np.append(0.0, np.cumsum(found.lasting_ms) / 1000)
+        beats = Beats(time_s, np.append(np.nan, found.rr_ms), np.zeros(len(time_s), np.uint8))
+        return cls(
+            signals=_with_respiration("rr", beats, resp, resp_rate_hz),
+            start_time=start_time,
+            events=_events(events),
+            description=f"intervals in {found.unit}",
+            notes=found.notes,
+        )
+
+    @classmethod
+    def from_beats(
+        cls,
+        beats: Beats | ArrayLike,
+        *,
+        resp: ArrayLike | None = None,
+        resp_rate_hz: float | None = None,
+        start_time: datetime | None = None,
+        events: Iterable[tuple[str, float]] = (),
+    ) -> Self:
+        """From Beats, as ``detect_beats`` gives them, or from beat times in seconds.
+
+        Examples
+        --------
+        >>> Recording.from_beats([0.5, 1.25, 2.0]).signals["peaks"].rr_ms.tolist()
+        [nan, 750.0, 750.0]
+        """
+        if not isinstance(beats, Beats):
+            beats = Beats.from_times(as_vector(beats, "the beat times"))
+        if len(beats) < 2 or not is_usual(float(np.median(np.diff(beats.time_s)))):
+            raise InputError("these are not the times of two or more heartbeats, in seconds.")
+        return cls(
+            signals=_with_respiration("peaks", beats, resp, resp_rate_hz),
+            start_time=start_time,
+            events=_events(events),
+            description="beat times in s",
+        )
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(
+            f"{kind} at {own.rate_hz:.6g} Hz" if isinstance(own, Signal) else kind
+            for kind, own in self.signals.items()
+        )
+        events = f"; {counted(len(self.events), 'event')}" if self.events else ""
+        return f"<Recording of {self.duration_s:.0f} s: {kinds}{events}>"
 
     @property
     def signal(self) -> str:
         """The kind of signal that the heartbeats come from."""
-        return next(kind for kind in CARDIAC_KINDS if kind in self.signals)
+        return next(kind for kind in (*CARDIAC_KINDS, PULSE_WAVE) if kind in self.signals)
 
     @property
     def cardiac(self) -> Signal | Beats:
@@ -96,3 +261,37 @@ class Recording:
         if isinstance(self.cardiac, Signal):
             return self.cardiac.duration_s
         return float(self.cardiac.time_s[-1])
+
+
+def _sampled(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
+    if not isinstance(rate_hz, Real) or not 0 < float(rate_hz) < math.inf:
+        raise InputError(f"the rate of {name} must be a number of Hz above 0, not {rate_hz!r}.")
+    values = as_vector(samples, name).astype(float)
+    if not len(values):
+        raise InputError(f"{name} has no samples.")
+    return Signal(values, float(rate_hz))
+
+
+def _with_respiration(
+    kind: str, cardiac: Signal | Beats, resp: ArrayLike | None, rate_hz: float | None
+) -> dict[str, Signal | Beats]:
+    if resp is None and rate_hz is not None:
+        raise InputError("resp_rate_hz is given without resp. Give the breathing signal too.")
+    if resp is None:
+        return {kind: cardiac}
+    if rate_hz is None and isinstance(cardiac, Signal) and np.size(resp) == len(cardiac.samples):
+        rate_hz = cardiac.rate_hz
+    if rate_hz is None or (belt := _sampled(resp, rate_hz, "resp")).rate_hz < LOWEST_RESP_HZ:
+        raise InputError(
+            f"respiration needs a sampling rate of at least {LOWEST_RESP_HZ:g} Hz. Give it as "
+            "resp_rate_hz."
+        )
+    return {kind: cardiac, RESPIRATION: belt}
+
+
+def _events(pairs: Iterable[tuple[str, float]]) -> tuple[Event, ...]:
+    try:
+        events = [Event(str(name), float(time_s)) for name, time_s in pairs]
+    except (TypeError, ValueError) as error:
+        raise InputError("events must be pairs of a name and a time in seconds.") from error
+    return tuple(sorted(events, key=lambda event: event.time_s))

@@ -2,30 +2,42 @@
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, get_args, get_origin
 
 from stressml._types.errors import InputError, unknown
+from stressml._types.given import Estimator, Place, as_place
 
 
 def _option(default: Any, group: str, text: str, **more: Any) -> Any:
-    """``more`` may give the ``flag``, the ``metavar`` and the ``least`` value allowed."""
+    """``more`` may give its ``flag``, ``metavar``, ``least`` value and what it ``accepts``."""
     return field(default=default, metadata={"group": group, "help": text, **more})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How a command runs. None stands for the command's own default; see docs/options.md."""
+    """How a command runs. None stands for the command's own default; see docs/options.md.
+
+    Examples
+    --------
+    >>> from stressml import Settings
+    >>> Settings(window_s=60, step_s=30).window_s
+    60
+    """
+
+    __pydantic_config__: ClassVar[dict[str, bool]] = {"arbitrary_types_allowed": True}
 
     signal: Literal["ecg", "rr", "peaks", "hr"] | None = _option(
         None, "file", "what the recording holds, where it does not say"
     )
     channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
     rate_hz: float | None = _option(None, "file", "the sampling rate", flag="rate", least=0.01)
-    resp_file: Path | None = _option(None, "file", "a separate file of respiration")
+    resp_file: Place | None = _option(
+        None, "file", "a separate file of respiration", accepts="RecordingLike"
+    )
     resp_channel: str | None = _option(None, "file", "the respiration channel's name or index")
     resp_rate_hz: float | None = _option(
         None, "file", "respiration's sampling rate", flag="resp-rate", least=0.01
@@ -41,6 +53,16 @@ class Settings:
 
     feature_set: tuple[str, ...] | None = _option(
         None, "features", "feature sets or single features", flag="set"
+    )
+    named_sets: Mapping[str, tuple[str, ...]] | None = field(
+        default=None,
+        hash=False,
+        metadata={
+            "group": "sets",
+            "help": "your own sets, as a mapping from each name to its features",
+            "flag": None,
+            "accepts": "Mapping[str, Sequence[str]]",
+        },
     )
     window_s: float | None = _option(
         None, "features", "window length (default: whole stretches)", flag="window", least=1
@@ -90,7 +112,9 @@ class Settings:
         metavar="COLUMN",
     )
 
-    model: Literal["svm", "lssvm"] = _option("lssvm", "model", "the classifier")
+    model: Literal["svm", "lssvm"] | Estimator = _option(
+        "lssvm", "model", "the classifier; in Python, also any of scikit-learn's"
+    )
     kernel: Literal["linear", "rbf"] = _option("linear", "model", "its kernel")
     permutations: int | None = _option(None, "model", "label shuffles for a p-value", least=0)
 
@@ -110,12 +134,21 @@ class Settings:
     sets: tuple[str, ...] = _option(
         ("default",), "compare", "the feature sets to compare; join several into one with +"
     )
-    models: tuple[Literal["lssvm", "lssvm-rbf", "svm", "svm-rbf"], ...] = _option(
-        ("lssvm",), "compare", "the classifiers to compare"
+    models: tuple[
+        Literal["lssvm", "lssvm-rbf", "svm", "svm-rbf"] | Estimator | tuple[str, Estimator], ...
+    ] = _option(
+        ("lssvm",),
+        "compare",
+        "the classifiers to compare; in Python, also any of scikit-learn's",
+        accepts="Classifiers",
     )
 
-    study: Path | None = _option(None, "markers", "a study table whose recordings give HRV")
-    columns: Path | None = _option(None, "markers", "the column mapping of a wide marker table")
+    study: Place | None = _option(
+        None, "markers", "a study table whose recordings give HRV", accepts="StudyLike"
+    )
+    columns: Place | None = _option(
+        None, "markers", "the column mapping of a wide marker table", accepts="TableLike"
+    )
     missing: tuple[str, ...] = _option((), "markers", "codes for a missing value, such as 9999")
 
     biomarkers: tuple[str, ...] = _option((), "fusion", "use only these biomarkers")
@@ -128,8 +161,11 @@ class Settings:
 
     correction: Literal["holm", "fdr"] = _option("holm", "stats", "the multiple-test correction")
 
-    baseline: Path | None = _option(
-        None, "predict", "the person's resting recording, for a model trained with --calibrate"
+    baseline: Place | None = _option(
+        None,
+        "predict",
+        "the person's resting recording, for a model trained with --calibrate",
+        accepts="RecordingLike",
     )
     plot: Path | None = _option(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
 
@@ -165,12 +201,12 @@ class Usage(NamedTuple):
     defaults: Mapping[str, Any] = {}
 
 
-_COHORT = ("labels", "beats", "features", "target", "work", "seed", "track", "overwrite")
+_COHORT = ("labels", "beats", "features", "sets", "target", "work", "seed", "track", "overwrite")
 COMMANDS = {
-    "demo": Usage(("work", "seed", "track", "overwrite")),
+    "demo": Usage(("sets", "work", "seed", "track", "overwrite")),
     "check": Usage(("labels", "beats", "work", "overwrite")),
     "beats": Usage(("file", "beats")),
-    "features": Usage(("file", "labels", "beats", "features", "work")),
+    "features": Usage(("file", "labels", "beats", "features", "sets", "work")),
     "train": Usage(
         (*_COHORT, "joining", "windows", "model", "learning"),
         {"target": "condition", "select": "none", "permutations": 0},
@@ -194,8 +230,19 @@ COMMON = ("jobs", "seed", "track")
 FIELDS = {f.name: f for f in fields(Settings)}
 
 
+def has_flag(name: str) -> bool:
+    """Whether the command line can give a setting."""
+    return FIELDS[name].metadata.get("flag", name) is not None
+
+
+def is_path(name: str) -> bool:
+    return Path in get_args(FIELDS[name].type)
+
+
 def flag(name: str) -> str:
     """The command-line option of a setting."""
+    if not has_flag(name):
+        return name
     prefix = "--no-" if FIELDS[name].default is True else "--"
     return prefix + FIELDS[name].metadata.get("flag", name.replace("_", "-"))
 
@@ -215,7 +262,7 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     for name in options:
         if name not in names_for(command):
             raise unknown(f"{command} setting", name, names_for(command))
-    values = asdict(settings or Settings()) | dict(options)
+    values = {name: getattr(settings or Settings(), name) for name in FIELDS} | dict(options)
     defaults = COMMANDS[command].defaults
     values |= {name: own for name, own in defaults.items() if values[name] is None}
     resolved = validated(values)
@@ -225,10 +272,12 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         raise InputError("--jobs must be 1 or more, or -1 for all cores.")
     if both := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
         raise InputError(f"{both.pop()!r} is named in both --rest and --stress. Choose one.")
+    if not isinstance(resolved.model, str) and resolved.kernel != "linear":
+        raise InputError("kernel does not apply to a classifier of your own. Leave it out.")
     kubios = resolved.preset == "kubios"
     return replace(
         resolved,
-        feature_set=resolved.feature_set or (("kubios",) if kubios else ("default",)),
+        feature_set=resolved.feature_set or None,
         step_s=resolved.step_s or resolved.window_s,
         clean=resolved.clean and not kubios,
     )
@@ -257,13 +306,28 @@ def validated(values: Mapping[str, Any]) -> Settings:
 def _plain(name: str, value: Any) -> Any:
     if name not in FIELDS:
         raise unknown("setting", name, FIELDS)
+    if name == "models" and not isinstance(value, str):
+        return _classifiers(value)
+    if name == "named_sets" and isinstance(value, Mapping):
+        return {str(key): _plain("feature_set", members) for key, members in value.items()}
+    if is_path(name) and name != "plot" and not isinstance(value, str | os.PathLike | None):
+        return as_place(value, f"the {name.replace('_', ' ')} given")
     if is_list(name) and isinstance(value, str | int | float):
         return tuple(part.strip() for part in str(value).split(",") if part.strip())
-    if is_list(name) and isinstance(value, list | tuple):
+    if is_list(name) and isinstance(value, Iterable):
         return tuple(str(part) for part in value)
     if name.endswith("channel") and isinstance(value, int):
         return str(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _classifiers(value: Any) -> Any:
+    """Names, estimators, or pairs of a name and an estimator."""
+    if isinstance(value, Estimator):
+        return (value,)
+    if isinstance(value, Mapping):
+        return tuple(own if isinstance(own, str) else (key, own) for key, own in value.items())
+    return tuple(value) if isinstance(value, list) else value
 
 
 @cache

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stressml._types.errors import InputError
+from stressml._types.errors import InputError, counted
 from stressml._types.recording import Source
 
 REST, STRESS = "rest", "stress"
 ERROR, WARNING = "error", "warning"
+UNSAVED_STUDY = "the table"
 _MOST_ERRORS = 20
 
 
@@ -55,20 +56,24 @@ class Problem:
         return f"{place}: {self.message}" if place else self.message
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """The rows of one study table, or of several joined."""
 
     paths: tuple[Path, ...]
+    """Empty if a table is in memory."""
     stretches: tuple[Stretch, ...]
     problems: tuple[Problem, ...] = ()
 
     def __len__(self) -> int:
         return len(self.stretches)
 
+    def __repr__(self) -> str:
+        return f"<Study: {counted(len(self), 'row')} of {counted(len(self.subjects), 'subject')}>"
+
     @property
     def name(self) -> str:
-        return ", ".join(str(path) for path in self.paths)
+        return ", ".join(str(path) for path in self.paths) or UNSAVED_STUDY
 
     @property
     def subjects(self) -> list[str]:

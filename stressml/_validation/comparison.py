@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations, count
 
 import pandas as pd
 
-from stressml._learning.recipe import Recipe
+from stressml._learning.own import OwnClassifier
+from stressml._learning.recipe import AnyClassifier, Recipe
 from stressml._learning.tuning import Classifier
 from stressml._types.notes import Notes
 from stressml._types.settings import Settings
@@ -31,7 +32,7 @@ class Candidate:
 @dataclass(frozen=True, eq=False)
 class Comparison:
     data: Dataset
-    classifiers: list[Classifier]
+    classifiers: list[AnyClassifier]
     candidates: list[Candidate]
 
     @property
@@ -54,18 +55,25 @@ class Comparison:
         return {"compare": pd.DataFrame(rows), "differences": differences}
 
 
-def named_classifiers(settings: Settings) -> dict[str, Classifier]:
-    found = {}
-    for name in settings.models:
-        model, _, kernel = name.partition("-")
-        found[str(name)] = Classifier(model, kernel or "linear")
+def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
+    """Users' own classifiers of one kind are numbered, unless they were given names."""
+    found: dict[str, AnyClassifier] = {}
+    for entry in settings.models:
+        if isinstance(entry, str):
+            model, _, kernel = entry.partition("-")
+            found[entry] = Classifier(model, kernel or "linear")
+            continue
+        own = OwnClassifier(entry[1] if isinstance(entry, tuple) else entry)
+        name = entry[0] if isinstance(entry, tuple) else own.name
+        names = chain([name], (f"{name} {number}" for number in count(2)))
+        found[next(free for free in names if free not in (*found, *settings.models))] = own
     return found
 
 
 def validate_candidates(
     data: Dataset,
     sets: Mapping[str, Sequence[str]],
-    classifiers: Mapping[str, Classifier],
+    classifiers: Mapping[str, AnyClassifier],
     settings: Settings,
     notes: Notes,
 ) -> Comparison:
@@ -75,7 +83,8 @@ def validate_candidates(
         x = data.checked_matrix(features)
         for model, classifier in classifiers.items():
             recipe = replace(Recipe.of(settings), classifier=classifier)
-            fitting.note_approximations(data, recipe, notes)
+            recipe = recipe.naming(data.classes, features)
+            fitting.note_limits(data, recipe, notes)
             held_out = fitting.cross_validate(data, x, recipe, settings, f"{name}, {model}")
             candidates.append(
                 Candidate(set=name, model=model, n_features=len(features), held_out=held_out)

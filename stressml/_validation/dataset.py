@@ -40,7 +40,8 @@ class Dataset:
     def checked_matrix(self, names: Sequence[str]) -> Floats:
         x = self.matrix(names)
         if np.isnan(x).all():
-            why = self.table.frame["why_empty"].mode()[0]
+            reasons = self.table.frame.get("why_empty")
+            why = "the columns are empty" if reasons is None else reasons.mode()[0]
             raise InputError(
                 f"none of {listing(names, 4)} can be computed ({why}). Choose another --set."
             )
@@ -51,6 +52,7 @@ class Dataset:
             "n_subjects": len(self.subject_names),
             "n_windows": len(self.y),
             **self.table.losses().as_dict(),
+            "features": list(self.table.features),
             "classes": list(self.classes),
             "validation": self.folds.scheme,
             "calibrated": self.calibrated,
@@ -105,11 +107,15 @@ def _remedy(table: FeatureTable, settings: Settings) -> str:
         f"The commonest loss is: {why.rstrip('.')}. "
         for why, _ in Counter(filter(None, lost)).most_common(1)
     )
+    if table.origin.read:
+        return f"{cause}Add subjects."
     shorter = "--window or --calibrate" if settings.calibrate_s else "--window"
     return f"{cause}Run `stressml check`, or try a shorter {shorter}."
 
 
 def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> None:
+    if "start_s" not in table.frame or "end_s" not in table.frame:
+        return
     lengths_s = (table.frame["end_s"] - table.frame["start_s"]).groupby(labels).median()
     if lengths_s.max() > 1.25 * lengths_s.min():
         notes.add(

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from stressml._cohort.workers import spread
 from stressml._learning import metrics, recipe
 from stressml._learning.machines import EXACT_UP_TO
+from stressml._learning.own import OwnClassifier
 from stressml._learning.recipe import Fitted, Recipe
 from stressml._learning.tuning import LANDMARKS
 from stressml._types.arrays import Floats
@@ -13,6 +16,8 @@ from stressml._types.notes import Notes
 from stressml._types.scores import Estimate, Scores
 from stressml._types.settings import Settings
 from stressml._validation.dataset import Dataset
+
+_UNEQUAL = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,22 @@ def cross_validate(
     return held_out(data, x, fit_folds(data, x, how, settings, label), settings.seed)
 
 
-def note_approximations(data: Dataset, how: Recipe, notes: Notes) -> None:
+def note_probabilities(own: OwnClassifier, notes: Notes) -> None:
+    if not hasattr(own.estimator, "predict_proba"):
+        notes.add(f"{own.name} gives no probabilities, so those reported are not calibrated")
+
+
+def note_limits(data: Dataset, how: Recipe, notes: Notes) -> None:
+    """Say where a classifier does something other than what one would assume."""
+    if isinstance(how.classifier, OwnClassifier):
+        note_probabilities(how.classifier, notes)
+        sizes = np.bincount(data.y)
+        if sizes.max() > _UNEQUAL * sizes.min() and how.classifier.could_weigh_classes:
+            notes.add(
+                f"the classes differ in size, and {how.classifier.name} does not weigh them; "
+                'consider class_weight="balanced"'
+            )
+        return
     if len(data.y) > EXACT_UP_TO and how.classifier.kernel == "rbf":
         notes.add(
             f"past {EXACT_UP_TO} windows, the RBF kernel is a Nyström approximation with "

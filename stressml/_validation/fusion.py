@@ -10,14 +10,17 @@ import pandas as pd
 from stressml._cohort.workers import spread
 from stressml._learning import fusion, metrics, splits
 from stressml._learning.fusion import Cohort, Row, Validated
+from stressml._learning.own import OwnClassifier
 from stressml._learning.recipe import Recipe
 from stressml._types.arrays import Floats, Ints
 from stressml._types.classes import probability_columns
 from stressml._types.marker_table import FusionData
 from stressml._types.markers import HRV
+from stressml._types.notes import Notes
 from stressml._types.scores import NAMES, Scores
 from stressml._types.settings import Settings
 from stressml._validation.breakdown import selection_table
+from stressml._validation.fitting import note_probabilities
 
 _OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low", "gain_high"]
 
@@ -66,8 +69,8 @@ class Fusion:
         }
 
 
-def validate_fusion(data: FusionData, settings: Settings) -> Fusion:
-    cohort = _cohort(data, settings)
+def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusion:
+    cohort = _cohort(data, settings, notes)
     y = data.y
     work = partial(fusion.cross_validate, cohort, y, settings.repeats)
     (found,) = spread(work, [settings.seed], settings, "Folds")
@@ -97,15 +100,21 @@ def validate_fusion(data: FusionData, settings: Settings) -> Fusion:
     )
 
 
-def _cohort(data: FusionData, settings: Settings) -> Cohort:
+def _cohort(data: FusionData, settings: Settings, notes: Notes) -> Cohort:
     owners = np.array([data.table.biomarkers[measure] for measure in data.measures])
     blocks = {str(name): np.flatnonzero(owners == name) for name in dict.fromkeys(owners)}
+    recipe = Recipe.of(settings).naming(data.classes)
+    rows = fusion.plan_rows(list(blocks))
+    if isinstance(recipe.classifier, OwnClassifier):
+        notes.add("kernel fusion needs an SVM or LS-SVM of stressml's, so its rows are left out")
+        note_probabilities(recipe.classifier, notes)
+        rows = [row for row in rows if row.strategy != "kernel"]
     return Cohort(
         x=data.inputs.to_numpy(float),
         blocks=blocks,
         unscaled=np.isin(data.measures, data.table.own_units),
-        rows=fusion.plan_rows(list(blocks)),
-        recipe=Recipe.of(settings),
+        rows=rows,
+        recipe=recipe,
         folds=settings.folds or 5,
     )
 

@@ -29,6 +29,8 @@ def input_columns(names: Sequence[str], calibrated: bool) -> list[str]:
 
 def with_baselines(table: FeatureTable) -> FeatureTable:
     """Add each subject's baseline mean; geometric, for the features that models take the log of."""
+    if table.baselines is None:  # The table came with its baselines' columns.
+        return table
     names = list(dict.fromkeys(filter(None, [*table.features, table.heart_rate])))
     floors = _floors(table, names)
     logged = pd.DataFrame(Log(floors)(table.baselines[names].to_numpy(float)))

@@ -36,6 +36,7 @@ class Stages:
             "n_subjects": self.n_subjects,
             "n_windows": self.n_windows,
             **self.table.losses().as_dict(),
+            "features": list(self.table.features),
             "target": self.target,
             "stages": list(self.names),
         }
@@ -61,6 +62,8 @@ def compare_stages(
     table: FeatureTable, kept: Mask, target: str, measured: Sequence[Course], settings: Settings
 ) -> Stages:
     features = list(table.features)
+    if "stage" in features:
+        raise InputError("a feature is called stage, as the result's stages are. Rename it.")
     rows = table.frame.loc[kept, ["subject", *features]].assign(stage=table.labels(target)[kept])
     stages = order_classes(rows["stage"])
     people = rows.groupby(["subject", "stage"])[features].mean().reset_index()

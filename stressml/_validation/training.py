@@ -45,8 +45,8 @@ class Training:
 
 def validate_training(data: Dataset, settings: Settings, notes: Notes) -> Training:
     x = data.checked_matrix(data.table.features)
-    recipe = Recipe.of(settings)
-    fitting.note_approximations(data, recipe, notes)
+    recipe = Recipe.of(settings).naming(data.classes, data.table.features)
+    fitting.note_limits(data, recipe, notes)
     *fits, final = fitting.fit_folds(data, x, recipe, settings, "Folds", final=True)
     held_out = fitting.held_out(data, x, fits, settings.seed)
     rivals = controls.run_controls(data, settings)

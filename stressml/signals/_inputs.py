@@ -4,21 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._types.arrays import Floats
+from stressml._types.arrays import as_vector as as_vector
 from stressml._types.beats import Beats
 from stressml._types.errors import InputError
-
-
-def as_vector(values: ArrayLike, name: str) -> Floats:
-    """One channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "fiu":
-            array = array.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from error
-    if sum(size > 1 for size in array.shape) > 1:
-        raise InputError(f"{name} must be one channel, but its shape is {array.shape}.")
-    return array.reshape(-1)
 
 
 def as_series(values: ArrayLike, name: str, shortest: int) -> Floats:

@@ -124,8 +124,8 @@ def test_nothing_is_dropped_without_a_word(cohort):
     assert (result.metrics["n_subjects"], result.metrics["n_excluded"]) == (11, 1)
     with pytest.raises(stressml.InputError, match="letter case"):
         compare_fusion("m.csv", study=saved(study.replace("sim05", "SIM05")), **QUICK)
-    with pytest.raises(stressml.InputError, match="path is needed"):
-        compare_fusion(table)
+    with pytest.raises(stressml.InputError, match="table is needed"):
+        compare_fusion(table.to_numpy())
     with pytest.raises(stressml.InputError, match="two groups"):
         compare_fusion(
             cohort.markers, study=saved(study_of(cohort).assign(group="control")), **QUICK

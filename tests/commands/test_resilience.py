@@ -22,9 +22,9 @@ TRAIN = ["--window", 60, "--no-track", "--out", "r"]
 def reads(monkeypatch):
     """An empty cache, and the list of the recordings that are really read."""
     monkeypatch.setenv("STRESSML_CACHE_DIR", str(Path("cache").absolute()))
-    seen, original = [], measure.read_recording
+    seen, original = [], measure.read_source
     monkeypatch.setattr(
-        measure, "read_recording", lambda source: seen.append(source) or original(source)
+        measure, "read_source", lambda source: seen.append(source) or original(source)
     )
     return seen
 

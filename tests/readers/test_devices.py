@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stressml
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 from stressml._types.recording import Source
 
 
@@ -68,7 +68,7 @@ def test_an_averaged_heart_rate_is_never_read_as_intervals(data):
     ],
 )
 def test_ecg_files(data, name, options, beats, rate_hz, resp_hz):
-    recording = read_recording(Source(data / "devices" / name, **options))
+    recording = read_source(Source(data / "devices" / name, **options))
     assert recording.cardiac.rate_hz == rate_hz
     assert len(stressml.detect_beats(recording.cardiac.samples[:], rate_hz)) == pytest.approx(
         beats, abs=1
@@ -78,7 +78,7 @@ def test_ecg_files(data, name, options, beats, rate_hz, resp_hz):
 
 def test_missing_respiration_samples_do_not_spread(data):
     file = data / "devices/03700181.hea"
-    assert np.isnan(read_recording(Source(file)).respiration.samples[:]).sum() == 4
+    assert np.isnan(read_source(Source(file)).respiration.samples[:]).sum() == 4
     assert stressml.extract_features(file, window_s=60)["resp_rate_hz"].notna().all()
 
 

@@ -22,7 +22,7 @@ from scipy.io import savemat
 import stressml
 from stressml import InputError
 from stressml._readers import files
-from stressml._readers.recording import read_recording
+from stressml._readers.recording import read_source
 from stressml._types.recording import Source
 from tests.helpers import ecg_of, lines, nn_of, steady_beats, tone, write
 
@@ -33,7 +33,7 @@ BELT = np.round(tone(0.25, 1, 20, 250), 4)
 
 
 def read(path, **options):
-    return read_recording(Source(Path(path), **options))
+    return read_source(Source(Path(path), **options))
 
 
 def stamp(ms):

@@ -59,9 +59,7 @@ def test_its_pickled_models_studies_and_results_work(monkeypatch):
     assert len(stressml.signals.clean_beats(stored["beats"])) == 4
 
 
-@pytest.mark.parametrize(
-    "sets_change", [False, pytest.param(True, marks=pytest.mark.xfail(strict=True))]
-)
+@pytest.mark.parametrize("sets_change", [False, True])
 def test_its_experiment_files_repeat_their_results(monkeypatch, sets_change):
     if sets_change:
         monkeypatch.setitem(catalogue.SETS, "default", ["pnn50_pct"])

@@ -10,7 +10,7 @@ from stressml._readers import files, labels
 from stressml._readers.contents import Channel, Contents, Format, Probe
 from stressml._readers.formats import numbers
 from stressml._readers.formats.layout import find_layout
-from stressml._readers.tables import table
+from stressml._readers.tables.cells import parse_number
 from stressml._types.errors import InputError, import_extra
 
 _TEXT_HEADER = re.compile(
@@ -36,7 +36,7 @@ def _read_text(path: Path) -> Contents:
     head = files.head_text(files.read_head(path))
     header = _TEXT_HEADER.search(head)
     assert header  # The format was recognised by it.
-    step_s = table.parse_number(header["step"], ".,") * (labels.time_unit_s(header["unit"]) or 1e-6)
+    step_s = parse_number(header["step"], ".,") * (labels.time_unit_s(header["unit"]) or 1e-6)
     count = int(header["count"])
     lines = head.split("\n")
     first = head[: header.end()].count("\n")

@@ -7,6 +7,7 @@ kind, and are told apart by their column names.
 import csv
 import io
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from stressml._readers.formats.layout import BLANK, NUMBER, STAMP, Layout, find_
 from stressml._readers.formats.layout import TEXT as WORDS
 from stressml._readers.tables import table
 from stressml._types.errors import InputError
+from stressml._types.recording import Samples
 
 _STATED_RATE = re.compile(
     r"sampl\w*[ _]?(?:rate|frequency)\W*(?:hz\W*)?"
@@ -95,14 +97,21 @@ class _TimeColumn(NamedTuple):
 
 def _describe(layout: Layout, columns: list[Spool]) -> Contents:
     names = _names(layout, len(columns))
-    notes = []
     stated = _STATED_RATE.search("\n".join(layout.above))
     rate_hz = float(stated["rate"]) * (1000 if stated["khz"] else 1) if stated else None
+    return describe_columns(names, layout.kinds, columns, rate_hz)
+
+
+def describe_columns(
+    names: list[str], kinds: str, columns: Sequence[Samples], rate_hz: float | None = None
+) -> Contents:
+    """Channels, a clock and a device's flags, told apart by the columns' names."""
+    notes = []
     offline = "offline" in map(str.lower, names)
     channels = []
     clocks = []
     marks = {}
-    for index, (name, kind, column) in enumerate(zip(names, layout.kinds, columns, strict=False)):
+    for index, (name, kind, column) in enumerate(zip(names, kinds, columns, strict=False)):
         role = "time" if kind == STAMP else labels.kind_of(name)
         if role == "time" and len(column) and (len(columns) > 1 or kind == STAMP):
             unit_s = 1.0 if kind == STAMP else labels.time_unit_s(name)
@@ -137,7 +146,7 @@ def _describe(layout: Layout, columns: list[Spool]) -> Contents:
     )
 
 
-def _rises(column: Spool) -> bool:
+def _rises(column: Samples) -> bool:
     return len(column) > 2 and bool(np.all(np.diff(column[:100_000]) > 0))
 
 

@@ -11,7 +11,7 @@ from stressml._readers import files, labels
 from stressml._readers.contents import Channel, Contents, Format, Spool
 from stressml._readers.formats import numbers
 from stressml._readers.formats.layout import find_layout
-from stressml._readers.tables import table
+from stressml._readers.tables.cells import parse_number
 from stressml._types.errors import InputError
 
 _INTERVAL = re.compile(
@@ -41,7 +41,7 @@ def _step_s(header: str) -> float | None:
     interval = _INTERVAL.search(header)
     if not interval:
         return None
-    return table.parse_number(interval["step"], ".,") * (labels.time_unit_s(interval["unit"]) or 1)
+    return parse_number(interval["step"], ".,") * (labels.time_unit_s(interval["unit"]) or 1)
 
 
 def _read(path: Path) -> Contents:

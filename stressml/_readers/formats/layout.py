@@ -8,6 +8,8 @@ import numpy as np
 
 from stressml._readers import files, labels
 from stressml._readers.tables import table
+from stressml._readers.tables.cells import is_number
+from stressml._types.classes import MISSING
 from stressml._types.errors import InputError
 
 NUMBER, STAMP, TRUTH, TEXT, BLANK = "nsbt_"
@@ -16,7 +18,7 @@ _STAMP = re.compile(
     r"( ?(Z|UTC|[AP]M|[-+]\d\d:?\d\d))?",
     re.IGNORECASE,
 )
-NO_VALUE = table.MISSING | table.SHEET_ERRORS
+NO_VALUE = MISSING | table.SHEET_ERRORS
 _SAMPLED_LINES = 300
 _MOST_COLUMNS = 1024
 
@@ -67,7 +69,7 @@ def is_comment(line: str) -> bool:
 
 
 def _kind(cell: str) -> str:
-    if table.is_number(cell) or cell.lower() in ("inf", "-inf"):
+    if is_number(cell) or cell.lower() in ("inf", "-inf"):
         return NUMBER
     if cell.lower() in NO_VALUE:
         return BLANK
@@ -96,7 +98,7 @@ def find_layout(text: str) -> Layout:
         start -= 1
     if len(kinds) > _MOST_COLUMNS:
         raise InputError(f"the file has over {_MOST_COLUMNS} columns. Put each signal in a column.")
-    numbers = [cell for cells in rows[start:] for cell in cells if table.is_number(cell)]
+    numbers = [cell for cells in rows[start:] for cell in cells if is_number(cell)]
     commas, points = (any(mark in cell for cell in numbers) for mark in ",.")
     first_line, _ = content[start]
     above = tuple(line for n, line in filled if n < first_line)

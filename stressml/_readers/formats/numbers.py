@@ -9,7 +9,7 @@ import pandas as pd
 
 from stressml._readers.contents import Spool, pieces
 from stressml._readers.formats.layout import BLANK, NO_VALUE, STAMP, TEXT, TRUTH, Layout, is_comment
-from stressml._readers.tables import table
+from stressml._readers.tables.cells import is_number
 from stressml._types.arrays import Floats
 from stressml._types.errors import InputError, counted
 
@@ -64,7 +64,7 @@ def append_lines(text: str, first_line: int, layout: Layout, columns: list[Spool
         np.arange(len(frame)) if lines is None else np.array(lines[: len(frame)])
     )
     surplus = frame[len(columns)].dropna()
-    if len(surplus) and table.is_number(str(surplus.iloc[0]).strip()):
+    if len(surplus) and is_number(str(surplus.iloc[0]).strip()):
         raise _ragged(surplus.index[0], layout)
     for index, (kind, column) in enumerate(zip(layout.kinds, columns, strict=True)):
         if kind != TEXT:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stressml._readers import files
 from stressml._readers.contents import Channel, Contents, Format
-from stressml._readers.tables import table
+from stressml._readers.tables.cells import parse_number, tidy
 from stressml._types.errors import InputError
 
 _BEAT_TO_BEAT = 238
@@ -23,8 +23,8 @@ def _read(path: Path) -> Contents:
     data = re.search(r"\[HRData\](?P<rows>[^\[]*)", text, re.IGNORECASE)
     if not interval or not data:
         raise InputError("this Polar file has no Interval or no [HRData]. Export it again.")
-    cells = [line.split()[0] for line in data["rows"].splitlines() if table.tidy(line)]
-    values = np.array([table.parse_number(cell) for cell in cells])
+    cells = [line.split()[0] for line in data["rows"].splitlines() if tidy(line)]
+    values = np.array([parse_number(cell) for cell in cells])
     if int(interval["value"]) == _BEAT_TO_BEAT:
         return Contents([Channel("RR", values, unit="ms", signal="rr")])
     return Contents(

@@ -4,14 +4,15 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from stressml._readers import files
 from stressml._readers.tables import marker_units, table
+from stressml._readers.tables.cells import column_key, is_number, tidy
 from stressml._readers.tables.study import condition_names
-from stressml._types.classes import NO_CLASS
+from stressml._types.classes import MISSING, NO_CLASS
 from stressml._types.errors import InputError, counted, listing
+from stressml._types.given import Place
 from stressml._types.markers import Markers, Reading
 from stressml._types.settings import Settings
 from stressml._types.study import REST, STRESS, Problem, raise_errors
@@ -36,10 +37,10 @@ class _Remark(NamedTuple):
 
 
 def read_markers(
-    path: Path, settings: Settings, target: str | None, optional: bool = False
+    path: Place, settings: Settings, target: str | None, optional: bool = False
 ) -> Markers:
     """Read a marker table. ``target`` is the column of classes, which may be ``optional``."""
-    wanted = [table.column_key(target)] if target else []
+    wanted = [column_key(target)] if target else []
     mapping = _read_mapping(settings.columns) if settings.columns else None
     with files.naming(path):
         if optional and wanted[0] not in table.peek_header(path, [*_LONG, *wanted]):
@@ -86,20 +87,20 @@ def read_markers(
     )
 
 
-def _read_mapping(path: Path) -> dict[str, dict[str, str]]:
+def _read_mapping(path: Place) -> dict[str, dict[str, str]]:
     with files.naming(path):
         rows = table.read_table(path, _MAPPING).rows
-        mapping = {table.column_key(row["column"]): row for _, row in rows}
+        mapping = {column_key(row["column"]): row for _, row in rows}
         if len(mapping) < len(rows):
             raise InputError("a column is mapped twice. Give each one row.")
     return mapping
 
 
 def _unfold(
-    path: Path, mapping: dict[str, dict[str, str]], wanted: list[str]
+    path: Place, mapping: dict[str, dict[str, str]], wanted: list[str]
 ) -> tuple[table.Table, Rows, list[str]]:
     """A wide table's rows, one per sample. The mapping may also name the subject and group."""
-    roles = {table.column_key(row["biomarker"]): column for column, row in mapping.items()}
+    roles = {column_key(row["biomarker"]): column for column, row in mapping.items()}
     subject = roles.get("subject", "subject")
     classes = [roles.get(name, name) for name in wanted]
     samples = {
@@ -146,17 +147,15 @@ def _groups(rows: Rows, problems: list[Problem]) -> dict[str, str]:
 
 
 def _names(row: dict[str, str]) -> tuple[str, str]:
-    biomarker = marker_units.standard_name(table.column_key(row["biomarker"]))
-    return biomarker, marker_units.standard_name(
-        table.column_key(row.get("measure", ""))
-    ) or biomarker
+    biomarker = marker_units.standard_name(column_key(row["biomarker"]))
+    return biomarker, marker_units.standard_name(column_key(row.get("measure", ""))) or biomarker
 
 
 def _units(rows: Rows, problems: list[Problem]) -> dict[tuple[str, str], str]:
     """The unit of each measure whose rows name only one, for the rows that name none."""
     named: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for line, row in rows:
-        if row["value"].lower() not in table.MISSING:
+        if row["value"].lower() not in MISSING:
             named[_names(row)].setdefault(marker_units.unit_key(row.get("unit", "")), line)
     units = {}
     for (biomarker, measure), lines in named.items():
@@ -189,7 +188,7 @@ def _readings(
     condition = conditions.get(row["condition"].casefold(), row["condition"].casefold())
     time = row.get("minutes", "")
     with files.naming("column minutes"):
-        minutes = math.nan if time.lower() in table.MISSING else found.number(time)
+        minutes = math.nan if time.lower() in MISSING else found.number(time)
     unit = marker_units.unit_key(row.get("unit", "")) or units.get((biomarker, measure), "")
     cells = {measure: row["value"]}
     if biomarker == "bp" and (pair := _PRESSURE_PAIR.fullmatch(row["value"])):
@@ -224,15 +223,15 @@ def _is_code(cell: str, codes: tuple[str, ...]) -> bool:
     """Whether a cell is a declared code for a missing value; 9999.0 is 9999."""
 
     def plain(text: str) -> str | float:
-        text = table.tidy(text).lower()
-        return float(text.replace(",", ".")) if table.is_number(text) else text
+        text = tidy(text).lower()
+        return float(text.replace(",", ".")) if is_number(text) else text
 
     return plain(cell) in map(plain, codes)
 
 
 def _value(cell: str, found: table.Table, codes: tuple[str, ...]) -> tuple[float, _Remark | None]:
     text = cell.lower()
-    if text in table.MISSING or _is_code(cell, codes) or _NO_VALUE.fullmatch(text):
+    if text in MISSING or _is_code(cell, codes) or _NO_VALUE.fullmatch(text):
         typed = _Remark("missing sample", f", typed as {cell!r}")
         return math.nan, typed if cell else _Remark("empty sample")
     if text[0] in "<≤":

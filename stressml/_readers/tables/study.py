@@ -4,16 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from os import PathLike
 from pathlib import Path
 
 from stressml._readers import files, labels
 from stressml._readers.tables import table
+from stressml._types.accepted import TableLike
+from stressml._types.classes import MISSING
 from stressml._types.errors import InputError, unknown
+from stressml._types.given import Place, as_place, on_disk
 from stressml._types.recording import CARDIAC_KINDS, Source
 from stressml._types.study import (
     REST,
     STRESS,
+    UNSAVED_STUDY,
     Problem,
     Stretch,
     Study,
@@ -22,7 +25,18 @@ from stressml._types.study import (
 )
 
 REQUIRED = ("subject", "condition", "file")
-_OPTIONAL = ("start", "end", "signal", "channel", "rate", "resp_file", "resp_channel", "resp_rate")
+READ_COLUMNS = (
+    "start",
+    "end",
+    "signal",
+    "channel",
+    "rate",
+    "resp_file",
+    "resp_channel",
+    "resp_rate",
+)
+_LABEL = "file name"
+"""No header has a space in its key."""
 _WITH_UNIT = re.compile(
     r"(start|end)_?[(\[]?s(?:ec|econds)?[)\]]?|(rate|resp_rate)_?[(\[]?hz[)\]]?"
 )
@@ -33,44 +47,59 @@ _LOOKS_MEANT = re.compile(
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
 
 
-def read_study(
-    path: str | PathLike[str], *, rest: Sequence[str] = (), stress: Sequence[str] = ()
-) -> Study:
-    """Read a study table from CSV, TSV or Excel. The recordings themselves are not opened.
+def read_study(path: TableLike, *, rest: Sequence[str] = (), stress: Sequence[str] = ()) -> Study:
+    """Read a study table from CSV, TSV, Excel or a DataFrame. No recording is opened.
 
     ``rest`` and ``stress`` are other condition names that mean rest and stress. Raises one
     InputError that lists every faulty row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import stressml
+    >>> table = pd.DataFrame({"subject": "01", "condition": ["sit", "maths"], "file": "01.edf"})
+    >>> study = stressml.read_study(table, rest=["sit"], stress=["maths"])
+    >>> [stretch.condition for stretch in study.stretches]
+    ['rest', 'stress']
     """
-    study = inspect_study(files.as_path(path), rest, stress)
+    study = inspect_study(as_place(path, UNSAVED_STUDY), rest, stress)
     raise_errors(study.name, study.problems)
     return study
 
 
-def is_study(path: Path) -> bool:
-    """Whether a file is a study table rather than a recording."""
+def is_study(place: Place) -> bool:
+    """Whether this is a study table rather than a recording."""
     try:
-        header = table.peek_header(path, REQUIRED)
+        header = set(table.peek_header(place, REQUIRED))
     except InputError:
         return False
+    named = {"file" if name == "recording" else name for name in header} & set(REQUIRED)
     cardiac = any(labels.kind_of(name) in CARDIAC_KINDS for name in header)
-    return len(set(header) & set(REQUIRED)) >= (3 if cardiac else 2)
+    return len(named) >= (3 if cardiac else 2)
 
 
-def inspect_study(path: Path, rest: Sequence[str] = (), stress: Sequence[str] = ()) -> Study:
+def inspect_study(place: Place, rest: Sequence[str] = (), stress: Sequence[str] = ()) -> Study:
     """The rows that make sense, and a problem for each one that does not."""
-    with files.naming(path):
-        found = table.read_table(path, REQUIRED)
+    with files.naming(place):
+        header = table.peek_header(place, REQUIRED)
+        column = "recording" if "recording" in header and "file" not in header else "file"
+        found = table.read_table(place, ("subject", "condition", column))
+    folder = place.parent if isinstance(place, Path) else Path()
     problems = [Problem(note, level="warning") for note in found.notes]
     problems += _doubtful_columns(found.columns)
     stretches = []
     for line, cells in found.rows:
         cells = {_standard(name): cell for name, cell in cells.items()}
+        if column == "recording" or cells.get("recording") in found.objects:
+            cells = _with_recording_as_file(cells)
         faults: list[str] = []
-        stretch = _stretch(line, cells, found, path.parent, faults)
+        stretch = _stretch(line, cells, found, folder, faults)
         problems += [Problem.of(stretch, fault) for fault in faults]
         stretches += [] if faults else [stretch]
     study = Study(
-        (path,), tuple(stretches), (*problems, *similar_subjects(s.subject for s in stretches))
+        tuple(on_disk(place)),
+        tuple(stretches),
+        (*problems, *similar_subjects(s.subject for s in stretches)),
     )
     return map_conditions(study, rest, stress)
 
@@ -99,6 +128,12 @@ def map_conditions(study: Study, rest: Sequence[str], stress: Sequence[str]) -> 
     return replace(study, stretches=stretches)
 
 
+def _with_recording_as_file(cells: dict[str, str]) -> dict[str, str]:
+    """Where a row has both, its file only names its recording."""
+    others = {name: cell for name, cell in cells.items() if name != "recording"}
+    return others | {"file": cells["recording"], _LABEL: cells.get("file", "")}
+
+
 def _standard(column: str) -> str:
     with_unit = _WITH_UNIT.fullmatch(column)
     return (with_unit[1] or with_unit[2]) if with_unit else column
@@ -109,18 +144,18 @@ def _doubtful_columns(columns: list[str]) -> list[Problem]:
     standard = [_standard(name) for name in columns]
     problems = [
         Problem(f"two columns mean {name!r}. Remove one.")
-        for name in _OPTIONAL
+        for name in READ_COLUMNS
         if standard.count(name) > 1
     ]
-    absent = [name for name in _OPTIONAL if name not in standard]
+    absent = [name for name in READ_COLUMNS if name not in standard]
     for name in standard:
-        if name not in REQUIRED + _OPTIONAL and (
+        if name not in REQUIRED + READ_COLUMNS and (
             get_close_matches(name, absent, cutoff=0.8) or _LOOKS_MEANT.search(name)
         ):
             problems.append(
                 Problem(
                     f"the column {name!r} is only carried along. If it should be read, name it "
-                    f"as one of: {', '.join(_OPTIONAL)}",
+                    f"as one of: {', '.join(READ_COLUMNS)}",
                     level="warning",
                 )
             )
@@ -132,10 +167,10 @@ def _stretch(
 ) -> Stretch:
     faults += [f"its {name} is empty. Fill it in." for name in REQUIRED if not cells[name]]
     given = {
-        n: cells[n] for n in ("file", *_OPTIONAL) if cells.get(n, "").lower() not in table.MISSING
+        n: cells[n] for n in ("file", *READ_COLUMNS) if cells.get(n, "").lower() not in MISSING
     }
     numbers: dict[str, float] = {}
-    paths: dict[str, Path] = {}
+    paths: dict[str, Place] = {}
     for name, cell in given.items():
         try:
             if name in ("start", "end"):
@@ -145,7 +180,7 @@ def _stretch(
                 if numbers[name] <= 0:
                     raise InputError(f"{cell} is not above 0. Give the sampling rate in Hz.")
             elif name.endswith("file"):
-                paths[name] = files.locate(folder, cell)
+                paths[name] = found.objects.get(cell) or files.locate(folder, cell)
             elif name == "signal" and cell.lower() not in CARDIAC_KINDS:
                 raise unknown("signal", cell, CARDIAC_KINDS)
         except InputError as error:
@@ -166,11 +201,11 @@ def _stretch(
     return Stretch(
         subject=cells["subject"],
         condition=cells["condition"],
-        file=cells["file"],
+        file=cells.pop(_LABEL, "") or str(found.objects.get(cells["file"], cells["file"])),
         source=source,
         start_s=start_s,
         end_s=end_s,
-        extra={name: cell for name, cell in cells.items() if name not in REQUIRED + _OPTIONAL},
+        extra={name: cell for name, cell in cells.items() if name not in REQUIRED + READ_COLUMNS},
         row=line,
     )
 

@@ -3,68 +3,32 @@
 import csv
 import datetime
 import io
-import re
 import zipfile
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from stressml._readers import files
-from stressml._types.classes import MISSING as MISSING
+from stressml._readers.tables import frames
+from stressml._readers.tables.cells import (
+    UNNAMED,
+    Cells,
+    Rows,
+    column_key,
+    decimal_marks,
+    number_text,
+    parse_number,
+    tidy,
+)
 from stressml._types.errors import InputError, listing
+from stressml._types.given import InMemory, Place
 
 SEPARATORS = ("\t", ";", ",", "|")
 SHEET_ERRORS = frozenset(["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"])
-_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _HEADER_WITHIN = 50
 _LARGEST_SHEET = 2**30
-
-Rows = list[tuple[int, list[str]]]
-
-
-def tidy(cell: str) -> str:
-    """Trim a cell, and undo the quote that keeps a spreadsheet from running text as a formula."""
-    text = cell.replace("\u00a0", " ").replace("\u202f", " ").replace("\u2212", "-")
-    text = text.strip(" \t\r\n\ufeff\u200b\x1a\0")
-    return text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@") else text
-
-
-def column_key(name: str) -> str:
-    """A header in the one spelling used for look-up."""
-    return re.sub(r"(\s|-(?!\d))+", "_", tidy(name).casefold())
-
-
-def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell))
-
-
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell shows to be decimal, since they cannot group thousands there."""
-    sure = (c for c in cells if _PLAIN.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c))
-    return {mark for cell in sure for mark in ".," if mark in cell}
-
-
-def parse_number(cell: str, marks: Collection[str] = ()) -> float:
-    """A number in either convention. ``marks`` are the decimal marks seen in the same table."""
-    if _MAYBE_THOUSANDS.fullmatch(cell):
-        mark = cell[-4]
-        if mark not in marks and (marks or mark == ","):
-            raise InputError(
-                f"{cell!r} could be {cell.replace(mark, '')} or {cell.replace(',', '.')}. "
-                "Write it without a thousands separator, or with another number of decimals."
-            )
-    elif not _PLAIN.fullmatch(cell):
-        grouped = _GROUPED.fullmatch(cell)
-        if not grouped:
-            raise InputError(f"{cell[:40]!r} is not a number. Correct it.")
-        cell = cell.replace(grouped[1], "")
-    value = float(cell.replace(",", "."))
-    if abs(value) > 1e300:
-        raise InputError(f"{cell[:40]!r} is too large a number. Correct it.")
-    return value
 
 
 @dataclass(frozen=True)
@@ -73,7 +37,8 @@ class Table:
 
     columns: list[str]
     rows: list[tuple[int, dict[str, str]]]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    objects: Mapping[str, InMemory]
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -110,9 +75,7 @@ def read_sheets(path: Path) -> list[Rows]:
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
-        text = f"{cell:.15g}"
-        # A spreadsheet's number is never in doubt; the extra zero keeps its text from being so.
-        return text + "0" if _MAYBE_THOUSANDS.fullmatch(text) else text
+        return number_text(f"{cell:.15g}")
     if isinstance(cell, datetime.timedelta):
         return f"{cell.total_seconds():.4f}"
     return tidy(str(cell))
@@ -148,8 +111,10 @@ def _text_rows(text: str, expected: Collection[str]) -> Rows:
     return split(lines, max(SEPARATORS, key=fit))
 
 
-def peek_header(path: Path, expected: Collection[str]) -> list[str]:
+def peek_header(path: Place, expected: Collection[str]) -> list[str]:
     """The likeliest header of a file that may be no table at all."""
+    if isinstance(path, InMemory):
+        return [column_key(name) for name in frames.as_frame(path).columns]
     head = files.read_head(path)
     try:
         sheets = read_sheets(path) if is_spreadsheet(head) else []
@@ -160,8 +125,27 @@ def peek_header(path: Path, expected: Collection[str]) -> list[str]:
     return [column_key(cell) for cell in rows[_best_header(rows, expected)[1]][1]] if rows else []
 
 
-def read_table(path: Path, required: Collection[str], hint: str = "") -> Table:
+def read_table(place: Place, required: Collection[str], hint: str = "") -> Table:
     """Read a table whose header, wherever it is, has the ``required`` lower-case names."""
+    found = read_cells(place, required)
+    columns = _columns(found.header, required, hint)
+    rows = found.data_rows()
+    notes = found.notes
+    if any(
+        cell for _, cells in rows for name, cell in zip(columns, cells, strict=True) if not name
+    ):
+        notes += (UNNAMED,)
+    records = [
+        (line, {name: cell for name, cell in zip(columns, cells, strict=True) if name})
+        for line, cells in rows
+    ]
+    return Table([name for name in columns if name], records, notes, found.objects)
+
+
+def read_cells(path: Place, required: Collection[str]) -> Cells:
+    """The likeliest header, which is the one with most of these names, and the rows below it."""
+    if isinstance(path, InMemory):
+        return frames.frame_cells(path)
     head = files.read_head(path)
     notes = []
     if is_spreadsheet(head):
@@ -185,12 +169,7 @@ def read_table(path: Path, required: Collection[str], hint: str = "") -> Table:
     if not rows:
         raise InputError("the table is empty. Fill it in.")
     index = _best_header(rows, required)[1]
-    columns = _columns(rows[index][1], required, hint)
-    return Table(
-        [name for name in columns if name],
-        _records(columns, rows[index + 1 :], notes),
-        tuple(notes),
-    )
+    return Cells(header=rows[index][1], rows=rows[index + 1 :], notes=tuple(notes))
 
 
 def _columns(header: list[str], required: Collection[str], hint: str) -> list[str]:
@@ -200,29 +179,6 @@ def _columns(header: list[str], required: Collection[str], hint: str) -> list[st
             f"the table has no column {listing(map(repr, absent))}; its columns are "
             f"{listing(cell[:30] for cell in header if cell)}. Add or rename it. {hint}".strip()
         )
-    if twice := {name for name in columns if name and columns.count(name) > 1}:
-        raise InputError(f"the column {twice.pop()!r} appears twice. Remove or rename one.")
+    if twice := [name for name, count in Counter(columns).items() if name and count > 1]:
+        raise InputError(f"the column {twice[0]!r} appears twice. Remove or rename one.")
     return columns
-
-
-def _records(columns: list[str], rows: Rows, notes: list[str]) -> list[tuple[int, dict[str, str]]]:
-    records = []
-    unnamed = False
-    for line, cells in rows:
-        if [column_key(cell) for cell in cells] == columns:
-            continue  # The header again, from tables pasted together.
-        if cells[0].startswith("#") and not any(cells[1:]):
-            continue
-        if any(cells[len(columns) :]):
-            raise InputError(
-                f"line {line} has {len(cells)} cells and the header has {len(columns)}. "
-                "Put quotes around a cell that holds the separator, such as a decimal comma."
-            )
-        padded = cells + [""] * len(columns)
-        unnamed |= any(cell for name, cell in zip(columns, padded, strict=False) if not name)
-        records.append((line, {name: c for name, c in zip(columns, padded, strict=False) if name}))
-    if not records:
-        raise InputError("the table has a header but no rows. Fill it in.")
-    if unnamed:
-        notes.append("a column without a header was not read")
-    return records

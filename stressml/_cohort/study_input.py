@@ -1,0 +1,97 @@
+"""The way from a study to the feature table that a command learns from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from stressml._cohort import studies
+from stressml._cohort.courses import measure_courses
+from stressml._cohort.labelled import Label, column_of, labelled_rows, note_unlabelled
+from stressml._cohort.windows import measure_study, note_empty_features, stamped
+from stressml._features.catalogue import HEART_RATE, catalogue, default_sets
+from stressml._types.courses import Course
+from stressml._types.errors import listing
+from stressml._types.feature_sets import FeatureSets
+from stressml._types.feature_table import FeatureTable
+from stressml._types.notes import Notes
+from stressml._types.settings import Settings
+from stressml._types.study import Study
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StudyInput:
+    """A study, whose recordings are yet to be measured."""
+
+    study: Study
+    settings: Settings
+    """With what each wanted set stands for."""
+    sets: FeatureSets
+    features: tuple[str, ...]
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Empty if a table is in memory."""
+        return tuple(path.absolute() for path in self.study.paths)
+
+    @property
+    def target(self) -> str:
+        """The column of classes, as a table's ``labels`` knows it."""
+        return column_of(self.study, self.settings.target or "condition")
+
+    @property
+    def holdout(self) -> str | None:
+        return self.settings.holdout and column_of(self.study, self.settings.holdout)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return studies.named_files(self.study)
+
+    def copy(self, table: FeatureTable) -> pd.DataFrame:
+        """A table to repeat a result from, where the input was in memory."""
+        return studies.as_frame(self.study) if studies.is_on_disk(self.study) else table.frame
+
+    def labels(self, column: str) -> list[Label]:
+        """Each row's value in a column; none if there is no such column."""
+        stretches = self.study.stretches if column in self.study.extra_columns else ()
+        return [Label(s.subject, s.label(column), s.row) for s in stretches]
+
+    def courses(self, table: FeatureTable) -> list[Course]:
+        """The time courses of the stretches that have a row in this table."""
+        stretches = tuple(self.study.stretches[k] for k in dict.fromkeys(table.stretch))
+        return measure_courses(replace(self.study, stretches=stretches), self.target, self.settings)
+
+    def table(self, notes: Notes, *, to_learn: bool = True) -> FeatureTable:
+        """Every row. ``to_learn`` makes it an error if two subjects share data."""
+        table = measure_study(self.study, self.settings, self.features, notes, to_learn=to_learn)
+        note_empty_features(table, notes)
+        return table
+
+    def staged_table(self, notes: Notes) -> FeatureTable:
+        """Every row, for describing the stages of the target."""
+        _ = self.target  # A mistyped column should not wait for the measuring.
+        return self.table(notes)
+
+    def labelled_table(self, notes: Notes, *, with_heart_rate: bool = False) -> FeatureTable:
+        """The rows that have a class."""
+        _ = self.holdout  # A mistyped column should not wait for the measuring.
+        study, unlabelled = labelled_rows(self.study, self.settings)
+        note_unlabelled(unlabelled, notes)
+        measured = (*self.features, HEART_RATE) if with_heart_rate else self.features
+        table = replace(self, study=study, features=tuple(dict.fromkeys(measured))).table(notes)
+        listed = {stretch.label(self.target) for stretch in study.stretches}
+        if lost := sorted(listed - set(table.labels(self.target))):
+            notes.add(f"no window of {listing(lost)} could be measured, so it is not learned")
+        return stamped(replace(table, features=self.features).excluding(unlabelled), self.settings)
+
+
+def open_study(study: Study, settings: Settings, wanted: Sequence[str] | None) -> StudyInput:
+    sets = catalogue(settings)
+    wanted = wanted or default_sets(settings)
+    settings = replace(
+        settings,
+        feature_set=settings.feature_set or default_sets(settings),
+        named_sets=sets.meanings(wanted),
+    )
+    return StudyInput(study=study, settings=settings, sets=sets, features=sets.expand(wanted))

@@ -1,0 +1,93 @@
+"""What a model is applied to: a feature table, or a recording with its baseline."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from stressml._cohort import own_table, studies
+from stressml._cohort.table_baselines import split_baselines
+from stressml._readers.tables.cells import column_key
+from stressml._readers.tables.made_with import MEASURING
+from stressml._readers.tables.sheet import Sheet, is_feature_table, is_ours, read_sheet
+from stressml._readers.tables.study import REQUIRED
+from stressml._readers.tables.table import peek_header
+from stressml._types.errors import InputError, listing
+from stressml._types.feature_table import FeatureTable
+from stressml._types.given import InMemory, Place, on_disk
+from stressml._types.notes import Notes
+from stressml._types.settings import Settings, flag
+from stressml._types.study import REST, Stretch, Study
+
+SCORED_STRETCH = 1
+"""With a baseline, the study is that baseline and then the recording to be scored."""
+
+
+def with_baseline_row(study: Study, settings: Settings) -> Study:
+    """A lone recording's baseline becomes the first rest row of a study of two."""
+    needed = bool(settings.calibrate_s) and studies.is_lone(study)
+    if needed and not settings.baseline:
+        raise InputError(
+            "this model was trained with a personal baseline. Give at least "
+            f"{settings.calibrate_s:g} s of the person at rest with --baseline FILE; it may be "
+            "the same file."
+        )
+    if settings.baseline and not needed:
+        why = (
+            "in a study, each subject's first rest row is the baseline"
+            if settings.calibrate_s
+            else "this model was trained without one"
+        )
+        raise InputError(f"--baseline does not apply: {why}. Leave it out.")
+    if not settings.baseline:
+        return study
+    own = study.stretches[0]
+    source = own.source
+    if not _same(settings.baseline, source.file):
+        source = replace(source, file=settings.baseline, resp_file=None)
+    return replace(study, stretches=(Stretch("", REST, str(settings.baseline), source), own))
+
+
+def _same(first: Place, second: Place) -> bool:
+    """Whether they are one object, one file, or read from one file."""
+    if isinstance(first, InMemory) and isinstance(second, InMemory) and first.data is second.data:
+        return True
+    files = [
+        getattr(place.data, "name", None) if isinstance(place, InMemory) else place
+        for place in (first, second)
+    ]
+    paths = [path for path in on_disk(*files) if path.is_file()]
+    return len(paths) == 2 and paths[0].samefile(paths[1])
+
+
+def holds_inputs(place: Place, inputs: Collection[str]) -> bool:
+    """Whether this is a feature table for a model, rather than a recording, study or markers."""
+    wanted = {column_key(name) for name in inputs}
+    try:
+        header = peek_header(place, [*REQUIRED, *wanted])
+    except InputError:
+        return False
+    return is_ours(header) or (is_feature_table(header) and not wanted.isdisjoint(header))
+
+
+def table_to_score(
+    place: Place, features: Sequence[str], settings: Settings, notes: Notes
+) -> FeatureTable:
+    """``settings`` are the model's."""
+    sheet = read_sheet(place, ["subject", *map(column_key, features)])
+    spellings = {name: sheet.find(name) for name in features}
+    if absent := [name for name, own in spellings.items() if not own]:
+        raise InputError(f"{place}: the table lacks the model's {listing(absent)}. Add them.")
+    sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
+    _note_other_settings(sheet, settings, notes)
+    table = own_table.as_feature_table(sheet, features, settings, notes)
+    return split_baselines(table, settings.calibrate_s) if settings.calibrate_s else table
+
+
+def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:
+    making = own_table.making_of(sheet)
+    if making and making.measured:
+        other = [flag(n) for n in MEASURING if making.settings[n] != getattr(settings, n)]
+        if other := [name for name in other if name != "--step"]:
+            notes.add(
+                f"the table was made with another {listing(other)} than the model's training "
+                "data; trust its predictions less"
+            )

@@ -1,0 +1,90 @@
+"""``read_recording``, and the command ``beats``."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from stressml._cohort import studies
+from stressml._features.compute import open_window
+from stressml._features.prepared import prepare
+from stressml._readers import files
+from stressml._readers.recording import read_source
+from stressml._store.tables import write_csv
+from stressml._types import writing
+from stressml._types.accepted import RecordingLike
+from stressml._types.beats import Beats
+from stressml._types.errors import InputError, unknown
+from stressml._types.given import PathLike
+from stressml._types.keywords import with_settings
+from stressml._types.notes import Notes
+from stressml._types.options import FileOptions
+from stressml._types.recording import Recording, Signal
+from stressml._types.settings import Settings, resolve, validated
+
+_FILE_SETTINGS = list(Settings().subset("file"))
+
+
+@with_settings(_FILE_SETTINGS, {})
+def read_recording(path: RecordingLike, **options: Unpack[FileOptions]) -> Recording:
+    """Read a file of any format into memory, or take the channels of a DataFrame or an array.
+
+    The result's ``signals`` has the cardiac signal under its kind, and respiration under ``resp``.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=1, duration_s=60)
+    >>> stressml.read_recording("simulated/sim1_rest.edf")
+    <Recording of 60 s: ecg at 250 Hz, resp at 10 Hz>
+    """
+    for name in options:
+        if name not in _FILE_SETTINGS:
+            raise unknown("read_recording setting", name, _FILE_SETTINGS)
+    source = studies.source_of(path, validated(options))
+    with files.naming(source.file):
+        recording = read_source(source)
+        signals = {kind: _loaded(own) for kind, own in recording.signals.items()}
+    Notes().add(*(f"{source.file}: {note}" for note in recording.notes))
+    name = str(source.file) if isinstance(source.file, Path) else recording.name
+    return replace(recording, signals=signals, name=name)
+
+
+def _loaded(signal: Signal | Beats) -> Signal | Beats:
+    if isinstance(signal, Beats):
+        return signal
+    return replace(signal, samples=np.array(signal.samples[:], dtype=float))
+
+
+def list_beats(
+    file: RecordingLike,
+    settings: Settings | None = None,
+    *,
+    out: PathLike | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Each beat's time and status, and the usable interval that ends at it."""
+    settings = resolve("beats", settings, options)
+    if out:
+        writing.check_file(Path(out), studies.input_files(studies.lone_study(file, settings)))
+    source = studies.source_of(file, settings)
+    with files.naming(source.file):
+        recording = read_source(source)
+        prepared = prepare(recording, settings, with_belt=False)
+        if not prepared.beat_to_beat:
+            raise InputError(
+                "it holds an averaged heart rate, which has no beats. Export intervals."
+            )
+    Notes().add(*(f"{source.file}: {note}" for note in recording.notes))
+    beats = open_window(prepared, 0, prepared.duration_s, settings).beats
+    table = pd.DataFrame(
+        {"time_s": beats.time_s.round(6), "status": beats.status, "rr_ms": beats.rr_ms.round(3)}
+    )
+    table.attrs["read_as"] = recording.description
+    if out:
+        write_csv(table, Path(out))
+    return table

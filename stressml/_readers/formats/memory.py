@@ -1,0 +1,63 @@
+"""An array, or a DataFrame with a column per channel, read as the same columns in a file are."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._readers.contents import Contents
+from stressml._readers.formats.delimited import describe_columns
+from stressml._readers.formats.layout import NUMBER, STAMP, TEXT
+from stressml._readers.tables.frames import with_plain_columns
+from stressml._types.arrays import Floats
+from stressml._types.errors import InputError
+
+NAME = "data in memory"
+
+
+def read(data: Any) -> Contents:
+    if isinstance(data, pd.Series):
+        data = data.to_frame(name=data.name or "")
+    frame = _as_frame(data)
+    if frame.empty:
+        raise InputError("it holds no samples. Give a recording.")
+    kinds, columns = zip(*(_column(cells) for _, cells in frame.items()), strict=True)
+    return describe_columns(list(frame.columns), "".join(kinds), columns)
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        if isinstance(data.index, pd.DatetimeIndex | pd.TimedeltaIndex):
+            data = data.rename_axis(index=data.index.name or "time")
+        if isinstance(data.columns, pd.RangeIndex):
+            data = data.set_axis([""] * data.shape[1], axis=1)
+        return with_plain_columns(data)
+    try:
+        array = np.asarray(data, dtype=float)
+    except (TypeError, ValueError):
+        array = np.asarray(np.nan)
+    if array.ndim not in (1, 2):
+        raise InputError(
+            f"a recording is needed here, not this {type(data).__name__}. Give a path, a "
+            "Recording, Beats, or an array of samples; put several in a study table."
+        )
+    if array.ndim == 2 and array.shape[0] < array.shape[1]:
+        array = array.T
+    frame = pd.DataFrame(array)
+    return frame.set_axis([""] * frame.shape[1], axis=1)
+
+
+def _column(cells: pd.Series) -> tuple[str, Floats]:
+    """Its kind, and its numbers. Times become seconds."""
+    if cells.dtype.kind in "mM":
+        return STAMP, (cells - cells.min()).dt.total_seconds().to_numpy(float)
+    numbers = pd.to_numeric(cells, errors="coerce")
+    words = numbers.isna() & cells.notna()
+    if words.mean() > 0.5:
+        return TEXT, np.empty(0)
+    if words.any():
+        raise InputError(
+            f"sample {words.argmax() + 1} of {cells.name or 'it'}: {cells[words].iloc[0]!r} is "
+            "not a number. Correct it, or write NaN for a missing value."
+        )
+    return NUMBER, numbers.to_numpy(float, na_value=np.nan)

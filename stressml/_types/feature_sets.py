@@ -1,0 +1,52 @@
+"""Names for features and for sets of them."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from stressml._types.errors import InputError, listing, unknown
+
+
+@dataclass(frozen=True)
+class FeatureSets:
+    features: Collection[str]
+    sets: Mapping[str, Sequence[str]]
+
+    def expand(self, entries: Iterable[str]) -> tuple[str, ...]:
+        """The features that some sets and single features stand for, each once."""
+        found = [name for part in self._parts(entries) for name in self._members(part)]
+        return tuple(dict.fromkeys(found))
+
+    def meanings(self, entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
+        """What each of the sets among the entries stands for."""
+        parts = [part for part in self._parts(entries) if part not in self.features]
+        return {part: self.expand([part]) for part in parts}
+
+    def _parts(self, entries: Iterable[str]) -> list[str]:
+        """A plus joins names, unless it is part of one."""
+        parts = []
+        for entry in entries:
+            for part in [entry] if self._spelling(entry) else entry.split("+"):
+                if not (name := self._spelling(part)):
+                    raise unknown("feature set or feature", part, [*self.sets, *self.features])
+                parts.append(name)
+        return parts
+
+    def _spelling(self, name: str) -> str | None:
+        """Letter case counts only where two names differ in nothing else."""
+        name = name.strip()
+        if name in self.features or name in self.sets:
+            return name
+        for known in (self.features, self.sets):
+            alike = [own for own in known if own.casefold() == name.casefold()]
+            if len(alike) == 1:
+                return alike[0]
+        return None
+
+    def _members(self, name: str) -> Sequence[str]:
+        if name in self.features:
+            return [name]
+        absent = [member for member in self.sets[name] if member not in self.features]
+        if absent or not self.sets[name]:
+            lacking = f"needs {listing(absent, 6)}, which cannot be found" if absent else "is empty"
+            raise InputError(f"the set {name!r} {lacking}. Choose another --set.")
+        return self.sets[name]

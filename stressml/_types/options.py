@@ -1,0 +1,173 @@
+"""The keywords of the public functions. `make docs` writes this from settings.py."""
+# fmt: off
+# ruff: noqa: E501
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, TypedDict
+
+from stressml._types.accepted import Classifiers, RecordingLike, StudyLike, TableLike
+from stressml._types.given import Estimator, PathLike
+
+
+class _File(TypedDict, total=False):
+    signal: Literal["ecg", "rr", "peaks", "hr"] | None
+    channel: str | int | None
+    rate_hz: float | None
+    resp_file: RecordingLike | None
+    resp_channel: str | int | None
+    resp_rate_hz: float | None
+
+
+class _Labels(TypedDict, total=False):
+    rest: str | Sequence[str]
+    stress: str | Sequence[str]
+
+
+class _Beats(TypedDict, total=False):
+    detector: Literal["pan-tompkins", "wavelet"]
+    clean: bool
+
+
+class _Features(TypedDict, total=False):
+    feature_set: str | Sequence[str] | None
+    window_s: float | None
+    step_s: float | None
+    preset: Literal["kubios"] | None
+    agreement: bool
+    ar_order: int | None
+    resp_source: Literal["auto", "belt", "ecg"]
+    resp_method: Literal["hernando2016", "hernando2015"]
+    separation: Literal["osp", "armax", "lms", "mspca", "ica"]
+    separation_order: int | Literal["auto"]
+
+
+class _Sets(TypedDict, total=False):
+    named_sets: Mapping[str, Sequence[str]] | None
+
+
+class _Target(TypedDict, total=False):
+    target: str | None
+
+
+class _Joining(TypedDict, total=False):
+    distinct_subjects: bool
+
+
+class _Windows(TypedDict, total=False):
+    calibrate_s: float | None
+    holdout: str | None
+
+
+class _Model(TypedDict, total=False):
+    model: Literal["svm", "lssvm"] | Estimator
+    kernel: Literal["linear", "rbf"]
+    permutations: int | None
+
+
+class _Learning(TypedDict, total=False):
+    folds: int | None
+    select: Literal["none", "ga"] | None
+    population: int
+    generations: int
+    max_features: int | None
+    fitness: Literal["balanced-error", "aimie-salleh"]
+
+
+class _Compare(TypedDict, total=False):
+    sets: str | Sequence[str]
+    models: Classifiers
+
+
+class _Markers(TypedDict, total=False):
+    study: StudyLike | None
+    columns: TableLike | None
+    missing: str | float | Sequence[str | float]
+
+
+class _Fusion(TypedDict, total=False):
+    biomarkers: str | Sequence[str]
+    repeats: int
+    rest_sd: Literal["across", "within"]
+    curve: bool
+    log_cortisol: bool
+
+
+class _Stats(TypedDict, total=False):
+    correction: Literal["holm", "fdr"]
+
+
+class _Predict(TypedDict, total=False):
+    baseline: RecordingLike | None
+    plot: PathLike | None
+
+
+class _Export(TypedDict, total=False):
+    format: Literal["onnx", "mlflow"]
+
+
+class _Scan(TypedDict, total=False):
+    pattern: str | None
+
+
+class _Seed(TypedDict, total=False):
+    seed: int
+
+
+class _Track(TypedDict, total=False):
+    track: bool
+    experiment: str
+
+
+class _Work(TypedDict, total=False):
+    jobs: int
+    scheduler: str | None
+    strict: bool
+
+
+class _Overwrite(TypedDict, total=False):
+    overwrite: bool
+
+
+class CheckOptions(_Labels, _Beats, _Work, _Overwrite, total=False):
+    seed: int
+    track: bool
+
+
+class FeaturesOptions(_File, _Labels, _Beats, _Features, _Sets, _Work, total=False):
+    seed: int
+    track: bool
+
+
+class TrainOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Learning, total=False):
+    pass
+
+
+class PredictOptions(_File, _Labels, _Markers, _Predict, _Work, total=False):
+    seed: int
+    track: bool
+
+
+class FusionOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Learning, total=False):
+    pass
+
+
+class CompareOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Learning, _Compare, total=False):
+    pass
+
+
+class StatsOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Stats, total=False):
+    pass
+
+
+class ExportOptions(_Export, _Overwrite, total=False):
+    jobs: int
+    seed: int
+    track: bool
+
+
+class FileOptions(_File, total=False):
+    pass
+
+
+class AnyOptions(_File, _Labels, _Beats, _Features, _Sets, _Target, _Joining, _Windows, _Model, _Learning, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Scan, _Seed, _Track, _Work, _Overwrite, total=False):
+    pass
