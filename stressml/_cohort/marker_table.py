@@ -33,7 +33,9 @@ def tabulate(
         readings = pd.concat(
             [_from_recordings(windows, readings, notes), readings], ignore_index=True
         )
-    raise_errors("the marker table", similar_subjects(readings["subject"].unique()))
+    similar = similar_subjects(readings["subject"].unique())
+    raise_errors("the marker table", similar)
+    notes.add(*map(str, similar))
     if settings.log_cortisol:
         cortisol = readings["biomarker"] == CORTISOL
         if not cortisol.any():

@@ -31,12 +31,14 @@ from stressml._types.notes import Notes
 from stressml._types.quality import UNUSABLE
 from stressml._types.settings import Settings
 
-_NEVER_FEATURES = {*KEY_COLUMNS, *QUALITY_COLUMNS, *READ_COLUMNS, "session", "study", "simulated"}
+_NEVER_FEATURES = {*KEY_COLUMNS, *QUALITY_COLUMNS, "session", "study", "simulated"}
+_TIMES = ("start", "end")
 _NUMERIC = {"start_s", "end_s", "n_intervals", "coverage_pct", "corrected_pct", "agreement_pct"}
 # As Kubios, NeuroKit2 and people name the mean interval or rate.
 _HEART_RATE = re.compile(
     r"(s\d+)?(hrv|ecg|ppg)?(mean|avg)?(rri?|nni?|ibi|hr|heartrate|rate)(mean|avg)?(ms|bpm|1min)?"
 )
+_QUANTITY = re.compile(r"[-+<>]?\d+([.,]\d+)? ?[^\d\s.:_-][^\s.]{0,7}")
 
 
 def making_of(sheet: Sheet) -> MadeWith | None:
@@ -63,7 +65,7 @@ def candidates(sheet: Sheet, labels: Collection[str]) -> list[str]:
 def numeric_features(sheet: Sheet, labels: Collection[str], calibrated: bool) -> list[str]:
     """The features of a table for which none are named."""
     making = making_of(sheet)
-    aside = set(making.carried if making else ())
+    aside = {*(making.carried if making else ()), *filter(None, map(sheet.find, _TIMES))}
     if calibrated:
         aside |= {BASELINE_PREFIX + name for name in sheet.columns}
     return [
@@ -193,11 +195,19 @@ def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
     for name in candidates(sheet, table.features):
         if 0 < sheet.numeric_share(name) < 0.5:
             notes.add(f"the column {name!r} holds more text than numbers, so it is no feature")
+        elif not sheet.numeric_share(name) and _holds_quantities(sheet.text(name)):
+            notes.add(f"the column {name!r} has units in its cells, so it is no feature")
         elif not sheet.numeric_share(name) and _names_a_file(folder, sheet.text(name)[0]):
             notes.add(
                 f"the column {name!r} names files, which are not read, since this is taken for a "
                 "feature table. If it is a study, call that column file"
             )
+
+
+def _holds_quantities(cells: Labels) -> bool:
+    """Whether it varies, and its cells are like ``812 ms`` or ``3 %``."""
+    distinct = set(cells) - {""}
+    return len(distinct) > 2 and all(_QUANTITY.fullmatch(cell) for cell in distinct)
 
 
 def _names_a_file(folder: Path, cell: str) -> bool:

@@ -88,7 +88,8 @@ def _join(studies: list[Study], distinct: bool) -> Study:
     if not distinct:
         shared = shared_subjects([study.subjects for study in studies])
         problems += [Problem(text, level=WARNING) for text in shared]
-    raise_errors("the study tables", similar_subjects(stretch.subject for stretch in stretches))
+    problems += similar_subjects(stretch.subject for stretch in stretches)
+    raise_errors("the study tables", problems)
     return Study(tuple(on_disk(*paths)) if all(paths) else (), stretches, tuple(problems))
 
 

@@ -1,6 +1,7 @@
 """The way from users' feature tables to the one that a command learns from."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +15,11 @@ from stressml._cohort.lookalikes import note_lookalikes
 from stressml._cohort.table_baselines import split_baselines
 from stressml._cohort.table_settings import settings_of
 from stressml._cohort.windows import stamped
-from stressml._features.catalogue import FEATURES, SETS
+from stressml._features.catalogue import FEATURES, SETS, log_floors
 from stressml._readers import files
 from stressml._readers.tables.cells import column_key
 from stressml._readers.tables.sheet import Sheet, read_sheet
+from stressml._readers.tables.study import READ_COLUMNS
 from stressml._types.arrays import Ints
 from stressml._types.classes import NO_CLASS
 from stressml._types.courses import Course
@@ -30,7 +32,8 @@ from stressml._types.settings import Settings
 from stressml._types.study import Problem, raise_errors, similar_subjects
 
 _TELLING_VALUES = 3
-"""Rows that agree in this many finely measured values are copies, not coincidences."""
+_TELLING_SHARE = 0.6
+"""Rows that agree in this many of their finely measured values are copies."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,12 +114,15 @@ class TableInput:
             if not self.chosen:
                 own_table.note_text_columns(sheet, parts[-1], notes)
         table = parts[0] if len(parts) == 1 else self._joined(parts, notes)
-        raise_errors(table.origin.name, similar_subjects(table.subjects))
+        similar = similar_subjects(table.subjects)
+        raise_errors(table.origin.name, similar)
+        notes.add(*map(str, similar))
         if to_learn:
             raise_errors(table.origin.name, _copies(table, self._lines))
         if empty := [name for name in self.features if table.frame[name].isna().all()]:
             notes.add(f"empty in every row, and so not used: {listing(empty)}")
-        origin = replace(table.origin, measured=self.measured)
+        as_measured = self.measured and log_floors(self.features).keys() <= table.log_floors.keys()
+        origin = replace(table.origin, measured=as_measured)
         return stamped(replace(table, origin=origin), self.settings)
 
     def labelled_table(self, notes: Notes, *, with_heart_rate: bool = False) -> FeatureTable:
@@ -206,6 +212,7 @@ def open_tables(
     if open_default and "default" not in (settings.named_sets or {}):
         known["default"] = _all_numeric(sheets, labels, bool(settings.calibrate_s))
     sets = FeatureSets(columns, known)
+    wanted = wanted and sets.rejoined(wanted)
     entries = wanted or ("default",)
     with files.naming(listing(places)):
         features = sets.expand(entries)
@@ -213,7 +220,8 @@ def open_tables(
         sheets=sheets,
         settings=replace(
             settings,
-            feature_set=settings.feature_set or ("default",),
+            feature_set=sets.rejoined(settings.feature_set or ("default",)),
+            sets=sets.rejoined(settings.sets),
             named_sets=sets.meanings(entries),
         ),
         sets=sets,
@@ -226,7 +234,7 @@ def open_tables(
 def _all_numeric(sheets: list[Sheet], labels: list[str], calibrated: bool) -> list[str]:
     found = [own_table.numeric_features(sheet, labels, calibrated) for sheet in sheets]
     for sheet, own in zip(sheets, found, strict=True):
-        if not own:
+        if {column_key(name) for name in own} <= set(READ_COLUMNS):
             raise own_table.no_features(sheet)
         if odd := sorted(set(own) ^ set(found[0])):
             raise InputError(
@@ -248,13 +256,15 @@ def _copies(table: FeatureTable, lines: Ints) -> list[Problem]:
     """Rows of two subjects that have the same values, as one recording under two names gives."""
     values = table.frame[list(table.features)]
     fine = values.loc[:, values.nunique() > len(values) / 4]
-    telling = ((fine % 1) > 0).sum(axis=1).to_numpy() >= _TELLING_VALUES
-    rows = np.flatnonzero(telling & table.usable)
-    if not len(rows):
-        return []
-    content = pd.util.hash_pandas_object(values.iloc[rows], index=False).to_numpy()
-    originals = pd.Series(rows).groupby(content).transform("first").to_numpy()
+    fine = fine.where(fine % 1 > 0)[table.usable]
     subjects = table.subjects
+    agreeing: Counter[tuple[int, int]] = Counter()
+    for _, column in fine.items():
+        repeated = column[column.duplicated(keep=False)].dropna()
+        originals = repeated.index.to_series().groupby(repeated).transform("first")
+        other = subjects[repeated.index] != subjects[originals]
+        agreeing.update(zip(repeated.index[other], originals[other], strict=True))
+    needed = np.maximum(_TELLING_SHARE * fine.notna().sum(axis=1), _TELLING_VALUES).to_dict()
     return [
         Problem(
             f"it has the same values as row {lines[original]}, under two subjects: "
@@ -262,6 +272,6 @@ def _copies(table: FeatureTable, lines: Ints) -> list[Problem]:
             "Correct one row.",
             row=int(lines[row]),
         )
-        for row, original in zip(rows, originals, strict=True)
-        if subjects[row] != subjects[original]
+        for (row, original), count in sorted(agreeing.items())
+        if count >= needed[row]
     ]

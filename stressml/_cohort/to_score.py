@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from stressml._cohort import own_table, studies
 from stressml._cohort.table_baselines import split_baselines
+from stressml._cohort.windows import stamped
 from stressml._readers.tables.cells import column_key
 from stressml._readers.tables.made_with import MEASURING
 from stressml._readers.tables.sheet import Sheet, is_feature_table, is_ours, read_sheet
@@ -58,27 +59,29 @@ def _same(first: Place, second: Place) -> bool:
     return len(paths) == 2 and paths[0].samefile(paths[1])
 
 
-def holds_inputs(place: Place, inputs: Collection[str]) -> bool:
+def holds_inputs(place: Place, inputs: Collection[str], only_tables: bool) -> bool:
     """Whether this is a feature table for a model, rather than a recording, study or markers."""
     wanted = {column_key(name) for name in inputs}
     try:
         header = peek_header(place, [*REQUIRED, *wanted])
     except InputError:
         return False
-    return is_ours(header) or (is_feature_table(header) and not wanted.isdisjoint(header))
+    if is_ours(header) or (only_tables and wanted <= set(header)):
+        return True
+    return is_feature_table(header) and not wanted.isdisjoint(header)
 
 
 def table_to_score(
     place: Place, features: Sequence[str], settings: Settings, notes: Notes
 ) -> FeatureTable:
     """``settings`` are the model's."""
-    sheet = read_sheet(place, ["subject", *map(column_key, features)])
+    sheet = read_sheet(place, ["subject", *map(column_key, features)], keep_blank=True)
     spellings = {name: sheet.find(name) for name in features}
     if absent := [name for name, own in spellings.items() if not own]:
         raise InputError(f"{place}: the table lacks the model's {listing(absent)}. Add them.")
     sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
     _note_other_settings(sheet, settings, notes)
-    table = own_table.as_feature_table(sheet, features, settings, notes)
+    table = stamped(own_table.as_feature_table(sheet, features, settings, notes), settings)
     return split_baselines(table, settings.calibrate_s) if settings.calibrate_s else table
 
 

@@ -16,6 +16,7 @@ from stressml._cohort.cutting import Span
 from stressml._cohort.measure import Job, Measured, measure
 from stressml._cohort.workers import spread
 from stressml._features.catalogue import HEART_RATE, log_floors
+from stressml._readers.tables.cells import is_number
 from stressml._readers.tables.made_with import MadeWith
 from stressml._types.errors import InputError, counted
 from stressml._types.feature_table import MADE_WITH, RESERVED_COLUMNS, FeatureTable, Origin
@@ -90,7 +91,7 @@ def measure_study(
     if excluded and studies.is_lone(study):
         raise InputError(str(excluded[0]))
     if settings.strict or len(excluded) == len(study):
-        raise_errors(study.name, problems)
+        raise_errors(study.name, [*_feature_table_hint(study, excluded), *problems])
     if settings.strict or to_learn:
         raise_errors(study.name, clashing)
     if not any(found.cuts for found in measured):
@@ -105,14 +106,20 @@ def measure_study(
     return stamped(table if settings.calibrate_s else replace(table, baselines=None), settings)
 
 
+def _feature_table_hint(study: Study, excluded: list[Problem]) -> list[Problem]:
+    cells = study.stretches[0].extra.values()
+    if len(excluded) < len(study) or sum(map(is_number, cells)) < 2:
+        return []
+    return [Problem("if this is a table of features, give its column file another name.")]
+
+
 def stamped(table: FeatureTable, settings: Settings) -> FeatureTable:
     """The table with the column that says how it was made."""
     aside = [table.heart_rate] if table.heart_rate not in (None, *table.features) else []
     carried = filter(None, [*aside, *table.carried.values()])
     making = MadeWith.of(settings, table.origin.measured, carried)
     frame = table.frame.drop(columns=MADE_WITH, errors="ignore")
-    frame.insert(frame.columns.get_loc(table.features[0]), MADE_WITH, str(making))
-    return replace(table, frame=frame)
+    return replace(table, frame=frame.assign(**{MADE_WITH: str(making)}))
 
 
 def _origin(study: Study, measured: Sequence[Measured], excluded: list[Problem]) -> Origin:

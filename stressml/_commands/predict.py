@@ -71,7 +71,7 @@ def predict(
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
     place = as_place(source, UNSAVED_STUDY)
-    if holds_inputs(place, loaded.needed_inputs):
+    if holds_inputs(place, loaded.needed_inputs, only_tables=not loaded.measurement.features):
         table = _scored(loaded, _from_table(loaded, place, settings, notes), notes)
     elif loaded.measurement.marker_units is not None:
         table = _on_markers(loaded, place, outputs, settings, notes)

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def simulate_study(
         raise InputError("simulation needs a subject, at least 10 s, and effects from 0 to 4.")
     folders.check_folder(Path(out), overwrite=False)
     rows = []
-    readings: list[tuple[Any, ...]] = []
+    readings = []
     beats_s = {}
     with folders.new_folder(Path(out), overwrite=False) as folder:
         for index in range(n_subjects):
@@ -105,7 +105,10 @@ def simulate_study(
                         **state,
                     }
                 )
-            readings += [(subject, group, *reading, "yes") for reading in _markers(response, rng)]
+            readings += [
+                {"subject": subject, "group": group, **sample._asdict(), "simulated": "yes"}
+                for sample in _markers(response, rng)
+            ]
         truth = pd.DataFrame(rows)
         study = truth.iloc[:, :5]
         write_csv(
@@ -113,18 +116,7 @@ def simulate_study(
             folder / "study.csv",
         )
         write_csv(truth, folder / "truth.csv")
-        columns = [
-            "subject",
-            "group",
-            "biomarker",
-            "measure",
-            "condition",
-            "minutes",
-            "value",
-            "unit",
-            "simulated",
-        ]
-        write_csv(pd.DataFrame(readings, columns=columns), folder / "markers.csv")
+        write_csv(pd.DataFrame(readings), folder / "markers.csv")
     return SimulatedStudy(Path(out, "study.csv"), Path(out, "markers.csv"), truth, beats_s)
 
 
@@ -200,23 +192,43 @@ def _record(
     return beats_s[beats_s < duration_s]
 
 
-def _markers(response: dict[str, float], rng: np.random.Generator) -> list[tuple[Any, ...]]:
+class _Sample(NamedTuple):
+    biomarker: str
+    measure: str
+    condition: str
+    minutes: int | None
+    value: float
+    unit: str
+
+
+def _markers(response: dict[str, float], rng: np.random.Generator) -> list[_Sample]:
     resting = 7 * rng.lognormal(0, 0.3)
-    readings: list[tuple[Any, ...]] = [
-        (
-            "cortisol",
-            "cortisol",
-            condition,
-            minutes,
-            round(max(resting + 7 * share * response["cortisol"] + rng.normal(0, 0.4), 0.3), 2),
-            "nmol/l",
+    samples = []
+    for condition, minutes, share in _CORTISOL_SAMPLES:
+        value = max(resting + 7 * share * response["cortisol"] + rng.normal(0, 0.4), 0.3)
+        samples.append(
+            _Sample(
+                biomarker="cortisol",
+                measure="cortisol",
+                condition=condition,
+                minutes=minutes,
+                value=round(value, 2),
+                unit="nmol/l",
+            )
         )
-        for condition, minutes, share in _CORTISOL_SAMPLES
-    ]
     for biomarker, measure, unit, mean, spread, rise, error in _VITALS:
         own = rng.normal(mean, spread)
         for condition in (REST,) * 3 + (STRESS,) * 3:
             change = rise * response[biomarker] if condition == STRESS else 0.0
             value = own + change + rng.normal(0, error)
-            readings.append((biomarker, measure, condition, None, round(value), unit))
-    return readings
+            samples.append(
+                _Sample(
+                    biomarker=biomarker,
+                    measure=measure,
+                    condition=condition,
+                    minutes=None,
+                    value=round(value),
+                    unit=unit,
+                )
+            )
+    return samples

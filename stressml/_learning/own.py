@@ -5,6 +5,7 @@ scikit-learn is slow to import, so it is imported only where such a classifier i
 
 import inspect
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,11 +33,19 @@ class OwnClassifier:
         if isinstance(self.estimator, type):
             name = self.estimator.__name__
             raise InputError(f"the model must be an instance. Write {name}(), not {name}.")
-        from sklearn.base import is_regressor
+        from sklearn.base import is_classifier
 
-        regressor = hasattr(self.estimator, "__sklearn_tags__") and is_regressor(self.estimator)
-        if regressor or not hasattr(self.estimator, "predict"):
+        tagged = hasattr(self.estimator, "__sklearn_tags__") and is_classifier(self.estimator)
+        from_sklearn = type(self.estimator).__module__.startswith("sklearn.")
+        if not tagged and (from_sklearn or not hasattr(self.estimator, "predict")):
             raise InputError(f"{self.name} is no classifier. Give one that predicts classes.")
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the probabilities that we report are the classifier's own."""
+        fitted_later = hasattr(self.estimator, "final_estimator")  # As a stack's are.
+        has_own = fitted_later or hasattr(self.estimator, "predict_proba")
+        return has_own and not _has_threshold(self.estimator)
 
     @property
     def name(self) -> str:
@@ -76,20 +85,25 @@ class OwnClassifier:
         by_name = columns is not None and any(isinstance(p, ColumnTransformer) for p in self.parts)
         names = [self.features[k] for k in columns] if by_name and columns is not None else None
         labels = self._labels(int(task.y.max()) + 1)
-        try:
+        with _blaming(self.name, "fitted"):
             estimator = seeded(clone(self.estimator), task.seed)
+            estimator.set_params(**_subject_splits(estimator, task))
             groups = dict.fromkeys(_group_arguments(estimator), task.subjects)
             estimator.fit(_framed(x, names), labels[task.y], **groups)
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{self.name} could not be fitted: {error}") from error
         return Foreign(Answers(estimator, labels, names, x.mean(axis=0), x.std(axis=0)))
 
     def _labels(self, count: int) -> Labels:
         """Numbers suit every library, but a parameter such as class_weight may name the classes."""
         for part in self.parts:
-            named = part if isinstance(part, dict) else [part]
-            if any(isinstance(name, str) and name in self.classes for name in named):
-                return np.array(self.classes, object)
+            named = (
+                list(part) if isinstance(part, dict) else [part] if isinstance(part, str) else []
+            )
+            if any(str(name) in self.classes for name in named):
+                whole = all(name.lstrip("-").isdecimal() for name in self.classes)
+                if isinstance(named[0], str):
+                    return np.array(self.classes, object)
+                if whole:
+                    return np.array(self.classes, int)
         return np.arange(count)
 
 
@@ -107,11 +121,31 @@ def _group_arguments(estimator: Any) -> Iterator[str]:
     if steps := getattr(estimator, "steps", None):
         for name, step in steps:
             yield from (f"{name}__{argument}" for argument in _group_arguments(step))
-    elif hasattr(estimator, "fit"):
-        splits_groups = "Group" in type(getattr(estimator, "cv", None)).__name__
-        parameters = inspect.signature(estimator.fit).parameters
-        if "groups" in parameters or (splits_groups and hasattr(estimator, "refit")):
-            yield "groups"
+    elif hasattr(estimator, "fit") and "groups" in inspect.signature(estimator.fit).parameters:
+        yield "groups"
+
+
+def _subject_splits(estimator: Any, task: Task) -> dict[str, Any]:
+    """Each splitter that needs groups, replaced by its folds of these subjects."""
+    return {
+        name: list(splitter.split(task.y, task.y, task.subjects))
+        for name, splitter in estimator.get_params().items()
+        if hasattr(splitter, "split") and "Group" in type(splitter).__name__
+    }
+
+
+def _has_threshold(estimator: Any) -> bool:
+    """Whether it decides by a threshold of its own, rather than for the likeliest class."""
+    parts = [estimator, *estimator.get_params().values()]
+    return any("ThresholdClassifier" in type(part).__name__ for part in parts)
+
+
+@contextmanager
+def _blaming(name: str, action: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, LookupError) as error:
+        raise InputError(f"{name} could not be {action}: {error}") from error
 
 
 def _framed(x: Floats, names: list[str] | None) -> Any:
@@ -132,12 +166,23 @@ class Answers:
     def __call__(self, x: Floats) -> Floats:
         if not len(x):
             return np.empty((0, len(self.labels)))
+        with _blaming(type(self.estimator).__name__, "applied"):
+            probabilities = self._probabilities(x)
+            if _has_threshold(self.estimator):  # Its own choice must be the likeliest class.
+                return (probabilities + self._choices(x)) / 2
+            return probabilities
+
+    def _choices(self, x: Floats) -> Floats:
+        predicted = np.asarray(self.estimator.predict(_framed(x, self.names)))
+        return (predicted[:, None] == self.labels).astype(float)
+
+    def _probabilities(self, x: Floats) -> Floats:
         rows = _framed(x, self.names)
         if hasattr(self.estimator, "predict_proba"):
             return np.asarray(self.estimator.predict_proba(rows), float)[:, self._order]
         if (scores := self.scores(x)) is not None:
             return self._softmax(scores)
-        return 1.0 * (np.asarray(self.estimator.predict(rows))[:, None] == self.labels)
+        return self._choices(x)
 
     def scores(self, x: Floats) -> Floats | None:
         """One column for two classes, else one per class; None if the classifier has no such."""

@@ -10,6 +10,7 @@ import pandas as pd
 from stressml._learning.steps import apply
 from stressml._models import model_file
 from stressml._models.parts import ModelParts
+from stressml._readers.tables.frames import header_text
 from stressml._types import writing
 from stressml._types.arrays import Floats, Labels
 from stressml._types.classes import probability_columns
@@ -93,6 +94,8 @@ def read_model(path: Path) -> Model:
 def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
     """A feature table after the model's front steps."""
     if isinstance(table, pd.DataFrame):
+        table = table.set_axis([header_text(name) for name in table.columns], axis=1)
+        table = table[[name for name in model.inputs if name in table]]
         if absent := [name for name in model.needed_inputs if name not in table]:
             raise InputError(f"the feature table lacks {listing(absent)}. Add them.")
         table = _numbers(table.reindex(columns=list(model.inputs)))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,6 +65,10 @@ def _as_given(recording: Recording, source: Source) -> Recording:
                 f"the {option} given is {given_hz:g} Hz, but the Recording says "
                 f"{own.rate_hz:.6g} Hz. Leave the {option} out."
             )
+    for channel in filter(None, (source.channel, source.resp_channel)):
+        if not channel.isdecimal() and channel.casefold() not in recording.description.casefold():
+            note = f"the Recording has its channels already, so {channel!r} was not looked for"
+            recording = replace(recording, notes=(*recording.notes, note))
     if source.resp_file:
         belt = _separate_respiration(source.resp_file, source, cardiac)
         return replace(recording, signals={**recording.signals, RESPIRATION: belt})
@@ -119,25 +124,30 @@ def _read(place: Place) -> tuple[str, Contents]:
         return found.name, found.read(path)
 
 
-def _cardiac(
-    channel: Channel, signal: str, contents: Contents, source: Source
-) -> tuple[Signal | Beats, str, list[str]]:
+class _Cardiac(NamedTuple):
+    signal: Signal | Beats
+    detail: str
+    notes: list[str]
+
+
+def _cardiac(channel: Channel, signal: str, contents: Contents, source: Source) -> _Cardiac:
     if signal == "rr":
         if contents.beats:
-            return contents.beats, f"intervals in {channel.unit}", []
+            return _Cardiac(contents.beats, f"intervals in {channel.unit}", [])
         beats, unit, notes = intervals.from_intervals(channel, contents)
-        return beats, f"intervals in {unit}", notes
+        return _Cardiac(beats, f"intervals in {unit}", notes)
     if signal == "peaks":
         annotated_hz = channel.rate_hz if channel.code is not None else None
         beats, unit, notes = intervals.from_peaks(channel, annotated_hz or source.rate_hz)
-        return beats, f"beat times in {unit}", notes
+        return _Cardiac(beats, f"beat times in {unit}", notes)
     sampled, notes = as_signal(channel, contents.clock, source.rate_hz, "rate")
     if sampled is None:
         raise InputError(
-            "the file does not give its sampling rate. Give it in Hz (--rate, or the rate column)."
+            "it does not give its sampling rate. Give it in Hz (--rate, the rate column, or "
+            "rate_hz= in Python)."
         )
     what = "ECG" if signal == "ecg" else "heart rate"
-    return sampled, f"{what} at {sampled.rate_hz:.6g} Hz", notes
+    return _Cardiac(sampled, f"{what} at {sampled.rate_hz:.6g} Hz", notes)
 
 
 def _respiration(

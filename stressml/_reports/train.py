@@ -60,8 +60,8 @@ def _score_table(training: Training, heading: str) -> pd.DataFrame:
         return [with_interval(getattr(scores, name)) for name in NAMES]
 
     columns = {"Metric": list(map(title_of, NAMES)), heading: column(training.held_out.scores)}
-    if heart_rate := training.controls.get(HEART_RATE):
-        columns["Heart rate alone"] = column(heart_rate.scores)
+    for name, control in training.controls.items():
+        columns[f"{title_of(name)} alone"] = column(control.scores)
     return pd.DataFrame(columns)
 
 

@@ -37,6 +37,11 @@ def load_model(model: PathLike) -> Model:
     for file in (path, *inside, shipped_models().get(name, path)):
         if file.is_file():
             return read_model(file)
+    if (path / "metrics.json").is_file():
+        raise InputError(
+            f"{name}: this result has no model file. Only train and fusion write one, and not "
+            "for a classifier of your own that is not linear."
+        )
     raise InputError(
         f"{name}: there is no such model. Give a model.stressml file, a runs:/ or models:/ URI, "
         f"or one of: {listing(shipped_models())}."

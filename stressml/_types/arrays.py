@@ -36,6 +36,8 @@ def runs(mask: Mask) -> Ints:
 def as_vector(values: ArrayLike, name: str) -> Floats:
     """One channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
     try:
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(np.ma.asarray(values, float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind not in "fiu":
             array = array.astype(float)

@@ -18,8 +18,23 @@ class FeatureSets:
 
     def meanings(self, entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
         """What each of the sets among the entries stands for."""
-        parts = [part for part in self._parts(entries) if part not in self.features]
+        parts = [part for part in self._parts(entries) if self._is_set(part)]
         return {part: self.expand([part]) for part in parts}
+
+    def rejoined(self, entries: Sequence[str]) -> tuple[str, ...]:
+        """The entries, with names that were split at their own commas put together again."""
+        text = "\0".join(entries)
+        for name in self.features:
+            if "," in name:
+                text = text.replace("\0".join(part.strip() for part in name.split(",")), name)
+        return tuple(text.split("\0"))
+
+    def _is_set(self, name: str) -> bool:
+        return name == "default" or name not in self.features
+
+    def _choices(self) -> list[str]:
+        whole = [name for name, own in self.sets.items() if all(n in self.features for n in own)]
+        return [*whole, *self.features]
 
     def _parts(self, entries: Iterable[str]) -> list[str]:
         """A plus joins names, unless it is part of one."""
@@ -27,7 +42,7 @@ class FeatureSets:
         for entry in entries:
             for part in [entry] if self._spelling(entry) else entry.split("+"):
                 if not (name := self._spelling(part)):
-                    raise unknown("feature set or feature", part, [*self.sets, *self.features])
+                    raise unknown("feature set or feature", part, self._choices())
                 parts.append(name)
         return parts
 
@@ -43,7 +58,7 @@ class FeatureSets:
         return None
 
     def _members(self, name: str) -> Sequence[str]:
-        if name in self.features:
+        if not self._is_set(name):
             return [name]
         absent = [member for member in self.sets[name] if member not in self.features]
         if absent or not self.sets[name]:

@@ -23,6 +23,7 @@ PULSE_WAVE = "ppg"
 RESPIRATION = "resp"
 LOWEST_RESP_HZ = 1.0
 _LONGEST_DAYS = 60
+Events = Iterable[tuple[str, float]] | Mapping[str, float]
 
 
 class Samples(Protocol):
@@ -120,6 +121,8 @@ class Recording:
     def __post_init__(self) -> None:
         if not self.signals.keys() & {*CARDIAC_KINDS, PULSE_WAVE}:
             raise InputError(f"a recording needs one of the signals {listing(CARDIAC_KINDS)}.")
+        if not isinstance(self.start_time, datetime | None):
+            raise InputError(f"start_time must be a datetime, not {self.start_time!r}.")
         if not self.duration_s <= _LONGEST_DAYS * 86_400:
             raise InputError(
                 f"it lasts {self.duration_s / 86_400:.3g} days, and the limit is {_LONGEST_DAYS}. "
@@ -135,7 +138,7 @@ class Recording:
         resp: ArrayLike | None = None,
         resp_rate_hz: float | None = None,
         start_time: datetime | None = None,
-        events: Iterable[tuple[str, float]] = (),
+        events: Events = (),
     ) -> Self:
         """From one lead of an ECG, in any unit. NaN marks a missing sample.
 
@@ -161,7 +164,7 @@ class Recording:
         resp: ArrayLike | None = None,
         resp_rate_hz: float | None = None,
         start_time: datetime | None = None,
-        events: Iterable[tuple[str, float]] = (),
+        events: Events = (),
     ) -> Self:
         """From a pulse wave, in any unit. It is held, but no command can analyse it yet.
 
@@ -186,7 +189,7 @@ class Recording:
         resp: ArrayLike | None = None,
         resp_rate_hz: float | None = None,
         start_time: datetime | None = None,
-        events: Iterable[tuple[str, float]] = (),
+        events: Events = (),
     ) -> Self:
         """From the intervals between beats, in ms or in s. NaN marks a gap.
 
@@ -214,7 +217,7 @@ class Recording:
         resp: ArrayLike | None = None,
         resp_rate_hz: float | None = None,
         start_time: datetime | None = None,
-        events: Iterable[tuple[str, float]] = (),
+        events: Events = (),
     ) -> Self:
         """From Beats, as ``detect_beats`` gives them, or from beat times in seconds.
 
@@ -289,8 +292,11 @@ def _with_respiration(
     return {kind: cardiac, RESPIRATION: belt}
 
 
-def _events(pairs: Iterable[tuple[str, float]]) -> tuple[Event, ...]:
+def _events(given: Events) -> tuple[Event, ...]:
     try:
+        pairs = list(given.items() if isinstance(given, Mapping) else given)
+        if any(isinstance(pair, str) for pair in pairs):
+            raise TypeError("a name without a time")
         events = [Event(str(name), float(time_s)) for name, time_s in pairs]
     except (TypeError, ValueError) as error:
         raise InputError("events must be pairs of a name and a time in seconds.") from error

@@ -1,11 +1,12 @@
 """A study: who was recorded, in which condition, and where."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stressml._types.errors import InputError, counted
+from stressml._types.errors import InputError, counted, listing
 from stressml._types.recording import Source
 
 REST, STRESS = "rest", "stress"
@@ -99,15 +100,26 @@ def raise_errors(name: str, problems: Iterable[Problem]) -> None:
 
 
 def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
-    spellings = defaultdict(set)
-    for subject in subjects:
-        spellings[subject.casefold()].add(subject)
-    return [
+    """Names that may be one person's: an error for letter case, and a warning for 1 and 01."""
+    distinct = set(subjects)
+    problems = [
         Problem(
-            f"the subjects {' and '.join(map(repr, sorted(names)))} differ only in letter case. "
-            "One person under two names would be on both sides of a split. Use one spelling, "
-            "or names that differ more."
+            f"the subjects {names} differ only in letter case. One person under two names would "
+            "be on both sides of a split. Use one spelling, or names that differ more."
         )
-        for names in spellings.values()
-        if len(names) > 1
+        for names in _alike(distinct, str.casefold)
     ]
+    if numbers := _alike(distinct, lambda name: re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", name)):
+        text = (
+            f"the subjects {listing(numbers, 3)} count as different people. If they are one, who "
+            "would then be on both sides of a split, use one spelling"
+        )
+        problems.append(Problem(text, level=WARNING))
+    return problems
+
+
+def _alike(names: Iterable[str], key: Callable[[str], str]) -> list[str]:
+    spellings = defaultdict(list)
+    for name in sorted(names):
+        spellings[key(name)].append(repr(name))
+    return [" and ".join(own) for own in spellings.values() if len(own) > 1]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,13 @@ def _summary(name: str, stage: str, values: Floats) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_COURSE_COLUMNS, columns, strict=True)))
 
 
-def _differing(name: str, first: Floats, second: Floats) -> list[tuple[float, float, float]]:
+class _Period(NamedTuple):
+    start_s: float
+    end_s: float
+    smallest_p: float
+
+
+def _differing(name: str, first: Floats, second: Floats) -> list[_Period]:
     differences = np.angle(np.exp(1j * (second - first))) if name == PHASE else second - first
     kept = _covered(differences)
     if np.isfinite(differences).any():
@@ -90,4 +97,6 @@ def _differing(name: str, first: Floats, second: Floats) -> list[tuple[float, fl
     tested = np.where((TIME_S > REFERENCE_S) | (name in AS_MEASURED), p_values, np.nan)
     # Neighbouring instants are far from independent, which Holm's method would punish.
     adjusted = statistics.corrected(tested, "fdr")
-    return [(TIME_S[a], TIME_S[b - 1], adjusted[a:b].min()) for a, b in runs(adjusted < 0.05)]
+    return [
+        _Period(TIME_S[a], TIME_S[b - 1], adjusted[a:b].min()) for a, b in runs(adjusted < 0.05)
+    ]

@@ -56,8 +56,10 @@ def cross_validate(
 
 
 def note_probabilities(own: OwnClassifier, notes: Notes) -> None:
-    if not hasattr(own.estimator, "predict_proba"):
-        notes.add(f"{own.name} gives no probabilities, so those reported are not calibrated")
+    if not own.is_calibrated:
+        notes.add(
+            f"{own.name} does not decide by probabilities, so those reported are not calibrated"
+        )
 
 
 def note_limits(data: Dataset, how: Recipe, notes: Notes) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressml._learning.steps import Chain, Change, Log
 from stressml._types.arrays import Floats
-from stressml._types.feature_table import BASELINE_PREFIX, FeatureTable
+from stressml._types.feature_table import BASELINE_PREFIX, MADE_WITH, FeatureTable
 
 NO_BASELINE = "the subject has no usable personal baseline"
 
@@ -38,5 +38,6 @@ def with_baselines(table: FeatureTable) -> FeatureTable:
     values = means.reindex(table.subjects).to_numpy(copy=True)
     values[:, floors > 0] = np.exp(values[:, floors > 0])
     added = pd.DataFrame(values, columns=[BASELINE_PREFIX + name for name in names])
-    table = replace(table, frame=pd.concat([table.frame, added], axis=1))
+    parts = [table.frame.drop(columns=MADE_WITH), added, table.frame[MADE_WITH]]
+    table = replace(table, frame=pd.concat(parts, axis=1))
     return table.marked_unusable(~table.frame["subject"].isin(means.index).to_numpy(), NO_BASELINE)

@@ -35,6 +35,7 @@ class Training:
         """The content of metrics.json."""
         content = self.held_out.scores.as_dict() | self.data.metrics()
         content |= {"target": target, "chance": self.chance}
+        content["controls"] = {name: own.scores.as_dict() for name, own in self.controls.items()}
         if heart_rate := self.controls.get(controls.HEART_RATE):
             content["heart_rate_only"] = heart_rate.scores.as_dict()
             content["gain_over_heart_rate"] = self.held_out.gain_over(heart_rate).as_dict()

@@ -31,6 +31,7 @@ def test_intervals_in_any_wrapping_give_what_their_file_gives():
         stressml.read_recording(file).signals["rr"],
         rr_ms,
         list(rr_ms),
+        Recording.from_intervals(np.ma.masked_equal(np.nan_to_num(rr_ms, nan=900), 900)),
         pd.Series(rr_ms, name="RR"),
         pd.DataFrame({"label": "a", "IBI (ms)": rr_ms}),
     ):
@@ -64,7 +65,8 @@ def test_an_ecg_in_any_wrapping_gives_what_its_file_gives(cohort):
         (lambda: Recording.from_ecg(["a"], 250), "must hold numbers"),
         (lambda: Recording.from_ecg(np.ones(900), 0), "above 0"),
         (lambda: Recording.from_ecg(np.ones(900), 250, resp=np.ones(90)), "resp_rate_hz"),
-        (lambda: Recording.from_ecg(np.ones(900), 250, events=["task"]), "pairs"),
+        (lambda: Recording.from_ecg(np.ones(900), 250, events=["T1"]), "pairs"),
+        (lambda: Recording.from_ecg(np.ones(900), 250, start_time="now"), "datetime"),
         (lambda: Recording.from_beats([0, 200, 400]), "seconds"),
         (lambda: measured(Recording.from_ecg(np.ones(20_000), 250)), "flat"),
         (lambda: measured(Recording.from_ecg(np.ones(20_000), 250), rate_hz=500), "says 250"),

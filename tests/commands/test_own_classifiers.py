@@ -6,12 +6,20 @@ import numpy as np
 import onnxruntime
 import pandas as pd
 import pytest
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier, StackingClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClassifier
-from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_val_predict
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    GroupKFold,
+    LeaveOneGroupOut,
+    cross_val_predict,
+)
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
@@ -33,6 +41,8 @@ THREE = TABLE.assign(phase=np.where(Y == "rest", "rest", ["b", "a", "a"] * 24))
         (LogisticRegression(class_weight={"rest": 1, "stress": 3}), True),
         (KNeighborsClassifier(), True),
         (SVC(), True),
+        (FixedThresholdClassifier(LogisticRegression(), threshold=0.9), True),
+        (StackingClassifier([("a", LogisticRegression())], LogisticRegression()), True),
         (RandomForestClassifier(5, random_state=1), True),
         (make_pipeline(PCA(2), KNeighborsClassifier()), False),
         (make_pipeline(make_column_transformer((MinMaxScaler(), ["HRV_Cd"])), SVC()), False),
@@ -45,6 +55,22 @@ def test_its_held_out_answers_are_scikit_learns(model, scaled):
         expected
     )
     assert not hasattr(model, "classes_")
+
+
+def test_numbered_classes_keep_their_weights():
+    table = TABLE.assign(y=np.where(Y == "rest", 2, 1))
+    result = stressml.train(table, target="y", model=LogisticRegression(class_weight={1: 1e4}))
+    assert (result.tables["predictions"]["predicted"] == "1").mean() > 0.8
+
+
+def test_an_inner_splitter_gets_the_subjects():
+    model = CalibratedClassifierCV(RidgeClassifier(), cv=GroupKFold(3))
+    splits = list(GroupKFold(3).split(X, Y, TABLE["Subject"]))
+    reference = make_pipeline(
+        StandardScaler(), CalibratedClassifierCV(RidgeClassifier(), cv=splits)
+    )
+    found = stressml.train(TABLE, model=model, folds=2).model.predict_proba(X)
+    np.testing.assert_allclose(found, reference.fit(X, Y).predict_proba(X), atol=1e-6)
 
 
 def test_three_classes_keep_their_order():
@@ -140,6 +166,8 @@ def test_one_fuses_biomarkers_and_applies_to_recordings(cohort):
         ({"model": SVC}, r"Write SVC\(\)"),
         ({"model": LinearRegression()}, "no classifier"),
         ({"model": StandardScaler()}, "no classifier"),
+        ({"model": KMeans(2)}, "no classifier"),
+        ({"model": KNeighborsClassifier(200)}, "could not be applied"),
         ({"model": "forest"}, "'svm' or 'lssvm'"),
         ({"model": SVC(), "kernel": "rbf"}, "does not apply"),
         ({"model": SVC(C=-1)}, "SVC could not be fitted.*'C'"),

@@ -149,6 +149,12 @@ def test_nothing_in_a_table_is_dropped_without_a_word():
         (TABLE.replace("03", ""), {}, "row 20.*subject is empty"),
         (TABLE.replace({"00": "a", "01": "A"}), {}, "letter case"),
         (pd.concat([TABLE, TABLE[:6].assign(Subject="x")]), {}, "two subjects: 00 and x"),
+        (pd.concat([TABLE, TABLE[:6].assign(Subject="x", **{FEATURES[3]: 5})]), {}, "two subjects"),
+        (
+            TABLE.drop(columns="HRV_CD").assign(file="a.edf"),
+            {},
+            "give its column file another name",
+        ),
         (TABLE[:12], {}, "too few subjects"),
         (TABLE[:0], {}, "no rows"),
         (TABLE, {"window_s": 60}, "--window applies to recordings"),
@@ -204,6 +210,35 @@ def test_rescaled_features_keep_their_information(cohort):
     result = stressml.train(table.assign(mean_rr_ms=stats.zscore(table["mean_rr_ms"])))
     assert "logarithm is not taken" in result.notes[0]
     assert result.metrics["auc"]["value"] > 0.7
+    with pytest.raises(InputError, match="cannot measure"):
+        stressml.predict(result.model, cohort.study)
+
+
+def test_columns_of_any_name_and_type_are_features(cli):
+    odd = TABLE.assign(resp_rate=RNG.normal(size=72), default=1.5, smoker=RNG.random(72) < 0.5)
+    assert stressml.train(odd).metrics["features"] == list(odd.columns[2:])
+    assert (
+        "(2): LF+HF, n.u., resp_rate"
+        in cli("train", saved(odd), "--set", "LF+HF, n.u.,resp_rate", "--no-track", "--out", "r")[1]
+    )
+    summed = TABLE.groupby(["Subject", "Condition"]).agg(["mean", "std"])
+    assert len(stressml.train(summed).model.predict(summed)) == 24
+    notes = stressml.train(TABLE.assign(SDNN=[f"{k}.5 ms" for k in range(72)])).notes
+    assert "'SDNN' has units in its cells" in notes[0]
+    assert "'01' and '1'" in stressml.train(TABLE.replace("02", "1")).notes[0]
+
+
+def test_predict_answers_every_row():
+    rows = TABLE[FEATURES][:4].astype(float)
+    rows.iloc[1] = np.nan
+    model = stressml.train(TABLE).model
+    for given in (rows, rows.assign(file="x")):
+        assert list(stressml.predict(model, given)["predicted"].isna()) == [
+            False,
+            True,
+            False,
+            False,
+        ]
 
 
 def test_a_table_of_the_first_release_gives_its_result_and_a_model_for_recordings():

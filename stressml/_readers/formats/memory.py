@@ -33,7 +33,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
             data = data.set_axis([""] * data.shape[1], axis=1)
         return with_plain_columns(data)
     try:
-        array = np.asarray(data, dtype=float)
+        array: Floats = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError):
         array = np.asarray(np.nan)
     if array.ndim not in (1, 2):

@@ -28,7 +28,7 @@ def as_frame(given: InMemory) -> pd.DataFrame:
 
 def with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Headers as text, with the named levels of the index as columns."""
-    headers = [_header(name) for name in frame.columns]
+    headers = [header_text(name) for name in frame.columns]
     frame = frame.set_axis(headers, axis=1)
     named = [name for name in frame.index.names if name and str(name) not in headers]
     if named:
@@ -36,7 +36,7 @@ def with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(drop=True)
 
 
-def _header(name: object) -> str:
+def header_text(name: object) -> str:
     text = "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
     return "" if re.fullmatch(r"Unnamed: \d+", text) else tidy(text)
 

@@ -96,9 +96,13 @@ def _read_mapping(path: Place) -> dict[str, dict[str, str]]:
     return mapping
 
 
-def _unfold(
-    path: Place, mapping: dict[str, dict[str, str]], wanted: list[str]
-) -> tuple[table.Table, Rows, list[str]]:
+class _Unfolded(NamedTuple):
+    wide: table.Table
+    rows: Rows
+    notes: list[str]
+
+
+def _unfold(path: Place, mapping: dict[str, dict[str, str]], wanted: list[str]) -> _Unfolded:
     """A wide table's rows, one per sample. The mapping may also name the subject and group."""
     roles = {column_key(row["biomarker"]): column for column, row in mapping.items()}
     subject = roles.get("subject", "subject")
@@ -126,7 +130,7 @@ def _unfold(
         notes.append(f"columns not in the mapping were not read: {listing(unused)}")
     if twice := [name for name, count in rows_of.items() if count > 1]:
         notes.append(f"{listing(twice)} has several rows, which count as repeated readings")
-    return found, rows, notes
+    return _Unfolded(found, rows, notes)
 
 
 def _groups(rows: Rows, problems: list[Problem]) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """A feature table as a file or a frame has it, before its features are chosen."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from stressml._types.errors import InputError
 from stressml._types.feature_table import MADE_WITH
 from stressml._types.given import InMemory, Place
 
-_INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 _SAMPLED_ROWS = 2000
 
 
@@ -116,8 +115,8 @@ class Sheet:
         for index, cell in enumerate(distinct):
             bare = cell.strip("[]")  # NeuroKit2's single numbers, saved as [[1.5]].
             try:
-                if _INFINITE.fullmatch(bare):
-                    values[index] = float(bare)
+                if bare.lower() in _WORDS:
+                    values[index] = _WORDS[bare.lower()]
                 elif bare.lower() not in MISSING:
                     values[index] = cell_rules.parse_number(bare, self._marks)
             except InputError:
@@ -125,7 +124,7 @@ class Sheet:
         return values[codes], wrong[codes]
 
 
-def read_sheet(place: Place, expected: Collection[str]) -> Sheet:
+def read_sheet(place: Place, expected: Collection[str], *, keep_blank: bool = False) -> Sheet:
     """``expected`` are the lower-case names by which the header is found."""
     with files.naming(place):
         if isinstance(place, InMemory):
@@ -148,7 +147,7 @@ def read_sheet(place: Place, expected: Collection[str]) -> Sheet:
             raise InputError("the table has no rows. Fill it in.")
         if any(not name and own.any() for name, own in zip(header, filled, strict=True)):
             notes.append(cell_rules.UNNAMED)
-        kept = filled.any(axis=0)
+        kept = filled.any(axis=0) | keep_blank
         named = {
             name: pd.Series(column[kept], dtype=column.dtype)
             for name, column in zip(header, columns, strict=True)
