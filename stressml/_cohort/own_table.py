@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stressml._features.catalogue import FEATURES, HEART_RATE
+from stressml._features.catalogue import FEATURES, HEART_RATE, angles
 from stressml._readers import files
 from stressml._readers.tables import made_with
 from stressml._readers.tables.cells import column_key
@@ -108,6 +108,7 @@ def as_feature_table(
         frame=frame,
         features=tuple(features),
         log_floors=_log_floors(frame, numeric, notes),
+        angles=angles(features),
         carried=carried,
         stretch=_stretches(frame),
         reasons=_reasons(frame, features, sheet.is_ours),

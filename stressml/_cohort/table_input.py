@@ -179,6 +179,7 @@ class TableInput:
                 for name, floor in parts[0].log_floors.items()
                 if all(name in part.log_floors for part in parts)
             },
+            angles=parts[0].angles,
             carried={"study": "study"} | carried,
             stretch=np.concatenate([p.stretch * len(parts) + k for k, p in enumerate(parts)]),
             reasons=np.concatenate([part.reasons for part in parts]),

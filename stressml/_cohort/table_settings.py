@@ -12,7 +12,7 @@ from stressml._readers.tables.made_with import MEASURING
 from stressml._readers.tables.sheet import Sheet
 from stressml._types.errors import InputError, warn
 from stressml._types.feature_table import BASELINE_PREFIX
-from stressml._types.settings import FIELDS, Settings, flag
+from stressml._types.settings import FIELDS, FIRST_RELEASE, Settings, flag
 
 
 class TableSettings(NamedTuple):
@@ -44,7 +44,7 @@ def _of_sheet(sheet: Sheet, given: Settings) -> TableSettings:
             "--calibrate, or remove them."
         )
     told = {name: getattr(given, name) for name in MEASURING}
-    return TableSettings(_merged(sheet, given, told | _windows(sheet)), True)
+    return TableSettings(_merged(sheet, given, {**told, **FIRST_RELEASE, **_windows(sheet)}), True)
 
 
 def _windows(sheet: Sheet) -> dict[str, float | None]:

@@ -15,7 +15,7 @@ from stressml._cohort.clashes import Heard, clashes
 from stressml._cohort.cutting import Span
 from stressml._cohort.measure import Job, Measured, measure
 from stressml._cohort.workers import spread
-from stressml._features.catalogue import HEART_RATE, log_floors
+from stressml._features.catalogue import HEART_RATE, angles, log_floors
 from stressml._readers.tables.cells import is_number
 from stressml._readers.tables.made_with import MadeWith
 from stressml._types.errors import InputError, counted
@@ -168,6 +168,7 @@ def _table(
         frame=frame,
         features=names,
         log_floors=log_floors(names),
+        angles=angles(names),
         carried=carried,
         stretch=position[order],
         reasons=frame["reason"].to_numpy(object),

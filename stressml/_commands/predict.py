@@ -33,7 +33,7 @@ from stressml._types.given import PathLike, Place, as_place, on_disk
 from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes, data_of
 from stressml._types.options import PredictOptions
-from stressml._types.settings import Settings, resolve, validated
+from stressml._types.settings import FIRST_RELEASE, Settings, resolve, validated
 from stressml._types.study import UNSAVED_STUDY
 from stressml._validation.references import with_baselines
 
@@ -94,8 +94,9 @@ def _with_models_settings(given: Settings, model: Model) -> Settings:
         raise InputError(
             "--study and --columns are for a fused model, and this one is not. Leave them out."
         )
-    stored = validated(model.measurement.settings)
-    return replace(given, **{name: getattr(stored, name) for name in model.measurement.settings})
+    own = {**FIRST_RELEASE, **model.measurement.settings}
+    stored = validated(own)
+    return replace(given, **{name: getattr(stored, name) for name in own})
 
 
 def _scored(model: Model, table: FeatureTable, notes: Notes) -> pd.DataFrame:

@@ -83,3 +83,8 @@ def default_sets(settings: Settings) -> tuple[str, ...]:
 def log_floors(names: Iterable[str]) -> dict[str, float]:
     """The skewed ones among these features, each with the least value of its logarithm's input."""
     return {name: floor for name in names if (floor := FEATURES[name].log_floor)}
+
+
+def angles(names: Iterable[str]) -> frozenset[str]:
+    """The ones among these columns that are the catalogue's angles."""
+    return frozenset(name for name in names if name in FEATURES and FEATURES[name].unit == "rad")

@@ -15,7 +15,15 @@ from stressml._store.folders import RESULT_MARK
 from stressml._types.errors import InputError, unknown
 from stressml._types.given import described, holds_estimator
 from stressml._types.plain import plain
-from stressml._types.settings import COMMANDS, FIELDS, Settings, flag, is_path, names_for
+from stressml._types.settings import (
+    COMMANDS,
+    FIELDS,
+    FIRST_RELEASE,
+    Settings,
+    flag,
+    is_path,
+    names_for,
+)
 
 VERSION = 1
 _MACHINE_OWN = ("jobs", "scheduler", "overwrite")
@@ -110,6 +118,7 @@ def read_experiment(path: Path) -> Experiment:
             raise InputError("unsaved and named_sets must be TOML tables. Correct them.")
         if version and "named_sets" not in options and "named_sets" in names_for(command):
             options["named_sets"] = _first_release_sets()
+            options = {k: v for k, v in FIRST_RELEASE.items() if k in names_for(command)} | options
         return Experiment(
             command=command,
             inputs=inputs,

@@ -52,6 +52,8 @@ class FeatureTable:
     features: tuple[str, ...]
     log_floors: Mapping[str, float]
     """The skewed features, whose logarithm is learned from, each with its least value."""
+    angles: frozenset[str]
+    """The features that are angles in radians, for which −π and π are the same."""
     carried: Mapping[str, str]
     """The frame's name for each of the study's other columns."""
     stretch: Ints

@@ -35,8 +35,10 @@ class _Features(TypedDict, total=False):
     preset: Literal["kubios"] | None
     agreement: bool
     ar_order: int | None
+    ar_peak_correction: bool
     resp_source: Literal["auto", "belt", "ecg"]
     resp_method: Literal["hernando2016", "hernando2015"]
+    resp_noise_correction: bool
     separation: Literal["osp", "armax", "lms", "mspca", "ica"]
     separation_order: int | Literal["auto"]
 
@@ -61,6 +63,9 @@ class _Windows(TypedDict, total=False):
 class _Model(TypedDict, total=False):
     model: Literal["svm", "lssvm"] | Estimator
     kernel: Literal["linear", "rbf"]
+
+
+class _Test(TypedDict, total=False):
     permutations: int | None
 
 
@@ -138,7 +143,7 @@ class FeaturesOptions(_File, _Labels, _Beats, _Features, _Sets, _Work, total=Fal
     track: bool
 
 
-class TrainOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Learning, total=False):
+class TrainOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Test, _Learning, total=False):
     pass
 
 
@@ -147,11 +152,11 @@ class PredictOptions(_File, _Labels, _Markers, _Predict, _Work, total=False):
     track: bool
 
 
-class FusionOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Learning, total=False):
+class FusionOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Test, _Learning, total=False):
     pass
 
 
-class CompareOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Learning, _Compare, total=False):
+class CompareOptions(_Labels, _Beats, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Test, _Learning, _Compare, total=False):
     pass
 
 
@@ -169,5 +174,5 @@ class FileOptions(_File, total=False):
     pass
 
 
-class AnyOptions(_File, _Labels, _Beats, _Features, _Sets, _Target, _Joining, _Windows, _Model, _Learning, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Scan, _Seed, _Track, _Work, _Overwrite, total=False):
+class AnyOptions(_File, _Labels, _Beats, _Features, _Sets, _Target, _Joining, _Windows, _Model, _Test, _Learning, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Scan, _Seed, _Track, _Work, _Overwrite, total=False):
     pass

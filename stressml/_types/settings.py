@@ -79,11 +79,17 @@ class Settings:
     ar_order: int | None = _option(
         None, "features", "a fixed order for the AR spectra (default: by AIC)", least=1
     )
+    ar_peak_correction: bool = _option(
+        True, "features", "leave the covariance AR spectra's unresolved peaks as they are fitted"
+    )
     resp_source: Literal["auto", "belt", "ecg"] = _option(
         "auto", "features", "where respiration comes from; auto prefers a belt"
     )
     resp_method: Literal["hernando2016", "hernando2015"] = _option(
         "hernando2016", "features", "the breathing-rate settings"
+    )
+    resp_noise_correction: bool = _option(
+        True, "features", "judge breathing from an ECG as a belt's, not against the ECG's noise"
     )
     separation: Literal["osp", "armax", "lms", "mspca", "ica"] = _option(
         "osp", "features", "how the tachogram is split by respiration"
@@ -116,7 +122,13 @@ class Settings:
         "lssvm", "model", "the classifier; in Python, also any of scikit-learn's"
     )
     kernel: Literal["linear", "rbf"] = _option("linear", "model", "its kernel")
-    permutations: int | None = _option(None, "model", "label shuffles for a p-value", least=0)
+
+    permutations: int | None = _option(
+        None,
+        "test",
+        "shuffles for the verdict; 0 withholds it (default: 199, or 39 for a costly classifier)",
+        least=0,
+    )
 
     folds: int | None = _option(
         None, "learning", "outer folds (default: by the size of the cohort)", least=2
@@ -208,16 +220,16 @@ COMMANDS = {
     "beats": Usage(("file", "beats")),
     "features": Usage(("file", "labels", "beats", "features", "sets", "work")),
     "train": Usage(
-        (*_COHORT, "joining", "windows", "model", "learning"),
-        {"target": "condition", "select": "none", "permutations": 0},
+        (*_COHORT, "joining", "windows", "model", "test", "learning"),
+        {"target": "condition", "select": "none"},
     ),
     "predict": Usage(("file", "labels", "markers", "predict", "work")),
     "fusion": Usage(
-        (*_COHORT, "markers", "fusion", "model", "learning"),
+        (*_COHORT, "markers", "fusion", "model", "test", "learning"),
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
     ),
     "compare": Usage(
-        (*_COHORT, "joining", "windows", "learning", "compare"),
+        (*_COHORT, "joining", "windows", "test", "learning", "compare"),
         {"target": "condition", "select": "none"},
     ),
     "stats": Usage((*_COHORT, "joining", "stats"), {"target": "condition"}),
@@ -225,6 +237,8 @@ COMMANDS = {
     "scan": Usage(("scan", "file", "labels", "overwrite")),
     "wesad": Usage(("overwrite",)),
 }
+FIRST_RELEASE: Mapping[str, Any] = {"resp_noise_correction": False}
+"""How release b057448 behaved, in settings that its files could not record."""
 # Scripts pass these to every command, so they are accepted even where they change nothing.
 COMMON = ("jobs", "seed", "track")
 FIELDS = {f.name: f for f in fields(Settings)}
