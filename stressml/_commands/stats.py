@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Unpack
 
 from stressml._cohort.inputs import open_input
-from stressml._reports.stats import stats_report
+from stressml._reports.stats import stats_notes, stats_report
 from stressml._store import publish
 from stressml._store.result import Result
 from stressml._types.accepted import StudyLike
@@ -29,7 +29,7 @@ def stage_statistics(
 
     ``study`` is a study or a feature table. A subject's windows are averaged first, so that
     subjects are the unit of every test. The tables are ``stages``, ``tests``, ``friedman`` (from
-    three stages), ``subjects``, ``time_courses`` and ``significant``.
+    three stages), ``subjects``, ``time_courses``, ``significant`` and ``references``.
 
     Examples
     --------
@@ -48,6 +48,7 @@ def stage_statistics(
     table = given.staged_table(notes)
     kept = staged_rows(table, given.target, notes)
     stages = compare_stages(table, kept, given.target, given.courses(table.rows(kept)), settings)
+    notes.add(*stats_notes(stages))
 
     result = Result(
         command="stats",

@@ -1,18 +1,21 @@
 """Figures of signals and of their statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stressml._learning import circular
 from stressml._reports.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, RED, axes, colour, short
 from stressml._types.arrays import Floats
 from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, STATUS_NAMES, Beats
+from stressml._types.courses import BEFORE_ONSET, NO_REFERENCE, PHASE
 from stressml._types.inspection import Trace
 
 _MARKS = {NORMAL: ("o", BLUE), ECTOPIC: ("^", ORANGE), ARTEFACT: ("x", RED), INSERTED: ("s", GREEN)}
 _MOST_POINTS = 3000
+_QUARTILES = ("q1", "median", "q3")
 
 
 def recording(trace: Trace) -> Any:
@@ -60,17 +63,26 @@ def _grid(count: int, columns: int, height: float) -> tuple[Any, Any]:
     return figure, found.flat
 
 
-def stages(values: pd.DataFrame, features: Sequence[str], names: Sequence[str]) -> Any:
+def stages(
+    values: pd.DataFrame,
+    medians: pd.DataFrame,
+    features: Sequence[str],
+    names: Sequence[str],
+    angles: Collection[str],
+) -> Any:
     """Each subject's values as a thin line, under the median ± MAD of each stage."""
     figure, panels = _grid(len(features), 4, 2.1)
     for ax, feature in zip(panels, features, strict=False):
         wide = values.pivot(index="subject", columns="stage", values=feature).reindex(columns=names)
-        ax.plot(
-            wide.head(100).to_numpy().T, ".-", color=GREY, alpha=0.35, linewidth=0.6, markersize=2
-        )
-        spread = (wide - wide.median()).abs().median()
+        own = medians[medians["feature"] == feature]
+        points = wide.to_numpy(float)
+        centres = own["median"].to_numpy(float)
+        if feature in angles:
+            centres = circular.near(centres, circular.mean(centres))
+            points = circular.near(points, centres)
+        ax.plot(points[:100].T, ".-", color=GREY, alpha=0.35, linewidth=0.6, markersize=2)
         ax.errorbar(
-            range(len(names)), wide.median(), spread, fmt="o", color=BLUE, capsize=4, zorder=3
+            range(len(names)), centres, own["mad"], fmt="o", color=BLUE, capsize=4, zorder=3
         )
         ax.set_xticks(
             range(len(names)),
@@ -82,21 +94,44 @@ def stages(values: pd.DataFrame, features: Sequence[str], names: Sequence[str]) 
 
 
 def time_courses(courses: pd.DataFrame, stretches: pd.DataFrame) -> Any:
-    """Median and quartiles over subjects, with a bar under each significant stretch."""
-    measures = courses["measure"].unique()
+    """Median and quartiles over subjects, with a bar under each significant stretch.
+
+    Changes and levels never share a panel, so a measure whose stages differ in that has two.
+    """
+    kinds = courses[["measure", "reference"]].drop_duplicates()
     names = list(courses["stage"].unique())
-    figure, panels = _grid(len(measures), 3, 1.8)
-    for ax, measure in zip(panels, measures, strict=False):
-        for stage, rows in courses[courses["measure"] == measure].groupby("stage", sort=False):
+    figure, panels = _grid(len(kinds), 3, 1.8)
+    lines = {}
+    for ax, (measure, reference) in zip(panels, kinds.to_numpy(), strict=False):
+        shown = _panel_rows(courses[courses["measure"] == measure], reference)
+        if measure == PHASE:
+            shown = _on_one_turn(shown)
+        for stage, rows in shown.groupby("stage", sort=False):
             index = names.index(stage)
             style = ("-", "--", "-.", ":")[index % 4]
-            ax.plot(rows["time_s"], rows["median"], style, color=colour(index), label=short(stage))
+            (lines[stage],) = ax.plot(rows["time_s"], rows["median"], style, color=colour(index))
             ax.fill_between(
                 rows["time_s"], rows["q1"], rows["q3"], color=colour(index), alpha=0.15, linewidth=0
             )
-        for row in stretches[stretches["measure"] == measure].itertuples():
+        own = stretches[(stretches["measure"] == measure) & (stretches["reference"] == reference)]
+        for row in own.itertuples():
             ax.axvspan(row.start_s - 1, row.end_s + 1, 0, 0.04, color=BLACK, linewidth=0)
-        ax.set_title(measure)
+        ax.set(title=measure, ylabel="Change" if reference == BEFORE_ONSET else "As measured")
     figure.supxlabel("Seconds from the stretch's onset", fontsize=9)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.legend(lines.values(), map(short, lines), loc="outside upper center", ncols=6)
     return figure
+
+
+def _panel_rows(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
+    if reference == NO_REFERENCE:
+        return rows.assign(**{name: rows[f"measured_{name}"] for name in _QUARTILES})
+    return rows[rows["reference"] == reference]
+
+
+def _on_one_turn(rows: pd.DataFrame) -> pd.DataFrame:
+    """Angles around their common mean, with a break where a course leaves that turn."""
+    medians = rows["median"].to_numpy(float)
+    turned = circular.near(medians, circular.mean(medians))
+    jumps = pd.Series(turned, rows.index).groupby(rows["stage"]).diff().abs() > np.pi
+    shift = np.where(jumps, np.nan, turned - medians)
+    return rows.assign(**{name: rows[name] + shift for name in _QUARTILES})

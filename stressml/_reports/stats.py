@@ -3,10 +3,20 @@
 from collections.abc import Sequence
 from functools import partial
 
+import pandas as pd
+
+from stressml._learning.statistics import FEWEST_PAIRS, LEVEL
 from stressml._reports import figures, methods_text, sections, signal_figures
 from stressml._reports.page import Picture, Report, Section
 from stressml._reports.words import cell, estimates, readable, spelled, subjects_text
-from stressml._types.errors import counted
+from stressml._types.courses import (
+    AS_MEASURED,
+    BEFORE_ONSET,
+    RATE,
+    RATE_REFERENCE_S,
+    SPECTRAL_REFERENCE_S,
+)
+from stressml._types.errors import counted, listing
 from stressml._types.settings import Settings
 from stressml._validation.stages import Stages
 
@@ -15,19 +25,65 @@ _MOST_TESTS = 15
 _CORRECTIONS = {"holm": "Holm's method", "fdr": "the false discovery rate"}
 _COURSES = (
     "Time courses cover up to 300 s from each stretch's onset, until its first gap, and were "
-    "averaged per subject and stage. They were tested every 2 s, with the false discovery rate "
+    "averaged per subject and stage. The heart rate is instantaneous, and its reference is the "
+    f"{RATE_REFERENCE_S:.0f} s before the onset. Spectral measures are smoothed over 10 to 50 s, "
+    f"so their reference is the middle half of the {SPECTRAL_REFERENCE_S:.0f} s before it, "
+    "analysed apart from the stretch. A stage is taken as measured unless two thirds of its "
+    "stretches have such a reference, and two stages are compared as measured unless both are "
+    "referred. Courses were tested every 2 s as the features were, with the false discovery rate "
     "held at 5 % over the instants of each measure and pair of stages, but not across measures."
 )
+_ANGLES = (
+    "Angles were averaged as unit vectors, and their differences taken the shorter way round. For "
+    "ranks the circle was cut at the widest gap between the angles, whatever their stage."
+)
+_ENOUGH = (
+    f"needs {FEWEST_PAIRS} subjects with both stages, or {FEWEST_PAIRS} in each stage "
+    "who have only that one"
+)
+
+
+def stats_notes(stages: Stages) -> list[str]:
+    """Who and what the tests could not use."""
+    notes = []
+    if stages.set_aside:
+        which = _set_aside(stages.set_aside, stages.tables["tests"], "test")
+        notes.append(f"{which}. A test {_ENOUGH}; the column set_aside of tests.csv says who")
+    if stages.incomplete:
+        which = _set_aside(stages.incomplete, stages.tables["friedman"], "Friedman test")
+        notes.append(f"{which}. That test needs every stage of a subject")
+    references = stages.tables["references"]
+    if len(lacking := references[references["n_set_aside"] > 0]):
+        notes.append(
+            f"some time courses of {listing(lacking['stage'].unique())} leave out stretches with "
+            "no usable reference before their onset; references.csv counts them"
+        )
+    kinds = references.groupby("measure", sort=False)["reference"].nunique()
+    if len(mixed := kinds.index[kinds > 1]):
+        notes.append(
+            f"only some stages have a reference before their onset for {listing(mixed, 3)}, so "
+            "time courses are compared as measured wherever one of the two stages has none"
+        )
+    return notes
+
+
+def _set_aside(subjects: Sequence[str], tests: pd.DataFrame, noun: str) -> str:
+    return (
+        f"set aside in {(tests['n_set_aside'] > 0).sum()} of {counted(len(tests), noun)}: "
+        f"{counted(len(subjects), 'subject')} ({listing(subjects, 8)})"
+    )
 
 
 def stats_report(stages: Stages, settings: Settings, notes: Sequence[str]) -> Report:
     table = stages.table
     parts = [_medians(stages), _tests(stages)]
     if "friedman" in stages.tables:
-        parts.append(Section("Friedman tests", table=readable(stages.tables["friedman"])))
+        parts.append(Section("Friedman tests", table=_test_table(stages.tables["friedman"])))
     if len(stages.tables["time_courses"]):
-        parts.append(_time_courses(stages))
+        parts += [_time_courses(stages), _references(stages.tables["references"])]
     methods = f"{methods_text.measurement(table, settings)} {_methods(settings)}"
+    if table.angles.intersection(table.features):
+        methods += f" {_ANGLES}"
     methods += " Time courses need the recordings." if table.origin.read else f" {_COURSES}"
     parts += sections.closing(sections.quality_text(table), table.losses(), notes, methods)
     smallest = stages.tables["tests"].sort_values("p_value").head(_MOST_TESTS)
@@ -44,15 +100,41 @@ def _finding(stages: Stages) -> str:
     done = stages.tables["tests"].dropna(subset="p_value")
     if done.empty:
         who = counted(stages.n_subjects, "subject")
-        return f"With {who}, too few have two stages for any test."
-    top = done.loc[(done["auc"] - 0.5).abs().idxmax()]
+        return f"With {who}, no test could be run: one {_ENOUGH}."
+    who = subjects_text(stages.n_tested, stages.table.origin.simulated)
+    significant = done[done["p_corrected"] < LEVEL]
+    if significant.empty:
+        return _no_evidence(stages, done, who)
+    top = significant.loc[(significant["auc"] - 0.5).abs().idxmax()]
+    if top["feature"] in stages.table.angles:
+        how = f"turns by {top['median_difference']:+.2f} rad from {top['first']} to {top['second']}"
+    else:
+        how = (
+            f"is {'higher' if top['z'] > 0 else 'lower'} in {top['second']} than in {top['first']}"
+        )
     return (
-        f"In {subjects_text(stages.n_subjects, stages.table.origin.simulated)}, "
-        f"{(done['p_corrected'] < 0.05).sum()} of {len(done)} tests are significant after "
-        f"correction. The feature that separates best is {top['feature']}, which is "
-        f"{'higher' if top['auc'] > 0.5 else 'lower'} in {top['second']} than in {top['first']}: "
+        f"In {who}, {len(significant)} of {counted(len(done), 'test')} "
+        f"{'is' if len(significant) == 1 else 'are'} significant after correction. The significant "
+        f"feature that separates best is {top['feature']}, which {how}: "
         f"AUC {top['auc']:.2f} ({top['auc_low']:.2f} to {top['auc_high']:.2f}), corrected p = "
         f"{cell(float(top['p_corrected']))}."
+    )
+
+
+def _no_evidence(stages: Stages, done: pd.DataFrame, who: str) -> str:
+    tally = (
+        f"in {who}, 0 of {counted(len(done), 'test')} are significant after correction (smallest "
+        f"corrected p = {cell(float(done['p_corrected'].min()))})"
+    )
+    friedman = stages.tables.get("friedman")
+    if friedman is not None and len(found := friedman[friedman["p_corrected"] < LEVEL]):
+        return (
+            f"There is no evidence for any one pair of stages: {tally}. Over all stages, "
+            f"Friedman's test is significant for {listing(found['feature'], 3)}."
+        )
+    return (
+        f"There is no evidence that any feature differs between the stages: {tally}. "
+        "That does not show that they are alike."
     )
 
 
@@ -67,7 +149,14 @@ def _medians(stages: Stages) -> Section:
     )
     tests = stages.tables["tests"].sort_values("p_value", kind="stable")
     leading = list(tests["feature"].unique()[:_MOST_PANELS])
-    draw = partial(signal_figures.stages, stages.tables["subjects"], leading, stages.names)
+    draw = partial(
+        signal_figures.stages,
+        stages.tables["subjects"],
+        stages.tables["stages"],
+        leading,
+        stages.names,
+        stages.table.angles,
+    )
     picture = Picture("stages", "Grey lines are subjects.", draw)
     return Section("Stages", "Median ± MAD over subjects.", table=wide, pictures=[picture])
 
@@ -84,12 +173,23 @@ def _tests(stages: Stages) -> Section:
     axis = f"AUC; above 0.5 is higher in {higher}"
     draw = partial(figures.forest, names, [figures.Panel(axis, estimates(top, "auc", "auc_"), 0.5)])
     areas = spelled(estimates(tests, "auc", "auc_"))
+    shown = tests.drop(columns=["auc_low", "auc_high", "z"]).assign(auc=areas)
+    if (shown["n_paired"] == shown["n_subjects"]).all():
+        shown = shown.drop(columns="n_paired")
     return Section(
         "Tests between stages",
-        "Each subject counts once per stage.",
-        table=readable(tests.drop(columns=["auc_low", "auc_high"]).assign(auc=areas)),
-        pictures=[Picture("auc", "Single features, with 95 % intervals.", draw)],
+        "Each subject counts once per stage. A row describes only the subjects that its test used.",
+        table=_test_table(shown),
+        pictures=[Picture("auc", "Single features, with 95 % intervals.", draw)] if names else [],
     )
+
+
+def _test_table(tests: pd.DataFrame) -> pd.DataFrame:
+    """The table with the first names of those set aside, if anyone was."""
+    shown = tests.drop(columns=["n_set_aside", "set_aside"])
+    if tests["n_set_aside"].any():
+        shown["set_aside"] = [listing(names.split("; "), 3) for names in tests["set_aside"]]
+    return readable(shown)
 
 
 def _time_courses(stages: Stages) -> Section:
@@ -98,17 +198,55 @@ def _time_courses(stages: Stages) -> Section:
     caption = "Median and quartiles over subjects. Black bars mark where two stages differ."
     return Section(
         "Time courses",
-        "Change from the first 10 s of each stretch; coherence and phase are as measured.",
+        "Each panel shows either the change from before the onset, whatever the subject was doing "
+        "then, or values as measured. The bars are not corrected across measures, so a few may be "
+        "chance.",
         table=readable(significant),
         pictures=[Picture("time_courses", caption, draw)],
         folded=True,
     )
 
 
+def _references(references: pd.DataFrame) -> Section:
+    referable = references[~references["measure"].isin(AS_MEASURED)]
+    groups = referable.assign(rate=referable["measure"] == RATE).groupby(
+        ["rate", "stage", "reference"], sort=False
+    )
+    return Section(
+        "References of the time courses",
+        "Two stages are compared as changes only if both are changes. Coherence and phase are "
+        "always as measured.",
+        table=readable(references),
+        bullets=[_reference_line(rows) for _, rows in groups],
+        folded=True,
+    )
+
+
+def _reference_line(rows: pd.DataFrame) -> str:
+    """On the measures of one kind that share a reference in one stage."""
+    first = rows.iloc[0]
+    rate = first["measure"] == RATE
+    what = f"{'Heart rate' if rate else counted(len(rows), 'spectral measure')} in {first['stage']}"
+    seconds = f"the {RATE_REFERENCE_S if rate else SPECTRAL_REFERENCE_S:.0f} s before the onset"
+    used = _stretches(rows["n_stretches"])
+    if first["reference"] != BEFORE_ONSET:
+        return f"{what}: as measured in {used}, since too few have usable data in {seconds}."
+    lacking = rows["n_set_aside"]
+    aside = f"; {_stretches(lacking)} without them set aside" if lacking.any() else ""
+    return f"{what}: change from {seconds} in {used}{aside}."
+
+
+def _stretches(counts: pd.Series) -> str:
+    span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
+    return f"{span} {'stretch' if span == '1' else 'stretches'}"
+
+
 def _methods(settings: Settings) -> str:
     return (
-        "Each subject's usable windows were averaged per stage. Stages were compared by "
-        "Wilcoxon's signed-rank test (Mann-Whitney's where no subject has both), and three or "
-        f"more by Friedman's; each table was corrected by {_CORRECTIONS[settings.correction]}. "
+        "Each subject's usable windows were averaged per stage. Two stages were compared by "
+        "Wilcoxon's signed-rank test on the subjects with both, and by Mann-Whitney's on those "
+        "with one; where both tests were possible, they were joined by Stouffer's weighted method. "
+        "Three or more stages were compared by Friedman's test, on the subjects with all of them. "
+        f"Each table was corrected by {_CORRECTIONS[settings.correction]}. "
         f"{methods_text.INTERVALS}"
     )

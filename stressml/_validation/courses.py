@@ -2,36 +2,59 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stressml._learning import statistics
-from stressml._types.arrays import Floats, runs
-from stressml._types.courses import AS_MEASURED, PHASE, REFERENCE_S, TIME_S, Course
+from stressml._learning import circular, statistics
+from stressml._types.arrays import Floats, Ints, Mask, runs
+from stressml._types.courses import BEFORE_ONSET, NO_REFERENCE, PHASE, TIME_S, Course
 
-_COURSE_COLUMNS = ["measure", "stage", "time_s", "n_subjects", "median", "q1", "q3"]
-_STRETCH_COLUMNS = ["measure", "first", "second", "start_s", "end_s", "smallest_p_corrected"]
+_QUANTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
+_COURSE_COLUMNS = [
+    *("measure", "stage", "time_s", "n_subjects", *_QUANTILES, "reference"),
+    *(f"measured_{name}" for name in _QUANTILES),
+]
+_PERIOD_COLUMNS = [
+    *("measure", "first", "second", "start_s", "end_s", "smallest_p_corrected"),
+    *("reference", "n_subjects", "n_set_aside"),
+]
+_REFERENCE_COLUMNS = ["measure", "stage", "reference", "n_stretches", "n_set_aside"]
 
-ByStage = dict[str, Floats]
-"""For each stage, a row per subject and a column per instant."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StageCourses:
+    """One measure in one stage. Each array has a row per subject and a column per instant."""
+
+    measured: Floats
+    change: Floats | None
+    """From before the onset. None unless two thirds of the stretches have a level there."""
+    n_stretches: int
+    n_set_aside: int
+    """The stretches that ``change`` leaves out."""
+
+    @property
+    def reference(self) -> str:
+        return NO_REFERENCE if self.change is None else BEFORE_ONSET
+
+
+ByStage = dict[str, StageCourses]
 
 
 def by_measure(courses: Sequence[Course], stages: Sequence[str]) -> dict[str, ByStage]:
-    """Each subject's mean course per stage."""
+    """Each subject's mean course per measure and stage."""
     lists = defaultdict(list)
     for course in courses:
-        lists[course.measure, course.stage, course.subject].append(course.values)
-    subjects = dict.fromkeys(course.subject for course in courses)
-
-    def mean(measure: str, stage: str, subject: str) -> Floats:
-        own = lists.get((measure, stage, subject), [np.full(len(TIME_S), np.nan)])
-        return _mean(np.array(own), measure == PHASE)
-
+        lists[course.measure, course.stage].append(course)
+    subjects = list(dict.fromkeys(course.subject for course in courses))
     return {
-        measure: {stage: np.array([mean(measure, stage, s) for s in subjects]) for stage in stages}
+        measure: {
+            stage: _of_stage(lists[measure, stage], subjects, angles=measure == PHASE)
+            for stage in stages
+            if (measure, stage) in lists
+        }
         for measure in dict.fromkeys(course.measure for course in courses)
     }
 
@@ -39,10 +62,10 @@ def by_measure(courses: Sequence[Course], stages: Sequence[str]) -> dict[str, By
 def summary_table(measures: dict[str, ByStage]) -> pd.DataFrame:
     """The courses' median and quartiles over subjects."""
     parts = [
-        _summary(measure, stage, values)
+        part
         for measure, by_stage in measures.items()
-        for stage, values in by_stage.items()
-        if _covered(values).any()
+        for stage, own in by_stage.items()
+        if len(part := _summary(measure, stage, own))
     ]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COURSE_COLUMNS)
 
@@ -50,53 +73,99 @@ def summary_table(measures: dict[str, ByStage]) -> pd.DataFrame:
 def significant_table(measures: dict[str, ByStage]) -> pd.DataFrame:
     """The periods in which two stages differ."""
     rows = [
-        (measure, first, second, *period)
+        {"measure": measure, "first": first, "second": second} | period
         for measure, by_stage in measures.items()
         for first, second in combinations(by_stage, 2)
-        for period in _differing(measure, by_stage[first], by_stage[second])
+        for period in _differing(by_stage[first], by_stage[second], angles=measure == PHASE)
     ]
-    return pd.DataFrame(rows, columns=_STRETCH_COLUMNS)
+    return pd.DataFrame(rows, columns=_PERIOD_COLUMNS)
 
 
-def _mean(courses: Floats, circular: bool) -> Floats:
+def reference_table(measures: dict[str, ByStage]) -> pd.DataFrame:
+    """What each course is referred to, and how many stretches it rests on."""
+    rows = [
+        (measure, stage, own.reference, own.n_stretches - own.n_set_aside, own.n_set_aside)
+        for measure, by_stage in measures.items()
+        for stage, own in by_stage.items()
+    ]
+    return pd.DataFrame(rows, columns=_REFERENCE_COLUMNS)
+
+
+def _of_stage(courses: Sequence[Course], subjects: Sequence[str], *, angles: bool) -> StageCourses:
+    owners = np.array([course.subject for course in courses], object)
+    values = np.array([course.values for course in courses])
+    before = np.array([course.before for course in courses])
+
+    def means(rows: Floats) -> Floats:
+        mean = circular.mean if angles else _mean
+        return np.array([mean(rows[owners == subject]) for subject in subjects])
+
+    lacking = int(np.isnan(before).sum())
+    referred = 3 * lacking <= len(courses)
+    return StageCourses(
+        measured=means(values),
+        change=means(values - before[:, None]) if referred else None,
+        n_stretches=len(courses),
+        n_set_aside=lacking if referred else 0,
+    )
+
+
+def _mean(courses: Floats) -> Floats:
     count = np.isfinite(courses).sum(axis=0)
-    if circular:
-        return np.where(count > 0, np.angle(np.nansum(np.exp(1j * courses), axis=0)), np.nan)
     return np.nansum(courses, axis=0) / np.where(count > 0, count, np.nan)
 
 
-def _covered(values: Floats) -> np.ndarray:
+def _covered(n_subjects: Ints) -> Mask:
     """The instants that at least half of the subjects reach."""
-    count = np.isfinite(values).sum(axis=0)
-    return count >= max(count.max() / 2, statistics.FEWEST_PAIRS)
+    return n_subjects >= max(n_subjects.max() / 2, statistics.FEWEST_PAIRS)
 
 
-def _summary(name: str, stage: str, values: Floats) -> pd.DataFrame:
-    kept = _covered(values)
-    quartiles = pd.DataFrame(values[:, kept]).quantile([0.5, 0.25, 0.75]).to_numpy()
-    columns = (name, stage, TIME_S[kept], np.isfinite(values[:, kept]).sum(axis=0), *quartiles)
+def _summary(measure: str, stage: str, own: StageCourses) -> pd.DataFrame:
+    shown = own.measured if own.change is None else own.change
+    n_subjects = np.isfinite(shown).sum(axis=0)
+    kept = _covered(n_subjects)
+    if not kept.any():
+        return pd.DataFrame(columns=_COURSE_COLUMNS)
+
+    def quartiles(values: Floats) -> Floats:
+        shares = list(_QUANTILES.values())
+        if measure == PHASE:
+            return circular.quantiles(values[:, kept], shares)
+        return np.nanquantile(values[:, kept], shares, axis=0)
+
+    columns = (
+        *(measure, stage, TIME_S[kept], n_subjects[kept], *quartiles(shown)),
+        *(own.reference, *quartiles(own.measured)),
+    )
     return pd.DataFrame(dict(zip(_COURSE_COLUMNS, columns, strict=True)))
 
 
-class _Period(NamedTuple):
-    start_s: float
-    end_s: float
-    smallest_p: float
-
-
-def _differing(name: str, first: Floats, second: Floats) -> list[_Period]:
-    differences = np.angle(np.exp(1j * (second - first))) if name == PHASE else second - first
-    kept = _covered(differences)
-    if np.isfinite(differences).any():
-        p_values = [
-            statistics.wilcoxon_p(column) if own else np.nan
-            for column, own in zip(differences.T, kept, strict=True)
-        ]
+def _differing(
+    first: StageCourses, second: StageCourses, *, angles: bool
+) -> list[dict[str, object]]:
+    """Changes are compared only with changes; otherwise both stages are taken as measured."""
+    if first.change is None or second.change is None:
+        reference = NO_REFERENCE
+        values = np.stack([first.measured.T, second.measured.T], axis=-1)
     else:
-        p_values = [statistics.mann_whitney_p(a, b) for a, b in zip(first.T, second.T, strict=True)]
-    tested = np.where((TIME_S > REFERENCE_S) | (name in AS_MEASURED), p_values, np.nan)
+        reference = BEFORE_ONSET
+        values = np.stack([first.change.T, second.change.T], axis=-1)
+    instants = [statistics.TwoStages(own, angles=angles) for own in values]
+    n_subjects = np.array([instant.used.sum() for instant in instants])
+    p_values = [
+        instant.test().p_value if covered else np.nan
+        for instant, covered in zip(instants, _covered(n_subjects), strict=True)
+    ]
     # Neighbouring instants are far from independent, which Holm's method would punish.
-    adjusted = statistics.corrected(tested, "fdr")
+    adjusted = statistics.corrected(np.array(p_values), "fdr")
     return [
-        _Period(TIME_S[a], TIME_S[b - 1], adjusted[a:b].min()) for a, b in runs(adjusted < 0.05)
+        {
+            "start_s": TIME_S[a],
+            "end_s": TIME_S[b - 1],
+            "smallest_p_corrected": adjusted[a:b].min(),
+            "reference": reference,
+            "n_subjects": n_subjects[a:b].min(),
+            "n_set_aside": max(instant.set_aside.sum() for instant in instants[a:b]),
+        }
+        for a, b in runs(adjusted < statistics.LEVEL)
     ]

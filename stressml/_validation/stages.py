@@ -1,20 +1,22 @@
 """Describing and testing each feature between stages, with subjects as the unit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stressml._learning import metrics, statistics
-from stressml._types.arrays import Floats, Mask
+from stressml._learning import circular, metrics, statistics
+from stressml._types.arrays import Floats, Labels, Mask
 from stressml._types.classes import order_classes
 from stressml._types.courses import Course
 from stressml._types.errors import InputError, counted, listing
 from stressml._types.feature_table import FeatureTable
 from stressml._types.notes import Notes
+from stressml._types.scores import Estimate
 from stressml._types.settings import Settings
 from stressml._validation import courses
 from stressml._validation.dataset import note_unequal_lengths
@@ -28,6 +30,12 @@ class Stages:
     target: str
     names: tuple[str, ...]
     n_subjects: int
+    n_tested: int
+    """The subjects in at least one test between two stages."""
+    set_aside: tuple[str, ...]
+    """The subjects whom at least one such test could not use."""
+    incomplete: tuple[str, ...]
+    """The subjects whom at least one of Friedman's tests could not use."""
     n_windows: int
     tables: dict[str, pd.DataFrame]
 
@@ -39,7 +47,21 @@ class Stages:
             "features": list(self.table.features),
             "target": self.target,
             "stages": list(self.names),
+            "n_tested": self.n_tested,
+            "set_aside": list(self.set_aside),
         }
+
+
+class _Feature(NamedTuple):
+    name: str
+    values: Floats
+    """A row per subject and a column per stage."""
+    angles: bool
+
+    @property
+    def incomplete(self) -> Mask:
+        known = np.isfinite(self.values)
+        return np.asarray(known.any(axis=1) & ~known.all(axis=1))
 
 
 def staged_rows(table: FeatureTable, target: str, notes: Notes) -> Mask:
@@ -66,76 +88,111 @@ def compare_stages(
         raise InputError("a feature is called stage, as the result's stages are. Rename it.")
     rows = table.frame.loc[kept, ["subject", *features]].assign(stage=table.labels(target)[kept])
     stages = order_classes(rows["stage"])
-    people = rows.groupby(["subject", "stage"])[features].mean().reset_index()
+    people = _subject_means(rows, features, table.angles)
     pivoted = people.pivot(index="subject", columns="stage")
-    wide = {name: pivoted[name][list(stages)].to_numpy(float) for name in features}
+    subjects = pivoted.index.to_numpy(object)
+    wide = [
+        _Feature(name, pivoted[name][list(stages)].to_numpy(float), name in table.angles)
+        for name in features
+    ]
+    pairs = {
+        (feature.name, stages[a], stages[b]): statistics.TwoStages(
+            feature.values[:, [a, b]], angles=feature.angles
+        )
+        for feature in wide
+        for a, b in combinations(range(len(stages)), 2)
+    }
     tables = {
         "stages": _describe(wide, stages),
-        "tests": _corrected(_test_pairs(wide, stages, settings.seed), settings),
+        "tests": _test_pairs(pairs, subjects, settings),
         "subjects": people,
     }
+    incomplete: tuple[str, ...] = ()
     if len(stages) > 2:
-        tables["friedman"] = _corrected(_friedman(wide), settings)
+        tables["friedman"] = _friedman(wide, subjects, settings)
+        incomplete = tuple(subjects[np.any([feature.incomplete for feature in wide], axis=0)])
     by_measure = courses.by_measure(measured, stages)
     tables["time_courses"] = courses.summary_table(by_measure)
     tables["significant"] = courses.significant_table(by_measure)
+    tables["references"] = courses.reference_table(by_measure)
     return Stages(
         table=table,
         target=target,
         names=stages,
-        n_subjects=len(pivoted),
+        n_subjects=len(subjects),
+        n_tested=int(np.any([pair.used for pair in pairs.values()], axis=0).sum()),
+        set_aside=tuple(subjects[np.any([pair.set_aside for pair in pairs.values()], axis=0)]),
+        incomplete=incomplete,
         n_windows=len(rows),
         tables=tables,
     )
 
 
-def _describe(wide: dict[str, Floats], stages: Sequence[str]) -> pd.DataFrame:
+def _subject_means(rows: pd.DataFrame, features: list[str], angles: frozenset[str]) -> pd.DataFrame:
+    groups = rows.groupby(["subject", "stage"])
+    means = groups[features].mean()
+    for name in angles.intersection(features):
+        means[name] = groups[name].agg(lambda own: float(circular.mean(own.to_numpy(float))))
+    return means.reset_index()
+
+
+def _describe(wide: Sequence[_Feature], stages: Sequence[str]) -> pd.DataFrame:
     rows = [
-        (name, stage, np.isfinite(column).sum(), *statistics.median_and_mad(column))
-        for name, values in wide.items()
+        (name, stage, np.isfinite(column).sum(), *statistics.median_and_mad(column, angles=angles))
+        for name, values, angles in wide
         for stage, column in zip(stages, values.T, strict=True)
     ]
     return pd.DataFrame(rows, columns=["feature", "stage", "n_subjects", "median", "mad"])
 
 
-def _test_pairs(wide: dict[str, Floats], stages: Sequence[str], seed: int) -> pd.DataFrame:
-    draws = metrics.resample_subjects(len(next(iter(wide.values()))), seed)
-    rows = [
-        {"feature": name, "first": stages[a], "second": stages[b]}
-        | _test_pair(values[:, [a, b]], draws)
-        for name, values in wide.items()
-        for a, b in combinations(range(len(stages)), 2)
-    ]
-    return pd.DataFrame(rows)
+def _test_pairs(
+    pairs: dict[tuple[str, str, str], statistics.TwoStages], subjects: Labels, settings: Settings
+) -> pd.DataFrame:
+    """``pairs`` is by feature, first stage and second stage."""
+    draws_of = cache(partial(metrics.resample_subjects, seed=settings.seed))
+    tests = []
+    details = []
+    for (feature, first, second), pair in pairs.items():
+        area = _area(pair.ordered, draws_of)
+        outcome = pair.test()
+        tests.append(
+            {
+                "feature": feature,
+                "first": first,
+                "second": second,
+                "test": pair.name,
+                "n_subjects": int(pair.used.sum()),
+                "median_difference": pair.median_difference(),
+                "auc": area.value,
+                "auc_low": area.low,
+                "auc_high": area.high,
+                "p_value": outcome.p_value,
+            }
+        )
+        details.append(
+            {"z": outcome.z, "n_paired": int(pair.paired.sum())} | _named(subjects[pair.set_aside])
+        )
+    return _corrected(pd.DataFrame(tests), settings).join(pd.DataFrame(details))
 
 
-def _test_pair(values: Floats, draws: Floats) -> dict[str, object]:
+def _area(values: Floats, draws_of: Callable[[int], Floats]) -> Estimate:
     """``values`` has a row per subject, and a column for each of the two stages."""
-    first, second = values.T
+    if not len(values):
+        return Estimate(np.nan, np.nan, np.nan)
     known = np.isfinite(values)
-    paired = known.all(axis=1)
     subjects, side = np.nonzero(known)
-    area = metrics.interval(metrics.auc(side == 1, values[known], subjects, draws))
-    if paired.any():
-        test = "Wilcoxon"
-        p_value = statistics.wilcoxon_p(second - first)
-    else:
-        test = "Mann-Whitney" if known.any(axis=0).all() else ""
-        p_value = statistics.mann_whitney_p(first, second)
-    return {
-        "test": test,
-        "n_subjects": int(paired.sum() or known.sum()),
-        "median_difference": statistics.median_and_mad(second - first)[0],
-        "auc": area.value,
-        "auc_low": area.low,
-        "auc_high": area.high,
-        "p_value": p_value,
-    }
+    return metrics.interval(metrics.auc(side == 1, values[known], subjects, draws_of(len(values))))
 
 
-def _friedman(wide: dict[str, Floats]) -> pd.DataFrame:
-    rows = [(name, *statistics.friedman(values)) for name, values in wide.items()]
-    return pd.DataFrame(rows, columns=["feature", "n_subjects", "statistic", "p_value"])
+def _friedman(wide: Sequence[_Feature], subjects: Labels, settings: Settings) -> pd.DataFrame:
+    rows = [(name, *statistics.friedman(values, angles=angles)) for name, values, angles in wide]
+    tests = pd.DataFrame(rows, columns=["feature", "n_subjects", "statistic", "p_value"])
+    details = pd.DataFrame([_named(subjects[feature.incomplete]) for feature in wide])
+    return _corrected(tests, settings).join(details)
+
+
+def _named(set_aside: Labels) -> dict[str, object]:
+    return {"n_set_aside": len(set_aside), "set_aside": "; ".join(set_aside)}
 
 
 def _corrected(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
