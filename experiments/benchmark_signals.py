@@ -1,20 +1,25 @@
-"""Beat detection, beat cleaning and ECG-derived respiration against references."""
+"""Beat detection, beat cleaning, ECG-derived respiration and AR peaks against references."""
 
 from common import DATA, run_parts  # isort: skip
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import wfdb
 from wfdb.processing import compare_annotations
 
 import stressml
 from stressml import signals
+from stressml.signals._beats.simulate import draw_ecg
+from stressml.signals._breathing.beat_noise import find_rhythm
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 ECTOPIC_SYMBOLS = list("AaJSV")
 RATE_HZ = 360
+MINUTE_S = np.arange(0, 60, 0.25)
 
 
 class Record(NamedTuple):
@@ -83,22 +88,148 @@ def cleaning() -> None:
     print(f"gudb, healthy adults: {lost.mean():.2%} of {len(lost)} intervals left out")
 
 
+class Breaths(NamedTuple):
+    source: str
+    recording: stressml.Recording
+    per_minute: np.ndarray
+    """The reference rate in each 60 s window."""
+
+
+def marked_rates(breaths_s: np.ndarray) -> np.ndarray:
+    """The rate of the median marked breath, in each of eight minutes."""
+    minutes = [breaths_s[breaths_s // 60 == minute] for minute in range(8)]
+    return np.array([60 / np.median(np.diff(m)) if len(m) > 2 else np.nan for m in minutes])
+
+
+def measured_rates(recording: stressml.Recording, **options: object) -> np.ndarray:
+    table = stressml.extract_features(recording, window_s=60, feature_set="resp_rate_hz", **options)
+    return 60 * table["resp_rate_hz"].to_numpy()
+
+
+def breathing_references() -> Iterator[Breaths]:
+    for path in sorted((DATA / "bidmc").glob("*_Signals.csv.gz")):
+        ecg = pd.read_csv(path, skipinitialspace=True)["II"].to_numpy()
+        marks = pd.read_csv(str(path).replace("Signals.csv.gz", "Breaths.csv")).iloc[:, 0]
+        rates = marked_rates(marks.dropna().to_numpy(float) / 125)
+        yield Breaths("bidmc", stressml.Recording.from_ecg(ecg, 125), rates)
+    for path in sorted((DATA / "capnobase").glob("*_signal.csv.gz")):
+        ecg = pd.read_csv(path)["ecg_y"].to_numpy()
+        labels = pd.read_csv(str(path).replace("signal.csv.gz", "labels.csv"))
+        rates = marked_rates(np.array(labels["co2_startexp_x"][0].split(), float) / 300)
+        yield Breaths("capnobase", stressml.Recording.from_ecg(ecg, 300), rates)
+    for name in ("drivedb/drive17b.hea", "devices/03700181.hea"):
+        recording = stressml.read_recording(DATA / name)
+        yield Breaths(name, recording, measured_rates(recording, resp_source="belt"))
+
+
 def respiration() -> None:
-    for record in ("drivedb/drive17b.hea", "devices/03700181.hea"):
-        belt, derived = (
-            60
-            * stressml.extract_features(
-                DATA / record, window_s=60, feature_set="resp_rate_hz", resp_source=source
-            )["resp_rate_hz"]
-            for source in ("belt", "ecg")
-        )
-        error = (derived - belt).abs().dropna()
+    rows = []
+    for source, recording, reference in breathing_references():
+        for method in ("hernando2016", "hernando2015"):
+            for corrected in (True, False):
+                derived = measured_rates(
+                    recording,
+                    resp_source="ecg",
+                    resp_method=method,
+                    resp_noise_correction=corrected,
+                )
+                rows += [
+                    (method, source, corrected, rate, abs(rate - truth))
+                    for rate, truth in zip(derived, reference, strict=True)
+                ]
+    table = pd.DataFrame(rows, columns=["method", "source", "corrected", "rate", "error"])
+    summary = table.groupby(["method", "source", "corrected"]).agg(
+        windows=("rate", "size"),
+        with_rate=("rate", "count"),
+        with_both=("error", "count"),
+        median=("error", "median"),
+        mean=("error", "mean"),
+        largest=("error", "max"),
+    )
+    print(
+        f"ECG-derived rate in 60 s windows; errors in breaths/min\n{summary.round(2).to_string()}"
+    )
+
+
+def no_breathing() -> None:
+    """Simulated ECGs of 200 minutes, with white noise of 2 % of the R wave and no breathing."""
+    rng = np.random.default_rng(1)
+    duration_s = 12_000
+    rows = []
+    for bpm in (40, 50, 60, 70, 80, 100, 120, 140):
+        beats_s = np.cumsum(rng.normal(60 / bpm, 1.8 / bpm, duration_s * bpm // 60))
+        ecg = draw_ecg(beats_s, np.ones(len(beats_s)), duration_s, 250)
+        recording = stressml.Recording.from_ecg(ecg + rng.normal(0, 0.02, len(ecg)), 250)
+        for window_s, corrected in ((60, False), (60, True), (300, True)):
+            table = stressml.extract_features(
+                recording,
+                window_s=window_s,
+                feature_set="respiration",
+                resp_noise_correction=corrected,
+            )
+            rows.append(
+                {
+                    "corrected": corrected,
+                    "window_s": window_s,
+                    "bpm": bpm,
+                    "with_rate_pct": 100 * table["resp_rate_hz"].notna().mean(),
+                    "peakness_pct": table["resp_peakness_pct"].median(),
+                    "peakness_sd": table["resp_peakness_pct"].std(),
+                    "accepted_pct": table["resp_accepted_pct"].mean(),
+                    "centroid_hz": table["resp_centroid_hz"].median(),
+                }
+            )
+    summary = pd.DataFrame(rows).set_index(["corrected", "window_s", "bpm"]).sort_index()
+    print(f"simulated ECGs with no breathing\n{summary.round(2).to_string()}")
+
+
+def noise_levels() -> None:
+    """The constants of `signals/_breathing/beat_noise.py`, from minutes of simulated noise."""
+    rng = np.random.default_rng(0)
+    for bpm in (30, 35, 40, 45, 50, 55, 60, 70, 80, 90, 100, 120, 140, 180):
+        peakness = []
+        evidence = []
+        for _ in range(4000):
+            beats_s = np.cumsum(rng.normal(60 / bpm, 1.8 / bpm, 2 * bpm)) - 30
+            beats = signals.Beats.from_times(beats_s).between(0, 60)
+            beats = replace(beats, qrs_shape=rng.normal(size=(len(beats), 3)))
+            noise = signals.derive_respiration(beats, MINUTE_S)
+            found = signals.breathing_rate(noise)
+            peakness.append(np.median(found.peakness_pct) / 100)
+            rhythm = find_rhythm(noise, beats.time_s, found.time_s)
+            evidence.append(rhythm.evidence[0] if np.isfinite(found.rate_hz).any() else 0)
         print(
-            f"{record}: {len(error)} of {len(belt)} windows have both rates ({belt.count()} belt, "
-            f"{derived.count()} ECG); error in breaths/min: median {error.median():.2f}, mean "
-            f"{error.mean():.2f}, largest {error.max():.2f}"
+            f"{bpm} bpm: median peakness {np.median(peakness):.3f}; an evidence of "
+            f"{np.quantile(evidence, 0.995):.1f} leaves a rate in 1 minute of 200"
         )
+
+
+def ar_peaks() -> None:
+    """How often the covariance spectra's peak correction acts, and what it does to LF."""
+    for study in ("eegmat", "gudb"):
+        corrected, fitted = (
+            stressml.extract_features(
+                DATA / study / "study.csv",
+                window_s=60,
+                step_s=30,
+                feature_set="spectral",
+                ar_peak_correction=correction,
+            ).dropna(subset="welch_lf_ms2")
+            for correction in (True, False)
+        )
+        for method in ("covariance", "modified_covariance"):
+            name = f"ar_{method}_lf_ms2"
+            acted = corrected[name] != fitted[name]
+            with_it, without = (
+                (np.abs(np.log2(table[name] / table["welch_lf_ms2"])[acted]) > 1).sum()
+                for table in (corrected, fitted)
+            )
+            print(
+                f"{study}, {method}: acts in {acted.sum()} of {len(acted)} windows; LF is over "
+                f"twice or under half Welch's in {with_it} of those, and in {without} without it"
+            )
 
 
 if __name__ == "__main__":
-    run_parts({"detection": detection, "cleaning": cleaning, "respiration": respiration})
+    parts = (detection, cleaning, respiration, no_breathing, noise_levels, ar_peaks)
+    run_parts({part.__name__: part for part in parts})

@@ -1,11 +1,15 @@
-"""The partial-spectrum simulation of Widjaja et al. (2013).
+"""The partial-spectrum simulation of Widjaja et al. (2013), and the spectra's chance level.
 
 The paper shows its signals only as pictures, so these are our own of the same kind: x1 has two
 AM-FM components and x2 has one, or a second that crosses x1's. Removing x2 from the spectrum of
 x1 + x2 + noise should leave the spectrum of x1.
 """
 
+from common import run_parts  # isort: skip
+
 import numpy as np
+import pandas as pd
+from separation_studies import rest_periods
 
 from stressml import signals
 
@@ -36,5 +40,33 @@ def distance(crossing: bool) -> float:
     return float(np.abs(partial - true).sum() / np.abs(true).sum())
 
 
-if __name__ == "__main__":
+def simulation() -> None:
     print(f"separate components: {distance(False):.2f}\ncrossing components: {distance(True):.2f}")
+
+
+def chance() -> None:
+    """Each drive's tachogram at rest, with its own breathing and with every other drive's."""
+    periods = rest_periods()
+    rows = []
+    for minutes in (2, 6):
+        part = slice(minutes * 60 * 4)
+        for own, (tachogram, _) in periods.items():
+            for other, (_, breath) in periods.items():
+                spectra = signals.cross_spectra(tachogram[part], breath[part])
+                courses = spectra.time_courses(signals.breathing_rate(breath[part]))
+                mean = pd.DataFrame(courses).mean()
+                rows.append(
+                    {
+                        "minutes": minutes,
+                        "breathing": "own" if own == other else "another's",
+                        "coherence": mean["coherence"],
+                        "related LF": mean["related_lf_ms2"] / mean["whole_lf_ms2"],
+                        "related HF": mean["related_hf_ms2"] / mean["whole_hf_ms2"],
+                    }
+                )
+    table = pd.DataFrame(rows).groupby(["minutes", "breathing"]).quantile([0.05, 0.5, 0.95])
+    print(f"{len(periods)} drives; quantiles over the pairs\n{table.round(2)}")
+
+
+if __name__ == "__main__":
+    run_parts({"simulation": simulation, "chance": chance})

@@ -114,8 +114,25 @@ def overfitting(periods: dict[str, tuple[np.ndarray, np.ndarray]]) -> pd.DataFra
     )
 
 
+def empty_mspca(periods: dict[str, tuple[np.ndarray, np.ndarray]]) -> pd.Series:
+    """How often MSPCA finds no respiratory component."""
+    whole = [signals.separate(*pair, method="mspca").respiratory for pair in periods.values()]
+    parts = [
+        signals.separate(tachogram[part], breath[part], method="mspca").respiratory
+        for tachogram, breath in periods.values()
+        for part in np.split(np.arange(SAMPLES), 3)
+    ]
+    return pd.Series(
+        {
+            length: f"{sum(not component.any() for component in found)} of {len(found)}"
+            for length, found in (("6 minutes", whole), ("2 minutes", parts))
+        }
+    )
+
+
 if __name__ == "__main__":
     rests = rest_periods()
     print(f"{len(rests)} drives. Medians; squared errors are in ms⁴.")
     for study in (simulation, stability, overfitting):
         print(f"\n{study.__name__}\n{study(rests).round(3)}")
+    print(f"\nMSPCA is empty in\n{empty_mspca(rests).to_string()}")

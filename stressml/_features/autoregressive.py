@@ -15,7 +15,9 @@ def _spectrum(method: str, window: Window) -> HasPower:
     order = window.settings.ar_order
     if order and order > len(tachogram) // 3:
         raise Unavailable(f"too short for an AR order of {order}")
-    return signals.ar_spectrum(tachogram, method=method, order=order)
+    return signals.ar_spectrum(
+        tachogram, method=method, order=order, peak_correction=window.settings.ar_peak_correction
+    )
 
 
 FAMILY = Family(
@@ -25,7 +27,11 @@ FAMILY = Family(
     "up to 40; `--ar-order 36` fixes it as in Aimie-Salleh et al. (2019). Band powers are "
     "integrated in closed form from the poles, and the spectrum is scaled to the variance. The "
     "two covariance methods cannot judge the damping of an oscillation that outlasts the window, "
-    "so such a peak is given the power that the signal has at its frequency.",
+    "so such a peak is given the power that the signal has at its frequency.\n\n"
+    "That rule is no part of the published methods. It acts on the covariance spectrum in 28 % of "
+    "eegmat's 60 s windows and 3 % of gudb's, and on the modified covariance spectrum in 22 % and "
+    "1 % (`python experiments/benchmark_signals.py ar_peaks`). `--no-ar-peak-correction` turns it "
+    "off.",
     tuple(
         band_group(
             f"ar_{method}", method.replace("_", " ").capitalize(), partial(_spectrum, method)

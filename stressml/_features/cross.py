@@ -76,7 +76,12 @@ FAMILY = Family(
     "of tachogram and respiration, γ² of the tachogram's spectrum is related to respiration and "
     "1 − γ² is unrelated. Coherence and phase are read within 0.02 Hz of the breathing rate. LF "
     "values leave out the instants when breathing lies in LF. The phase's offset depends on the "
-    "polarity of the belt or lead, so compare it only within a recording set-up.",
+    "polarity of the belt or lead, so compare it only within a recording set-up.\n\n"
+    "**Chance is far from zero**, because the smoothing averages few independent values. In two "
+    "minutes of rest on drivedb, another driver's breathing gives a median coherence of 0.67, and "
+    "31 % of LF and 40 % of HF count as related to it. One such pair in twenty exceeds 0.80, 47 % "
+    "and 54 %. A longer window hardly lowers the medians. Read values against these levels; "
+    "[the papers' page](../docs/papers.md#partial-spectra-widjaja-et-al-2013) has the experiment.",
     (
         Group(
             (

@@ -100,14 +100,18 @@ FAMILY = Family(
     "does too, and takes HF as the breathing rate ± 0.05 Hz. No band reaches above half the mean "
     "heart rate. The 256 s lag window is cut off by a shorter window's ends, which widens peaks "
     "and keeps their power. A slow breather's values are empty, and a model fills them in from "
-    "its training subjects; `slow_breathing_pct` tells it so.",
+    "its training subjects; `slow_breathing_pct`, which is in the sets `expurgated` and `guided`, "
+    "tells it so.\n\n"
+    "`classic_vlf_bpm2` departs from the paper. The paper's VLF is the power of the mean heart "
+    "rate with its mean kept, so it mostly follows the square of heart rate. Here the window's "
+    "mean is taken off, and only the swings count. The two cannot be compared.",
     (
         Group(
             (
                 Feature(
                     "classic_vlf_bpm2",
                     "1/min²",
-                    "Mean power of the mean heart rate's swings",
+                    "Mean power of the mean heart rate's swings about its mean",
                     shortest_s=120,
                     log_floor=0.001,
                 ),

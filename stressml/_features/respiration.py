@@ -6,7 +6,7 @@ from stressml._features.declare import RESPIRATION, Family, Feature, Group, Valu
 from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
-NO_RATE = "no breathing spectrum is peaked enough, as in speech"
+NO_RATE = "no breathing spectrum is peaked enough, as in speech or noise"
 
 
 def _measure(window: Window) -> Values:
@@ -31,7 +31,14 @@ FAMILY = Family(
     "peak of the mean of those of the five nearest spectra whose peakness is at least 65 %. "
     "`--resp-method hernando2015` uses 40 s, more overlap, and a search near the last rate. "
     "Without a belt, respiration is derived from the QRS complexes' slopes and height, and the "
-    "column `resp_source` says `ecg`.",
+    "column `resp_source` says `ecg`.\n\n"
+    "An ECG samples breathing once per beat, so at a slow heart rate its noise is narrow and looks "
+    "like a peak. From an ECG, a spectrum therefore counts only if the minute around it also has a "
+    "rhythm that noise seldom gives at that heart rate. The peakness reported is rescaled, so that "
+    "noise has a median of about 40 % at every heart rate; the 65 % rule applies before that. "
+    "`--no-resp-noise-correction` turns both off. Belts are not affected.\n\n"
+    "Two traces of heart rate remain where an ECG shows little breathing. Peakness scatters more "
+    "at a slow heart rate, and `resp_centroid_hz` rises with heart rate.",
     (
         Group(
             (

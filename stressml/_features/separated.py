@@ -44,7 +44,14 @@ FAMILY = Family(
     "(default), `armax`, `lms`, `mspca` or `ica`. OSP's 61 columns overfit a short window; "
     "`--separation-order auto` chooses the number of lags of OSP and ARMAX by how well they "
     "predict held-out quarters of the window. Spectra are Welch's, from eight half-overlapping "
-    "Hamming sections. Those are 27 s long in a 2-minute window, and LF needs no less.",
+    "Hamming sections. Those are 27 s long in a 2-minute window, and LF needs no less.\n\n"
+    "`mspca` departs from the paper, which names no scaling. Each wavelet level of both signals is "
+    "standardised, so that their units do not decide. The 90 % rule then needs a correlation of "
+    "0.8 at zero lag, which is rare: at rest on drivedb, the respiratory component is empty in 27 "
+    "of 36 two-minute windows, and in all 12 of six minutes. The residual is then the tachogram."
+    "\n\n"
+    "The set `original_resp` is the paper's fourth classifier: the tachogram's six features with "
+    "the three of respiration itself.",
     (
         _group("original", "Tachogram", lambda w: w.tachogram.rr_ms, names=_ALL, signal=BEATS),
         _group(

@@ -16,7 +16,7 @@ from stressml import signals
 from stressml._features.prepared import Prepared
 from stressml._features.unavailable import Unavailable
 from stressml._types.arrays import Floats
-from stressml._types.beats import Beats
+from stressml._types.beats import NORMAL, Beats
 from stressml._types.settings import Settings
 from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, resample, spline
 from stressml.signals._breathing.respiration import Breathing
@@ -135,7 +135,12 @@ class Window:
         """The breathing rate, with times counted from the window's start."""
         time_s = self.start_s + np.arange(round(self.duration_s * RATE_HZ)) / RATE_HZ
         respiration = self._respiration_at(time_s)
-        return signals.breathing_rate(respiration, method=self.settings.resp_method)
+        beats_s = None
+        if self._belt is None and self.settings.resp_noise_correction:
+            beats_s = self.beats.time_s[self.beats.code == NORMAL] - self.start_s
+        return signals.breathing_rate(
+            respiration, method=self.settings.resp_method, beats_s=beats_s
+        )
 
     @property
     def paired_breathing(self) -> Breathing:

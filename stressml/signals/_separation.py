@@ -55,7 +55,8 @@ def separate(
     respiration
         Respiration, in any unit.
     method
-        ``osp``, ``armax``, ``lms``, ``mspca`` or ``ica``.
+        ``osp``, ``armax``, ``lms``, ``mspca`` or ``ica``. Unlike the paper's, ``mspca``
+        standardises each wavelet level, and on real data it mostly finds no component.
     order
         The number of lags of OSP and ARMAX, in samples. With ``auto`` it is the number, from 0 to
         12, that best predicts held-out quarters of the signal; this curbs OSP's overfitting of

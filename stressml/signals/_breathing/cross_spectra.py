@@ -84,7 +84,8 @@ def cross_spectra(
     """Coherence, phase and partial spectra up to 1 Hz, resolved to 10.5 s and 0.039 Hz.
 
     The kernel does not rule out small negative values of a spectrum or a coherence just above 1;
-    both are clipped. The two partial spectra sum to the whole.
+    both are clipped. The two partial spectra sum to the whole. Unrelated signals have a
+    coherence of about 0.65, not 0, so about a third of the power is "related" by chance.
 
     Parameters
     ----------

@@ -21,6 +21,7 @@ from stressml._types.arrays import Floats, Ints, Mask, compiled
 from stressml._types.beats import NORMAL, Beats
 from stressml._types.errors import InputError, unknown
 from stressml.signals._beats.tachogram import RATE_HZ, resample, spline
+from stressml.signals._breathing import beat_noise
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import as_vector, is_constant
 from stressml.signals._spectra.periodograms import Band
@@ -46,7 +47,6 @@ _RESOLUTION_HZ = 0.0025
 _FREQUENCY_HZ = np.arange(0.08, 0.8001, _RESOLUTION_HZ)
 _REACH = round(0.1 / _RESOLUTION_HZ)
 _PEAKED = 0.65
-_LONGEST_HOLE_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,17 @@ class Breathing:
     """NaN where no nearby spectrum is peaked enough, as in speech."""
     peakness_pct: Floats
     accepted: Mask
+    """Peaked enough. From an ECG, also more rhythmic than noise."""
     centroid_hz: Floats
     """The spectrum's centre of mass, which exists in speech too."""
 
 
 def breathing_rate(
-    respiration: ArrayLike, rate_hz: float = RATE_HZ, *, method: str = "hernando2016"
+    respiration: ArrayLike,
+    rate_hz: float = RATE_HZ,
+    *,
+    method: str = "hernando2016",
+    beats_s: ArrayLike | None = None,
 ) -> Breathing:
     """Follow the breathing rate of a belt or of ECG-derived respiration. NaN marks dropouts.
 
@@ -77,6 +82,10 @@ def breathing_rate(
         The sampling rate, in Hz.
     method
         ``hernando2016`` or ``hernando2015``.
+    beats_s
+        For the result of ``derive_respiration``: the times of the normal beats, in s from the
+        first sample. Spectra are then judged against what noise gives at that heart rate. Without
+        them, noise often passes for breathing below 80 bpm.
 
     Returns
     -------
@@ -106,17 +115,34 @@ def breathing_rate(
     offsets_s = np.arange(0, span_s - _PIECE_S + 1, _PIECE_S - overlap_s)
     spectra = _spectra(_band_limited(x), starts_s, offsets_s)
     present = np.isfinite(spectra[:, 0])
+    time_s = starts_s + span_s / 2
+    least = np.full(len(starts_s), _PEAKED)
+    rhythm = None
+    if beats_s is not None:
+        rhythm = beat_noise.find_rhythm(x, _as_beat_times(beats_s), time_s)
+        present &= np.isfinite(rhythm.evidence)
+        least[rhythm.evidence < beat_noise.needed_evidence(len(x) / RATE_HZ)] = np.inf
     peak, peakness = np.full((2, len(starts_s)), np.nan)
-    peak[present], peakness[present] = _track(spectra[present], nearby)
+    peak[present], peakness[present] = _track(spectra[present], least[present], nearby)
+    accepted = peakness >= least
+    if rhythm is not None:
+        peakness = beat_noise.corrected_peakness(peakness, rhythm)
     rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
-    centroid_hz = spectra @ _FREQUENCY_HZ
+    centroid_hz = np.where(present, spectra @ _FREQUENCY_HZ, np.nan)
     return Breathing(
-        time_s=starts_s + span_s / 2,
+        time_s=time_s,
         rate_hz=rates_hz,
         peakness_pct=100 * peakness,
-        accepted=peakness >= _PEAKED,
+        accepted=accepted,
         centroid_hz=centroid_hz,
     )
+
+
+def _as_beat_times(beats_s: ArrayLike) -> Floats:
+    times_s = np.asarray(beats_s, dtype=float)
+    if times_s.ndim != 1 or not (np.isfinite(times_s).all() and np.all(np.diff(times_s) > 0)):
+        raise InputError("beats_s must be one series of increasing times, in s.")
+    return times_s
 
 
 def _band_limited(x: Floats) -> Floats:
@@ -147,18 +173,19 @@ def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
 
 
 @compiled
-def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
-    """The bin of the rate, and the peakness, at each instant."""
+def _track(spectra: Floats, least: Floats, nearby: bool) -> tuple[Floats, Floats]:
+    """The bin of the rate, and the peakness, at each instant. ``least`` is per spectrum."""
     count, bins = spectra.shape
     peak = np.full(count, np.nan)
     peakness = np.empty(count)
     reference = -1
     for k in range(count):
         nearest = spectra[max(k - 2, 0) : k + 3]
-        sum_of_all, _ = _sum_of_peaked(nearest, 0, 0.0)
+        needed = least[max(k - 2, 0) : k + 3]
+        sum_of_all, _ = _sum_of_peaked(nearest, 0, np.zeros(len(nearest)))
         own_peak = int(np.argmax(sum_of_all))
-        average, passed = _sum_of_peaked(nearest, own_peak, _PEAKED)
-        kept, kept_passed = _sum_of_peaked(nearest, max(reference, 0), _PEAKED)
+        average, passed = _sum_of_peaked(nearest, own_peak, needed)
+        kept, kept_passed = _sum_of_peaked(nearest, max(reference, 0), needed)
         if reference >= 0 and kept_passed >= max(passed, 1):
             average = kept
             passed = kept_passed
@@ -173,11 +200,11 @@ def _track(spectra: Floats, nearby: bool) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _sum_of_peaked(spectra: Floats, centre: int, least: float) -> tuple[Floats, int]:
+def _sum_of_peaked(spectra: Floats, centre: int, least: Floats) -> tuple[Floats, int]:
     total = np.zeros(spectra.shape[1])
     passed = 0
-    for spectrum in spectra:
-        if spectrum[max(centre - _REACH, 0) : centre + _REACH + 1].sum() >= least:
+    for k, spectrum in enumerate(spectra):
+        if spectrum[max(centre - _REACH, 0) : centre + _REACH + 1].sum() >= least[k]:
             for i in range(len(total)):
                 total[i] += spectrum[i]
             passed += 1
@@ -212,8 +239,10 @@ def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
     >>> time_s = np.arange(0, 120, 1 / 250)
     >>> height = 1 + 0.1 * np.sin(2 * np.pi * 0.25 * time_s)
     >>> ecg = height * np.exp(-(((time_s % 0.8 - 0.4) / 0.015) ** 2))
-    >>> respiration = derive_respiration(detect_beats(ecg, 250), np.arange(0, 120, 0.25))
-    >>> round(float(np.median(breathing_rate(respiration).rate_hz)), 2)
+    >>> beats = detect_beats(ecg, 250)
+    >>> respiration = derive_respiration(beats, np.arange(0, 120, 0.25))
+    >>> breathing = breathing_rate(respiration, beats_s=beats.time_s)
+    >>> round(float(np.median(breathing.rate_hz)), 2)
     0.25
     """
     if beats.qrs_shape is None:
@@ -238,4 +267,4 @@ def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
     common = series @ (direction if direction[-1] >= 0 else -direction)
     bounds_s = np.concatenate([[min(grid_s[0], time_s[0])], time_s, [max(grid_s[-1], time_s[-1])]])
     hole = np.minimum(np.searchsorted(bounds_s, grid_s, side="right"), len(bounds_s) - 1) - 1
-    return np.where(np.diff(bounds_s)[hole] > _LONGEST_HOLE_S, np.nan, common)
+    return np.where(np.diff(bounds_s)[hole] > beat_noise.LONGEST_HOLE_S, np.nan, common)

@@ -50,7 +50,12 @@ class ARSpectrum:
 
 
 def ar_spectrum(
-    x: ArrayLike, rate_hz: float = RATE_HZ, *, method: str = "burg", order: int | None = None
+    x: ArrayLike,
+    rate_hz: float = RATE_HZ,
+    *,
+    method: str = "burg",
+    order: int | None = None,
+    peak_correction: bool = True,
 ) -> ARSpectrum:
     """Fit an autoregressive spectrum to a signal without its linear trend.
 
@@ -65,6 +70,9 @@ def ar_spectrum(
     order
         The number of lags, in samples. By default Akaike's criterion picks one up to 40, or a third
         of the length.
+    peak_correction
+        For the two covariance methods: give a peak that is sharper than the signal's length can
+        resolve the power that the signal has at its frequency. Otherwise it stays as fitted.
 
     Returns
     -------
@@ -95,7 +103,9 @@ def ar_spectrum(
         poles = _stable_poles(coefficients)
     else:
         coefficients = _by_least_squares(series, method != "covariance", highest, order)
-        poles = _damp_pure_tones(_stable_poles(coefficients), coefficients, series)
+        poles = _stable_poles(coefficients)
+        if peak_correction:
+            poles = _damp_pure_tones(poles, coefficients, series)
     residues = _residues(poles)
     residues *= np.mean(series**2) / residues.sum().real
     return ARSpectrum(coefficients, rate_hz, poles, residues)
