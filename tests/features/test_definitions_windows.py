@@ -1,0 +1,106 @@
+"""The limits of a window's quality, holes and length, each from both sides."""
+
+import numpy as np
+import pytest
+
+from stressml import Recording, Settings
+from stressml._features.compute import measure_window, open_window
+from stressml._features.prepared import Prepared
+from stressml._types.beats import ARTEFACT
+from stressml.signals import Beats
+from tests.features.test_definitions import apen, check, features, rhythm
+from tests.helpers import tone, two_tones
+
+
+def quality(beats, second_opinion_s=None, clean=True):
+    duration_s = beats.time_s[-1]
+    prepared = Prepared(beats, duration_s, second_opinion_s=second_opinion_s)
+    return measure_window(open_window(prepared, 0, duration_s, Settings(clean=clean)), [])[
+        "quality"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("percent", "verdict"), [(90.5, "good"), (89.5, "fair"), (60.5, "fair"), (59.5, "unusable")]
+)
+def test_coverage_is_good_from_90_percent_and_usable_from_60(percent, verdict):
+    rr_ms = np.full(1000, 800.0)
+    rr_ms[100 : 1100 - round(10 * percent)] = np.nan
+    assert features(rr_ms, "mean_rr_ms")["quality"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("percent", "verdict"), [(4.5, "good"), (5.5, "fair"), (24.5, "fair"), (25.5, "unusable")]
+)
+def test_corrections_are_good_up_to_5_percent_and_usable_up_to_25(percent, verdict):
+    beats = Beats.from_intervals([800] * 200)
+    beats.code[10 : 10 + round(2 * percent)] = ARTEFACT
+    assert quality(beats) == verdict
+
+
+@pytest.mark.parametrize(
+    ("percent", "verdict"), [(95.5, "good"), (94.5, "fair"), (80.5, "fair"), (79.5, "unusable")]
+)
+def test_agreement_is_good_from_95_percent_and_usable_from_80(percent, verdict):
+    beats = Beats.from_intervals([800] * 199)
+    assert quality(beats, beats.time_s[: round(2 * percent)]) == verdict
+
+
+@pytest.mark.parametrize(("apart_s", "verdict"), [(0.095, "good"), (0.105, "unusable")])
+def test_detectors_agree_on_a_beat_within_100_ms(apart_s, verdict):
+    beats = Beats.from_intervals([800] * 199)
+    assert quality(beats, beats.time_s + apart_s) == verdict
+
+
+@pytest.mark.parametrize(("step_ms", "verdict"), [(296, "good"), (304, "unusable")])
+def test_successive_differences_have_an_sd_under_30_percent_of_the_interval(step_ms, verdict):
+    beats = Beats.from_intervals([1000 - step_ms / 2, 1000 + step_ms / 2] * 50)
+    assert quality(beats, clean=False) == verdict
+
+
+@pytest.mark.parametrize(("count", "verdict"), [(4, "unusable"), (5, "good")])
+def test_a_usable_window_has_five_intervals(count, verdict):
+    assert quality(Beats.from_intervals([800] * count)) == verdict
+
+
+def with_hole(before_ms, hole_s, after_ms):
+    beats = Beats.from_intervals([*before_ms, 1000 * hole_s, *after_ms])
+    beats.rr_ms[len(before_ms) + 1] = np.nan
+    return Recording.from_beats(beats)
+
+
+@pytest.mark.parametrize(("hole_s", "bridged"), [(5.9, True), (6.1, False)])
+def test_a_hole_is_bridged_up_to_6_s(hole_s, bridged):
+    """Neither side lasts the minute that a spectrum needs."""
+    row = features(with_hole(two_tones(45), hole_s, two_tones(45)), "welch_lf_ms2")
+    assert np.isfinite(row["welch_lf_ms2"]) == bridged
+
+
+def test_the_parts_of_a_split_window_weigh_by_their_length():
+    short, long = rhythm(80), rhythm(240, seed=1)
+    expected = np.average([apen(short), apen(long)], weights=[short.sum(), long.sum()])
+    check(with_hole(short, 20, long), {"apen": expected}, rel=0.005)
+
+
+@pytest.mark.parametrize(("span_s", "count"), [(625, 1), (635, 2), (910, 3)])
+def test_a_window_over_10_and_a_half_minutes_is_cut_into_parts_of_about_5(span_s, count):
+    rr_ms = rhythm(span_s)
+    ends_ms = np.cumsum(rr_ms)
+    first, last = (t * count / ends_ms[-1] for t in (ends_ms - rr_ms, ends_ms))
+    parts = [rr_ms[(first > k - 1e-9) & (last < k + 1 + 1e-9)] for k in range(count)]
+    check(rr_ms, {"apen": np.mean([apen(part) for part in parts])})
+
+
+@pytest.mark.parametrize(("name", "shortest_s"), [("welch_lf_ms2", 60), ("welch_vlf_ms2", 240)])
+def test_a_window_may_fall_3_percent_short_of_a_features_length(name, shortest_s):
+    for share, given in ((0.965, False), (0.975, True)):
+        row = features(two_tones(300), name, window_s=share * shortest_s)
+        assert np.isfinite(row[name]) == given
+
+
+@pytest.mark.parametrize(("missing_s", "given"), [(18, True), (22, False)])
+def test_separation_needs_respiration_for_nine_tenths_of_the_window(missing_s, given):
+    belt = tone(0.25, 1, 202)
+    belt[400 : 400 + 4 * missing_s] = np.nan
+    recording = Recording.from_intervals(two_tones(200), resp=belt, resp_rate_hz=4)
+    assert np.isfinite(features(recording, "residual_lf_ms2")["residual_lf_ms2"]) == given
