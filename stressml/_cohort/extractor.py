@@ -65,6 +65,9 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         note_empty_features(table, notes)
         usable = table.rows(table.usable)
         means = usable.frame[names].groupby(usable.stretch).mean()
+        for name in table.angles:
+            turns = np.exp(1j * usable.frame[name]).groupby(usable.stretch).sum()
+            means[name] = means[name].where(means[name].isna(), np.angle(turns))
         if lost := [s.file for k, s in enumerate(study.stretches) if k not in means.index]:
             notes.add(
                 f"no window is usable in {counted(len(lost), 'recording')} ({listing(lost, 5)}), "

@@ -31,7 +31,11 @@ def tabulate(
     readings = readings.sort_values(["biomarker", "measure"], kind="stable")
     if windows:
         readings = pd.concat(
-            [_from_recordings(windows, readings, notes), readings], ignore_index=True
+            [
+                _from_recordings(windows, readings, notes, keep_angles=own_units is not None),
+                readings,
+            ],
+            ignore_index=True,
         )
     similar = similar_subjects(readings["subject"].unique())
     raise_errors("the marker table", similar)
@@ -79,8 +83,13 @@ def tabulate(
     )
 
 
-def _from_recordings(windows: FeatureTable, readings: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Each usable window is one reading of each HRV feature."""
+def _from_recordings(
+    windows: FeatureTable, readings: pd.DataFrame, notes: Notes, keep_angles: bool
+) -> pd.DataFrame:
+    """Each usable window is one reading of each HRV feature, and an angle is its sine and cosine.
+
+    Models of release b057448 learned from the angle itself, so ``keep_angles`` keeps that too.
+    """
     if twice := sorted(
         set(readings.loc[readings["biomarker"] == HRV, "measure"]) & set(windows.features)
     ):
@@ -99,7 +108,13 @@ def _from_recordings(windows: FeatureTable, readings: pd.DataFrame, notes: Notes
     for absent, place in ((listed - recorded, "study table"), (recorded - listed, "marker table")):
         if absent:
             notes.add(f"{data_of(sorted(absent))} are absent from the {place}")
-    long = table.melt(["subject", "condition"], list(windows.features), "measure", "value")
+    values = table[["subject", "condition", *windows.features]]
+    for name in sorted(windows.angles):
+        values = values.assign(
+            **{f"{name}_sin": np.sin(table[name]), f"{name}_cos": np.cos(table[name])}
+        )
+        values = values if keep_angles else values.drop(columns=name)
+    long = values.melt(["subject", "condition"], var_name="measure")
     return long.assign(biomarker=HRV, minutes=math.nan)
 
 

@@ -73,12 +73,12 @@ class StudyInput:
         _ = self.target  # A mistyped column should not wait for the measuring.
         return self.table(notes)
 
-    def labelled_table(self, notes: Notes, *, with_heart_rate: bool = False) -> FeatureTable:
+    def labelled_table(self, notes: Notes) -> FeatureTable:
         """The rows that have a class."""
         _ = self.holdout  # A mistyped column should not wait for the measuring.
         study, unlabelled = labelled_rows(self.study, self.settings)
         note_unlabelled(unlabelled, notes)
-        measured = (*self.features, HEART_RATE) if with_heart_rate else self.features
+        measured = (*self.features, HEART_RATE)  # For its control.
         table = replace(self, study=study, features=tuple(dict.fromkeys(measured))).table(notes)
         listed = {stretch.label(self.target) for stretch in study.stretches}
         if lost := sorted(listed - set(table.labels(self.target))):

@@ -17,7 +17,7 @@ def has_baselines(table: FeatureTable) -> bool:
 
 
 def split_baselines(table: FeatureTable, baseline_s: float) -> FeatureTable:
-    """Take the windows of each subject's first seconds of rest, and drop those that overlap."""
+    """Take the windows of each visit's first seconds of rest, and drop those that overlap."""
     if has_baselines(table):
         known = f"{BASELINE_PREFIX}{table.heart_rate}" in table.frame
         return table if known else replace(table, heart_rate=None)
@@ -33,7 +33,7 @@ def split_baselines(table: FeatureTable, baseline_s: float) -> FeatureTable:
     recording = frame.get("file", frame["subject"]).to_numpy(object)
     overlapping = np.zeros(len(frame), bool)
     inside = np.zeros(len(frame), bool)
-    for rows in frame.groupby("subject", sort=False).indices.values():
+    for rows in frame.groupby(table.visits, sort=False).indices.values():
         if not at_rest[rows].any():
             continue
         first = rows[at_rest[rows]][0]

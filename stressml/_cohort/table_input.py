@@ -125,7 +125,7 @@ class TableInput:
         origin = replace(table.origin, measured=as_measured)
         return stamped(replace(table, origin=origin), self.settings)
 
-    def labelled_table(self, notes: Notes, *, with_heart_rate: bool = False) -> FeatureTable:
+    def labelled_table(self, notes: Notes) -> FeatureTable:
         target = self.target
         table = self.table(notes)
         labels = table.labels(target)

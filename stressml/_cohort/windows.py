@@ -23,7 +23,7 @@ from stressml._types.feature_table import MADE_WITH, RESERVED_COLUMNS, FeatureTa
 from stressml._types.notes import LEFT_OUT, Notes
 from stressml._types.recording import Source
 from stressml._types.settings import Settings
-from stressml._types.study import ERROR, REST, Problem, Study, raise_errors
+from stressml._types.study import ERROR, REST, SESSION, Problem, Study, raise_errors
 
 _MOST_REASONS = 6
 
@@ -37,12 +37,12 @@ class Done(NamedTuple):
 
 def plan_jobs(study: Study, calibrate_s: float | None = None) -> dict[Job, list[int]]:
     """A job per recording, with the positions of its stretches in the study."""
-    first_rest: dict[str, int] = {}
+    first_rest: dict[tuple[str, str], int] = {}
     positions: dict[Source, list[int]] = defaultdict(list)
     for position, stretch in enumerate(study.stretches):
         positions[stretch.source.absolute()].append(position)
         if stretch.condition == REST:
-            first_rest.setdefault(stretch.subject, position)
+            first_rest.setdefault((stretch.subject, stretch.label(SESSION)), position)
     baseline_s = dict.fromkeys(first_rest.values(), calibrate_s)
     spans = [Span(s.start_s, s.end_s, baseline_s.get(k)) for k, s in enumerate(study.stretches)]
     return {Job(source, tuple(spans[k] for k in own)): own for source, own in positions.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 from stressml._cohort.inputs import open_input
@@ -56,6 +57,7 @@ def compare(
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
     sets = {name: given.sets.expand([name]) for name in settings.sets}
     comparison = validate_candidates(data, sets, classifiers, settings, notes)
+    settings = replace(settings, permutations=comparison.shuffled.plan.count)
 
     result = Result(
         command="compare",
@@ -63,7 +65,7 @@ def compare(
         inputs=given.paths,
         copies={} if given.paths else {"input": given.copy(data.table)},
         protected=given.files,
-        metrics=data.metrics(),
+        metrics=comparison.metrics(),
         tables=comparison.tables,
         report=compare_report(comparison, settings, notes),
         notes=tuple(notes),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 from stressml._cohort.inputs import open_input
@@ -47,9 +48,10 @@ def train(
     publish.reserve(out, settings, given.files)
 
     notes = Notes()
-    table = given.labelled_table(notes, with_heart_rate=True)
+    table = given.labelled_table(notes)
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
     training = validate_training(data, settings, notes)
+    settings = replace(settings, permutations=training.shuffled.plan.count)
     model = trained_model(training, settings)
     note_if_code(model, notes)
 

@@ -22,7 +22,7 @@ _COVERAGE_PCT = _Limits(good=90, usable=60)
 _CORRECTED_PCT = _Limits(good=5, usable=25)
 _AGREEMENT_PCT = _Limits(good=95, usable=80)
 _MOST_IRREGULAR = 0.3
-"""RMSSD over the mean interval. Sinus rhythm stays below this even in deep breathing."""
+"""The SD of successive differences over the mean interval. Even deep breathing stays below."""
 _SAME_BEAT_S = 0.1
 
 

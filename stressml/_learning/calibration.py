@@ -19,16 +19,21 @@ class Calibration(NamedTuple):
 
 def best_calibration(scores: Floats, y: Ints, weights: Floats) -> Calibration:
     """Calibrate each candidate's scores, and return the one with the least log loss."""
+    losses, parameters = calibrate_each(scores, y, weights / weights.sum())
+    best = int(np.argmin(losses))
+    slope = float(parameters[best, 0])
+    offsets = np.append(0.0, parameters[best, 1:])
+    return Calibration(best, float(losses[best]), Softmax(slope, offsets))
+
+
+def calibrate_each(scores: Floats, y: Ints, shares: Floats) -> tuple[Floats, Floats]:
+    """Each candidate's log loss, and its slope and offsets. The rows' ``shares`` sum to 1."""
     classes = max(scores.shape[2], 2)
     logits = np.zeros((*scores.shape[:2], classes))
     logits[:, :, -scores.shape[2] :] = scores
     # Platt's softened targets keep a perfect split from giving certainty.
     doubt = 1 / (np.bincount(y, minlength=classes) + 2.0)
-    losses, parameters = _fit_each(logits, y, weights / weights.sum(), doubt)
-    best = int(np.argmin(losses))
-    slope = float(parameters[best, 0])
-    offsets = np.append(0.0, parameters[best, 1:])
-    return Calibration(best, float(losses[best]), Softmax(slope, offsets))
+    return _fit_each(logits, y, shares, doubt)
 
 
 @compiled
@@ -79,6 +84,8 @@ def _evaluate(
 ) -> float:
     """The log loss. Fills ``system`` with its Hessian and, in the last column, its gradient."""
     classes = len(theta)
+    if classes == 2:
+        return _evaluate_two(logits, y, weights, doubt, theta, system)
     z = np.empty(classes)
     p = np.empty(classes)
     loss = 0.0
@@ -109,6 +116,36 @@ def _evaluate(
                 system[k, 0] = system[0, k]
                 for m in range(1, classes):
                     system[k, m] += w * p[k] * ((k == m) - p[m])
+    return loss
+
+
+@compiled
+def _evaluate_two(
+    logits: Floats, y: Ints, weights: Floats, doubt: Floats, theta: Floats, system: Floats
+) -> float:
+    """The same for two classes, with the sums in registers. Shuffles spend their time here."""
+    slope = theta[0]
+    offset = theta[1]
+    loss = pull = scaled_pull = curve = scaled_curve = squared_curve = 0.0
+    for i in range(len(y)):
+        score = logits[i, 1]
+        z = slope * score + offset
+        odds = np.exp(-abs(z))
+        likelier = 1 / (1 + odds)
+        target = 1 - doubt[1] if y[i] else doubt[0]
+        loss += weights[i] * (max(z, 0.0) - np.log(likelier) - target * z)
+        error = weights[i] * ((likelier if z > 0 else 1 - likelier) - target)
+        pull += error
+        scaled_pull += error * score
+        variance = weights[i] * odds * likelier**2
+        curve += variance
+        scaled_curve += variance * score
+        squared_curve += variance * score**2
+    system[0, 0] = squared_curve
+    system[0, 1] = system[1, 0] = scaled_curve
+    system[1, 1] = curve
+    system[0, 2] = scaled_pull
+    system[1, 2] = pull
     return loss
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from stressml._learning import intervals
 from stressml._types.arrays import Floats, Ints
-from stressml._types.scores import NAMES, Estimate, Scores
+from stressml._types.scores import NAMES, Scores
 
 RESAMPLES = 2000
+_THRESHOLDS = 100
 
 
 def resample_subjects(count: int, seed: int) -> Floats:
@@ -23,6 +25,16 @@ def weighted_metrics(
 ) -> dict[str, Floats]:
     """Every metric for each row of subject counts. With over two classes they are class means."""
     classes = probabilities.shape[1]
+    scored = range(1 if classes == 2 else 0, classes)
+    areas = [auc(y == k, probabilities[:, k], subjects, draws) for k in scored]
+    return _counted_metrics(y, probabilities, subjects, draws) | {"auc": np.mean(areas, axis=0)}
+
+
+def _counted_metrics(
+    y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
+) -> dict[str, Floats]:
+    """The metrics that depend only on each row's likeliest class."""
+    classes = probabilities.shape[1]
     cell = (subjects * classes + y) * classes + probabilities.argmax(axis=1)
     own = np.bincount(cell, minlength=draws.shape[1] * classes**2).reshape(draws.shape[1], -1)
     confusion = (draws @ own).reshape(-1, classes, classes)
@@ -32,7 +44,6 @@ def weighted_metrics(
     total = actual.sum(axis=1, keepdims=True)
     scored = slice(1 if classes == 2 else 0, None)
     recall = _share(hits, actual)
-    areas = [auc(y == k, probabilities[:, k], subjects, draws) for k in range(classes)[scored]]
     return {
         "accuracy": _share(hits.sum(axis=1), total[:, 0]),
         "balanced_accuracy": recall.mean(axis=1),
@@ -41,7 +52,6 @@ def weighted_metrics(
             axis=1
         ),
         "f1": _share(2 * hits, actual + called)[:, scored].mean(axis=1),
-        "auc": np.mean(areas, axis=0),
     }
 
 
@@ -59,15 +69,45 @@ def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> F
     return _share(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
 
 
-def interval(values: Floats) -> Estimate:
-    """The first value, and the central 95 % of the others."""
-    others = values[1:][np.isfinite(values[1:])]
-    low, high = np.quantile(others, [0.025, 0.975]) if len(others) else (np.nan, np.nan)
-    return Estimate(float(values[0]), float(low), float(high))
+def with_threshold_noise(
+    found: dict[str, Floats], y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
+) -> dict[str, Floats]:
+    """The resampled metrics, each also moved as far as that resample would move the threshold.
+
+    It matters where one class is bunched, as rest is beside its baseline: a threshold a little to
+    either side then gets all of it right, or all of it wrong.
+    """
+    logits = np.log(np.maximum(probabilities, 1e-9))
+    midpoints = np.array(
+        [_midpoint(logits, y, counts[subjects]) for counts in draws[: _THRESHOLDS + 1]]
+    )
+    moved = [logits - (midpoint - midpoints[0]) for midpoint in midpoints]
+    whole = draws[:1]
+    each = [_counted_metrics(y, own, subjects, whole) for own in moved]
+    sides = np.where(np.arange(len(draws) - 1) // _THRESHOLDS % 2, 1, -1)
+    sides = sides / np.sqrt(intervals.REFITTING)  # The intervals will count it as resampling.
+    noisy = dict(found)
+    for name in each[0]:
+        changes = np.array([own[name][0] - each[0][name][0] for own in each[1:]])
+        noisy[name] = found[name] + np.append(0.0, sides * np.resize(changes, len(sides)))
+    return noisy
 
 
-def scores(found: dict[str, Floats]) -> Scores:
-    return Scores(**{name: interval(values) for name, values in found.items()})
+def _midpoint(logits: Floats, y: Ints, counts: Floats) -> Floats:
+    """The mean over the classes of their rows' mean."""
+    weights = counts / np.maximum(np.bincount(y, counts)[y], 1)
+    return weights @ logits / weights.sum()
+
+
+def scores(found: dict[str, Floats], subjects: int, classes: int) -> Scores:
+    """Each metric with its interval, from its resamples."""
+    chances = {"accuracy": 1 / classes, "balanced_accuracy": 1 / classes, "auc": 0.5}
+    return Scores(
+        **{
+            name: intervals.of_share(values, subjects, chance=chances.get(name, 0.0))
+            for name, values in found.items()
+        }
+    )
 
 
 def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:

@@ -252,4 +252,6 @@ def packages_of(chain: Chain) -> set[str]:
         elif isinstance(step, Foreign) and isinstance(step.answer, Answers):
             parts = OwnClassifier(step.answer.estimator).parts
             found |= {type(part).__module__.partition(".")[0] for part in parts}
+        elif isinstance(step, Foreign) and hasattr(step.answer, "inner"):
+            found |= packages_of((step.answer.inner,))
     return found

@@ -1,10 +1,11 @@
 """Learning the steps that come before a classifier, from training rows alone."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from stressml._learning.steps import Change, Scale
+from stressml._learning.steps import Change, Scale, Sine
 from stressml._types.arrays import Floats, Mask
 
 _LIMIT = 3.0
@@ -67,3 +68,16 @@ def fit_reactivity(x: Floats, unscaled: Mask | None = None) -> Change:
     if not scale.all():
         scale = np.where(scale > 0, scale, known_moments(x[:, half:] - x[:, :half]).spread)
     return Change(np.where(scale > 0 if unscaled is None else (scale > 0) & ~unscaled, scale, 1.0))
+
+
+def unrolling(width: int, angles: Sequence[int]) -> Sine:
+    """Each angle becomes its sine, and its cosine is appended, since −π and π are the same."""
+    columns = np.concatenate([np.arange(width), angles]).astype(int)
+    shift = np.where(np.arange(len(columns)) < width, 0.0, np.pi / 2)
+    return Sine(columns, np.isin(columns, angles).astype(float), shift)
+
+
+def centre_of(x: Floats, angles: Sequence[int] = ()) -> Floats:
+    """Each column's mean over its known values; circular for the angles."""
+    circular = np.arctan2(known_moments(np.sin(x)).mean, known_moments(np.cos(x)).mean)
+    return np.where(np.isin(np.arange(x.shape[1]), angles), circular, known_moments(x).mean)

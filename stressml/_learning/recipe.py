@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from stressml._learning.directed import fit_directed
 from stressml._learning.machines import Task
 from stressml._learning.own import OwnClassifier
-from stressml._learning.preprocess import fit_scale, varying
+from stressml._learning.preprocess import centre_of, fit_scale, unrolling, varying
 from stressml._learning.steps import Chain, Scale, apply
 from stressml._learning.tuning import Classifier, Tuned, make_task, tune
 from stressml._types.arrays import Floats, Ints
@@ -26,12 +27,17 @@ class Recipe:
     classifier: AnyClassifier
     search: "Search | None" = None
     seed: int = 0
+    angles: tuple[int, ...] = ()
+    """The columns that are angles."""
+    reference: int | None = None
+    """With changes from a personal baseline, the class that the baseline belongs to."""
 
     def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
         """A user's own classifier may refer to classes and columns by name."""
         if not isinstance(self.classifier, OwnClassifier):
             return self
-        own = replace(self.classifier, classes=tuple(classes), features=tuple(features))
+        cosines = [f"{features[k]}_cos" for k in self.angles]
+        own = replace(self.classifier, classes=tuple(classes), features=(*features, *cosines))
         return replace(self, classifier=own)
 
     @classmethod
@@ -88,16 +94,30 @@ def choose_columns(x: Floats, scale: Scale, among: Ints, task: Task, recipe: Rec
 def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     """Impute, scale, select, tune and calibrate, on these rows alone."""
     task = make_task(y, subjects, recipe.seed)
+    unroll = unrolling(x.shape[1], recipe.angles)
+    front: Chain = (unroll,) if recipe.angles else ()
+    x = apply(front, x)
     scale = fit_scale(x)
     every = np.arange(x.shape[1])
     columns, convergence = choose_columns(x, scale, every, task, recipe)
-    if isinstance(own := recipe.classifier, OwnClassifier):
+    classifier = recipe.classifier
+    if isinstance(classifier, OwnClassifier):
         columns = columns if recipe.search else every  # It may pick columns by their position.
-        scale = own.preparation(scale, len(x)).only(columns)
-        return Fitted((scale, own.fit(scale(x), task, columns)), columns, {}, convergence)
-    scale = scale.only(columns)
-    tuned = tune(scale(x), task, own)
-    return Fitted((scale, *tuned.chain), columns, tuned.parameters, convergence)
+        scale = classifier.preparation(scale, len(x)).only(columns)
+        if recipe.reference is None:
+            tuned = Tuned((classifier.fit(scale(x), task, columns),), {})
+        else:
+            tuned = Tuned(fit_directed(classifier, scale(x), task, columns, recipe.reference), {})
+    else:
+        if classifier.kernel == "rbf" and recipe.reference is not None:
+            # Any second recording lies further from the baseline than the baseline's own does.
+            centre = centre_of(x[y == recipe.reference])
+            scale = replace(scale, fill=centre, centre=centre)
+            classifier = replace(classifier, directed=True)
+        scale = scale.only(columns)
+        tuned = tune(scale(x), task, classifier)
+    used = np.unique(unroll.columns[columns])
+    return Fitted((*front, scale, *tuned.chain), used, tuned.parameters, convergence)
 
 
 def fit_without(

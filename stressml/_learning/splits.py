@@ -1,4 +1,4 @@
-"""Folds and label permutations. Both move whole subjects, never single windows."""
+"""Folds and weights. Both go by whole subjects, never single windows."""
 
 import numpy as np
 
@@ -36,18 +36,6 @@ def balanced_weights(y: Ints, subjects: Ints) -> Floats:
     people = np.count_nonzero(windows.reshape(-1, classes), axis=0)
     weights = 1 / (windows[cell] * people[y])
     return weights / weights.mean()
-
-
-def permuted(y: Ints, subjects: Ints, stretches: Ints, rng: np.random.Generator) -> Ints:
-    """Shuffle labels where they live: between subjects, or between a subject's stretches."""
-    between = len(np.unique(subjects * (y.max() + 1) + y)) == len(np.unique(subjects))
-    _, first, unit = np.unique(
-        subjects if between else stretches, return_index=True, return_inverse=True
-    )
-    owner = np.zeros(len(first)) if between else subjects[first]
-    labels = np.empty(len(first), y.dtype)
-    labels[np.argsort(owner, kind="stable")] = y[first][np.lexsort((rng.random(len(first)), owner))]
-    return labels[unit]
 
 
 def permutation_p(observed: float, null: Floats) -> float:

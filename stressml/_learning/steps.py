@@ -34,6 +34,19 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
+class Sine:
+    """Pick columns, and replace those marked in ``angle`` by the sine of their shifted value."""
+
+    columns: Ints
+    angle: Floats
+    shift: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        picked = x[:, self.columns]
+        return np.where(self.angle > 0, np.sin(picked + self.shift), picked)
+
+
+@dataclass(frozen=True, eq=False)
 class Scale:
     """Pick columns, fill their missing values, standardise them and limit their size."""
 
@@ -139,7 +152,7 @@ class Foreign:
         return self.answer(x)
 
 
-Step = Foreign | Log | Change | Scale | Modulus | Linear | Rbf | Softmax | Average
+Step = Foreign | Log | Change | Sine | Scale | Modulus | Linear | Rbf | Softmax | Average
 Chain = tuple[Step, ...]
 _BATCH = 4096
 

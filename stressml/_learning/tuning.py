@@ -1,7 +1,7 @@
 """The one classifier recipe: tune on held-out subjects, calibrate on the same scores, refit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Classifier:
     kernel: str = "linear"
     costs: tuple[float, ...] = COSTS
     gammas: tuple[float, ...] = GAMMAS
+    directed: bool = False
+    """Whether the RBF kernel is k(x, y) − k(x, −y). That makes opposite inputs score oppositely,
+    so it can learn the direction of a change from the origin, but not mere distance from it."""
 
     @property
     def name(self) -> str:
@@ -74,10 +77,13 @@ class _Space:
     gamma: float
     front: Chain
     mapping: Floats | None
+    paired: bool = False
+    """Whether the kernel's second half of columns is to be subtracted from its first."""
 
     def matrix(self, z: Floats) -> Floats:
         if self.mapping is None:
-            return apply(self.front, z)
+            similarity = apply(self.front, z)
+            return np.subtract(*np.hsplit(similarity, 2)) if self.paired else similarity
         return apply((*self.front, Linear(self.mapping, np.zeros(self.mapping.shape[1]))), z)
 
 
@@ -93,6 +99,8 @@ class _Candidate:
         coefficients, bias = self.machine.fit(self.cost)
         if self.space.mapping is not None:
             coefficients = self.space.mapping @ coefficients
+        elif self.space.paired:
+            coefficients = np.vstack([coefficients, -coefficients])
         parameters = {"C": self.cost}
         if self.space.gamma:
             parameters["gamma"] = self.space.gamma
@@ -111,11 +119,16 @@ def _spaces(
     )
     for gamma in classifier.gammas:
         kernel = Rbf(support, gamma * factors, shares)
-        yield _Space(gamma / z.shape[1], (kernel,), None if exact else nystroem_map(kernel))
+        mapping = None if exact else nystroem_map(kernel, classifier.directed)
+        if classifier.directed:
+            kernel = replace(kernel, support=np.vstack([support, -support]))
+            mapping = None if mapping is None else np.vstack([mapping, -mapping])
+        yield _Space(gamma / z.shape[1], (kernel,), mapping, classifier.directed)
 
 
-def nystroem_map(kernel: Rbf) -> Floats:
+def nystroem_map(kernel: Rbf, directed: bool = False) -> Floats:
     """From similarities to the landmarks, to features whose products approximate the kernel."""
-    values, vectors = np.linalg.eigh(kernel(kernel.support))
+    opposite = kernel(-kernel.support) if directed else 0.0
+    values, vectors = np.linalg.eigh(kernel(kernel.support) - opposite)
     kept = values > 1e-8 * values[-1]
     return vectors[:, kept] / np.sqrt(values[kept])

@@ -1,5 +1,7 @@
 """A model from a validation's fit to every subject."""
 
+import re
+
 import numpy as np
 
 from stressml._learning.fusion import Fuser
@@ -52,7 +54,7 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
     row = fusion.winner.row
     fuser = Fuser(fusion.cohort, data.y, np.arange(len(data.y)))
     columns = np.concatenate([fuser.blocks[name] for name in row.biomarkers])
-    needed = {data.measures[column] for column in columns}
+    needed = {re.sub(r"_(sin|cos)$", "", data.measures[column]) for column in columns}
     measured = data.windows.features if data.windows else ()
     about = {
         "classifier": fusion.cohort.recipe.classifier.name,

@@ -24,6 +24,7 @@ LARGEST = 256 * 2**20
 _STEPS: dict[str, Any] = {
     "log": steps.Log,
     "change": steps.Change,
+    "sine": steps.Sine,
     "scale": steps.Scale,
     "modulus": steps.Modulus,
     "linear": steps.Linear,

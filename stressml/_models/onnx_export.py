@@ -63,6 +63,12 @@ class _Graph:
         return self.op("Div", self.op("Sub", stress, rest), step.scale)
 
     @step.register
+    def _sine(self, step: steps.Sine, x: str) -> str:
+        picked = self.op("Gather", x, step.columns, axis=1)
+        sine = self.op("Sin", self.op("Add", picked, step.shift))
+        return self.op("Where", step.angle > 0, sine, picked)
+
+    @step.register
     def _scale(self, step: steps.Scale, x: str) -> str:
         picked = self.op("Gather", x, step.columns, axis=1)
         filled = self.op("Where", self.missing(picked), step.fill, picked)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from stressml._reports import figures, methods_text, sections
+from stressml._reports import figures, methods_text, sections, verdicts
 from stressml._reports.page import Picture, Report, Section
 from stressml._reports.words import estimates, readable, spelled, subjects_text, with_interval
 from stressml._types.settings import Settings
@@ -12,34 +12,54 @@ from stressml._validation.comparison import Comparison
 
 def compare_report(comparison: Comparison, settings: Settings, notes: Sequence[str]) -> Report:
     data = comparison.data
-    methods = methods_text.validation(data, settings, comparison.classifiers)
+    methods = methods_text.validation(
+        data, settings, comparison.classifiers, comparison.shuffled.plan
+    )
     rows = comparison.tables["compare"]
+    best = comparison.ranked[0]
     return Report(
         title="Feature sets and classifiers on the same folds",
         finding=_finding(comparison),
         sections=[
             _each_alone(comparison),
             _differences(comparison),
+            verdicts.other_explanations(comparison.controls, data, best.held_out, best.name),
             *sections.closing(
                 sections.quality_text(data.table), data.table.losses(), notes, methods
             ),
         ],
-        summary=rows[["set", "model", "balanced_accuracy", "low", "high", "auc"]],
-        remarks=sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+        summary=rows[["set", "model", "balanced_accuracy", "low", "high", "auc", "p_corrected"]],
+        remarks=[
+            *verdicts.control_lines(comparison.controls),
+            *sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+        ],
     )
 
 
 def _finding(comparison: Comparison) -> str:
     data = comparison.data
     best, second, *_ = comparison.ranked
-    lead = best.held_out.gain_over(second.held_out)
+    verdict = comparison.verdict
     who = subjects_text(len(data.subject_names), data.table.origin.simulated, "held-out subjects")
-    return (
+    text = (
         f"In {who}, the highest balanced accuracy was "
-        f"{with_interval(best.held_out.scores.balanced_accuracy)}, by {best.name}. Its lead over "
-        f"{second.name} is {with_interval(lead, '+')}, so the data "
-        f"{'favour it' if lead.low > 0 else 'do not tell the two apart'}."
+        f"{with_interval(best.held_out.scores.balanced_accuracy)}, by {best.name}"
     )
+    if verdict.obstacle:
+        text += f"; {verdicts.withheld(verdict)}"
+    else:
+        above = "is above" if verdict.above_chance else "is not clearly above"
+        text += f", which {above} chance (corrected p = {verdict.p_value:.3f})"
+    doubts = verdicts.doubts(comparison.controls)
+    null_mean = comparison.shuffled.null_mean(comparison.candidates.index(best))
+    doubts += verdicts.distance_doubts(data, null_mean)
+    text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    text += f" Its lead over {second.name} is {with_interval(comparison.lead, '+')}"
+    if comparison.favoured:
+        return f"{text}, so the data favour it."
+    if verdict.above_chance and comparison.lead.low <= 0:
+        return f"{text}, so the data do not tell the two apart."
+    return f"{text}, and neither can be preferred on this evidence."
 
 
 def _each_alone(comparison: Comparison) -> Section:
@@ -50,7 +70,9 @@ def _each_alone(comparison: Comparison) -> Section:
     draw = partial(figures.forest, names, [panel], list(rows["model"]))
     shown = rows.drop(columns=["low", "high"]).assign(balanced_accuracy=spelled(accuracy))
     picture = Picture("compare", "With 95 % intervals. The dotted line is chance.", draw)
-    return Section("Each alone", table=readable(shown), pictures=[picture])
+    text = "The corrected p compares a candidate with the best one of each shuffle."
+    shown = shown.rename(columns={"p_value": "p", "p_corrected": "corrected_p"})
+    return Section("Each alone", text, table=readable(shown), pictures=[picture])
 
 
 def _differences(comparison: Comparison) -> Section:

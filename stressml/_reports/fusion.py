@@ -1,11 +1,10 @@
 """The report of ``fusion``."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from stressml._reports import figures, methods_text, sections
+from stressml._reports import figures, methods_text, sections, verdicts
 from stressml._reports.page import Picture, Report, Section
 from stressml._reports.words import estimates, readable, spelled, subjects_text, with_interval
 from stressml._types.marker_table import FusionData
@@ -34,21 +33,24 @@ def fusion_report(fusion: Fusion, settings: Settings, notes: Sequence[str]) -> R
 def _finding(fusion: Fusion) -> str:
     data = fusion.data
     best = fusion.winner
+    groups = " and ".join(data.classes)
+    who = f"these {subjects_text(len(data.y), data.simulated)}"
     tested = f", and the corrected p-value is {best.p_corrected:.3f}"
-    if math.isnan(best.p_corrected):
-        verdict = "No permutation test was run on"
+    if fusion.verdict.obstacle:
+        opening = (
+            f"Whether the biomarkers tell {groups} apart in {who} is open: "
+            f"{verdicts.withheld(fusion.verdict)}"
+        )
         tested = ""
-    elif best.p_corrected <= 0.05:
-        verdict = "The biomarkers tell apart"
+    elif fusion.verdict.above_chance:
+        opening = f"The biomarkers tell apart {groups} in {who}"
     else:
-        verdict = "The data give no evidence that the biomarkers tell apart"
+        opening = f"The data give no evidence that the biomarkers tell apart {groups} in {who}"
     return (
-        f"{verdict} {' and '.join(data.classes)} in these "
-        f"{subjects_text(len(data.y), data.simulated)}. The best of {len(fusion.cohort.rows)} rows "
-        f"is {best.biomarkers} ({best.row.strategy}), at a balanced accuracy of "
-        f"{best.balanced_accuracy:.2f}. Allowing for that choice, the nested estimate is "
-        f"{with_interval(fusion.nested.balanced_accuracy)} against a chance level of "
-        f"{1 / len(data.classes):.2f}{tested}."
+        f"{opening}. The best of {len(fusion.cohort.rows)} rows is {best.biomarkers} "
+        f"({best.row.strategy}), at a balanced accuracy of {best.balanced_accuracy:.2f}. Allowing "
+        f"for that choice, the nested estimate is {with_interval(fusion.nested.balanced_accuracy)} "
+        f"against a chance level of {1 / len(data.classes):.2f}{tested}."
     )
 
 
@@ -72,8 +74,8 @@ def _combinations(fusion: Fusion) -> list[Section]:
     text = (
         "All rows share the same folds. The best row's own score is optimistic, since it was "
         "picked for being best: the nested estimate above repeats the picking inside each fold, "
-        "and the corrected p compares a row with the best row of each shuffle. The intervals "
-        "resample subjects but do not refit, so in a small cohort trust the p-values over them."
+        "and the corrected p compares a row with the best row of each shuffle. The "
+        "intervals of single rows do not allow for that picking."
     )
     picture = Picture("fusion", "Estimates with 95 % intervals.", forest)
     return [
@@ -93,6 +95,7 @@ def _methods(fusion: Fusion, settings: Settings) -> str:
     sentences = []
     if data.windows:
         sentences.append(methods_text.measurement(data.windows, settings))
+        sentences.append("No logarithm was taken of these features.")
     if settings.log_cortisol:
         sentences.append("Cortisol was log-transformed.")
     scale = "the resting SD across training subjects"

@@ -12,6 +12,7 @@ from stressml._types.feature_table import FeatureTable
 from stressml._types.given import described
 from stressml._types.settings import Settings
 from stressml._validation.dataset import Dataset
+from stressml._validation.shuffles import Plan
 
 _SIGNALS = {
     "rr": "Beat intervals were read as recorded.",
@@ -23,10 +24,20 @@ _SIGNALS = {
 }
 _DETECTORS = {"pan-tompkins": "Pan-Tompkins", "wavelet": "wavelet (Martínez et al., 2004)"}
 _RESPIRATION = {"belt": "recorded", "ecg": "derived from the QRS complexes' shape"}
-INTERVALS = f"Intervals are central 95 % intervals from {RESAMPLES} resamples of whole subjects."
+PLAIN_INTERVALS = (
+    "The 95 % intervals are Wilson's, with Student's quantile and the variance of "
+    f"{RESAMPLES} resamples of whole subjects."
+)
+INTERVALS = (
+    f"The 95 % intervals are Wilson's, with Student's quantile and twice the variance of "
+    f"{RESAMPLES} resamples of whole subjects, to allow for refitting. In simulated studies of "
+    "12 and 30 subjects, that of the balanced accuracy covered the truth in COVERAGE % of runs."
+)
 
 
-def validation(data: Dataset, settings: Settings, classifiers: Sequence[AnyClassifier]) -> str:
+def validation(
+    data: Dataset, settings: Settings, classifiers: Sequence[AnyClassifier], plan: Plan
+) -> str:
     """The whole paragraph of ``train`` and ``compare``."""
     sentences = [
         measurement(data.table, settings),
@@ -37,13 +48,36 @@ def validation(data: Dataset, settings: Settings, classifiers: Sequence[AnyClass
         "Metrics pool all held-out windows.",
         INTERVALS,
     ]
-    if settings.permutations:
+    if data.reference is not None:
+        sentences.append("The threshold's own resampling variance was added.")
+    if data.reference is not None and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
         sentences.append(
-            f"The p-value is from {settings.permutations} shuffles of the labels, between subjects "
-            "if each has one class and else between a subject's stretches, with everything "
-            "refitted."
+            "The RBF kernel was made odd about the mean of the baseline's class, so that it could "
+            "learn the direction of a change but not mere distance from the baseline."
         )
+    if data.reference is not None and any(isinstance(c, OwnClassifier) for c in classifiers):
+        sentences.append(
+            "So that mere distance from the baseline could not score, a classifier that was not "
+            "linear answered by its probability for a change minus that for the opposite change, "
+            "calibrated on two folds of training subjects."
+        )
+    if plan.count:
+        sentences.append(_shuffles(plan))
     return " ".join(sentences)
+
+
+def _shuffles(plan: Plan) -> str:
+    how = (
+        "each subject's classes traded places, and subjects with one class traded it among "
+        "themselves"
+    )
+    if plan.reference is not None:
+        how = "each subject's changes from the baseline were mirrored or not, at random"
+    return (
+        f"The one-sided p-value is from {counted(plan.count, 'shuffle')}, in which {how}. "
+        f"Everything was refitted each time, on {plan.folds.max() + 1} folds of subjects, and "
+        "scored by accuracy with equal weight per class and subject."
+    )
 
 
 def measurement(table: FeatureTable, settings: Settings) -> str:
@@ -95,9 +129,11 @@ def _reading(table: FeatureTable, settings: Settings) -> str:
 def _preparation(table: FeatureTable, settings: Settings) -> str:
     logged = sum(name in table.log_floors for name in table.features)
     text = f"The logarithm was taken of {counted(logged, 'skewed feature')}. " if logged else ""
+    if table.angles.intersection(table.features):
+        text += "Phase entered as its sine and cosine. "
     if settings.calibrate_s:
         return text + (
-            f"The first {settings.calibrate_s:g} s of each subject's first rest were a personal "
+            f"The first {settings.calibrate_s:g} s of each visit's first rest were a personal "
             "baseline, whose mean was subtracted; no window overlapping it was trained on or "
             "scored."
         )

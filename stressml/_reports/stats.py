@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from stressml._learning.statistics import FEWEST_PAIRS, LEVEL
-from stressml._reports import figures, methods_text, sections, signal_figures
+from stressml._reports import figures, methods_text, sections, signal_figures, verdicts
 from stressml._reports.page import Picture, Report, Section
 from stressml._reports.words import cell, estimates, readable, spelled, subjects_text
 from stressml._types.courses import (
@@ -92,7 +92,10 @@ def stats_report(stages: Stages, settings: Settings, notes: Sequence[str]) -> Re
         finding=_finding(stages),
         sections=parts,
         summary=smallest[["feature", "first", "second", "auc", "p_corrected"]],
-        remarks=sections.usage_lines(table, stages.n_windows),
+        remarks=[
+            verdicts.usable_line(stages.flaws),
+            *sections.usage_lines(table, stages.n_windows),
+        ],
     )
 
 
@@ -112,10 +115,11 @@ def _finding(stages: Stages) -> str:
         how = (
             f"is {'higher' if top['z'] > 0 else 'lower'} in {top['second']} than in {top['first']}"
         )
+    caveat = verdicts.caveat(verdicts.flaw_texts(stages.flaws), stages.names, positive=True)
     return (
         f"In {who}, {len(significant)} of {counted(len(done), 'test')} "
-        f"{'is' if len(significant) == 1 else 'are'} significant after correction. The significant "
-        f"feature that separates best is {top['feature']}, which {how}: "
+        f"{'is' if len(significant) == 1 else 'are'} significant after correction{caveat}. The "
+        f"significant feature that separates best is {top['feature']}, which {how}: "
         f"AUC {top['auc']:.2f} ({top['auc_low']:.2f} to {top['auc_high']:.2f}), corrected p = "
         f"{cell(float(top['p_corrected']))}."
     )
@@ -248,5 +252,5 @@ def _methods(settings: Settings) -> str:
         "with one; where both tests were possible, they were joined by Stouffer's weighted method. "
         "Three or more stages were compared by Friedman's test, on the subjects with all of them. "
         f"Each table was corrected by {_CORRECTIONS[settings.correction]}. "
-        f"{methods_text.INTERVALS}"
+        f"{methods_text.PLAIN_INTERVALS}"
     )

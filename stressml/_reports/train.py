@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from stressml._reports import figures, methods_text, sections
+from stressml._reports import figures, methods_text, sections, verdicts
 from stressml._reports.page import Picture, Report, Section
 from stressml._reports.words import cell, readable, subjects_text, title_of, with_interval
 from stressml._types.scores import NAMES, Scores
@@ -16,11 +16,16 @@ from stressml._validation.training import Training
 
 def train_report(training: Training, settings: Settings, notes: Sequence[str]) -> Report:
     data = training.data
-    parts = [_results(training)]
+    parts = [
+        _results(training),
+        verdicts.other_explanations(training.controls, data, training.held_out, "This model"),
+    ]
     if settings.holdout:
         by_site = training.tables["folds"][["held_out", "n_subjects", "n_windows", *NAMES]]
         parts.append(Section(f"Each {settings.holdout} held out", table=readable(by_site)))
-    methods = methods_text.validation(data, settings, [training.recipe.classifier])
+    methods = methods_text.validation(
+        data, settings, [training.recipe.classifier], training.shuffled.plan
+    )
     parts += [
         _subjects(training),
         _importance(training),
@@ -33,26 +38,38 @@ def train_report(training: Training, settings: Settings, notes: Sequence[str]) -
         finding=_finding(training),
         sections=parts,
         summary=_score_table(training, "Model (95 % interval)"),
-        remarks=sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+        remarks=[
+            *verdicts.control_lines(training.controls),
+            *sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+        ],
     )
 
 
 def _finding(training: Training) -> str:
     data = training.data
     accuracy = training.held_out.scores.balanced_accuracy
-    chance = training.chance["balanced_accuracy"]
-    above = accuracy.low > chance and (training.p_value or 0) <= 0.05
-    p_value = f", permutation p = {training.p_value:.3f}" if training.p_value else ""
+    verdict = training.verdict
+    tested = "" if verdict.obstacle else f", permutation p = {verdict.p_value:.3f}"
     text = (
         f"In {subjects_text(len(data.subject_names), data.table.origin.simulated)} that it had "
         f"not seen, {'with' if data.calibrated else 'without'} a personal baseline, the model "
         f"reached a balanced accuracy of {accuracy.value:.2f} (95 % interval "
-        f"{accuracy.low:.2f} to {accuracy.high:.2f}{p_value}), which "
-        f"{'is above' if above else 'is not clearly above'} chance ({chance:.2f})"
+        f"{accuracy.low:.2f} to {accuracy.high:.2f}{tested})"
     )
-    if heart_rate := training.controls.get(HEART_RATE):
-        text += f"; heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}"
-    return f"{text}."
+    doubts = verdicts.doubts(training.controls)
+    null_mean = training.shuffled.null_mean(0)
+    distance = verdicts.distance_doubts(data, null_mean)
+    doubts += distance
+    if verdict.obstacle:
+        text += f"; {verdicts.withheld(verdict)}"
+    else:
+        text += f", which {'is above' if verdict.above_chance else 'is not clearly above'} chance"
+        if not distance:
+            text += f" ({data.guessing:.2f})"
+    text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    if heart_rate := training.controls.scored.get(HEART_RATE):
+        text += f" Heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}."
+    return text
 
 
 def _score_table(training: Training, heading: str) -> pd.DataFrame:
@@ -60,8 +77,8 @@ def _score_table(training: Training, heading: str) -> pd.DataFrame:
         return [with_interval(getattr(scores, name)) for name in NAMES]
 
     columns = {"Metric": list(map(title_of, NAMES)), heading: column(training.held_out.scores)}
-    for name, control in training.controls.items():
-        columns[f"{title_of(name)} alone"] = column(control.scores)
+    if heart_rate := training.controls.scored.get(HEART_RATE):
+        columns["Heart rate alone"] = column(heart_rate.scores)
     return pd.DataFrame(columns)
 
 
@@ -69,7 +86,7 @@ def _results(training: Training) -> Section:
     classes = training.data.classes
     y = training.data.y
     probabilities = training.held_out.probabilities
-    heart_rate = training.controls.get(HEART_RATE)
+    heart_rate = training.controls.scored.get(HEART_RATE)
     text = (
         "Every window was scored by a model that never saw its subject. Brackets are 95 % "
         "intervals."
@@ -82,9 +99,6 @@ def _results(training: Training) -> Section:
     else:
         text += " Sensitivity, specificity, F1 and AUC are means over the classes."
         curves = [figures.Curve(c, y == k, probabilities[:, k]) for k, c in enumerate(classes)]
-    if heart_rate:
-        gain = with_interval(training.held_out.gain_over(heart_rate), "+")
-        text += f" The gain in balanced accuracy over heart rate alone is {gain}."
     pictures = [
         Picture("roc", "ROC of the held-out windows.", partial(figures.roc, curves)),
         Picture(

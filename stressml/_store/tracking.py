@@ -1,5 +1,6 @@
 """Logging a result to MLflow, and fetching a model back."""
 
+import json
 import re
 import sqlite3
 import tempfile
@@ -81,6 +82,8 @@ def track(result: ResultParts, folder: Path) -> dict[str, str]:
             "stressml.simulated": str(result.simulated).lower(),
             "data_fingerprint": result.fingerprint,
         }
+        if "above_chance" in result.metrics:
+            tags["above_chance"] = json.dumps(result.metrics["above_chance"])
         name = f"{result.command} {folder.name}"[:200]
         nested = mlflow.active_run() is not None
         with mlflow.start_run(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stressml._types.arrays import Ints, Labels, Mask
 from stressml._types.quality import UNUSABLE
-from stressml._types.study import Problem
+from stressml._types.study import SESSION, Problem
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
 MADE_WITH = "made_with"
@@ -73,6 +73,16 @@ class FeatureTable:
     @property
     def subjects(self) -> Labels:
         return self.frame["subject"].to_numpy(object)
+
+    @property
+    def visits(self) -> Ints:
+        """For each row, a number that the rows of one subject's one session share."""
+        return self.visit_keys(self.frame).factorize()[0]
+
+    def visit_keys(self, rows: pd.DataFrame) -> pd.MultiIndex:
+        """The subject and session of some rows of the frame, or of the baselines."""
+        session = rows[self.carried[SESSION]] if SESSION in self.carried else [""] * len(rows)
+        return pd.MultiIndex.from_arrays([rows["subject"], session])
 
     @property
     def keys(self) -> pd.DataFrame:

@@ -107,7 +107,7 @@ class Settings:
     calibrate_s: float | None = _option(
         None,
         "windows",
-        "take the first S seconds of each subject's first rest as a personal baseline",
+        "take the first S seconds of each visit's first rest as a personal baseline",
         flag="calibrate",
         least=1,
     )

@@ -10,6 +10,8 @@ from stressml._types.errors import InputError, counted, listing
 from stressml._types.recording import Source
 
 REST, STRESS = "rest", "stress"
+SESSION = "session"
+"""The column that names a subject's visits."""
 ERROR, WARNING = "error", "warning"
 UNSAVED_STUDY = "the table"
 _MOST_ERRORS = 20

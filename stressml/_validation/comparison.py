@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, count
+from typing import Any
 
 import pandas as pd
 
@@ -11,10 +12,14 @@ from stressml._learning.own import OwnClassifier
 from stressml._learning.recipe import AnyClassifier, Recipe
 from stressml._learning.tuning import Classifier
 from stressml._types.notes import Notes
+from stressml._types.scores import Estimate
 from stressml._types.settings import Settings
+from stressml._types.verdict import Verdict
 from stressml._validation import fitting
+from stressml._validation.controls import Controls, run_controls
 from stressml._validation.dataset import Dataset
 from stressml._validation.fitting import HeldOut
+from stressml._validation.shuffles import Entrant, Shuffled, permutation_test
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,23 +34,53 @@ class Candidate:
         return f"{self.set}, {self.model}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
     data: Dataset
     classifiers: list[AnyClassifier]
     candidates: list[Candidate]
+    controls: Controls
+    shuffled: Shuffled
+    """Its entrants are the candidates."""
 
     @property
     def ranked(self) -> list[Candidate]:
-        """The best first."""
-        return sorted(self.candidates, key=lambda c: -c.held_out.scores.balanced_accuracy.value)
+        return _ranked(self.candidates)
+
+    @property
+    def verdict(self) -> Verdict:
+        """On the best candidate, allowing for its being picked."""
+        best = self.ranked[0]
+        margin = best.held_out.scores.balanced_accuracy.value - self.data.guessing
+        return self.shuffled.verdict(self.candidates.index(best), margin)
+
+    @property
+    def lead(self) -> Estimate:
+        best, second, *_ = self.ranked
+        return best.held_out.gain_over(second.held_out)
+
+    @property
+    def favoured(self) -> Candidate | None:
+        """The best, if it is above chance and clearly ahead of the second."""
+        return self.ranked[0] if self.verdict.above_chance and self.lead.low > 0 else None
+
+    def metrics(self) -> dict[str, Any]:
+        names = {"best": self.ranked[0].name, "favoured": self.favoured and self.favoured.name}
+        tested = self.verdict.as_dict() | self.shuffled.metrics()
+        return names | tested | self.data.metrics() | self.controls.metrics()
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         rows = [
-            {"set": c.set, "model": c.model, "n_features": c.n_features}
-            | c.held_out.scores.as_row()
-            for c in self.candidates
+            {
+                "set": own.set,
+                "model": own.model,
+                "n_features": own.n_features,
+                **own.held_out.scores.as_row(),
+                "p_value": self.shuffled.p_value(index, corrected=False),
+                "p_corrected": self.shuffled.p_value(index, corrected=True),
+            }
+            for index, own in enumerate(self.candidates)
         ]
         pairs = [
             {"first": a.name, "second": b.name, **a.held_out.gain_over(b.held_out).as_dict()}
@@ -53,6 +88,11 @@ class Comparison:
         ]
         differences = pd.DataFrame(pairs).rename(columns={"value": "difference"})
         return {"compare": pd.DataFrame(rows), "differences": differences}
+
+
+def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+    """The best first."""
+    return sorted(candidates, key=lambda own: -own.held_out.scores.balanced_accuracy.value)
 
 
 def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
@@ -79,14 +119,27 @@ def validate_candidates(
 ) -> Comparison:
     """Each set of features with each classifier."""
     candidates = []
+    entrants = []
     for name, features in sets.items():
         x = data.checked_matrix(features)
         for model, classifier in classifiers.items():
             recipe = replace(Recipe.of(settings), classifier=classifier)
-            recipe = recipe.naming(data.classes, features)
+            recipe = data.recipe(recipe, features)
+            entrants.append(Entrant(x, recipe))
             fitting.note_limits(data, recipe, notes)
             held_out = fitting.cross_validate(data, x, recipe, settings, f"{name}, {model}")
             candidates.append(
-                Candidate(set=name, model=model, n_features=len(features), held_out=held_out)
+                Candidate(
+                    set=name,
+                    model=model,
+                    n_features=len(features),
+                    held_out=held_out,
+                )
             )
-    return Comparison(data, list(classifiers.values()), candidates)
+    return Comparison(
+        data=data,
+        classifiers=list(classifiers.values()),
+        candidates=candidates,
+        controls=run_controls(data, _ranked(candidates)[0].held_out, settings),
+        shuffled=permutation_test(data, entrants, settings),
+    )

@@ -1,31 +1,90 @@
-"""Simple rivals of a model, on the same folds. A new one is a function and a line in CONTROLS."""
+"""Could it be something else? Simple rivals of a model on the same folds, and flaws of a design.
+
+A new control is a function and a line in CONTROLS.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import Classifier
 from stressml._types.arrays import Floats
 from stressml._types.settings import Settings
-from stressml._validation import fitting
+from stressml._validation import fitting, protocol
 from stressml._validation.dataset import Dataset
 from stressml._validation.fitting import HeldOut
 
 HEART_RATE = "heart_rate"
+ELAPSED_TIME = "elapsed_time"
+_QUALITY = ("coverage_pct", "corrected_pct", "agreement_pct")
+NEAR_SHARE = 0.75
+"""A control comes near when it has this share of the model's lead over guessing."""
+_TELLING_LEAD = 0.1
+"""A smaller lead counts only if its interval excludes guessing."""
 
 
 def _heart_rate(data: Dataset) -> Floats | None:
     return data.matrix([data.table.heart_rate]) if data.table.heart_rate else None
 
 
-CONTROLS: dict[str, Callable[[Dataset], Floats | None]] = {HEART_RATE: _heart_rate}
-"""Each gives the columns that its control learns from, or None if the table has none."""
+def _signal_quality(data: Dataset) -> Floats | None:
+    """Not the number of intervals, which is the heart rate."""
+    names = [name for name in _QUALITY if name in data.table.frame]
+    return data.table.frame.loc[data.table.usable, names].to_numpy(float) if names else None
 
 
-def run_controls(data: Dataset, settings: Settings) -> dict[str, HeldOut]:
+def _elapsed_time(data: Dataset) -> Floats | None:
+    time_s = protocol.elapsed_s(data.table, data.labels)
+    return None if time_s is None else time_s[data.table.usable, None]
+
+
+class Control(NamedTuple):
+    columns: Callable[[Dataset], Floats | None]
+    """What it learns from; None if the table does not have that."""
+    is_confound: bool
+    """Whether its success would speak against stress as the cause."""
+
+
+CONTROLS = {
+    HEART_RATE: Control(_heart_rate, is_confound=False),
+    "signal_quality": Control(_signal_quality, is_confound=True),
+    ELAPSED_TIME: Control(_elapsed_time, is_confound=True),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Controls:
+    scored: dict[str, HeldOut]
+    near: list[str]
+    """The confounds that come near the model."""
+    flaws: protocol.Flaws
+
+    def metrics(self) -> dict[str, Any]:
+        return {
+            "controls": {name: own.scores.as_dict() for name, own in self.scored.items()},
+            "controls_near": self.near,
+            **self.flaws.metrics(),
+        }
+
+
+def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
     plain = Recipe(Classifier(), seed=settings.seed)
-    found = {}
-    for name, columns in CONTROLS.items():
-        if (x := columns(data)) is not None:
+    scored = {}
+    for name, control in CONTROLS.items():
+        if (x := control.columns(data)) is not None:
             label = f"{name.replace('_', ' ').capitalize()} alone"
-            found[name] = fitting.cross_validate(data, x, plain, settings, label)
-    return found
+            scored[name] = fitting.cross_validate(data, x, plain, settings, label)
+    confounds = [name for name in scored if CONTROLS[name].is_confound]
+    return Controls(
+        scored=scored,
+        near=[name for name in confounds if _comes_near(scored[name], model, data.guessing)],
+        flaws=protocol.flaws_of(data.table, data.labels),
+    )
+
+
+def _comes_near(control: HeldOut, model: HeldOut, guessing: float) -> bool:
+    own = control.scores.balanced_accuracy
+    lead = own.value - guessing
+    telling = lead >= _TELLING_LEAD or own.low > guessing
+    return telling and lead >= NEAR_SHARE * (model.scores.balanced_accuracy.value - guessing)

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stressml._learning.recipe import Recipe
 from stressml._learning.steps import apply
 from stressml._types.arrays import Floats, Ints, Labels
 from stressml._types.classes import check_classes, order_classes
@@ -15,6 +16,7 @@ from stressml._types.errors import InputError, listing
 from stressml._types.feature_table import FeatureTable
 from stressml._types.notes import Notes, data_of
 from stressml._types.settings import Settings
+from stressml._types.study import REST
 from stressml._validation import references
 from stressml._validation.folds import Folds, by_column, by_subject
 
@@ -30,6 +32,22 @@ class Dataset:
     subjects: Ints
     subject_names: list[str]
     folds: Folds
+    labels: Labels
+    """The class of every row of the table, usable or not."""
+    blocks: Ints
+    """Each row's site or study. Shuffles stay within it."""
+    reference: int | None
+    """The class that personal baselines belong to, if that sets it apart from the others."""
+
+    @property
+    def guessing(self) -> float:
+        """The balanced accuracy of guessing."""
+        return 1 / len(self.classes)
+
+    def recipe(self, plain: Recipe, names: Sequence[str]) -> Recipe:
+        """A recipe that knows what these columns are."""
+        angles = tuple(k for k, name in enumerate(names) if name in self.table.angles)
+        return replace(plain, angles=angles, reference=self.reference).naming(self.classes, names)
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Some features after the front steps."""
@@ -66,7 +84,9 @@ def build_dataset(
     if settings.calibrate_s:
         table = references.with_baselines(table)
         if lacking := list(dict.fromkeys(table.subjects[table.reasons == references.NO_BASELINE])):
-            notes.add(f"{data_of(lacking)} have no usable baseline, and are not scored")
+            notes.add(
+                f"{data_of(lacking)} have a visit with no usable baseline, which is not scored"
+            )
     labels = table.labels(target)[table.usable]
     people = table.subjects[table.usable]
     outside = " outside the baseline" if settings.calibrate_s else ""
@@ -76,7 +96,7 @@ def build_dataset(
         place=table.origin.name,
         target=target,
         counting=f"subjects with a usable window{outside}",
-        remedy=_remedy(table, settings),
+        remedy=_remedy(table, table.labels(target), settings),
     )
     classes = order_classes(labels)
     if lost := sorted(set(table.labels(target)) - set(classes)):
@@ -97,16 +117,38 @@ def build_dataset(
         subjects=subjects,
         subject_names=list(subject_names),
         folds=folds,
+        labels=table.labels(target),
+        blocks=_blocks(table, holdout or "study"),
+        reference=_reference(table, target, classes) if settings.calibrate_s else None,
     )
 
 
-def _remedy(table: FeatureTable, settings: Settings) -> str:
+def _blocks(table: FeatureTable, column: str) -> Ints:
+    if column not in table.carried:
+        return np.zeros(np.count_nonzero(table.usable), int)
+    return pd.factorize(table.labels(column)[table.usable])[0]
+
+
+def _reference(table: FeatureTable, target: str, classes: tuple[str, ...]) -> int | None:
+    """None where every visit is of one class, since each class then has its own baselines."""
+    rows = pd.DataFrame({"visit": table.visits, "label": table.labels(target)})[table.usable]
+    if target != "condition" and rows.groupby("visit")["label"].nunique().max() == 1:
+        return None
+    at_rest = rows[table.frame.get("condition", pd.Series("", rows.index))[rows.index] == REST]
+    nearest = at_rest.groupby("visit")["label"].first().mode()
+    return classes.index(nearest[0]) if len(nearest) else 0
+
+
+def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
     """Subjects are usually lost to something that can be mended."""
     lost = [*table.reasons, *(problem.message for problem in table.origin.excluded)]
     cause = "".join(
         f"The commonest loss is: {why.rstrip('.')}. "
         for why, _ in Counter(filter(None, lost)).most_common(1)
     )
+    if not table.usable.all():
+        shares = pd.Series(table.usable).groupby(labels).mean().items()
+        cause += f"Usable: {listing(f'{100 * share:.0f} % of {name}' for name, share in shares)}. "
     if table.origin.read:
         return f"{cause}Add subjects."
     shorter = "--window or --calibrate" if settings.calibrate_s else "--window"

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from stressml._cohort.workers import spread
-from stressml._learning import metrics, recipe
+from stressml._learning import intervals, metrics, recipe
 from stressml._learning.machines import EXACT_UP_TO
 from stressml._learning.own import OwnClassifier
 from stressml._learning.recipe import Fitted, Recipe
@@ -28,9 +28,10 @@ class HeldOut:
     scores: Scores
     resampled: Floats
     """The balanced accuracy of each resample of subjects. All use the same resamples."""
+    n_subjects: int
 
     def gain_over(self, other: "HeldOut") -> Estimate:
-        return metrics.interval(self.resampled - other.resampled)
+        return intervals.of_difference(self.resampled - other.resampled, self.n_subjects)
 
 
 def fit_folds(
@@ -44,9 +45,17 @@ def fit_folds(
 
 def held_out(data: Dataset, x: Floats, fits: list[Fitted], seed: int) -> HeldOut:
     probabilities = recipe.out_of_fold(fits, x, data.folds.of_row)
-    draws = metrics.resample_subjects(len(data.subject_names), seed)
+    count = len(data.subject_names)
+    draws = metrics.resample_subjects(count, seed)
     found = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
-    return HeldOut(probabilities, metrics.scores(found), found["balanced_accuracy"])
+    if data.reference is not None:
+        found = metrics.with_threshold_noise(found, data.y, probabilities, data.subjects, draws)
+    return HeldOut(
+        probabilities=probabilities,
+        scores=metrics.scores(found, count, len(data.classes)),
+        resampled=found["balanced_accuracy"],
+        n_subjects=count,
+    )
 
 
 def cross_validate(

@@ -48,8 +48,14 @@ def by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Folds:
     return Folds(folds, list(names), f"leave-one-{column}-out")
 
 
+def trains_on_every_class(y: Ints, folds: Ints) -> bool:
+    """Whether each class is in two folds or more."""
+    present = np.zeros((y.max() + 1, folds.max() + 1), bool)
+    present[y, folds] = True
+    return bool(present.sum(axis=1).min() >= 2)
+
+
 def _check_folds(y: Ints, subjects: Ints, folds: Ints, remedy: str) -> None:
-    for fold in range(folds.max() + 1):
-        train = folds != fold
-        if len(np.unique(y[train])) <= y.max() or len(np.unique(subjects[train])) < 2:
-            raise InputError(f"a fold leaves too few subjects or classes to train on. {remedy}")
+    fewest = min(len(np.unique(subjects[folds != fold])) for fold in range(folds.max() + 1))
+    if fewest < 2 or not trains_on_every_class(y, folds):
+        raise InputError(f"a fold leaves too few subjects or classes to train on. {remedy}")

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stressml._cohort.workers import spread
-from stressml._learning import fusion, metrics, splits
+from stressml._learning import fusion, intervals, metrics, splits
 from stressml._learning.fusion import Cohort, Row, Validated
 from stressml._learning.own import OwnClassifier
 from stressml._learning.recipe import Recipe
+from stressml._learning.relabelling import Relabelling
 from stressml._types.arrays import Floats, Ints
 from stressml._types.classes import probability_columns
 from stressml._types.marker_table import FusionData
@@ -19,6 +20,7 @@ from stressml._types.markers import HRV
 from stressml._types.notes import Notes
 from stressml._types.scores import NAMES, Scores
 from stressml._types.settings import Settings
+from stressml._types.verdict import Verdict
 from stressml._validation.breakdown import selection_table
 from stressml._validation.fitting import note_probabilities
 
@@ -45,6 +47,7 @@ class Fusion:
     winner: Winner
     nested: Scores
     """Of picking the best row anew in each training fold."""
+    verdict: Verdict
     convergence: list[list[float]]
     tables: dict[str, pd.DataFrame]
 
@@ -53,6 +56,7 @@ class Fusion:
         winner = self.winner
         return self.nested.as_dict() | {
             "estimate": "nested",
+            "above_chance": self.verdict.above_chance,
             "p_value": winner.p_corrected,
             "winner": {
                 "biomarkers": winner.biomarkers,
@@ -94,7 +98,13 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         data=data,
         cohort=cohort,
         winner=winner,
-        nested=metrics.scores(_resampled(nested, y, draws)),
+        nested=metrics.scores(_resampled(nested, y, draws), len(y), len(data.classes)),
+        verdict=Verdict(
+            p_value=winner.p_corrected,
+            shuffles=settings.permutations or 0,
+            smallest_p=Relabelling(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
+            margin=winner.balanced_accuracy - 1 / len(data.classes),
+        ),
         convergence=found.convergence,
         tables=tables,
     )
@@ -156,14 +166,14 @@ def _table(rows: list[Row], found: Validated, y: Ints, null: Floats, draws: Floa
     records = []
     for index, row in enumerate(rows):
         record: dict[str, Any] = {"biomarkers": "+".join(row.biomarkers), "strategy": row.strategy}
-        record |= metrics.scores(resampled[row]).as_row()
+        record |= metrics.scores(resampled[row], len(y), int(y.max()) + 1).as_row()
         if len(null):
             record["p_value"] = splits.permutation_p(observed[row], null[:, index])
             record["p_corrected"] = splits.permutation_p(observed[row], null.max(axis=1))
         if row.strategy != "single":
             singles = [Row((name,), "single") for name in row.biomarkers]
-            single = max(singles, key=lambda r: metrics.interval(accuracy[r]).value)
-            gain = metrics.interval(accuracy[row] - accuracy[single])
+            single = max(singles, key=lambda own: round(observed[own], 12))
+            gain = intervals.of_difference(accuracy[row] - accuracy[single], len(y))
             record |= {
                 "best_single": single.biomarkers[0],
                 "gain": gain.value,

@@ -10,7 +10,7 @@ from stressml._learning.steps import Chain, Change, Log
 from stressml._types.arrays import Floats
 from stressml._types.feature_table import BASELINE_PREFIX, MADE_WITH, FeatureTable
 
-NO_BASELINE = "the subject has no usable personal baseline"
+NO_BASELINE = "the visit has no usable personal baseline"
 
 
 def _floors(table: FeatureTable, names: Sequence[str]) -> Floats:
@@ -28,16 +28,24 @@ def input_columns(names: Sequence[str], calibrated: bool) -> list[str]:
 
 
 def with_baselines(table: FeatureTable) -> FeatureTable:
-    """Add each subject's baseline mean; geometric, for the features that models take the log of."""
+    """Add each visit's baseline mean: geometric for skewed features, and circular for angles."""
     if table.baselines is None:  # The table came with its baselines' columns.
         return table
     names = list(dict.fromkeys(filter(None, [*table.features, table.heart_rate])))
     floors = _floors(table, names)
-    logged = pd.DataFrame(Log(floors)(table.baselines[names].to_numpy(float)))
-    means = logged.groupby(table.baselines["subject"].to_numpy()).mean()
-    values = means.reindex(table.subjects).to_numpy(copy=True)
+    angle = np.array([name in table.angles for name in names])
+    logged = Log(floors)(table.baselines[names].to_numpy(float))
+    visits = table.visit_keys(table.frame)
+
+    def means(values: Floats) -> Floats:
+        own = pd.DataFrame(values, table.visit_keys(table.baselines)).groupby(level=[0, 1]).mean()
+        return own.reindex(visits).to_numpy(copy=True)
+
+    values = means(logged)
     values[:, floors > 0] = np.exp(values[:, floors > 0])
+    values[:, angle] = np.arctan2(means(np.sin(logged[:, angle])), means(np.cos(logged[:, angle])))
+    lacking = ~visits.isin(table.visit_keys(table.baselines))
     added = pd.DataFrame(values, columns=[BASELINE_PREFIX + name for name in names])
     parts = [table.frame.drop(columns=MADE_WITH), added, table.frame[MADE_WITH]]
     table = replace(table, frame=pd.concat(parts, axis=1))
-    return table.marked_unusable(~table.frame["subject"].isin(means.index).to_numpy(), NO_BASELINE)
+    return table.marked_unusable(lacking, NO_BASELINE)

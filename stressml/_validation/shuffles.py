@@ -1,35 +1,175 @@
-"""The permutation test."""
+"""The permutation test, and the verdict that only it can give."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stressml._cohort.workers import spread
-from stressml._learning import metrics, recipe, splits
+from stressml._learning import quick_refit, recipe, splits
+from stressml._learning.preprocess import centre_of, unrolling
 from stressml._learning.recipe import Recipe
-from stressml._types.arrays import Floats, Ints
+from stressml._learning.relabelling import Relabelling
+from stressml._learning.steps import apply
+from stressml._learning.tuning import Classifier
+from stressml._types.arrays import Floats, Ints, Mask
 from stressml._types.settings import Settings
+from stressml._types.verdict import Verdict
 from stressml._validation.dataset import Dataset
+from stressml._validation.folds import trains_on_every_class
+
+SHUFFLES = 199
+COSTLY_SHUFFLES = 39
+COSTLY_FOLDS = 5
+MOST_CHEAP_ROWS = 20_000
+_QUICK_BATCH = 50
+_BATCH_ROWS = 200_000
 
 
-def permutation_test(
-    data: Dataset, x: Floats, how: Recipe, observed: float, settings: Settings
-) -> float:
-    stretches = data.table.stretch[data.table.usable]
-    work = partial(_null_score, x, data.y, data.subjects, stretches, data.folds.of_row, how)
-    null = spread(work, range(settings.permutations or 0), settings, "Permutations")
-    return splits.permutation_p(observed, np.array(null))
+class Entrant(NamedTuple):
+    """What is tested: a matrix, and how to learn from it."""
+
+    x: Floats
+    recipe: Recipe
+
+    @property
+    def is_default(self) -> bool:
+        return self.recipe.classifier == Classifier() and self.recipe.search is None
+
+    @property
+    def is_quick(self) -> bool:
+        return self.is_default and self.x.shape[1] <= quick_refit.WIDEST
 
 
-def _null_score(
-    x: Floats, y: Ints, subjects: Ints, stretches: Ints, folds: Ints, how: Recipe, index: int
-) -> float:
-    rng = np.random.default_rng([how.seed, index])
-    outer = range(folds.max() + 1)
-    while True:  # The real labels passed this check, so a shuffle must too.
-        shuffled = splits.permuted(y, subjects, stretches, rng)
-        if all(len(np.unique(shuffled[folds != fold])) > y.max() for fold in outer):
-            break
-    fits = [recipe.fit_without(x, shuffled, subjects, folds, how, fold) for fold in outer]
-    predicted = recipe.out_of_fold(fits, x, folds).argmax(axis=1)
-    return float(metrics.balanced_accuracy(shuffled, predicted))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """How to shuffle. Draw 0 is the data as they are."""
+
+    count: int
+    folds: Ints
+    labels: Relabelling
+    reference: int | None
+    """The baseline's class, if changes are mirrored about it instead of labels being shuffled."""
+    seed: int
+
+    @property
+    def smallest_p(self) -> float:
+        mirrored = 2.0 ** -int(self.labels.subjects.max())
+        return self.labels.smallest_p if self.reference is None else mirrored
+
+    def relabelled(self, draw: int) -> Ints:
+        rng = np.random.default_rng([self.seed, draw])
+        while draw:  # The real labels passed this check, so a shuffle must too.
+            if trains_on_every_class(y := self.labels.draw(rng), self.folds):
+                return y
+        return self.labels.y
+
+    def mirrored(self, entrant: Entrant, draw: int) -> Floats:
+        """Scored rest lies next to its baseline, so labels cannot be shuffled.
+
+        With no effect, though, a person's change is as likely in one direction as in the other.
+        """
+        subjects = self.labels.subjects
+        flipped: Mask = np.random.default_rng([self.seed, draw]).random(subjects.max() + 1) < 0.5
+        x = entrant.x
+        centre = centre_of(x[self.labels.y == self.reference], entrant.recipe.angles)
+        return np.where(flipped[subjects, None], 2 * centre - x, x) if draw else x
+
+
+@dataclass(frozen=True, eq=False)
+class Shuffled:
+    plan: Plan
+    scores: Floats
+    """By entrant and draw."""
+
+    def p_value(self, entrant: int, *, corrected: bool) -> float:
+        """A corrected one compares the entrant with the best of each shuffle."""
+        if not self.plan.count:
+            return np.nan
+        rivals = self.scores[:, 1:].max(axis=0) if corrected else self.scores[entrant, 1:]
+        return splits.permutation_p(self.scores[entrant, 0], rivals)
+
+    def verdict(self, entrant: int, margin: float) -> Verdict:
+        """``margin`` is how far the reported score lies above guessing."""
+        return Verdict(
+            p_value=self.p_value(entrant, corrected=True),
+            shuffles=self.plan.count,
+            smallest_p=self.plan.smallest_p,
+            margin=margin,
+        )
+
+    def null_mean(self, entrant: int) -> float | None:
+        return float(self.scores[entrant, 1:].mean()) if self.plan.count else None
+
+    def metrics(self) -> dict[str, Any]:
+        kind = "labels" if self.plan.reference is None else "mirrored changes"
+        return {"n_permutations": self.plan.count, "shuffled": kind}
+
+
+def permutation_test(data: Dataset, entrants: Sequence[Entrant], settings: Settings) -> Shuffled:
+    """Refit every entrant to the same shuffles."""
+    plan = _plan(data, entrants, settings)
+    draws = range(plan.count + 1 if plan.count else 0)
+    quick = all(entrant.is_quick for entrant in entrants)
+    size = min(_QUICK_BATCH, max(_BATCH_ROWS // len(data.y), 1)) if quick else 1
+    batches = [draws[start : start + size] for start in range(0, len(draws), size)]
+    label = "Batches of shuffles" if size > 1 else "Shuffles"
+    found = spread(partial(_scores, plan, entrants), batches, settings, label)
+    return Shuffled(plan, np.hstack([np.empty((len(entrants), 0)), *found]))
+
+
+def _plan(data: Dataset, entrants: Sequence[Entrant], settings: Settings) -> Plan:
+    cheap = len(data.y) <= MOST_CHEAP_ROWS and all(entrant.is_default for entrant in entrants)
+    default = SHUFFLES if cheap else COSTLY_SHUFFLES
+    count = len(data.folds.names)
+    if not all(entrant.is_quick for entrant in entrants):
+        count = min(count, COSTLY_FOLDS)
+    return Plan(
+        count=default if settings.permutations is None else settings.permutations,
+        folds=data.folds.of_row if settings.holdout else _blind_folds(data, count, settings.seed),
+        labels=Relabelling(data.y, data.subjects, data.blocks),
+        reference=data.reference,
+        seed=settings.seed,
+    )
+
+
+def _blind_folds(data: Dataset, count: int, seed: int) -> Ints:
+    """Folds that were balanced for the real labels would favour them over the shuffled ones."""
+    rng = np.random.default_rng(seed)
+    while True:
+        folds = splits.subject_folds(np.zeros_like(data.y), data.subjects, count, rng)
+        if trains_on_every_class(data.y, folds):
+            return folds
+
+
+def _scores(plan: Plan, entrants: Sequence[Entrant], draws: range) -> Floats:
+    """By entrant and draw: held-out accuracy, with equal weight per class and subject."""
+    mirroring = plan.reference is not None
+    labellings = np.array([plan.relabelled(draw) for draw in ([0] if mirroring else draws)])
+    weights = np.array([splits.balanced_weights(y, plan.labels.subjects) for y in labellings])
+    scores = []
+    for entrant in entrants:
+        x = np.array([plan.mirrored(entrant, draw) for draw in draws] if mirroring else [entrant.x])
+        predicted = _held_out(plan, entrant, x, labellings)
+        scores.append(np.mean((predicted == labellings) * weights, axis=1))
+    return np.array(scores)
+
+
+def _held_out(plan: Plan, entrant: Entrant, x: Floats, labellings: Ints) -> Ints:
+    """Each row's class in each draw. Of ``x`` and ``labellings``, one serves for all draws."""
+    subjects = plan.labels.subjects
+    predicted = np.empty((max(len(x), len(labellings)), len(subjects)), int)
+    if entrant.is_quick:
+        x = np.array(list(map(unrolling(x.shape[2], entrant.recipe.angles), x)))
+    for fold in range(plan.folds.max() + 1):
+        test = plan.folds == fold
+        if entrant.is_quick:
+            predicted[:, test] = quick_refit.predict_each(x, labellings, subjects, test)
+            continue
+        for draw, (rows, y) in enumerate(product(x, labellings)):
+            fitted = recipe.fit(rows[~test], y[~test], subjects[~test], entrant.recipe)
+            predicted[draw, test] = apply(fitted.chain, rows[test]).argmax(axis=1)
+    return predicted

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressml._learning import circular, metrics, statistics
+from stressml._learning import circular, intervals, metrics, statistics
 from stressml._types.arrays import Floats, Labels, Mask
 from stressml._types.classes import order_classes
 from stressml._types.courses import Course
@@ -20,6 +20,7 @@ from stressml._types.scores import Estimate
 from stressml._types.settings import Settings
 from stressml._validation import courses
 from stressml._validation.dataset import note_unequal_lengths
+from stressml._validation.protocol import Flaws, flaws_of
 
 _MOST_STAGES = 12
 
@@ -37,6 +38,7 @@ class Stages:
     incomplete: tuple[str, ...]
     """The subjects whom at least one of Friedman's tests could not use."""
     n_windows: int
+    flaws: Flaws
     tables: dict[str, pd.DataFrame]
 
     def metrics(self) -> dict[str, Any]:
@@ -49,6 +51,7 @@ class Stages:
             "stages": list(self.names),
             "n_tested": self.n_tested,
             "set_aside": list(self.set_aside),
+            **self.flaws.metrics(),
         }
 
 
@@ -111,6 +114,7 @@ def compare_stages(
     if len(stages) > 2:
         tables["friedman"] = _friedman(wide, subjects, settings)
         incomplete = tuple(subjects[np.any([feature.incomplete for feature in wide], axis=0)])
+    staged = table.rows(table.labels(target) != "")
     by_measure = courses.by_measure(measured, stages)
     tables["time_courses"] = courses.summary_table(by_measure)
     tables["significant"] = courses.significant_table(by_measure)
@@ -124,6 +128,7 @@ def compare_stages(
         set_aside=tuple(subjects[np.any([pair.set_aside for pair in pairs.values()], axis=0)]),
         incomplete=incomplete,
         n_windows=len(rows),
+        flaws=flaws_of(staged, staged.labels(target)),
         tables=tables,
     )
 
@@ -181,7 +186,8 @@ def _area(values: Floats, draws_of: Callable[[int], Floats]) -> Estimate:
         return Estimate(np.nan, np.nan, np.nan)
     known = np.isfinite(values)
     subjects, side = np.nonzero(known)
-    return metrics.interval(metrics.auc(side == 1, values[known], subjects, draws_of(len(values))))
+    areas = metrics.auc(side == 1, values[known], subjects, draws_of(len(values)))
+    return intervals.of_share(areas, len(values), learned=False)
 
 
 def _friedman(wide: Sequence[_Feature], subjects: Labels, settings: Settings) -> pd.DataFrame:

@@ -9,9 +9,12 @@ from stressml._learning import metrics
 from stressml._learning.recipe import Fitted, Recipe
 from stressml._types.notes import Notes
 from stressml._types.settings import Settings
-from stressml._validation import breakdown, controls, fitting, shuffles
+from stressml._types.verdict import Verdict
+from stressml._validation import breakdown, controls, fitting
+from stressml._validation.controls import Controls
 from stressml._validation.dataset import Dataset
 from stressml._validation.fitting import HeldOut
+from stressml._validation.shuffles import Entrant, Shuffled, permutation_test
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,8 +22,8 @@ class Training:
     data: Dataset
     recipe: Recipe
     held_out: HeldOut
-    controls: dict[str, HeldOut]
-    p_value: float | None
+    controls: Controls
+    shuffled: Shuffled
     final: Fitted
     """The fit to every subject."""
     convergence: list[list[float]]
@@ -31,30 +34,31 @@ class Training:
     def chance(self) -> dict[str, float]:
         return metrics.chance(self.data.y)
 
+    @property
+    def verdict(self) -> Verdict:
+        margin = self.held_out.scores.balanced_accuracy.value - self.data.guessing
+        return self.shuffled.verdict(0, margin)
+
     def metrics(self, target: str | None) -> dict[str, Any]:
         """The content of metrics.json."""
-        content = self.held_out.scores.as_dict() | self.data.metrics()
+        content: dict[str, Any] = self.held_out.scores.as_dict() | self.verdict.as_dict()
+        content |= self.shuffled.metrics() | self.data.metrics() | self.controls.metrics()
         content |= {"target": target, "chance": self.chance}
-        content["controls"] = {name: own.scores.as_dict() for name, own in self.controls.items()}
-        if heart_rate := self.controls.get(controls.HEART_RATE):
+        content["chance_in_shuffles"] = self.shuffled.null_mean(0)
+        if heart_rate := self.controls.scored.get(controls.HEART_RATE):
             content["heart_rate_only"] = heart_rate.scores.as_dict()
             content["gain_over_heart_rate"] = self.held_out.gain_over(heart_rate).as_dict()
-        if self.p_value is not None:
-            content["p_value"] = self.p_value
         return content
 
 
 def validate_training(data: Dataset, settings: Settings, notes: Notes) -> Training:
     x = data.checked_matrix(data.table.features)
-    recipe = Recipe.of(settings).naming(data.classes, data.table.features)
+    recipe = data.recipe(Recipe.of(settings), data.table.features)
     fitting.note_limits(data, recipe, notes)
     *fits, final = fitting.fit_folds(data, x, recipe, settings, "Folds", final=True)
     held_out = fitting.held_out(data, x, fits, settings.seed)
-    rivals = controls.run_controls(data, settings)
-    p_value = None
-    if settings.permutations:
-        observed = held_out.scores.balanced_accuracy.value
-        p_value = shuffles.permutation_test(data, x, recipe, observed, settings)
+    rivals = controls.run_controls(data, held_out, settings)
+    shuffled = permutation_test(data, [Entrant(x, recipe)], settings)
 
     tables = {
         "predictions": breakdown.prediction_table(data, held_out.probabilities),
@@ -71,7 +75,7 @@ def validate_training(data: Dataset, settings: Settings, notes: Notes) -> Traini
         recipe=recipe,
         held_out=held_out,
         controls=rivals,
-        p_value=p_value,
+        shuffled=shuffled,
         final=final,
         convergence=[fitted.convergence for fitted in fits],
         tables=tables,

@@ -37,17 +37,6 @@ def test_metrics_of_a_resample_equal_scikit_learns(classes):
         assert {name: values[index] for name, values in found.items()} == pytest.approx(expected)
 
 
-def test_intervals_count_subjects_not_windows():
-    subjects, y = np.repeat(np.arange(100), 40), np.arange(4000) % 2
-    p = np.eye(2)[np.where(subjects < 70, y, 1 - y)]
-    found = metrics.interval(
-        metrics.weighted_metrics(y, p, subjects, metrics.resample_subjects(100, 0))["accuracy"]
-    )
-    assert (found.low, found.high) == pytest.approx(
-        stats.binom.ppf([0.025, 0.975], 100, 0.7) / 100, abs=0.011
-    )
-
-
 @pytest.mark.parametrize("count", [2, 5, 12, 99])
 def test_folds_keep_subjects_whole_and_spread_the_classes(count):
     y = SUBJECTS % 2
@@ -55,18 +44,6 @@ def test_folds_keep_subjects_whole_and_spread_the_classes(count):
     assert all(len(set(folds[subject == SUBJECTS])) == 1 for subject in range(12))
     assert len(set(folds)) == min(count, 12)
     assert np.ptp(np.bincount(folds, y)) <= 10
-
-
-def test_labels_are_shuffled_where_they_live():
-    stretches = np.arange(120) // 5
-    group = splits.permuted(SUBJECTS % 2, SUBJECTS, stretches, RNG).reshape(12, 10)
-    assert not np.ptp(group, axis=1).any()
-    assert group.sum() == 60
-    assert not np.array_equal(group[:, 0], np.arange(12) % 2)
-    condition = splits.permuted(stretches % 2, SUBJECTS, stretches, RNG).reshape(12, 2, 5)
-    assert not np.ptp(condition, axis=2).any()
-    assert (condition.sum(axis=(1, 2)) == 5).all()
-    assert 0 < condition[:, 0, 0].sum() < 12
 
 
 def test_weights_are_equal_per_class_and_subject():

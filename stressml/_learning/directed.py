@@ -1,0 +1,50 @@
+"""Keeping a user's flexible classifier from scoring by distance from a personal baseline.
+
+Rest that is scored lies next to its baseline, and any other recording lies further off, stress or
+not. A forest tells those apart where nothing else differs. So only the part of its answer counts
+that changes sign when the change from the baseline does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stressml._learning.calibration import best_calibration
+from stressml._learning.machines import Task
+from stressml._learning.own import OwnClassifier, as_data
+from stressml._learning.splits import subject_folds
+from stressml._learning.steps import Chain, Foreign, is_data
+from stressml._learning.tuning import make_task
+from stressml._types.arrays import Floats, Ints
+
+_INNER_FOLDS = 2
+"""Only a slope and a threshold are learned from them."""
+
+
+@dataclass(frozen=True, eq=False)
+class OddPart:
+    """Scores: the probabilities of a row, minus those of its mirror image."""
+
+    inner: Foreign
+    centre: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        own, opposite = np.split(self.inner(np.vstack([x, 2 * self.centre - x])), 2)
+        return (own - opposite)[:, 1:] if own.shape[1] == 2 else own - opposite
+
+
+def fit_directed(own: OwnClassifier, x: Floats, task: Task, columns: Ints, reference: int) -> Chain:
+    """``reference`` is the baseline's class. A linear classifier has a direction already."""
+    whole = own.fit(x, task, columns)
+    if is_data(as_data((whole,))):
+        return (whole,)
+    centre = x[task.y == reference].mean(axis=0)
+    folds = subject_folds(task.y, task.subjects, _INNER_FOLDS, np.random.default_rng(task.seed))
+    scores = np.zeros(task.targets.shape)
+    for fold in range(_INNER_FOLDS):
+        train = folds != fold
+        if len(np.unique(task.y[train])) > task.y.max():
+            part = make_task(task.y[train], task.subjects[train], task.seed)
+            scores[~train] = OddPart(own.fit(x[train], part, columns), centre)(x[~train])
+    softmax = best_calibration(scores[None], task.y, task.weights).step
+    return (Foreign(OddPart(whole, centre)), softmax)

@@ -1,0 +1,115 @@
+"""The linear LS-SVM's whole recipe for many shuffles of one fold, for the permutation test.
+
+It gives the classes that ``recipe.fit`` would. A fit needs only the weighted products of the
+columns, so leaving out a subject is a subtraction, and every C shares them.
+"""
+
+import numpy as np
+
+from stressml._learning.calibration import calibrate_each
+from stressml._learning.preprocess import fit_scale, varying
+from stressml._learning.tuning import Classifier
+from stressml._types.arrays import Floats, Ints, Mask, compiled
+
+WIDEST = 20
+"""Columns. With more, one decomposition is cheaper than a small solve per subject."""
+
+
+def predict_each(x: Floats, labellings: Ints, subjects: Ints, test: Mask) -> Ints:
+    """The test rows' classes in each draw, from a fit to the other rows.
+
+    ``x`` is by draw, row and column, and ``labellings`` by draw and row; either may have one draw
+    for all. In each labelling, the same rows of a subject share a class.
+    """
+    train = ~test
+    design, widths = _standardised(x, train)
+    training = np.ascontiguousarray(design[:, train])
+    labellings = np.ascontiguousarray(labellings[:, train])
+    subjects = subjects[train]
+    members = labellings[:, :, None] == np.arange(labellings.max() + 1)
+    shares = _shares(members, subjects)
+    classes = members.shape[2]
+    targets = np.where(members[:, :, 1:] if classes == 2 else members, 1.0, -1.0)
+
+    draws = max(len(x), len(labellings))
+    weights = np.zeros((draws, classes, design.shape[2]))
+    for draw in range(draws):
+        rows = draw % len(x)
+        labels = draw % len(labellings)
+        ridges = widths[rows] / np.array(Classifier.costs)
+        scores, solutions = _fit(training[rows], targets[labels], shares[labels], subjects, ridges)
+        losses, calibrations = calibrate_each(scores, labellings[labels], shares[labels])
+        best = losses.argmin()
+        weights[draw, -targets.shape[2] :] = calibrations[best, 0] * solutions[best]
+        weights[draw, 1:, -1] += calibrations[best, 1:]
+    return (design[:, test] @ weights.transpose(0, 2, 1)).argmax(axis=2)
+
+
+def _standardised(x: Floats, train: Mask) -> tuple[Floats, Ints]:
+    """Each draw's columns and a column of ones, and how many of its columns vary."""
+    draws, rows, width = x.shape
+    side_by_side = x.transpose(1, 0, 2).reshape(rows, -1)
+    scale = fit_scale(side_by_side[train])
+    z = (scale(side_by_side) * varying(scale)).reshape(rows, draws, width).transpose(1, 0, 2)
+    widths = np.maximum(varying(scale).reshape(draws, width).sum(axis=1), 1)
+    return np.concatenate([z, np.ones((draws, rows, 1))], axis=2), widths
+
+
+def _shares(members: Mask, subjects: Ints) -> Floats:
+    """As ``splits.balanced_weights`` for each labelling, but summing to 1."""
+    cells = subjects * members.shape[2] + members[0].argmax(axis=1)
+    of_cell = 1 / np.bincount(cells)[cells]
+    people = of_cell @ members
+    return of_cell * (members @ (1 / people)[:, :, None])[:, :, 0] / members.shape[2]
+
+
+@compiled
+def _fit(
+    design: Floats, targets: Floats, weights: Floats, subjects: Ints, ridges: Floats
+) -> tuple[Floats, Floats]:
+    """For each ridge: every row's scores without its subject, and the fit to all."""
+    rows, size = design.shape
+    outputs = targets.shape[1]
+    people = subjects.max() + 1
+    # Each subject's products with the columns, then with the targets. The last subject is nobody.
+    own = np.zeros((people + 1, size + outputs, size))
+    total = np.zeros((size + outputs, size))
+    for row in range(rows):
+        for i in range(size + outputs):
+            factor = weights[row] * (design[row, i] if i < size else targets[row, i - size])
+            for j in range(min(i + 1, size)):
+                own[subjects[row], i, j] += factor * design[row, j]
+                total[i, j] += factor * design[row, j]
+    scores = np.zeros((len(ridges), rows, outputs))
+    solutions = np.empty((len(ridges), outputs, size))
+    without = np.empty((people + 1, size + outputs, size))
+    for r in range(len(ridges)):
+        for person in range(people + 1):
+            _solve(total, own[person], ridges[r], without[person])
+        for k in range(outputs):
+            for j in range(size):
+                solutions[r, k, j] = without[people, size + k, j]
+                for row in range(rows):
+                    scores[r, row, k] += design[row, j] * without[subjects[row], size + k, j]
+    return scores, solutions
+
+
+@compiled
+def _solve(total: Floats, left_out: Floats, ridge: float, work: Floats) -> None:
+    """Cholesky's method. The rows of ``work`` below the square become the solutions."""
+    size = total.shape[1]
+    for j in range(size):
+        inverse = 1.0
+        for i in range(j, len(total)):
+            value = total[i, j] - left_out[i, j]
+            for m in range(j):
+                value -= work[i, m] * work[j, m]
+            if i == j:  # The diagonal keeps its inverse. The bias, which is last, is not shrunk.
+                inverse = work[j, j] = 1 / np.sqrt(value + (ridge if j < size - 1 else 0.0))
+            else:
+                work[i, j] = value * inverse
+    for i in range(size, len(total)):
+        for j in range(size - 1, -1, -1):
+            for m in range(j + 1, size):
+                work[i, j] -= work[m, j] * work[i, m]
+            work[i, j] *= work[j, j]

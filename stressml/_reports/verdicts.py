@@ -1,0 +1,136 @@
+"""A verdict in words, and the question whether something else could explain it."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from stressml._reports import figures
+from stressml._reports.page import Picture, Section
+from stressml._reports.words import title_of, with_interval
+from stressml._types.errors import counted, listing
+from stressml._types.study import STRESS
+from stressml._types.verdict import Obstacle, Verdict
+from stressml._validation.controls import CONTROLS, ELAPSED_TIME, Controls
+from stressml._validation.dataset import Dataset
+from stressml._validation.fitting import HeldOut
+from stressml._validation.protocol import Flaws
+
+_INFLATED = 0.1
+
+
+def withheld(verdict: Verdict) -> str:
+    """Why there is no verdict."""
+    if verdict.obstacle is Obstacle.NO_SHUFFLES:
+        why = "no permutation test was run"
+    elif verdict.obstacle is Obstacle.FEW_SHUFFLES:
+        why = f"{counted(verdict.shuffles, 'shuffle')} cannot give a p of 0.05"
+    else:
+        why = f"too few subjects can trade labels for any p below {verdict.smallest_p:.2f}"
+    return f"the verdict is withheld, since {why}"
+
+
+def doubts(controls: Controls) -> list[str]:
+    """What the first sentence must mention."""
+    near = [
+        f"{title_of(name).lower()} alone reached {own.scores.balanced_accuracy.value:.2f}"
+        for name, own in controls.scored.items()
+        if name in controls.near
+    ]
+    return [*flaw_texts(controls.flaws), *near]
+
+
+def flaw_texts(flaws: Flaws) -> list[str]:
+    found = [f"{flaws.always_first} always comes first"] if flaws.always_first else []
+    if flaws.loses_unequally:
+        found.append(f"the classes lost windows unequally (usable: {_usable(flaws)})")
+    return found
+
+
+def distance_doubts(data: Dataset, null_mean: float | None) -> list[str]:
+    """Whether the shuffles show a score that comes from mere distance from the baseline."""
+    if data.reference is None or null_mean is None or null_mean < data.guessing + _INFLATED:
+        return []
+    return [f"mere distance from the baseline gives this classifier {null_mean:.2f}"]
+
+
+def control_lines(controls: Controls) -> list[str]:
+    """For the terminal."""
+    scores = [
+        f"{title_of(name).lower()} {own.scores.balanced_accuracy.value:.2f}"
+        for name, own in controls.scored.items()
+    ]
+    lines = [f"Controls, each alone: {listing(scores)}."] if scores else []
+    return [*lines, usable_line(controls.flaws)]
+
+
+def caveat(found: Sequence[str], classes: Sequence[str], positive: bool) -> str:
+    """A clause to follow the verdict; empty if there is no doubt."""
+    if not found:
+        return ""
+    joined = found[0] if len(found) == 1 else f"{', '.join(found[:-1])} and {found[-1]}"
+    if positive:
+        return f", but this could be something other than {_cause(classes)}: {joined}"
+    return f"; note too that {joined}"
+
+
+def usable_line(flaws: Flaws) -> str:
+    return f"Usable windows: {_usable(flaws)}."
+
+
+def _usable(flaws: Flaws) -> str:
+    shares = flaws.usable_by_class.items()
+    return listing(f"{100 * share:.0f} % of {name}" for name, share in shares)
+
+
+def _cause(classes: Sequence[str]) -> str:
+    return STRESS if STRESS in classes else "a true difference"
+
+
+def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: str) -> Section:
+    """``name`` is what the model is called."""
+    rivals = {f"{title_of(key)} alone": own for key, own in controls.scored.items()}
+    table = pd.DataFrame(
+        {
+            "Control": list(rivals),
+            "Balanced accuracy": [
+                with_interval(c.scores.balanced_accuracy) for c in rivals.values()
+            ],
+            "The model's gain over it": [
+                with_interval(model.gain_over(own), "+") for own in rivals.values()
+            ],
+        }
+    )
+    estimates = [own.scores.balanced_accuracy for own in (model, *rivals.values())]
+    panel = figures.Panel("Balanced accuracy", estimates, data.guessing)
+    draw = partial(figures.forest, [name, *rivals], [panel], ["model"] + ["control"] * len(rivals))
+    picture = Picture("controls", "With 95 % intervals. The dotted line is chance.", draw)
+    text = (
+        "Each control is a linear classifier that sees one thing only, on the model's folds. A "
+        "faster heart is part of stress, but also of movement and speech. If signal quality or "
+        "time tells the classes apart, the model may have learned that instead."
+    )
+    return Section(
+        f"Could this be something other than {_cause(data.classes)}?",
+        text,
+        table=table,
+        bullets=_design_notes(controls),
+        pictures=[picture] if rivals else [],
+    )
+
+
+def _design_notes(controls: Controls) -> list[str]:
+    notes = [f"{title_of(name)} alone comes near the model, or beats it." for name in controls.near]
+    if controls.flaws.always_first:
+        notes.append(
+            f"The class {controls.flaws.always_first} always comes first, so whatever drifts with "
+            "time, such as settling in or tiring, looks like a difference between the classes."
+        )
+    if controls.flaws.always_first or ELAPSED_TIME in controls.scored:
+        notes.append("Separate files, and rows without times, are taken in the table's order.")
+    notes.append(usable_line(controls.flaws))
+    if controls.flaws.loses_unequally:
+        notes[-1] += " The windows that remain of a class may be its calmest, and not typical."
+    if absent := [title_of(name).lower() for name in CONTROLS if name not in controls.scored]:
+        notes.append(f"The table has nothing for these controls: {listing(absent)}.")
+    return notes
