@@ -21,8 +21,17 @@ for study, (window_s, step_s, baseline_s) in STUDIES.items():
                 "study": study,
                 **result.metrics["balanced_accuracy"],
                 "heart rate alone": result.metrics["heart_rate_only"]["balanced_accuracy"]["value"],
+                **{
+                    name: result.metrics["controls"][name]["balanced_accuracy"]["value"]
+                    for name in ("signal_quality", "elapsed_time")
+                },
+                "p": result.metrics["p_value"],
                 "peer": peer.better_of_two(scored),
             }
         )
 scores = pd.DataFrame(rows).set_index(["baseline", "study"]).sort_index()
-print(scores.round(3), scores.groupby("baseline")[["value", "peer"]].mean().round(3), sep="\n\n")
+print(
+    scores.round(3).to_string(),
+    scores.groupby("baseline")[["value", "peer"]].mean().round(3),
+    sep="\n\n",
+)

@@ -146,6 +146,15 @@ def train() -> None:
         report("  on the first run ever, which compiles", _train_s(NUMBA_CACHE_DIR=folder), peer_s)
 
 
+def shuffles() -> None:
+    work = partial(stressml.train, DATA / "eegmat" / "study.csv", window_s=60, step_s=30)
+    for baseline_s in (None, 60):
+        added_s = fastest(partial(work, calibrate_s=baseline_s)) - fastest(
+            partial(work, calibrate_s=baseline_s, permutations=0)
+        )
+        print(f"199 shuffles on eegmat, baseline {baseline_s}: {added_s:.2f} s")
+
+
 def start_up() -> None:
     seconds = fastest(
         partial(subprocess.run, [*COMMAND, "--help"], check=True, capture_output=True), 5
@@ -157,6 +166,15 @@ if __name__ == "__main__":
     run_parts(
         {
             part.__name__: part
-            for part in (features, detection, selection, tuning, small_svm, train, start_up)
+            for part in (
+                features,
+                detection,
+                selection,
+                tuning,
+                small_svm,
+                train,
+                shuffles,
+                start_up,
+            )
         }
     )

@@ -21,7 +21,7 @@ import stressml
 SIZES = (12, 30)
 EFFECT = 1.0
 NULL_RUNS = 250
-EFFECT_RUNS = 100
+EFFECT_RUNS = 60
 """Both per size."""
 SHUFFLES = 39
 _BASELINE = DESIGNS["baseline, linear"]
@@ -73,9 +73,9 @@ def runs(design: Design, effect: float, count: int) -> pd.DataFrame:
 
 
 def train() -> None:
-    for name, design in reversed((DESIGNS | {"baseline, own k-NN": OWN}).items()):
+    for name, design in (DESIGNS | {"baseline, own k-NN": OWN}).items():
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
-            found = runs(design, effect, count)
+            found = runs(design, effect, count // 2 if design is OWN else count)
             means = found.groupby("subjects").mean()
             means.loc["both"] = found.drop(columns="subjects").mean()
             print(f"\n{name}, effect {effect:g}, {len(found)} runs", flush=True)
@@ -92,7 +92,7 @@ def favours(effect: float, seed: int) -> bool:
 
 def compare() -> None:
     for effect in (0.0, EFFECT):
-        found = Parallel(-1)(delayed(favours)(effect, seed) for seed in range(2 * NULL_RUNS))
+        found = Parallel(-1)(delayed(favours)(effect, seed) for seed in range(NULL_RUNS))
         print(f"compare, effect {effect:g}: one of equals is favoured in {np.mean(found):.3f}")
 
 

@@ -89,6 +89,9 @@ def as_feature_table(
     notes.add(*sheet.notes)
     standard = {name: own for name in (*KEY_COLUMNS, *QUALITY_COLUMNS) if (own := sheet.find(name))}
     standard.pop(MADE_WITH, None)
+    for name in _TIMES:
+        if (own := sheet.find(name)) and own not in features and sheet.numeric_share(own) == 1:
+            standard.setdefault(f"{name}_s", own)
     heart_rate = _heart_rate(sheet)
     numeric = list(dict.fromkeys(filter(None, [*features, heart_rate])))
     if settings.calibrate_s:

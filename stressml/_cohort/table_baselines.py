@@ -16,7 +16,7 @@ def has_baselines(table: FeatureTable) -> bool:
     return all(BASELINE_PREFIX + name in table.frame for name in table.features)
 
 
-def split_baselines(table: FeatureTable, baseline_s: float) -> FeatureTable:
+def split_baselines(table: FeatureTable, baseline_s: float, per: str) -> FeatureTable:
     """Take the windows of each visit's first seconds of rest, and drop those that overlap."""
     if has_baselines(table):
         known = f"{BASELINE_PREFIX}{table.heart_rate}" in table.frame
@@ -33,7 +33,9 @@ def split_baselines(table: FeatureTable, baseline_s: float) -> FeatureTable:
     recording = frame.get("file", frame["subject"]).to_numpy(object)
     overlapping = np.zeros(len(frame), bool)
     inside = np.zeros(len(frame), bool)
-    for rows in frame.groupby(table.visits, sort=False).indices.values():
+    for rows in frame.groupby(
+        table.visit_keys(frame, per).factorize()[0], sort=False
+    ).indices.values():
         if not at_rest[rows].any():
             continue
         first = rows[at_rest[rows]][0]

@@ -142,7 +142,7 @@ class TableInput:
         table = table.rows(kept).excluding(unlabelled)
         note_lookalikes(table, self._own_features, target, notes)
         if self.settings.calibrate_s:
-            table = split_baselines(table, self.settings.calibrate_s)
+            table = split_baselines(table, self.settings.calibrate_s, self.settings.baseline_per)
         return table
 
     @property

@@ -43,8 +43,9 @@ def _of_sheet(sheet: Sheet, given: Settings) -> TableSettings:
             f"{sheet.place}: it has the columns of personal baselines. Give their length with "
             "--calibrate, or remove them."
         )
+    first = {name: value for name, value in FIRST_RELEASE.items() if name in MEASURING}
     told = {name: getattr(given, name) for name in MEASURING}
-    return TableSettings(_merged(sheet, given, {**told, **FIRST_RELEASE, **_windows(sheet)}), True)
+    return TableSettings(_merged(sheet, given, told | first | _windows(sheet)), True)
 
 
 def _windows(sheet: Sheet) -> dict[str, float | None]:

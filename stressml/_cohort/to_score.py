@@ -82,7 +82,9 @@ def table_to_score(
     sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
     _note_other_settings(sheet, settings, notes)
     table = stamped(own_table.as_feature_table(sheet, features, settings, notes), settings)
-    return split_baselines(table, settings.calibrate_s) if settings.calibrate_s else table
+    if not settings.calibrate_s:
+        return table
+    return split_baselines(table, settings.calibrate_s, settings.baseline_per)
 
 
 def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:

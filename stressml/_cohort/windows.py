@@ -35,14 +35,17 @@ class Done(NamedTuple):
     positions: list[int]
 
 
-def plan_jobs(study: Study, calibrate_s: float | None = None) -> dict[Job, list[int]]:
+def plan_jobs(
+    study: Study, calibrate_s: float | None = None, per: str = "visit"
+) -> dict[Job, list[int]]:
     """A job per recording, with the positions of its stretches in the study."""
     first_rest: dict[tuple[str, str], int] = {}
     positions: dict[Source, list[int]] = defaultdict(list)
     for position, stretch in enumerate(study.stretches):
         positions[stretch.source.absolute()].append(position)
         if stretch.condition == REST:
-            first_rest.setdefault((stretch.subject, stretch.label(SESSION)), position)
+            session = stretch.label(SESSION) if per == "visit" else ""
+            first_rest.setdefault((stretch.subject, session), position)
     baseline_s = dict.fromkeys(first_rest.values(), calibrate_s)
     spans = [Span(s.start_s, s.end_s, baseline_s.get(k)) for k, s in enumerate(study.stretches)]
     return {Job(source, tuple(spans[k] for k in own)): own for source, own in positions.items()}
@@ -80,7 +83,7 @@ def measure_study(
 ) -> FeatureTable:
     """Measure every stretch. Bad recordings are left out; ``to_learn`` makes a clash an error."""
     notes.add(*map(str, study.problems))
-    planned = plan_jobs(study, settings.calibrate_s)
+    planned = plan_jobs(study, settings.calibrate_s, settings.baseline_per)
     work = partial(measure, settings, names, cache.cache_folder().absolute())
     measured = spread(work, list(planned), settings, "Recordings")
     done = [Done(*pair) for pair in zip(measured, planned.values(), strict=True)]
@@ -102,7 +105,7 @@ def measure_study(
     notes.add(*(f"{LEFT_OUT}{problem}" for problem in excluded))
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
     notes.add(*map(str, clashing))
-    table = _table(study, done, names, _origin(study, measured, excluded))
+    table = _table(study, done, names, _origin(study, done, excluded))
     return stamped(table if settings.calibrate_s else replace(table, baselines=None), settings)
 
 
@@ -122,7 +125,9 @@ def stamped(table: FeatureTable, settings: Settings) -> FeatureTable:
     return replace(table, frame=frame.assign(**{MADE_WITH: str(making)}))
 
 
-def _origin(study: Study, measured: Sequence[Measured], excluded: list[Problem]) -> Origin:
+def _origin(study: Study, done: Sequence[Done], excluded: list[Problem]) -> Origin:
+    measured = [found for found, _ in done]
+    cut = {positions[cut.span] for found, positions in done for cut in found.cuts}
     rows = [
         (s.subject, s.condition, s.start_s, s.end_s, sorted(s.extra.items()))
         for s in study.stretches
@@ -132,6 +137,7 @@ def _origin(study: Study, measured: Sequence[Measured], excluded: list[Problem])
         name=studies.name_of(study),
         subjects=tuple(study.subjects),
         excluded=tuple(excluded),
+        unmeasured=tuple(s for k, s in enumerate(study.stretches) if k not in cut),
         signals=frozenset(found.signal for found in measured),
         simulated=study.simulated,
         measured=True,

@@ -57,7 +57,7 @@ def compare(
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
     sets = {name: given.sets.expand([name]) for name in settings.sets}
     comparison = validate_candidates(data, sets, classifiers, settings, notes)
-    settings = replace(settings, permutations=comparison.shuffled.plan.count)
+    settings = replace(settings, permutations=comparison.shuffled.plan.requested)
 
     result = Result(
         command="compare",

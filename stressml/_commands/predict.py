@@ -72,11 +72,13 @@ def predict(
         notes.add("this model was trained on simulated data, and says nothing about real people")
     place = as_place(source, UNSAVED_STUDY)
     if holds_inputs(place, loaded.needed_inputs, only_tables=not loaded.measurement.features):
-        table = _scored(loaded, _from_table(loaded, place, settings, notes), notes)
+        table = _scored(loaded, _from_table(loaded, place, settings, notes), settings, notes)
     elif loaded.measurement.marker_units is not None:
         table = _on_markers(loaded, place, outputs, settings, notes)
     elif loaded.measurement.features:
-        table = _scored(loaded, _from_recordings(loaded, source, outputs, settings, notes), notes)
+        table = _scored(
+            loaded, _from_recordings(loaded, source, outputs, settings, notes), settings, notes
+        )
     else:
         raise InputError(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
@@ -99,13 +101,13 @@ def _with_models_settings(given: Settings, model: Model) -> Settings:
     return replace(given, **{name: getattr(stored, name) for name in own})
 
 
-def _scored(model: Model, table: FeatureTable, notes: Notes) -> pd.DataFrame:
+def _scored(model: Model, table: FeatureTable, settings: Settings, notes: Notes) -> pd.DataFrame:
     if table.frame.empty:
         raise InputError(
             f"{table.origin.name}: no window of the model fits outside the baseline. Record for "
             "longer."
         )
-    table = with_baselines(table)
+    table = with_baselines(table, settings)
     trained_on = set(model.about.get("respiration", []))
     if trained_on and table.resp_sources - trained_on:
         notes.add(

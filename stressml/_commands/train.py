@@ -51,7 +51,7 @@ def train(
     table = given.labelled_table(notes)
     data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
     training = validate_training(data, settings, notes)
-    settings = replace(settings, permutations=training.shuffled.plan.count)
+    settings = replace(settings, permutations=training.shuffled.plan.requested)
     model = trained_model(training, settings)
     note_if_code(model, notes)
 

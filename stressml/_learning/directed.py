@@ -16,6 +16,7 @@ from stressml._learning.splits import subject_folds
 from stressml._learning.steps import Chain, Foreign, is_data
 from stressml._learning.tuning import make_task
 from stressml._types.arrays import Floats, Ints
+from stressml._types.errors import InputError
 
 _INNER_FOLDS = 2
 """Only a slope and a threshold are learned from them."""
@@ -33,18 +34,23 @@ class OddPart:
         return (own - opposite)[:, 1:] if own.shape[1] == 2 else own - opposite
 
 
-def fit_directed(own: OwnClassifier, x: Floats, task: Task, columns: Ints, reference: int) -> Chain:
-    """``reference`` is the baseline's class. A linear classifier has a direction already."""
+def fit_directed(own: OwnClassifier, x: Floats, task: Task, columns: Ints, centre: Floats) -> Chain:
+    """``centre`` is where scored rest lies. A linear classifier has a direction already."""
     whole = own.fit(x, task, columns)
     if is_data(as_data((whole,))):
         return (whole,)
-    centre = x[task.y == reference].mean(axis=0)
     folds = subject_folds(task.y, task.subjects, _INNER_FOLDS, np.random.default_rng(task.seed))
     scores = np.zeros(task.targets.shape)
     for fold in range(_INNER_FOLDS):
         train = folds != fold
         if len(np.unique(task.y[train])) > task.y.max():
             part = make_task(task.y[train], task.subjects[train], task.seed)
-            scores[~train] = OddPart(own.fit(x[train], part, columns), centre)(x[~train])
+            try:
+                scores[~train] = OddPart(own.fit(x[train], part, columns), centre)(x[~train])
+            except InputError as error:
+                raise InputError(
+                    f"with a personal baseline, a classifier must also fit half of the training "
+                    f"subjects, and there {error}"
+                ) from error
     softmax = best_calibration(scores[None], task.y, task.weights).step
     return (Foreign(OddPart(whole, centre)), softmax)

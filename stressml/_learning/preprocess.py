@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._learning.steps import Change, Scale, Sine
-from stressml._types.arrays import Floats, Mask
+from stressml._types.arrays import Floats, Ints, Mask
 
 _LIMIT = 3.0
 """Standardised values are clipped here, so that one wild window cannot steer a model."""
@@ -77,7 +77,11 @@ def unrolling(width: int, angles: Sequence[int]) -> Sine:
     return Sine(columns, np.isin(columns, angles).astype(float), shift)
 
 
-def centre_of(x: Floats, angles: Sequence[int] = ()) -> Floats:
-    """Each column's mean over its known values; circular for the angles."""
-    circular = np.arctan2(known_moments(np.sin(x)).mean, known_moments(np.cos(x)).mean)
-    return np.where(np.isin(np.arange(x.shape[1]), angles), circular, known_moments(x).mean)
+def resting_centre(changes: Floats, y: Ints, angles: Sequence[int] = ()) -> Floats:
+    """The median change of the class that lies nearest to the personal baselines."""
+    is_angle = np.isin(np.arange(changes.shape[1]), angles)
+    changes = np.where(is_angle, (changes + np.pi) % (2 * np.pi) - np.pi, changes)
+    sizes = np.abs(changes) / fit_scale(changes).spread
+    distances = [known_moments(sizes[y == k]).mean.sum() for k in range(y.max() + 1)]
+    nearest = np.ma.masked_invalid(changes[y == np.argmin(distances)])
+    return np.ma.median(nearest, axis=0).filled(0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from stressml._learning.directed import fit_directed
 from stressml._learning.machines import Task
 from stressml._learning.own import OwnClassifier
-from stressml._learning.preprocess import centre_of, fit_scale, unrolling, varying
+from stressml._learning.preprocess import fit_scale, resting_centre, unrolling, varying
 from stressml._learning.steps import Chain, Scale, apply
 from stressml._learning.tuning import Classifier, Tuned, make_task, tune
 from stressml._types.arrays import Floats, Ints
@@ -29,8 +29,8 @@ class Recipe:
     seed: int = 0
     angles: tuple[int, ...] = ()
     """The columns that are angles."""
-    reference: int | None = None
-    """With changes from a personal baseline, the class that the baseline belongs to."""
+    directed: bool = False
+    """Whether the columns are changes from personal baselines that one class lies beside."""
 
     def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
         """A user's own classifier may refer to classes and columns by name."""
@@ -96,6 +96,7 @@ def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     task = make_task(y, subjects, recipe.seed)
     unroll = unrolling(x.shape[1], recipe.angles)
     front: Chain = (unroll,) if recipe.angles else ()
+    centre = apply(front, resting_centre(x, y, recipe.angles)[None]) if recipe.directed else None
     x = apply(front, x)
     scale = fit_scale(x)
     every = np.arange(x.shape[1])
@@ -104,15 +105,14 @@ def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     if isinstance(classifier, OwnClassifier):
         columns = columns if recipe.search else every  # It may pick columns by their position.
         scale = classifier.preparation(scale, len(x)).only(columns)
-        if recipe.reference is None:
+        if centre is None:
             tuned = Tuned((classifier.fit(scale(x), task, columns),), {})
         else:
-            tuned = Tuned(fit_directed(classifier, scale(x), task, columns, recipe.reference), {})
+            tuned = Tuned(fit_directed(classifier, scale(x), task, columns, scale(centre)), {})
     else:
-        if classifier.kernel == "rbf" and recipe.reference is not None:
+        if classifier.kernel == "rbf" and centre is not None:
             # Any second recording lies further from the baseline than the baseline's own does.
-            centre = centre_of(x[y == recipe.reference])
-            scale = replace(scale, fill=centre, centre=centre)
+            scale = replace(scale, fill=centre[0], centre=centre[0])
             classifier = replace(classifier, directed=True)
         scale = scale.only(columns)
         tuned = tune(scale(x), task, classifier)

@@ -33,6 +33,7 @@ def trained_model(training: Training, settings: Settings) -> Model:
     }
     measured = data.table.origin.measured
     stored = settings.measurement() | {"calibrate_s": settings.calibrate_s, "feature_set": names}
+    stored["baseline_per"] = settings.baseline_per
     return Model(
         target=settings.target or "condition",
         classes=data.classes,

@@ -48,14 +48,14 @@ def validation(
         "Metrics pool all held-out windows.",
         INTERVALS,
     ]
-    if data.reference is not None:
+    if data.directed:
         sentences.append("The threshold's own resampling variance was added.")
-    if data.reference is not None and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
+    if data.directed and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
         sentences.append(
-            "The RBF kernel was made odd about the mean of the baseline's class, so that it could "
-            "learn the direction of a change but not mere distance from the baseline."
+            "The RBF kernel was made odd about the median of the baseline's class, so that it "
+            "could learn the direction of a change but not mere distance from the baseline."
         )
-    if data.reference is not None and any(isinstance(c, OwnClassifier) for c in classifiers):
+    if data.directed and any(isinstance(c, OwnClassifier) for c in classifiers):
         sentences.append(
             "So that mere distance from the baseline could not score, a classifier that was not "
             "linear answered by its probability for a change minus that for the opposite change, "
@@ -71,7 +71,7 @@ def _shuffles(plan: Plan) -> str:
         "each subject's classes traded places, and subjects with one class traded it among "
         "themselves"
     )
-    if plan.reference is not None:
+    if plan.mirrors:
         how = "each subject's changes from the baseline were mirrored or not, at random"
     return (
         f"The one-sided p-value is from {counted(plan.count, 'shuffle')}, in which {how}. "
@@ -133,9 +133,9 @@ def _preparation(table: FeatureTable, settings: Settings) -> str:
         text += "Phase entered as its sine and cosine. "
     if settings.calibrate_s:
         return text + (
-            f"The first {settings.calibrate_s:g} s of each visit's first rest were a personal "
-            "baseline, whose mean was subtracted; no window overlapping it was trained on or "
-            "scored."
+            f"The first {settings.calibrate_s:g} s of each {settings.baseline_per}'s first rest "
+            "were a personal baseline, whose mean was subtracted; no window overlapping it was "
+            "trained on or scored."
         )
     return text + "No personal baseline was used."
 

@@ -22,6 +22,8 @@ from stressml._validation.stages import Stages
 
 _MOST_PANELS = 16
 _MOST_TESTS = 15
+_TOO_FEW = 5
+"""Pairs. Wilcoxon's smallest p is then 1/16."""
 _CORRECTIONS = {"holm": "Holm's method", "fdr": "the false discovery rate"}
 _COURSES = (
     "Time courses cover up to 300 s from each stretch's onset, until its first gap, and were "
@@ -127,9 +129,11 @@ def _finding(stages: Stages) -> str:
 
 def _no_evidence(stages: Stages, done: pd.DataFrame, who: str) -> str:
     tally = (
-        f"in {who}, 0 of {counted(len(done), 'test')} are significant after correction (smallest "
-        f"corrected p = {cell(float(done['p_corrected'].min()))})"
+        f"in {who}, none of {counted(len(done), 'test')} is significant after correction "
+        f"(smallest corrected p = {cell(float(done['p_corrected'].min()))})"
     )
+    if done["n_subjects"].max() <= _TOO_FEW:
+        return f"The verdict is withheld: with {who}, no test could reach a p of 0.05."
     friedman = stages.tables.get("friedman")
     if friedman is not None and len(found := friedman[friedman["p_corrected"] < LEVEL]):
         return (

@@ -67,6 +67,8 @@ def _finding(training: Training) -> str:
         if not distance:
             text += f" ({data.guessing:.2f})"
     text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    if verdict.above_chance and accuracy.low <= data.guessing:
+        text += " The interval is more cautious than the test: the effect may be very small."
     if heart_rate := training.controls.scored.get(HEART_RATE):
         text += f" Heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}."
     return text

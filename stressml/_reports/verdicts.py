@@ -11,12 +11,14 @@ from stressml._reports.words import title_of, with_interval
 from stressml._types.errors import counted, listing
 from stressml._types.study import STRESS
 from stressml._types.verdict import Obstacle, Verdict
-from stressml._validation.controls import CONTROLS, ELAPSED_TIME, Controls
+from stressml._validation.controls import CONTROLS, Controls
 from stressml._validation.dataset import Dataset
 from stressml._validation.fitting import HeldOut
 from stressml._validation.protocol import Flaws
 
 _INFLATED = 0.1
+_FAR_BELOW = 0.1
+"""Such a score is an artefact of leaving subjects out, so a gain over it means nothing."""
 
 
 def withheld(verdict: Verdict) -> str:
@@ -25,6 +27,8 @@ def withheld(verdict: Verdict) -> str:
         why = "no permutation test was run"
     elif verdict.obstacle is Obstacle.FEW_SHUFFLES:
         why = f"{counted(verdict.shuffles, 'shuffle')} cannot give a p of 0.05"
+    elif verdict.smallest_p == 1:
+        why = "each study or site has only one class, so the two cannot be told apart"
     else:
         why = f"too few subjects can trade labels for any p below {verdict.smallest_p:.2f}"
     return f"the verdict is withheld, since {why}"
@@ -41,7 +45,7 @@ def doubts(controls: Controls) -> list[str]:
 
 
 def flaw_texts(flaws: Flaws) -> list[str]:
-    found = [f"{flaws.always_first} always comes first"] if flaws.always_first else []
+    found = [_order(flaws)] if _order(flaws) else []
     if flaws.loses_unequally:
         found.append(f"the classes lost windows unequally (usable: {_usable(flaws)})")
     return found
@@ -49,7 +53,7 @@ def flaw_texts(flaws: Flaws) -> list[str]:
 
 def distance_doubts(data: Dataset, null_mean: float | None) -> list[str]:
     """Whether the shuffles show a score that comes from mere distance from the baseline."""
-    if data.reference is None or null_mean is None or null_mean < data.guessing + _INFLATED:
+    if not data.directed or null_mean is None or null_mean < data.guessing + _INFLATED:
         return []
     return [f"mere distance from the baseline gives this classifier {null_mean:.2f}"]
 
@@ -79,12 +83,23 @@ def usable_line(flaws: Flaws) -> str:
 
 
 def _usable(flaws: Flaws) -> str:
-    shares = flaws.usable_by_class.items()
-    return listing(f"{100 * share:.0f} % of {name}" for name, share in shares)
+    parts = []
+    for name, share in flaws.usable_by_class.items():
+        lost = 1 - flaws.measured_by_class[name]
+        besides = f" after losing {100 * lost:.0f} % of its stretches whole" if lost else ""
+        parts.append(f"{100 * share:.0f} % of {name}{besides}")
+    return listing(parts)
+
+
+def _order(flaws: Flaws) -> str:
+    where = "" if flaws.order_is_timed else " in the table"
+    if flaws.always_first:
+        return f"{flaws.always_first} always comes first{where}"
+    return f"{flaws.always_last} always comes last{where}" if flaws.always_last else ""
 
 
 def _cause(classes: Sequence[str]) -> str:
-    return STRESS if STRESS in classes else "a true difference"
+    return STRESS if STRESS in classes else "the classes themselves"
 
 
 def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: str) -> Section:
@@ -97,7 +112,10 @@ def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: 
                 with_interval(c.scores.balanced_accuracy) for c in rivals.values()
             ],
             "The model's gain over it": [
-                with_interval(model.gain_over(own), "+") for own in rivals.values()
+                with_interval(model.gain_over(own), "+")
+                if own.scores.balanced_accuracy.value >= data.guessing - _FAR_BELOW
+                else ""
+                for own in rivals.values()
             ],
         }
     )
@@ -121,12 +139,12 @@ def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: 
 
 def _design_notes(controls: Controls) -> list[str]:
     notes = [f"{title_of(name)} alone comes near the model, or beats it." for name in controls.near]
-    if controls.flaws.always_first:
+    if order := _order(controls.flaws):
         notes.append(
-            f"The class {controls.flaws.always_first} always comes first, so whatever drifts with "
-            "time, such as settling in or tiring, looks like a difference between the classes."
+            f"The class {order}, so whatever drifts with time, such as settling in or tiring, "
+            "looks like a difference between the classes."
         )
-    if controls.flaws.always_first or ELAPSED_TIME in controls.scored:
+    if not controls.flaws.order_is_timed:
         notes.append("Separate files, and rows without times, are taken in the table's order.")
     notes.append(usable_line(controls.flaws))
     if controls.flaws.loses_unequally:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stressml._types.arrays import Ints, Labels, Mask
 from stressml._types.quality import UNUSABLE
-from stressml._types.study import SESSION, Problem
+from stressml._types.study import SESSION, Problem, Stretch
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
 MADE_WITH = "made_with"
@@ -32,6 +32,8 @@ class Origin:
     subjects: tuple[str, ...]
     """Also those of whom nothing could be measured."""
     excluded: tuple[Problem, ...] = ()
+    unmeasured: tuple[Stretch, ...] = ()
+    """The stretches that gave no window."""
     signals: frozenset[str] = frozenset()
     """The kinds of cardiac signal."""
     measured: bool = False
@@ -79,9 +81,10 @@ class FeatureTable:
         """For each row, a number that the rows of one subject's one session share."""
         return self.visit_keys(self.frame).factorize()[0]
 
-    def visit_keys(self, rows: pd.DataFrame) -> pd.MultiIndex:
+    def visit_keys(self, rows: pd.DataFrame, per: str = "visit") -> pd.MultiIndex:
         """The subject and session of some rows of the frame, or of the baselines."""
-        session = rows[self.carried[SESSION]] if SESSION in self.carried else [""] * len(rows)
+        by_session = per == "visit" and SESSION in self.carried
+        session = rows[self.carried[SESSION]] if by_session else [""] * len(rows)
         return pd.MultiIndex.from_arrays([rows["subject"], session])
 
     @property

@@ -57,6 +57,7 @@ class _Joining(TypedDict, total=False):
 
 class _Windows(TypedDict, total=False):
     calibrate_s: float | None
+    baseline_per: Literal["visit", "subject"]
     holdout: str | None
 
 

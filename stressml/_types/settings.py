@@ -111,6 +111,9 @@ class Settings:
         flag="calibrate",
         least=1,
     )
+    baseline_per: Literal["visit", "subject"] = _option(
+        "visit", "windows", "whether each session has its own baseline, or a subject's share one"
+    )
     holdout: str | None = _option(
         None,
         "windows",
@@ -237,7 +240,7 @@ COMMANDS = {
     "scan": Usage(("scan", "file", "labels", "overwrite")),
     "wesad": Usage(("overwrite",)),
 }
-FIRST_RELEASE: Mapping[str, Any] = {"resp_noise_correction": False}
+FIRST_RELEASE: Mapping[str, Any] = {"resp_noise_correction": False, "baseline_per": "subject"}
 """How release b057448 behaved, in settings that its files could not record."""
 # Scripts pass these to every command, so they are accepted even where they change nothing.
 COMMON = ("jobs", "seed", "track")

@@ -32,6 +32,8 @@ class Verdict:
             return Obstacle.NO_SHUFFLES
         if self.smallest_p > LEVEL + 1e-9:
             return Obstacle.FEW_SUBJECTS
+        if math.isnan(self.p_value):  # No shuffle left every fold its classes.
+            return Obstacle.FEW_SUBJECTS
         return Obstacle.FEW_SHUFFLES if 1 / (self.shuffles + 1) > LEVEL else None
 
     @property

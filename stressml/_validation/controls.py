@@ -7,6 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from stressml._learning.preprocess import fit_scale, varying
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import Classifier
 from stressml._types.arrays import Floats
@@ -35,7 +38,7 @@ def _signal_quality(data: Dataset) -> Floats | None:
 
 
 def _elapsed_time(data: Dataset) -> Floats | None:
-    time_s = protocol.elapsed_s(data.table, data.labels)
+    time_s = protocol.elapsed_s(data.table, data.target)
     return None if time_s is None else time_s[data.table.usable, None]
 
 
@@ -74,12 +77,16 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
     for name, control in CONTROLS.items():
         if (x := control.columns(data)) is not None:
             label = f"{name.replace('_', ' ').capitalize()} alone"
-            scored[name] = fitting.cross_validate(data, x, plain, settings, label)
+            if varying(fit_scale(x)).any():
+                scored[name] = fitting.cross_validate(data, x, plain, settings, label)
+            else:  # Leaving subjects out would turn having nothing to learn into a score of 0.
+                guesses = np.full((len(x), len(data.classes)), data.guessing)
+                scored[name] = fitting.scored(data, guesses, settings.seed)
     confounds = [name for name in scored if CONTROLS[name].is_confound]
     return Controls(
         scored=scored,
         near=[name for name in confounds if _comes_near(scored[name], model, data.guessing)],
-        flaws=protocol.flaws_of(data.table, data.labels),
+        flaws=protocol.flaws_of(data.table, data.target),
     )
 
 

@@ -16,9 +16,11 @@ from stressml._types.errors import InputError, listing
 from stressml._types.feature_table import FeatureTable
 from stressml._types.notes import Notes, data_of
 from stressml._types.settings import Settings
-from stressml._types.study import REST
+from stressml._types.study import REST, SESSION
 from stressml._validation import references
 from stressml._validation.folds import Folds, by_column, by_subject
+
+_ALIKE = 0.15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,12 +34,11 @@ class Dataset:
     subjects: Ints
     subject_names: list[str]
     folds: Folds
-    labels: Labels
-    """The class of every row of the table, usable or not."""
+    target: str
     blocks: Ints
     """Each row's site or study. Shuffles stay within it."""
-    reference: int | None
-    """The class that personal baselines belong to, if that sets it apart from the others."""
+    directed: bool
+    """Whether one class lies nearer to the personal baselines, whatever the subjects feel."""
 
     @property
     def guessing(self) -> float:
@@ -47,7 +48,7 @@ class Dataset:
     def recipe(self, plain: Recipe, names: Sequence[str]) -> Recipe:
         """A recipe that knows what these columns are."""
         angles = tuple(k for k, name in enumerate(names) if name in self.table.angles)
-        return replace(plain, angles=angles, reference=self.reference).naming(self.classes, names)
+        return replace(plain, angles=angles, directed=self.directed).naming(self.classes, names)
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Some features after the front steps."""
@@ -82,7 +83,7 @@ def build_dataset(
 ) -> Dataset:
     """``target`` and ``holdout`` are columns of the table."""
     if settings.calibrate_s:
-        table = references.with_baselines(table)
+        table = references.with_baselines(table, settings)
         if lacking := list(dict.fromkeys(table.subjects[table.reasons == references.NO_BASELINE])):
             notes.add(
                 f"{data_of(lacking)} have a visit with no usable baseline, which is not scored"
@@ -117,9 +118,9 @@ def build_dataset(
         subjects=subjects,
         subject_names=list(subject_names),
         folds=folds,
-        labels=table.labels(target),
+        target=target,
         blocks=_blocks(table, holdout or "study"),
-        reference=_reference(table, target, classes) if settings.calibrate_s else None,
+        directed=bool(settings.calibrate_s) and _one_class_is_nearer(table, target),
     )
 
 
@@ -129,14 +130,17 @@ def _blocks(table: FeatureTable, column: str) -> Ints:
     return pd.factorize(table.labels(column)[table.usable])[0]
 
 
-def _reference(table: FeatureTable, target: str, classes: tuple[str, ...]) -> int | None:
-    """None where every visit is of one class, since each class then has its own baselines."""
-    rows = pd.DataFrame({"visit": table.visits, "label": table.labels(target)})[table.usable]
-    if target != "condition" and rows.groupby("visit")["label"].nunique().max() == 1:
-        return None
-    at_rest = rows[table.frame.get("condition", pd.Series("", rows.index))[rows.index] == REST]
-    nearest = at_rest.groupby("visit")["label"].first().mode()
-    return classes.index(nearest[0]) if len(nearest) else 0
+def _one_class_is_nearer(table: FeatureTable, target: str) -> bool:
+    """False only where each visit is of one class, and all classes lie alike to their baselines."""
+    if "condition" not in table.frame or target == "condition":
+        return True
+    beside = table.frame["condition"] == REST
+    if table.baselines is not None and "file" in table.frame:
+        beside &= table.frame["file"].isin(table.baselines["file"])
+    rows = pd.DataFrame({"visit": table.visits, "label": table.labels(target), "beside": beside})
+    rows = rows[table.usable]
+    shares = rows.groupby("label")["beside"].mean()
+    return bool(rows.groupby("visit")["label"].nunique().max() > 1 or np.ptp(shares) > _ALIKE)
 
 
 def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
@@ -149,6 +153,8 @@ def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
     if not table.usable.all():
         shares = pd.Series(table.usable).groupby(labels).mean().items()
         cause += f"Usable: {listing(f'{100 * share:.0f} % of {name}' for name, share in shares)}. "
+    if SESSION in table.carried and references.NO_BASELINE in table.reasons:
+        return f"{cause}Each session needs rest of its own, unless you add --baseline-per subject."
     if table.origin.read:
         return f"{cause}Add subjects."
     shorter = "--window or --calibrate" if settings.calibrate_s else "--window"

@@ -44,11 +44,14 @@ def fit_folds(
 
 
 def held_out(data: Dataset, x: Floats, fits: list[Fitted], seed: int) -> HeldOut:
-    probabilities = recipe.out_of_fold(fits, x, data.folds.of_row)
+    return scored(data, recipe.out_of_fold(fits, x, data.folds.of_row), seed)
+
+
+def scored(data: Dataset, probabilities: Floats, seed: int) -> HeldOut:
     count = len(data.subject_names)
     draws = metrics.resample_subjects(count, seed)
     found = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
-    if data.reference is not None:
+    if data.directed:
         found = metrics.with_threshold_noise(found, data.y, probabilities, data.subjects, draws)
     return HeldOut(
         probabilities=probabilities,

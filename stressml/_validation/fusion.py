@@ -94,16 +94,17 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         p_value=float(table["p_value"][best]),
         p_corrected=float(table["p_corrected"][best]),
     )
+    estimate = metrics.scores(_resampled(nested, y, draws), len(y), len(data.classes))
     return Fusion(
         data=data,
         cohort=cohort,
         winner=winner,
-        nested=metrics.scores(_resampled(nested, y, draws), len(y), len(data.classes)),
+        nested=estimate,
         verdict=Verdict(
             p_value=winner.p_corrected,
             shuffles=settings.permutations or 0,
             smallest_p=Relabelling(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
-            margin=winner.balanced_accuracy - 1 / len(data.classes),
+            margin=estimate.balanced_accuracy.value - 1 / len(data.classes),
         ),
         convergence=found.convergence,
         tables=tables,

@@ -9,6 +9,7 @@ import pandas as pd
 from stressml._learning.steps import Chain, Change, Log
 from stressml._types.arrays import Floats
 from stressml._types.feature_table import BASELINE_PREFIX, MADE_WITH, FeatureTable
+from stressml._types.settings import Settings
 
 NO_BASELINE = "the visit has no usable personal baseline"
 
@@ -27,7 +28,7 @@ def input_columns(names: Sequence[str], calibrated: bool) -> list[str]:
     return [*(BASELINE_PREFIX + name for name in names if calibrated), *names]
 
 
-def with_baselines(table: FeatureTable) -> FeatureTable:
+def with_baselines(table: FeatureTable, settings: Settings) -> FeatureTable:
     """Add each visit's baseline mean: geometric for skewed features, and circular for angles."""
     if table.baselines is None:  # The table came with its baselines' columns.
         return table
@@ -35,16 +36,17 @@ def with_baselines(table: FeatureTable) -> FeatureTable:
     floors = _floors(table, names)
     angle = np.array([name in table.angles for name in names])
     logged = Log(floors)(table.baselines[names].to_numpy(float))
-    visits = table.visit_keys(table.frame)
+    visits = table.visit_keys(table.frame, settings.baseline_per)
+    owners = table.visit_keys(table.baselines, settings.baseline_per)
 
     def means(values: Floats) -> Floats:
-        own = pd.DataFrame(values, table.visit_keys(table.baselines)).groupby(level=[0, 1]).mean()
+        own = pd.DataFrame(values, owners).groupby(level=[0, 1]).mean()
         return own.reindex(visits).to_numpy(copy=True)
 
     values = means(logged)
     values[:, floors > 0] = np.exp(values[:, floors > 0])
     values[:, angle] = np.arctan2(means(np.sin(logged[:, angle])), means(np.cos(logged[:, angle])))
-    lacking = ~visits.isin(table.visit_keys(table.baselines))
+    lacking = ~visits.isin(owners)
     added = pd.DataFrame(values, columns=[BASELINE_PREFIX + name for name in names])
     parts = [table.frame.drop(columns=MADE_WITH), added, table.frame[MADE_WITH]]
     table = replace(table, frame=pd.concat(parts, axis=1))

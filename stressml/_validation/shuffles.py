@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from hashlib import sha256
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stressml._cohort.workers import spread
 from stressml._learning import quick_refit, recipe, splits
-from stressml._learning.preprocess import centre_of, unrolling
+from stressml._learning.preprocess import resting_centre, unrolling
 from stressml._learning.recipe import Recipe
 from stressml._learning.relabelling import Relabelling
 from stressml._learning.steps import apply
@@ -25,6 +27,7 @@ SHUFFLES = 199
 COSTLY_SHUFFLES = 39
 COSTLY_FOLDS = 5
 MOST_CHEAP_ROWS = 20_000
+_MOST_TRIES = 20
 _QUICK_BATCH = 50
 _BATCH_ROWS = 200_000
 
@@ -48,35 +51,47 @@ class Entrant(NamedTuple):
 class Plan:
     """How to shuffle. Draw 0 is the data as they are."""
 
-    count: int
+    requested: int
     folds: Ints
     labels: Relabelling
-    reference: int | None
-    """The baseline's class, if changes are mirrored about it instead of labels being shuffled."""
+    mirrors: bool
+    """Scored rest lies next to its baseline, so there the labels cannot be shuffled. With no
+    effect, though, a person's change is as likely in one direction as in the other."""
     seed: int
+
+    @cached_property
+    def draws(self) -> list[int]:
+        """All differ, from each other and from the data. A small study has fewer than requested."""
+        distinct: dict[bytes, int] = {}
+        for draw in range(_MOST_TRIES * self.requested + 1):
+            pattern = self._flipped(draw).astype(int) if self.mirrors else self.relabelled(draw)
+            if self.mirrors or trains_on_every_class(pattern, self.folds):
+                distinct.setdefault(sha256(pd.factorize(pattern)[0].tobytes()).digest(), draw)
+            if len(distinct) > self.requested:
+                break
+        return list(distinct.values())
+
+    @property
+    def count(self) -> int:
+        return len(self.draws) - 1
 
     @property
     def smallest_p(self) -> float:
-        mirrored = 2.0 ** -int(self.labels.subjects.max())
-        return self.labels.smallest_p if self.reference is None else mirrored
+        return 2.0 ** -int(self.labels.subjects.max()) if self.mirrors else self.labels.smallest_p
 
     def relabelled(self, draw: int) -> Ints:
-        rng = np.random.default_rng([self.seed, draw])
-        while draw:  # The real labels passed this check, so a shuffle must too.
-            if trains_on_every_class(y := self.labels.draw(rng), self.folds):
-                return y
-        return self.labels.y
+        return self.labels.draw(np.random.default_rng([self.seed, draw])) if draw else self.labels.y
 
-    def mirrored(self, entrant: Entrant, draw: int) -> Floats:
-        """Scored rest lies next to its baseline, so labels cannot be shuffled.
-
-        With no effect, though, a person's change is as likely in one direction as in the other.
-        """
-        subjects = self.labels.subjects
-        flipped: Mask = np.random.default_rng([self.seed, draw]).random(subjects.max() + 1) < 0.5
+    def mirrored(self, entrant: Entrant, draws: Sequence[int]) -> Floats:
         x = entrant.x
-        centre = centre_of(x[self.labels.y == self.reference], entrant.recipe.angles)
-        return np.where(flipped[subjects, None], 2 * centre - x, x) if draw else x
+        mirror = 2 * resting_centre(x, self.labels.y, entrant.recipe.angles) - x
+        flipped = np.array([self._flipped(draw)[self.labels.subjects] for draw in draws])
+        return np.where(flipped[:, :, None], mirror, x)
+
+    def _flipped(self, draw: int) -> Mask:
+        """By subject."""
+        chances = np.random.default_rng([self.seed, draw]).random(self.labels.subjects.max() + 1)
+        return chances < (0.5 if draw else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +111,7 @@ class Shuffled:
         """``margin`` is how far the reported score lies above guessing."""
         return Verdict(
             p_value=self.p_value(entrant, corrected=True),
-            shuffles=self.plan.count,
+            shuffles=self.plan.count or self.plan.requested,
             smallest_p=self.plan.smallest_p,
             margin=margin,
         )
@@ -105,14 +120,14 @@ class Shuffled:
         return float(self.scores[entrant, 1:].mean()) if self.plan.count else None
 
     def metrics(self) -> dict[str, Any]:
-        kind = "labels" if self.plan.reference is None else "mirrored changes"
+        kind = "mirrored changes" if self.plan.mirrors else "labels"
         return {"n_permutations": self.plan.count, "shuffled": kind}
 
 
 def permutation_test(data: Dataset, entrants: Sequence[Entrant], settings: Settings) -> Shuffled:
     """Refit every entrant to the same shuffles."""
     plan = _plan(data, entrants, settings)
-    draws = range(plan.count + 1 if plan.count else 0)
+    draws = plan.draws if plan.count else []
     quick = all(entrant.is_quick for entrant in entrants)
     size = min(_QUICK_BATCH, max(_BATCH_ROWS // len(data.y), 1)) if quick else 1
     batches = [draws[start : start + size] for start in range(0, len(draws), size)]
@@ -128,10 +143,10 @@ def _plan(data: Dataset, entrants: Sequence[Entrant], settings: Settings) -> Pla
     if not all(entrant.is_quick for entrant in entrants):
         count = min(count, COSTLY_FOLDS)
     return Plan(
-        count=default if settings.permutations is None else settings.permutations,
+        requested=default if settings.permutations is None else settings.permutations,
         folds=data.folds.of_row if settings.holdout else _blind_folds(data, count, settings.seed),
         labels=Relabelling(data.y, data.subjects, data.blocks),
-        reference=data.reference,
+        mirrors=data.directed,
         seed=settings.seed,
     )
 
@@ -145,14 +160,13 @@ def _blind_folds(data: Dataset, count: int, seed: int) -> Ints:
             return folds
 
 
-def _scores(plan: Plan, entrants: Sequence[Entrant], draws: range) -> Floats:
+def _scores(plan: Plan, entrants: Sequence[Entrant], draws: Sequence[int]) -> Floats:
     """By entrant and draw: held-out accuracy, with equal weight per class and subject."""
-    mirroring = plan.reference is not None
-    labellings = np.array([plan.relabelled(draw) for draw in ([0] if mirroring else draws)])
+    labellings = np.array([plan.relabelled(draw) for draw in ([0] if plan.mirrors else draws)])
     weights = np.array([splits.balanced_weights(y, plan.labels.subjects) for y in labellings])
     scores = []
     for entrant in entrants:
-        x = np.array([plan.mirrored(entrant, draw) for draw in draws] if mirroring else [entrant.x])
+        x = plan.mirrored(entrant, draws) if plan.mirrors else entrant.x[None]
         predicted = _held_out(plan, entrant, x, labellings)
         scores.append(np.mean((predicted == labellings) * weights, axis=1))
     return np.array(scores)

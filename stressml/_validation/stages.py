@@ -128,7 +128,7 @@ def compare_stages(
         set_aside=tuple(subjects[np.any([pair.set_aside for pair in pairs.values()], axis=0)]),
         incomplete=incomplete,
         n_windows=len(rows),
-        flaws=flaws_of(staged, staged.labels(target)),
+        flaws=flaws_of(staged, target),
         tables=tables,
     )
 

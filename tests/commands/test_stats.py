@@ -107,6 +107,10 @@ def test_friedman_names_the_subjects_who_lack_a_stage():
 def test_no_feature_is_named_without_a_significant_test():
     values = np.arange(10.0).reshape(2, 5).T  # An AUC of 1, but five pairs give p = 2 / 2⁵.
     finding = described(values, "marker").report.finding
+    assert finding.startswith("The verdict is withheld: with 5 subjects")
+    assert "marker" not in finding
+    values = np.c_[np.arange(8.0), [9, 9, 9, -3, 9, 1, 9, 5]]
+    finding = described(values, "marker", out="q").report.finding
     assert finding.startswith("There is no evidence")
     assert "marker" not in finding
     assert "no test could be run" in described(values[:2], out="r").report.finding

@@ -88,6 +88,12 @@ def test_a_site_that_has_more_of_one_class_is_no_finding():
     assert (found["balanced_accuracy"]["value"] > 0.8, found["above_chance"]) == (True, False)
 
 
+def test_a_small_study_uses_each_shuffle_once():
+    for seed in range(3):
+        found = stressml.train(simulate(WITHIN, 6, 10, 0), seed=seed).metrics
+        assert (found["n_permutations"], found["p_value"]) == (31, 1 / 32)
+
+
 def test_compare_favours_only_a_clear_winner():
     clear = stressml.compare(simulate(WITHIN, 30, 3, 0), sets="a,b")
     assert (clear.metrics["favoured"], "favour it" in clear.finding) == ("a, lssvm", True)
@@ -145,6 +151,32 @@ def test_separate_files_follow_each_other_in_the_tables_order(cohort):
     assert (found["always_first"], found["controls_near"]) == (None, [])
 
 
+def test_recordings_lost_whole_count_as_unequal_loss(cohort):
+    study = study_of(cohort)
+    study.loc[1:9:2, "file"] = "absent.edf"
+    result = stressml.train(study, window_s=60)
+    assert result.metrics["measured_by_class"] == {"rest": 1, "stress": 7 / 12}
+    assert "lost windows unequally" in first_sentence(result)
+
+
+def test_numbered_sessions_go_by_their_number():
+    table = simulate(DESIGNS["several visits"], 12, 0, 0)
+    listed = table.sort_values(["subject", "condition"])
+    assert stressml.train(listed).metrics["always_first"] is None
+    fixed = listed.assign(session=np.where(listed["condition"] == "stress", "V1", "V2"))
+    assert stressml.train(fixed).metrics["always_first"] == "stress"
+
+
+def test_the_baselines_class_is_found_whatever_its_name():
+    rows = trained_on(BASELINE, 0, 0, permutations=0).tables["features"]
+    named = rows.assign(task=rows.pop("condition").replace({"rest": "sit", "stress": "maths"}))
+    found = stressml.train(named, target="task", kernel="rbf", permutations=19).metrics
+    assert (found["shuffled"], found["balanced_accuracy"]["low"] < 0.5) == (
+        "mirrored changes",
+        True,
+    )
+
+
 def test_each_visit_has_its_own_baseline(cohort):
     study = study_of(cohort).assign(subject=np.arange(24) // 4, Session=np.arange(24) // 2 % 2)
     plain = stressml.extract_features(study, window_s=60)
@@ -154,12 +186,19 @@ def test_each_visit_has_its_own_baseline(cohort):
         np.testing.assert_allclose(rows["baseline_mean_rr_ms"], np.repeat(own, 5))
     lacking = stressml.train(study[1:], calibrate_s=60, window_s=60).metrics
     assert lacking["unusable"] == {"the visit has no usable personal baseline": 3}
+    shared = stressml.train(study[1:], calibrate_s=60, window_s=60, baseline_per="subject")
+    assert shared.metrics["n_unusable"] == 0
+    assert stressml.predict(shared.model, study[1:])["probability"].notna().all()
 
 
 def test_groups_with_their_own_baselines_have_their_labels_shuffled(cohort):
     options = {"window_s": 60, "calibrate_s": 60, "permutations": 19}
     assert stressml.train(cohort, target="group", **options).metrics["shuffled"] == "labels"
     assert stressml.train(cohort, **options).metrics["shuffled"] == "mirrored changes"
+    study = study_of(cohort)
+    study = study[(study["group"] == "blunted") | (study["condition"] == "rest")]
+    uneven = stressml.train(study, target="group", **options)
+    assert uneven.metrics["shuffled"] == "mirrored changes"
 
 
 @pytest.mark.parametrize(

@@ -70,8 +70,8 @@ def test_with_a_baseline_the_rbf_kernel_scores_opposite_changes_oppositely(
     monkeypatch.setattr(tuning, "LANDMARKS", 40)
     y = STRETCHES % 2
     x = RNG.normal(size=(120, 3)) * (0.1 + y[:, None]) + 2 * y[:, None]
-    chain = recipe.fit(x, y, SUBJECTS, Recipe(Classifier(kernel="rbf"), reference=0)).chain
-    centre, change = x[y == 0].mean(axis=0), RNG.normal(size=(20, 3))
+    chain = recipe.fit(x, y, SUBJECTS, Recipe(Classifier(kernel="rbf"), directed=True)).chain
+    centre, change = np.median(x[y == 0], axis=0), RNG.normal(size=(20, 3))
     ahead, behind, still = (apply(chain[:-1], centre + side * change) for side in (1, -1, 0))
     np.testing.assert_allclose(ahead - still, still - behind, atol=1e-9)
     assert np.mean(apply(chain, x).argmax(axis=1) == y) > 0.9
