@@ -43,7 +43,7 @@ def _finding(comparison: Comparison) -> str:
     who = subjects_text(len(data.subject_names), data.table.origin.simulated, "held-out subjects")
     text = (
         f"In {who}, the highest balanced accuracy was "
-        f"{with_interval(best.held_out.scores.balanced_accuracy)}, by {best.set} with {best.model}"
+        f"{with_interval(best.held_out.scores.balanced_accuracy)}, for {best.set} with {best.model}"
     )
     if verdict.obstacle:
         text += f"; {verdicts.withheld(verdict)}"
@@ -54,9 +54,8 @@ def _finding(comparison: Comparison) -> str:
     null_mean = comparison.shuffled.null_mean(comparison.candidates.index(best))
     doubts += verdicts.distance_doubts(data, null_mean)
     text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
-    text += (
-        f" Its lead over {second.set} with {second.model} is {with_interval(comparison.lead, '+')}"
-    )
+    lead = with_interval(comparison.lead, "+")
+    text += f" The best candidate's lead over {second.set} with {second.model} is {lead}"
     if comparison.favoured:
         return f"{text}, so the data favour it."
     if verdict.above_chance and comparison.lead.low <= 0:

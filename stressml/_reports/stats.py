@@ -148,7 +148,9 @@ def _no_evidence(stages: Stages, done: pd.DataFrame, who: str) -> str:
 
 def _medians(stages: Stages) -> Section:
     long = stages.tables["stages"]
-    long = long.assign(text=long["median"].map(cell) + " ± " + long["mad"].map(cell))
+    known = long["median"].notna()
+    text = long["median"].map(cell) + (" ± " + long["mad"].map(cell)).where(known, "")
+    long = long.assign(text=text)
     wide = (
         long.pivot(index="feature", columns="stage", values="text")
         .reindex(index=long["feature"].unique(), columns=list(stages.names))
@@ -156,7 +158,8 @@ def _medians(stages: Stages) -> Section:
         .reset_index()
     )
     tests = stages.tables["tests"].sort_values("p_value", kind="stable")
-    leading = list(tests["feature"].unique()[:_MOST_PANELS])
+    measured = tests["feature"][tests["feature"].isin(long["feature"][known])]
+    leading = list(measured.unique()[:_MOST_PANELS])
     draw = partial(
         signal_figures.stages,
         stages.tables["subjects"],
@@ -165,8 +168,8 @@ def _medians(stages: Stages) -> Section:
         stages.names,
         stages.table.angles,
     )
-    picture = Picture("stages", "Grey lines are subjects.", draw)
-    return Section("Stages", "Median ± MAD over subjects.", table=wide, pictures=[picture])
+    pictures = [Picture("stages", "Grey lines are subjects.", draw)] if leading else []
+    return Section("Stages", "Median ± MAD over subjects.", table=wide, pictures=pictures)
 
 
 def _tests(stages: Stages) -> Section:

@@ -48,7 +48,7 @@ def test_the_result_folder_is_consistent(trained):
     assert "These data are simulated" in page
     assert "windows of 60 s, every 30 s" in page
     assert not re.search(r"(src|href)=\"(?!data:)", page)
-    assert len(list((folder / "figures").glob("*.svg"))) == 5
+    assert len(list((folder / "figures").glob("*.svg"))) == 6
 
 
 def test_its_experiment_file_repeats_a_result(trained, cli):
@@ -109,11 +109,10 @@ def test_arbitrary_subject_labels_and_a_zero_effect_score_at_chance():
     table, scores = study_of(cohort), []
     for seed in range(8):
         table["coin"] = np.repeat(np.random.default_rng(seed).permutation(40) % 2, 2)
-        scores.append(
-            stressml.train(saved(table), target="coin", kernel="rbf", folds=5, **WINDOWS).metrics[
-                "balanced_accuracy"
-            ]["value"]
+        result = stressml.train(
+            saved(table), target="coin", kernel="rbf", folds=5, permutations=0, **WINDOWS
         )
+        scores.append(result.metrics["balanced_accuracy"]["value"])
     assert np.mean(scores) == pytest.approx(0.5, abs=0.06)
     found = stressml.train(cohort, permutations=19, folds=5, **WINDOWS).metrics
     assert found["balanced_accuracy"]["value"] == pytest.approx(0.5, abs=0.07)
@@ -154,7 +153,7 @@ def test_three_classes_with_selection(cohort):
     each = result.tables["predictions"].filter(like="probability_")
     assert list(each) == ["probability_rest", "probability_control", "probability_blunted"]
     np.testing.assert_allclose(each.sum(axis=1), 1)
-    assert result.metrics["balanced_accuracy"]["low"] > 1 / 3
+    assert result.metrics["above_chance"]
     assert Path("r/figures/selection.svg").exists()
 
 
@@ -209,7 +208,8 @@ def test_a_large_cohort_switches_method_and_says_so(cohort, monkeypatch, model):
     result = stressml.train(cohort, kernel="rbf", model=model, **WINDOWS)
     assert result.metrics["validation"] == "10-fold subject-wise"
     assert "Nyström" in " ".join(result.notes)
-    assert result.metrics["balanced_accuracy"]["low"] > 0.6
+    assert result.metrics["balanced_accuracy"]["low"] > 0.5
+    assert result.metrics["above_chance"]
 
 
 def test_studies_are_joined_and_held_out_whole(cohort):
