@@ -103,9 +103,9 @@ def cohort() -> None:
     study = stressml.simulate_study("cohort", n_subjects=1000, duration_s=1530, signal="rr").study
     for name, words in (("linear", []), ("rbf", ["--kernel", "rbf"]), ("svm", ["--model", "svm"])):
         label = f"1,000 simulated subjects, {name}{' (features cached)' * bool(words)}"
-        command(
-            label, "train", study, "--window", 60, "--step", 30, *words, "--no-track", "--out", name
-        )
+        shuffles = ["--permutations", 0] if words else []
+        options = ["--window", 60, "--step", 30, *words, *shuffles, "--no-track"]
+        command(label, "train", study, *options, "--out", name)
     print(f"windows: {len(pd.read_csv('linear/predictions.csv'))}")
 
 

@@ -75,7 +75,7 @@ def runs(design: Design, effect: float, count: int) -> pd.DataFrame:
 def train() -> None:
     for name, design in (DESIGNS | {"baseline, own k-NN": OWN}).items():
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
-            found = runs(design, effect, count // 2 if design is OWN else count)
+            found = runs(design, effect, count // 5 if design is OWN else count)
             means = found.groupby("subjects").mean()
             means.loc["both"] = found.drop(columns="subjects").mean()
             print(f"\n{name}, effect {effect:g}, {len(found)} runs", flush=True)

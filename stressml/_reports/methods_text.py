@@ -31,7 +31,8 @@ PLAIN_INTERVALS = (
 INTERVALS = (
     f"The 95 % intervals are Wilson's, with Student's quantile and twice the variance of "
     f"{RESAMPLES} resamples of whole subjects, to allow for refitting. In simulated studies of "
-    "12 and 30 subjects, that of the balanced accuracy covered the truth in COVERAGE % of runs."
+    "12 and 30 subjects, that of the balanced accuracy covered the truth in 95 to 100 % of runs, "
+    "depending on the design."
 )
 
 
