@@ -87,8 +87,12 @@ def _judge(beats_s: Floats, samples: Floats) -> tuple[float, float]:
     rate_hz = duration_s / (intervals_s @ intervals_s)
     step_hz = 1 / (_OVERSAMPLING * duration_s)
     frequency_hz = np.arange(BAND_HZ.low_hz, min(BAND_HZ.high_hz, rate_hz / 2), step_hz)
-    turns = np.exp(-2j * np.pi * np.outer(frequency_hz, beats_s))
-    return 60 * rate_hz, _evidence(np.abs(turns @ (samples - samples.mean())) ** 2)
+    # Each frequency's phases are the last one's, turned by a step. That spares the exponentials.
+    turns = np.empty((len(frequency_hz), len(beats_s)), complex)
+    turns[:1] = np.exp(-2j * np.pi * BAND_HZ.low_hz * beats_s)
+    turns[1:] = np.exp(-2j * np.pi * step_hz * beats_s)
+    power = np.abs(np.cumprod(turns, axis=0) @ (samples - samples.mean())) ** 2
+    return 60 * rate_hz, _evidence(power)
 
 
 def _evidence(power: Floats) -> float:
