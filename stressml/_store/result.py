@@ -10,7 +10,25 @@ from stressml._types.given import PathLike
 
 
 class Result(ResultParts):
-    """A ``finding``, with its ``metrics``, ``tables``, ``notes``, ``settings`` and ``model``."""
+    """What an analysis found.
+
+    Attributes
+    ----------
+    finding : str
+        The result in words, with its uncertainty.
+    metrics : dict
+        The numbers, as in metrics.json.
+    tables : dict of DataFrame
+        The tables, by the names of their CSV files.
+    notes : tuple of str
+        Every warning of the run.
+    settings : Settings
+        The settings that were used.
+    model : Model or None
+        The trained model, if the analysis gives one.
+    mlflow : dict
+        ``run_id``, ``model_uri`` and ``tracking_uri``, once the result is tracked.
+    """
 
     def save(self, folder: PathLike, *, overwrite: bool = False, track: bool | None = None) -> Path:
         """Write the folder that ``out=`` would have written, and track it as that would.
