@@ -231,11 +231,18 @@ def _table(
 def note_empty_features(table: FeatureTable, notes: Notes) -> None:
     """Say why values are empty, once per reason."""
     usable = table.frame[table.usable]
-    counts = Counter(part for why in usable["why_empty"] if why for part in why.split("; "))
-    for part, count in counts.most_common(_MOST_REASONS):
-        notes.add(f"empty in {count} of {counted(len(usable), 'usable window')}: {part}")
-    if len(counts) > _MOST_REASONS:
-        more = counted(len(counts) - _MOST_REASONS, "more reason")
+    names_by_reason: dict[str, Counter[str]] = defaultdict(Counter)
+    for why in filter(None, usable["why_empty"]):
+        for part in why.split("; "):
+            names, _, reason = part.partition(": ")
+            names_by_reason[reason][names] += 1
+    commonest_first = sorted(names_by_reason.items(), key=lambda item: -item[1].total())
+    for reason, lists in commonest_first[:_MOST_REASONS]:
+        names = ("mostly " if len(lists) > 1 else "") + lists.most_common(1)[0][0]
+        windows = f"{lists.total()} of {counted(len(usable), 'usable window')}"
+        notes.add(f"features are empty in {windows} ({names}): {reason}")
+    if len(commonest_first) > _MOST_REASONS:
+        more = counted(len(commonest_first) - _MOST_REASONS, "more reason")
         notes.add(f"the feature table's column why_empty gives {more} for empty values")
     sources = Counter(usable["resp_source"])
     mixed = f", and comes from a belt in {sources['belt']}" if sources["belt"] else ""

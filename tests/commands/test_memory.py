@@ -22,6 +22,18 @@ def measured(source, **options):
     return stressml.extract_features(source, **WINDOWS, **options).drop(columns="file")
 
 
+def test_a_warning_counts_the_windows_that_one_reason_empties():
+    recording = Recording.from_intervals(np.resize(two_tones(100), 400))
+    with pytest.warns(stressml.StressmlWarning) as caught:
+        table = stressml.extract_features(
+            recording, window_s=60, feature_set="sdnn_ms,resp_rate_hz"
+        )
+    windows = f"{len(table)} of {len(table)} usable windows"
+    assert f"features are empty in {windows} (resp_rate_hz): no respiration" in [
+        str(warning.message) for warning in caught
+    ]
+
+
 def test_intervals_in_any_wrapping_give_what_their_file_gives():
     rr_ms = np.concatenate([[np.nan], two_tones(100), [0, np.nan], two_tones(100)])
     file = write("rr.txt", lines(rr_ms))
