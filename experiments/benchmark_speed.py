@@ -77,14 +77,19 @@ def features() -> None:
 
 
 def detection() -> None:
+    """Run it before any other part: the peer gets faster once the process has memory to reuse."""
     import sleepecg
 
     records = [ecg for ecg, _, _ in mitdb()]
-    ours_s, peer_s = (
-        np.mean([fastest(partial(detect, ecg, RATE_HZ), 5) for ecg in records])
-        for detect in (stressml.detect_beats, sleepecg.detect_heartbeats)
-    )
-    report("beat detection per record", ours_s, peer_s)
+    detectors = (stressml.detect_beats, sleepecg.detect_heartbeats)
+
+    def mean_times_s() -> np.ndarray:
+        each = [[fastest(partial(one, ecg, RATE_HZ), 5) for one in detectors] for ecg in records]
+        return np.mean(each, axis=0)
+
+    report("beat detection per record, in a new process", *mean_times_s())
+    np.ones(4_000_000)  # Once a block this large is freed, glibc keeps smaller ones for reuse.
+    report("beat detection per record, with memory to reuse", *mean_times_s())
 
 
 def _windows(features: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -227,5 +232,5 @@ def start_up() -> None:
 
 if __name__ == "__main__":
     commands = (train, short_files, day, fusion, shuffles, start_up)
-    loops = (features, detection, selection, tuning, small_svm)
-    run_parts({part.__name__: part for part in (*commands, *loops)})
+    loops = (features, selection, tuning, small_svm)
+    run_parts({part.__name__: part for part in (detection, *commands, *loops)})
