@@ -43,7 +43,8 @@ def measure_window(window: Window, names: Sequence[str]) -> dict[str, object]:
         try:
             values |= _measure(group, possible, window) if possible else {}
         except (Unavailable, InputError) as error:
-            reasons |= dict.fromkeys((feature.name for feature in possible), str(error))
+            reason = str(error).replace("; ", ", ")  # In why_empty, a semicolon parts two reasons.
+            reasons |= dict.fromkeys((feature.name for feature in possible), reason)
         for feature in wanted:
             if reasons[feature.name] or not math.isfinite(values.get(feature.name, math.nan)):
                 values[feature.name] = math.nan

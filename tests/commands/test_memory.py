@@ -1,6 +1,7 @@
 """Recordings, arrays and DataFrames in the place of files."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import stressml
 from stressml import InputError, Recording
+from stressml._cohort.windows import note_empty_features
 from tests.helpers import ecg_of, in_memory, lines, steady_beats, study_of, two_tones, write
 
 WINDOWS = {"window_s": 60, "step_s": 30}
@@ -31,6 +33,19 @@ def test_a_warning_counts_the_windows_that_one_reason_empties():
     windows = f"{len(table)} of {len(table)} usable windows"
     assert f"features are empty in {windows} (resp_rate_hz): no respiration" in [
         str(warning.message) for warning in caught
+    ]
+
+
+def test_one_reason_is_one_warning_even_if_it_empties_different_features():
+    why_empty = ["a, b: noise", "a, b: noise; c: a gap", "a: noise", ""]
+    frame = pd.DataFrame({"why_empty": why_empty, "resp_source": ""})
+    said = []
+    note_empty_features(
+        SimpleNamespace(frame=frame, usable=[True] * 4), SimpleNamespace(add=said.append)
+    )
+    assert said == [
+        "features are empty in 3 of 4 usable windows (mostly a, b): noise",
+        "features are empty in 1 of 4 usable windows (c): a gap",
     ]
 
 

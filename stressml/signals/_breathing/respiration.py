@@ -107,7 +107,7 @@ def breathing_rate(
     span_s, overlap_s, nearby = METHODS[method]
     x = as_vector(respiration, "respiration").astype(float)
     if len(x) < span_s * rate_hz:
-        raise InputError(f"respiration lasts {len(x) / rate_hz:.0f} s, but needs {span_s} s.")
+        raise InputError(f"respiration lasts {len(x) / rate_hz:.0f} s; {span_s} s are needed.")
     if rate_hz != RATE_HZ:
         x = resample(x, rate_hz, np.arange(int(len(x) / rate_hz * RATE_HZ)) / RATE_HZ)
     starts_s = np.arange(0, int(len(x) / RATE_HZ) - span_s + 1, _STEP_S)
