@@ -14,7 +14,8 @@ from stressml._readers.tables.study import read_study
 from stressml._types.arrays import Floats, Labels
 from stressml._types.errors import InputError, counted, listing
 from stressml._types.notes import Notes
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):

@@ -4,7 +4,8 @@ from typing import Any
 
 from stressml._cohort import cache
 from stressml._types.errors import counted
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 def _amount(entries: list[cache.Kept]) -> str:

@@ -15,7 +15,8 @@ from stressml._types.accepted import TableLike
 from stressml._types.given import PathLike, as_place
 from stressml._types.keywords import settings_of
 from stressml._types.options import CheckOptions
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 from stressml._types.study import UNSAVED_STUDY, Study
 
 

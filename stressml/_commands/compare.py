@@ -16,7 +16,8 @@ from stressml._types.given import PathLike
 from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
 from stressml._types.options import CompareOptions
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 from stressml._validation.comparison import named_classifiers, validate_candidates
 from stressml._validation.dataset import build_dataset
 

@@ -11,7 +11,8 @@ from stressml._types import writing
 from stressml._types.errors import InputError, unknown
 from stressml._types.given import PathLike
 from stressml._types.recording import PULSE_WAVE
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 def write_dataset(

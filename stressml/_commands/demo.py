@@ -13,7 +13,8 @@ from stressml._store import folders, publish
 from stressml._store.experiment_file import experiment_text
 from stressml._store.result import Result
 from stressml._types.given import PathLike
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> list[Result]:

@@ -17,7 +17,8 @@ from stressml._types.errors import counted
 from stressml._types.given import PathLike
 from stressml._types.notes import Notes
 from stressml._types.recording import Restart
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 def list_events(

@@ -14,7 +14,8 @@ from stressml._types import writing
 from stressml._types.given import PathLike
 from stressml._types.keywords import settings_of
 from stressml._types.options import ExportOptions
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 @settings_of("export")

@@ -18,7 +18,8 @@ from stressml._types.given import PathLike, on_disk
 from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
 from stressml._types.options import FeaturesOptions
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 @settings_of("features")

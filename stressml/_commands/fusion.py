@@ -17,7 +17,8 @@ from stressml._types.given import PathLike
 from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
 from stressml._types.options import FusionOptions
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 from stressml._validation.fusion import validate_fusion
 
 

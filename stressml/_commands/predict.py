@@ -33,7 +33,8 @@ from stressml._types.given import PathLike, Place, as_place, on_disk
 from stressml._types.keywords import settings_of
 from stressml._types.notes import Notes
 from stressml._types.options import PredictOptions
-from stressml._types.settings import FIRST_RELEASE, Settings, resolve, validated
+from stressml._types.resolving import resolve, validated
+from stressml._types.settings import FIRST_RELEASE, Settings
 from stressml._types.study import UNSAVED_STUDY
 
 

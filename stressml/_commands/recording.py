@@ -26,7 +26,8 @@ from stressml._types.keywords import with_settings
 from stressml._types.notes import Notes
 from stressml._types.options import FileOptions
 from stressml._types.recording import Recording, Signal
-from stressml._types.settings import Settings, resolve, validated
+from stressml._types.resolving import resolve, validated
+from stressml._types.settings import Settings
 
 _FILE_SETTINGS = list(Settings().subset("file"))
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 from stressml._types.errors import InputError
 from stressml._types.given import PathLike
 from stressml._types.keywords import with_settings
-from stressml._types.settings import FIELDS, names_for, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import FIELDS, names_for
 
 if TYPE_CHECKING:
     from stressml._types.options import AnyOptions

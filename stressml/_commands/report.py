@@ -19,7 +19,8 @@ from stressml._types.errors import InputError
 from stressml._types.given import PathLike
 from stressml._types.notes import Notes
 from stressml._types.recording import RESPIRATION
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 _AR = tuple(f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf"))
 _SHOWN = ("mean_hr_bpm", "kubios", *_AR, "default")

@@ -16,7 +16,8 @@ from stressml._types import writing
 from stressml._types.errors import InputError
 from stressml._types.given import PathLike
 from stressml._types.notes import Notes
-from stressml._types.settings import Settings, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings
 
 
 def open_review(source: PathLike, settings: Settings) -> tuple[Server, Path]:

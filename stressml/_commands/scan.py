@@ -17,7 +17,8 @@ from stressml._store.tables import path_from, write_csv
 from stressml._types import writing
 from stressml._types.errors import InputError, counted, listing, warn
 from stressml._types.given import PathLike
-from stressml._types.settings import Settings, flag, resolve
+from stressml._types.resolving import resolve
+from stressml._types.settings import Settings, flag
 
 _FIELD = re.compile(r"\{(\w+)\}")
 _MOST_OF_A_STAGE = 5

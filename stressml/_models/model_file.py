@@ -15,7 +15,7 @@ from stressml._readers import files
 from stressml._types import writing
 from stressml._types.errors import InputError, listing
 from stressml._types.plain import plain
-from stressml._types.settings import validated
+from stressml._types.resolving import validated
 from stressml._version import __version__
 
 FORMAT = "stressml-model"

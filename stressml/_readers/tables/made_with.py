@@ -10,7 +10,8 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from stressml._types.errors import InputError
-from stressml._types.settings import FIELDS, Settings, validated
+from stressml._types.resolving import validated
+from stressml._types.settings import FIELDS, Settings
 
 MEASURING = [name for name in Settings().measurement() if name != "feature_set"]
 _REFERENCES = ["calibrate_s", "relative"]
