@@ -15,7 +15,7 @@ import stressml
 from stressml import signals
 from stressml.signals._beats.simulate import band_noise, draw_ecg
 from stressml.signals._breathing.beat_noise import find_rhythm
-from stressml.signals._breathing.faint import strongest_rhythm
+from stressml.signals._breathing.weak_breathing import strongest_rhythm
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 BEAT_KINDS = {"ventricular": "V", "supraventricular": "AaJS", "normal": "NLR"}

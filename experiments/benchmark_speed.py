@@ -17,12 +17,12 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 import stressml
+from stressml._core.recording import Signal
 from stressml._features.catalogue import SETS
-from stressml._features.compute import measure_window, open_window
-from stressml._features.prepared import Prepared
-from stressml._learning import smo
+from stressml._features.measure_window import measure_window, open_window
+from stressml._features.prepared_recording import PreparedRecording
+from stressml._learning.svm import smo
 from stressml._learning.tuning import Classifier, make_task, tune
-from stressml._types.recording import Signal
 from stressml.signals import Beats
 
 WINDOWS = 20
@@ -61,7 +61,7 @@ def features() -> None:
     # The record has no respiration, so a simulated belt stands in; cost does not depend on it.
     time_s = np.arange(0, beats.time_s[-1], 1 / 25)
     belt = np.sin(np.pi * time_s / 2) + 0.3 * np.random.default_rng(0).normal(size=len(time_s))
-    recording = Prepared(
+    recording = PreparedRecording(
         cardiac=beats, duration_s=beats.time_s[-1], signal="peaks", belt=Signal(belt, 25)
     )
     peer_s = min(_peer_window_s() for _ in range(2))
@@ -120,7 +120,7 @@ def selection() -> None:
         {tuple(row) for row in peer.cv_results_["features"]}
     )
     report("genetic selection per distinct subset", ours_s, peer_s)
-    from stressml._learning.neighbours import predict_held_out
+    from stressml._learning.selection.nearest_neighbours import predict_held_out
 
     masks = np.array(peer.cv_results_["features"], bool)
     same_s = fastest(lambda: predict_held_out(x, y, subjects // 8, masks)) / len(masks)

@@ -9,11 +9,11 @@ import pandas as pd
 
 import stressml
 from stressml import signals
-from stressml._features.compute import open_window
-from stressml._features.prepared import prepare
-from stressml._features.separated import sectioned_spectrum
+from stressml._features.families.separated_tachogram import sectioned_spectrum
+from stressml._features.measure_window import open_window
+from stressml._features.prepared_recording import prepare
 from stressml._features.unavailable import Unavailable
-from stressml._readers.recording import read_source
+from stressml._io.recording_reader import read_source
 
 METHODS = ("osp", "armax", "lms", "mspca", "ica")
 SAMPLES = 6 * 60 * 4

@@ -6,11 +6,11 @@ A research tool, not a medical device. The signal methods are in ``stressml.sign
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from stressml._compat.moved_names import install_import_hook as _install_import_hook
 from stressml._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from stressml import signals as signals
-    from stressml._cohort.extractor import FeatureExtractor
     from stressml._commands.check import check_study
     from stressml._commands.compare import compare
     from stressml._commands.export import export_model
@@ -22,36 +22,39 @@ if TYPE_CHECKING:
     from stressml._commands.simulate import simulate_study
     from stressml._commands.stats import stage_statistics
     from stressml._commands.train import train
-    from stressml._learning.estimators import (
+    from stressml._core.errors import InputError, StressmlWarning
+    from stressml._core.recording import Recording
+    from stressml._extraction.feature_extractor import FeatureExtractor
+    from stressml._io.tables.study_table import read_study
+    from stressml._learning.sklearn_api.fusion_estimators import (
         DecisionFusion,
         EuclideanFusion,
         KernelFusion,
         ReactivityNormalizer,
         SerialFusion,
     )
-    from stressml._learning.lssvc import LSSVC
-    from stressml._learning.selection import GeneticSelector
-    from stressml._readers.tables.study import read_study
-    from stressml._store.shelf import load_model
-    from stressml._types.errors import InputError, StressmlWarning
-    from stressml._types.recording import Recording
-    from stressml._types.settings import Settings
+    from stressml._learning.sklearn_api.genetic_selector import GeneticSelector
+    from stressml._learning.sklearn_api.lssvc import LSSVC
+    from stressml._settings.declaration import Settings
+    from stressml._store.model_lookup import load_model
     from stressml.signals import detect_beats, detect_pulses
+
+_install_import_hook()
 
 # Each name is imported on first use, so that `stressml --help` loads no numerics.
 _HOMES = {
-    "DecisionFusion": "_learning.estimators",
-    "EuclideanFusion": "_learning.estimators",
-    "FeatureExtractor": "_cohort.extractor",
-    "GeneticSelector": "_learning.selection",
-    "InputError": "_types.errors",
-    "KernelFusion": "_learning.estimators",
-    "LSSVC": "_learning.lssvc",
-    "ReactivityNormalizer": "_learning.estimators",
-    "Recording": "_types.recording",
-    "SerialFusion": "_learning.estimators",
-    "Settings": "_types.settings",
-    "StressmlWarning": "_types.errors",
+    "DecisionFusion": "_learning.sklearn_api.fusion_estimators",
+    "EuclideanFusion": "_learning.sklearn_api.fusion_estimators",
+    "FeatureExtractor": "_extraction.feature_extractor",
+    "GeneticSelector": "_learning.sklearn_api.genetic_selector",
+    "InputError": "_core.errors",
+    "KernelFusion": "_learning.sklearn_api.fusion_estimators",
+    "LSSVC": "_learning.sklearn_api.lssvc",
+    "ReactivityNormalizer": "_learning.sklearn_api.fusion_estimators",
+    "Recording": "_core.recording",
+    "SerialFusion": "_learning.sklearn_api.fusion_estimators",
+    "Settings": "_settings.declaration",
+    "StressmlWarning": "_core.errors",
     "check_study": "_commands.check",
     "compare": "_commands.compare",
     "compare_fusion": "_commands.fusion",
@@ -59,10 +62,10 @@ _HOMES = {
     "detect_pulses": "signals",
     "export_model": "_commands.export",
     "extract_features": "_commands.features",
-    "load_model": "_store.shelf",
+    "load_model": "_store.model_lookup",
     "predict": "_commands.predict",
     "read_recording": "_commands.recording",
-    "read_study": "_readers.tables.study",
+    "read_study": "_io.tables.study_table",
     "run_experiment": "_commands.registry",
     "simulate_study": "_commands.simulate",
     "stage_statistics": "_commands.stats",

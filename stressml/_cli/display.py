@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from stressml._reports.words import summary_cells, title_of
+from stressml._core.errors import counted
+from stressml._reports.formatting import summary_cells, title_of
 from stressml._store.result import Result
-from stressml._types.errors import counted
 
 _HEADINGS = {
     "balanced_accuracy": "Bal. acc.",

@@ -12,8 +12,9 @@ from typing import Any
 
 from stressml._cli.parser import build_parser
 from stressml._commands import registry
-from stressml._types.errors import InputError, MachineError, StressmlWarning
-from stressml._types.settings import is_list
+from stressml._core.errors import InputError, MachineError, StressmlWarning
+from stressml._core.messages.option_names import using_flags
+from stressml._settings.declaration import FIELDS, flag, has_flag, is_list
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -35,8 +36,8 @@ def _dispatch(arguments: dict[str, Any]) -> int:
         call = registry.Call(name, inputs, out, options)
 
     from stressml._cli import display
-    from stressml._cohort.workers import PROGRESS
     from stressml._store.publish import POSTPONED, track
+    from stressml._utils.parallel import PROGRESS
 
     to_track: list[Any] = []
     context = contextvars.copy_context()
@@ -69,7 +70,8 @@ def main(argv: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     parser = build_parser()
     arguments = vars(parser.parse_args(_joined_codes(argv) or ["--help"]))
-    with warnings.catch_warnings():
+    flags = {name: flag(name) for name in FIELDS if has_flag(name)} | {"out": "--out"}
+    with warnings.catch_warnings(), using_flags(flags):
         warnings.simplefilter("always", StressmlWarning)
         warnings.showwarning = _show_warning
         try:

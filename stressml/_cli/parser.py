@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from stressml._cli.guide import GUIDES, HEADINGS, INPUTS
+from stressml._cli.help_text import GUIDES, HEADINGS, INPUTS
 from stressml._commands.registry import COMMANDS, Command
-from stressml._types import settings
+from stressml._settings import declaration
 from stressml._version import __version__
 
 Options = argparse._ArgumentGroup
@@ -30,39 +30,39 @@ def _choices(annotation: Any) -> list[str]:
 
 def metavar(name: str) -> str:
     """What stands for a setting's value in the help."""
-    declared = settings.FIELDS[name]
+    declared = declaration.FIELDS[name]
     if "metavar" in declared.metadata:
         return declared.metadata["metavar"]
     if choices := _choices(declared.type):
         return "|".join(choices)
     if name.endswith(("_s", "_hz")):
         return name.rpartition("_")[2].upper()
-    if settings.is_list(name):
+    if declaration.is_list(name):
         return "A,B"
-    if settings.is_path(name):
+    if declaration.is_path(name):
         return "FILE"
     return "N" if "least" in declared.metadata else "NAME"
 
 
 def _add_setting(parser: Options, name: str, own_defaults: Mapping[str, Any]) -> None:
-    declared = settings.FIELDS[name]
+    declared = declaration.FIELDS[name]
     text = declared.metadata["help"].partition("; in Python")[0]
     default = own_defaults.get(name, declared.default)
     if declared.type == bool | None:
         switch = argparse.BooleanOptionalAction
-        parser.add_argument(settings.flag(name), dest=name, action=switch, help=text)
+        parser.add_argument(declaration.flag(name), dest=name, action=switch, help=text)
         return
     if isinstance(default, bool):
         parser.add_argument(
-            settings.flag(name), dest=name, action="store_const", const=not default, help=text
+            declaration.flag(name), dest=name, action="store_const", const=not default, help=text
         )
         return
     shown = ",".join(default) if isinstance(default, tuple) else default
     shown = f"{shown:g}" if isinstance(shown, float) else shown
     text = text if shown in (None, "") else f"{text.partition(' (default')[0]} (default: {shown})"
-    action = "append" if settings.is_list(name) else "store"
+    action = "append" if declaration.is_list(name) else "store"
     parser.add_argument(
-        settings.flag(name), dest=name, action=action, metavar=metavar(name), help=text
+        declaration.flag(name), dest=name, action=action, metavar=metavar(name), help=text
     )
 
 
@@ -105,15 +105,15 @@ def _add_command(commands: Any, name: str, command: Command, names: list[str]) -
     common = parser.add_argument_group("common options")
     if command.out:
         _add_out(common, name, command.out)
-    defaults = settings.COMMANDS[name].defaults if name in settings.COMMANDS else {}
+    defaults = declaration.COMMANDS[name].defaults if name in declaration.COMMANDS else {}
     for setting in guide.common:
         _add_setting(common, setting, defaults)
     common.add_argument("-h", "--help", action="help", help="show this help")
-    others = [own for own in names if own not in guide.common and settings.has_flag(own)]
+    others = [own for own in names if own not in guide.common and declaration.has_flag(own)]
     for heading, groups in HEADINGS.items():
         section = parser.add_argument_group(heading)
         for setting in others:
-            if settings.FIELDS[setting].metadata["group"] in groups:
+            if declaration.FIELDS[setting].metadata["group"] in groups:
                 _add_setting(section, setting, defaults)
 
 
@@ -125,6 +125,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"stressml {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
-        _add_command(commands, name, command, settings.names_for(name))
+        _add_command(commands, name, command, declaration.names_for(name))
     _add_command(commands, "run", _RUN, _RUN_OPTIONS)
     return parser

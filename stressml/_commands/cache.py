@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from stressml._cohort import cache
-from stressml._types.errors import counted
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._core.errors import counted
+from stressml._extraction import cache
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
 
 
 def _amount(entries: list[cache.Kept]) -> str:

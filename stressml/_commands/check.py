@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
-from stressml._cohort import studies
-from stressml._cohort.inspection import inspect_recordings
-from stressml._readers.tables.study import inspect_study, map_conditions
+from stressml._core.study import UNSAVED_STUDY, Study
+from stressml._core.user_inputs import PathLike, as_data_source
+from stressml._extraction import study_loading
+from stressml._extraction.study_inspection import inspect_recordings
+from stressml._io.tables.study_table import inspect_study, map_conditions
 from stressml._reports.check import check_report
+from stressml._settings.argument_types import TableLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import CheckOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
-from stressml._types.accepted import TableLike
-from stressml._types.given import PathLike, as_place
-from stressml._types.keywords import settings_of
-from stressml._types.options import CheckOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
-from stressml._types.study import UNSAVED_STUDY, Study
 
 
 @settings_of("check")
@@ -53,17 +53,19 @@ def check_study(
     '0 errors and 0 warnings. Rows by signal quality: 12 good.'
     """
     settings = replace(resolve("check", settings, options), agreement=True, track=False)
-    loaded = study if isinstance(study, Study) else inspect_study(as_place(study, UNSAVED_STUDY))
+    loaded = (
+        study if isinstance(study, Study) else inspect_study(as_data_source(study, UNSAVED_STUDY))
+    )
     loaded = map_conditions(loaded, settings.rest, settings.stress)
-    publish.reserve(out, settings, studies.input_files(loaded))
+    publish.reserve(out, settings, study_loading.input_files(loaded))
     found = inspect_recordings(loaded, settings)
-    copy = studies.as_frame(loaded) if studies.is_on_disk(loaded) else None
+    copy = study_loading.as_frame(loaded) if study_loading.is_on_disk(loaded) else None
     result = Result(
         command="check",
         settings=settings,
         inputs=tuple(path.absolute() for path in loaded.paths),
         copies={} if loaded.paths else {"input": copy},
-        protected=studies.named_files(loaded),
+        protected=study_loading.named_files(loaded),
         metrics=found.metrics(),
         tables=found.tables(),
         report=check_report(found),

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._readers.published import DATASETS
-from stressml._store.tables import path_from, write_csv
-from stressml._types import writing
-from stressml._types.errors import InputError, unknown
-from stressml._types.given import PathLike
-from stressml._types.recording import PULSE_WAVE
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.recording import PULSE_WAVE
+from stressml._core.user_inputs import PathLike
+from stressml._io.public_datasets import DATASETS
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
+from stressml._store.csv_json import path_from, write_csv
+from stressml._utils import atomic_write
 
 
 def write_dataset(
@@ -22,12 +22,12 @@ def write_dataset(
     settings = resolve("dataset", settings, options)
     key = name.lower().replace("_", "-")
     if key not in DATASETS:
-        raise unknown("data set", name, DATASETS)
+        raise unknown_name_error("data set", name, DATASETS)
     if settings.wrist and key != "wesad":
         raise InputError("--wrist applies only to WESAD, which has two devices. Leave it out.")
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
-    writing.check_file(Path(out), overwrite=settings.overwrite)
+    atomic_write.check_file(Path(out), overwrite=settings.overwrite)
     rows_of, example = DATASETS[key]
     table = pd.DataFrame(rows_of(Path(folder)))
     if table.empty:

@@ -9,12 +9,12 @@ from stressml._commands.export import export_model
 from stressml._commands.fusion import compare_fusion
 from stressml._commands.simulate import simulate_study
 from stressml._commands.train import train
+from stressml._core.user_inputs import PathLike
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
 from stressml._store import folders, publish
 from stressml._store.experiment_file import experiment_text
 from stressml._store.result import Result
-from stressml._types.given import PathLike
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
 
 
 def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> list[Result]:

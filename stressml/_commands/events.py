@@ -6,19 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._cohort import studies
-from stressml._cohort.by_marker import references
-from stressml._readers import files
-from stressml._readers.recording import Timeline, read_timeline
-from stressml._store.tables import write_csv
-from stressml._types import clocks, writing
-from stressml._types.accepted import RecordingLike
-from stressml._types.errors import counted
-from stressml._types.given import PathLike
-from stressml._types.notes import Notes
-from stressml._types.recording import Restart
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._core import clock_times
+from stressml._core.errors import counted
+from stressml._core.messages.notes import Notes
+from stressml._core.recording import Restart
+from stressml._core.user_inputs import PathLike
+from stressml._extraction import study_loading
+from stressml._extraction.segments.by_event import references
+from stressml._io import files
+from stressml._io.recording_reader import Timeline, read_timeline
+from stressml._settings.argument_types import RecordingLike
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
+from stressml._store.csv_json import write_csv
+from stressml._utils import atomic_write
 
 
 def list_events(
@@ -31,8 +32,10 @@ def list_events(
     """Each marker, with its time and the way that a study table names it."""
     settings = resolve("events", settings, options)
     if out:
-        writing.check_file(Path(out), studies.input_files(studies.lone_study(file, settings)))
-    source = studies.source_of(file, settings)
+        atomic_write.check_file(
+            Path(out), study_loading.input_files(study_loading.lone_study(file, settings))
+        )
+    source = study_loading.source_of(file, settings)
     with files.naming(source.file):
         timeline = read_timeline(source)
     Notes().add(*(f"{source.file}: {note}" for note in timeline.notes))
@@ -47,7 +50,7 @@ def list_events(
         }
     )
     start = timeline.start_time
-    begins = f"starts at {clocks.shown(start)}" if start else "does not say when it started"
+    begins = f"starts at {clock_times.shown(start)}" if start else "does not say when it started"
     table.attrs["finding"] = f"The recording {begins}, and has {counted(len(events), 'marker')}."
     if out:
         write_csv(table, Path(out))
@@ -60,4 +63,4 @@ def _by_clock(timeline: Timeline, time_s: float) -> str:
         *(r for r in timeline.restarts if r.time_s <= time_s),
     ]
     since_s, start = parts[-1]
-    return clocks.shown(start + timedelta(seconds=time_s - since_s)) if start else ""
+    return clock_times.shown(start + timedelta(seconds=time_s - since_s)) if start else ""

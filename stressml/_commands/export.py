@@ -5,17 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Unpack
 
-from stressml._models.mlflow_model import write_mlflow_model
+from stressml._core.user_inputs import PathLike
+from stressml._models.mlflow_flavour import write_mlflow_model
 from stressml._models.model import Model
 from stressml._models.onnx_export import write_onnx
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import ExportOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import folders
-from stressml._store.shelf import load_model
-from stressml._types import writing
-from stressml._types.given import PathLike
-from stressml._types.keywords import settings_of
-from stressml._types.options import ExportOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._store.model_lookup import load_model
+from stressml._utils import atomic_write
 
 
 @settings_of("export")
@@ -53,7 +53,7 @@ def export_model(
     loaded = model if isinstance(model, Model) else load_model(model)
     inputs = [] if isinstance(model, Model) else [Path(model)]
     if settings.format == "onnx":
-        writing.check_file(path, inputs)
+        atomic_write.check_file(path, inputs)
         write_onnx(loaded, path)
     else:
         folders.check_folder(path, settings.overwrite, inputs)

@@ -8,18 +8,18 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from stressml._cohort import studies
-from stressml._cohort.study_input import open_study
-from stressml._store.tables import write_csv
-from stressml._types import writing
-from stressml._types.accepted import RecordingLike, StudyLike
-from stressml._types.errors import counted
-from stressml._types.given import PathLike, on_disk
-from stressml._types.keywords import settings_of
-from stressml._types.notes import Notes
-from stressml._types.options import FeaturesOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._core.errors import counted
+from stressml._core.messages.notes import Notes
+from stressml._core.user_inputs import PathLike, on_disk
+from stressml._extraction import study_loading
+from stressml._extraction.study_input import open_study
+from stressml._settings.argument_types import RecordingLike, StudyLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import FeaturesOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
+from stressml._store.csv_json import write_csv
+from stressml._utils import atomic_write
 
 
 @settings_of("features")
@@ -56,10 +56,12 @@ def extract_features(
     [20.0, 20.0]
     """
     settings = resolve("features", settings, options)
-    study = studies.load_either(source, settings)
+    study = study_loading.load_either(source, settings)
     notes = Notes()
     if out:
-        writing.check_file(Path(out), [*studies.input_files(study), *on_disk(settings.edits)])
+        atomic_write.check_file(
+            Path(out), [*study_loading.input_files(study), *on_disk(settings.edits)]
+        )
     windows = open_study(study, settings, settings.feature_set).table(notes, to_learn=False)
     if unusable := np.count_nonzero(~windows.usable):
         total = counted(len(windows.frame), "window")

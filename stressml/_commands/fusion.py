@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from stressml._cohort.fusion_data import as_turned_out
-from stressml._cohort.fusion_input import open_fusion
-from stressml._cohort.recorded import as_recorded
-from stressml._models.assembly import note_if_code
-from stressml._models.fused import fused_model
+from stressml._biomarkers.fusion_comparison import validate_fusion
+from stressml._biomarkers.fusion_data import as_turned_out
+from stressml._biomarkers.fusion_input import open_fusion
+from stressml._core.messages.notes import Notes
+from stressml._core.user_inputs import PathLike
+from stressml._extraction.optional_features import as_recorded
+from stressml._models.from_fusion import fused_model
+from stressml._models.from_training import note_if_code
 from stressml._reports.fusion import fusion_report
+from stressml._settings.argument_types import TableLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import FusionOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
-from stressml._types.accepted import TableLike
-from stressml._types.given import PathLike
-from stressml._types.keywords import settings_of
-from stressml._types.notes import Notes
-from stressml._types.options import FusionOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
-from stressml._validation.fusion import validate_fusion
 
 
 @settings_of("fusion")

@@ -9,33 +9,33 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from stressml._cohort import studies
-from stressml._cohort.to_score import (
+from stressml._core.errors import InputError, listing
+from stressml._core.feature_table import FeatureTable
+from stressml._core.messages.notes import Notes
+from stressml._core.study import UNSAVED_STUDY
+from stressml._core.user_inputs import DataSource, PathLike, as_data_source, on_disk
+from stressml._extraction import study_loading
+from stressml._extraction.measure_study import measure_study
+from stressml._extraction.prediction_input import (
     SCORED_STRETCH,
     holds_inputs,
     table_to_score,
     with_baseline_row,
 )
-from stressml._cohort.windows import measure_study
 from stressml._features.catalogue import HEART_RATE
-from stressml._models.marker_answers import predict_markers
 from stressml._models.model import Model
-from stressml._models.window_answers import answer_windows
+from stressml._models.predict_biomarkers import predict_markers
+from stressml._models.predict_windows import answer_windows
+from stressml._reports.figures.timeline import plot_kind, write_timeline
 from stressml._reports.predict import score_text
-from stressml._reports.timeline import plot_kind, write_timeline
-from stressml._store.shelf import load_model
-from stressml._store.tables import write_csv
-from stressml._types import writing
-from stressml._types.accepted import RecordingLike, StudyLike
-from stressml._types.errors import InputError, listing
-from stressml._types.feature_table import FeatureTable
-from stressml._types.given import PathLike, Place, as_place, on_disk
-from stressml._types.keywords import settings_of
-from stressml._types.notes import Notes
-from stressml._types.options import PredictOptions
-from stressml._types.resolving import resolve, validated
-from stressml._types.settings import FIRST_RELEASE, Settings
-from stressml._types.study import UNSAVED_STUDY
+from stressml._settings.argument_types import RecordingLike, StudyLike
+from stressml._settings.declaration import FIRST_RELEASE, Settings
+from stressml._settings.keyword_types import PredictOptions
+from stressml._settings.resolving import resolve, validated
+from stressml._settings.signatures import settings_of
+from stressml._store.csv_json import write_csv
+from stressml._store.model_lookup import load_model
+from stressml._utils import atomic_write
 
 
 @settings_of("predict")
@@ -85,7 +85,7 @@ def predict(
     settings = _with_models_settings(resolve("predict", settings, options), loaded)
     outputs = on_disk(out, settings.plot)
     for path in outputs:
-        writing.check_file(
+        atomic_write.check_file(
             path, on_disk(model, source, settings.columns, settings.study, settings.edits)
         )
     if settings.plot:
@@ -94,7 +94,7 @@ def predict(
     notes = Notes()
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
-    place = as_place(source, UNSAVED_STUDY)
+    place = as_data_source(source, UNSAVED_STUDY)
     if holds_inputs(place, loaded.needed_inputs, only_tables=not loaded.measurement.features):
         table = _on_windows(loaded, _from_table(loaded, place, settings, notes), settings, notes)
     elif loaded.measurement.marker_units is not None:
@@ -135,8 +135,8 @@ def _on_windows(
     return table
 
 
-def _from_table(model: Model, place: Place, settings: Settings, notes: Notes) -> FeatureTable:
-    studies.refuse_file_options(settings)
+def _from_table(model: Model, place: DataSource, settings: Settings, notes: Notes) -> FeatureTable:
+    study_loading.refuse_file_options(settings)
     if settings.baseline:
         raise InputError(
             "--baseline does not apply: in a table, each subject's first rest is the baseline. "
@@ -151,9 +151,9 @@ def _from_table(model: Model, place: Place, settings: Settings, notes: Notes) ->
 def _from_recordings(
     model: Model, source: object, outputs: list[Path], settings: Settings, notes: Notes
 ) -> FeatureTable:
-    study = with_baseline_row(studies.load_either(source, settings), settings)
+    study = with_baseline_row(study_loading.load_either(source, settings), settings)
     for path in outputs:
-        writing.check_file(path, studies.input_files(study))
+        atomic_write.check_file(path, study_loading.input_files(study))
     names = dict.fromkeys([*model.measurement.features, HEART_RATE])  # For the timeline.
     table = measure_study(study, settings, tuple(names), notes)
     if not settings.baseline:

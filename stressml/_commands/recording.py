@@ -9,25 +9,25 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from stressml._cohort import studies
-from stressml._cohort.edits import edit_rows, edits_of, stray_edits
-from stressml._features.compute import open_window
-from stressml._features.prepared import edit_notes, prepare
-from stressml._features.rhythm import Rhythm
-from stressml._readers import files
-from stressml._readers.recording import read_source
-from stressml._store.tables import write_csv
-from stressml._types import writing
-from stressml._types.accepted import RecordingLike
-from stressml._types.beats import Beats
-from stressml._types.errors import InputError, unknown
-from stressml._types.given import PathLike, on_disk
-from stressml._types.keywords import with_settings
-from stressml._types.notes import Notes
-from stressml._types.options import FileOptions
-from stressml._types.recording import Recording, Signal
-from stressml._types.resolving import resolve, validated
-from stressml._types.settings import Settings
+from stressml._core.beats import Beats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.messages.notes import Notes
+from stressml._core.recording import Recording, Signal
+from stressml._core.user_inputs import PathLike, on_disk
+from stressml._extraction import study_loading
+from stressml._extraction.edit_matching import edit_rows, edits_of, stray_edits
+from stressml._features.measure_window import open_window
+from stressml._features.prepared_recording import edit_notes, prepare
+from stressml._features.quality.rhythm_warning import Rhythm
+from stressml._io import files
+from stressml._io.recording_reader import read_source
+from stressml._settings.argument_types import RecordingLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import FileOptions
+from stressml._settings.resolving import resolve, validated
+from stressml._settings.signatures import with_settings
+from stressml._store.csv_json import write_csv
+from stressml._utils import atomic_write
 
 _FILE_SETTINGS = list(Settings().subset("file"))
 
@@ -50,8 +50,8 @@ def read_recording(path: RecordingLike, **options: Unpack[FileOptions]) -> Recor
     """
     for name in options:
         if name not in _FILE_SETTINGS:
-            raise unknown("read_recording setting", name, _FILE_SETTINGS)
-    source = studies.source_of(path, validated(options))
+            raise unknown_name_error("read_recording setting", name, _FILE_SETTINGS)
+    source = study_loading.source_of(path, validated(options))
     with files.naming(source.file):
         recording = read_source(source)
         signals = {kind: _loaded(own) for kind, own in recording.signals.items()}
@@ -75,9 +75,11 @@ def list_beats(
 ) -> pd.DataFrame:
     """Each beat's time and status, and the usable interval that ends at it."""
     settings = resolve("beats", settings, options)
-    study = studies.lone_study(file, settings)
+    study = study_loading.lone_study(file, settings)
     if out:
-        writing.check_file(Path(out), [*studies.input_files(study), *on_disk(settings.edits)])
+        atomic_write.check_file(
+            Path(out), [*study_loading.input_files(study), *on_disk(settings.edits)]
+        )
     source = study.stretches[0].source
     rows = edit_rows(settings)
     edits = edits_of(study.stretches[0], rows)

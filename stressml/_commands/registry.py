@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
-from stressml._types.errors import InputError
-from stressml._types.given import PathLike
-from stressml._types.keywords import with_settings
-from stressml._types.resolving import resolve
-from stressml._types.settings import FIELDS, names_for
+from stressml._core.errors import InputError
+from stressml._core.user_inputs import PathLike
+from stressml._settings.declaration import FIELDS, names_for
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import with_settings
 
 if TYPE_CHECKING:
-    from stressml._types.options import AnyOptions
+    from stressml._settings.keyword_types import AnyOptions
 
 
 class Command(NamedTuple):
@@ -127,7 +127,7 @@ def execute(call: Call) -> Any:
 
 def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, Any]) -> Call:
     """The call that an experiment file stands for."""
-    from stressml._readers.files import naming
+    from stressml._io.files import naming
     from stressml._store.experiment_file import read_experiment
 
     found = read_experiment(Path(file))
@@ -136,7 +136,7 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
         resolve(found.command, None, found.options)
     inputs = list(found.inputs)
     if COMMANDS[found.command].inputs[:1] == ("MODEL",) and inputs and not Path(inputs[0]).exists():
-        from stressml._store.shelf import shipped_models
+        from stressml._store.model_lookup import shipped_models
 
         inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
     if found.command == "dataset" and inputs:

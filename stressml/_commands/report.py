@@ -3,24 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
-from stressml._cohort import studies
-from stressml._cohort.edits import edit_rows, edits_of
-from stressml._cohort.portraits import portrait_of
-from stressml._cohort.recorded import as_recorded
-from stressml._cohort.study_input import open_study
-from stressml._features.compute import open_window
-from stressml._features.prepared import prepare
-from stressml._readers.recording import read_source
-from stressml._reports.portrait_sections import recording_report
+from stressml._core.errors import InputError
+from stressml._core.messages.notes import Notes
+from stressml._core.recording import RESPIRATION
+from stressml._core.user_inputs import PathLike
+from stressml._extraction import study_loading
+from stressml._extraction.edit_matching import edit_rows, edits_of
+from stressml._extraction.optional_features import as_recorded
+from stressml._extraction.plot_data.spectra import hrv_plot_data
+from stressml._extraction.study_input import open_study
+from stressml._features.measure_window import open_window
+from stressml._features.prepared_recording import prepare
+from stressml._io.recording_reader import read_source
+from stressml._reports.hrv_sections import recording_report
+from stressml._settings.argument_types import RecordingLike
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
 from stressml._store import publish
 from stressml._store.result import Result
-from stressml._types.accepted import RecordingLike
-from stressml._types.errors import InputError
-from stressml._types.given import PathLike
-from stressml._types.notes import Notes
-from stressml._types.recording import RESPIRATION
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
 
 _AR = tuple(f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf"))
 _SHOWN = ("mean_hr_bpm", "kubios", *_AR, "default")
@@ -37,8 +37,8 @@ def report_recording(
     settings = replace(resolve("report", settings, options), track=False)
     if settings.window_s:
         raise InputError("report takes a recording as a whole. For windows, use features.")
-    study = studies.load_either(file, settings)
-    if not studies.is_lone(study):
+    study = study_loading.load_either(file, settings)
+    if not study_loading.is_lone(study):
         raise InputError(f"{study.name}: report takes one recording. For a study, use stats.")
     settings = replace(settings, feature_set=settings.feature_set or _SHOWN)
     given = open_study(study, settings, settings.feature_set)
@@ -49,7 +49,7 @@ def report_recording(
     stretch = study.stretches[0]
     edits = edits_of(stretch, edit_rows(settings))
     prepared = prepare(read_source(stretch.source), settings, [RESPIRATION], edits)
-    portrait = portrait_of(open_window(prepared, 0, prepared.duration_s, settings))
+    portrait = hrv_plot_data(open_window(prepared, 0, prepared.duration_s, settings))
     row = table.frame.iloc[0]
     result = Result(
         command="report",

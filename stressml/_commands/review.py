@@ -6,32 +6,32 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stressml._cohort import studies
-from stressml._cohort.edits import stray_edits
-from stressml._readers.files import naming
-from stressml._review.ledger import Ledger
+from stressml._core.errors import InputError
+from stressml._core.messages.notes import Notes
+from stressml._core.user_inputs import PathLike
+from stressml._extraction import study_loading
+from stressml._extraction.edit_matching import stray_edits
+from stressml._io.files import naming
+from stressml._review.edit_log import EditLog
 from stressml._review.server import Server, page_files
 from stressml._review.session import Session
-from stressml._types import writing
-from stressml._types.errors import InputError
-from stressml._types.given import PathLike
-from stressml._types.notes import Notes
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
+from stressml._settings.declaration import Settings
+from stressml._settings.resolving import resolve
+from stressml._utils import atomic_write
 
 
 def open_review(source: PathLike, settings: Settings) -> tuple[Server, Path]:
     """A server that is yet to be started, and the file of edits."""
     files = page_files()
-    study = studies.load_either(source, settings)
+    study = study_loading.load_either(source, settings)
     beside = Path(source).absolute().name.removesuffix(".gz")
     edits = settings.edits or Path(source).absolute().with_name(f"{Path(beside).stem}.edits.csv")
     if not isinstance(edits, Path):
         raise InputError("review saves its edits to a file. Give a path.")
-    writing.check_file(edits, studies.input_files(study))
-    Notes().add(*map(str, [*study.problems, *stray_edits(study, Ledger(edits).rows())]))
+    atomic_write.check_file(edits, study_loading.input_files(study))
+    Notes().add(*map(str, [*study.problems, *stray_edits(study, EditLog(edits).rows())]))
     session = Session(study, edits, settings)
-    if studies.is_lone(study):
+    if study_loading.is_lone(study):
         with naming(source):
             session.about(0)  # A file that cannot be read is an error, not an empty page.
     return Server(session, files, settings.port), edits

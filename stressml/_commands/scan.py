@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._cohort import studies
-from stressml._cohort.by_marker import references
-from stressml._readers import files
-from stressml._readers.formats import empatica
-from stressml._readers.recording import read_timeline
-from stressml._readers.tables.study import condition_names
-from stressml._store.tables import path_from, write_csv
-from stressml._types import writing
-from stressml._types.errors import InputError, counted, listing, warn
-from stressml._types.given import PathLike
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings, flag
+from stressml._core.errors import InputError, counted, listing, warn
+from stressml._core.user_inputs import PathLike
+from stressml._extraction import study_loading
+from stressml._extraction.segments.by_event import references
+from stressml._io import files
+from stressml._io.formats import empatica
+from stressml._io.recording_reader import read_timeline
+from stressml._io.tables.study_table import condition_names
+from stressml._settings.declaration import Settings, flag
+from stressml._settings.resolving import resolve
+from stressml._store.csv_json import path_from, write_csv
+from stressml._utils import atomic_write
 
 _FIELD = re.compile(r"\{(\w+)\}")
 _MOST_OF_A_STAGE = 5
@@ -59,7 +59,7 @@ def scan_folder(
     root = Path(folder)
     if not root.is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
-    writing.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
+    atomic_write.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
     greedy = _as_expression(settings.pattern or "")
     lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
     shared = {_COLUMNS.get(k, k): v for k, v in settings.subset("file").items() if v is not None}
@@ -125,7 +125,7 @@ def _marked_stages(
     ``--rest`` and ``--stress`` may name one of a repeated marker, as in ``tag#2``.
     """
     with files.naming(file):
-        timeline = read_timeline(studies.source_of(file, settings))
+        timeline = read_timeline(study_loading.source_of(file, settings))
         events = timeline.events
         counts = Counter(event.name for event in events)
         cells = references(events)

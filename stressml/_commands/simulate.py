@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Floats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.study import REST, STRESS
+from stressml._core.user_inputs import PathLike
 from stressml._store import folders
-from stressml._store.tables import write_csv
-from stressml._types.arrays import Floats
-from stressml._types.errors import InputError, unknown
-from stressml._types.given import PathLike
-from stressml._types.study import REST, STRESS
+from stressml._store.csv_json import write_csv
 from stressml.signals._beats.simulate import band_noise, draw_ecg, ipfm_beats
 from stressml.signals._pulses import wristband
 
@@ -73,7 +73,7 @@ def simulate_study(
     <Study: 6 rows of 3 subjects>
     """
     if signal not in _SIGNALS:
-        raise unknown("signal", signal, _SIGNALS)
+        raise unknown_name_error("signal", signal, _SIGNALS)
     group_effect = effect if group_effect is None else group_effect
     if n_subjects < 1 or duration_s < 10 or not (0 <= effect <= 4 and 0 <= group_effect <= 4):
         raise InputError("simulation needs a subject, at least 10 s, and effects from 0 to 4.")

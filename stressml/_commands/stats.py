@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from stressml._cohort.inputs import open_input
-from stressml._cohort.recorded import as_recorded
+from stressml._core.messages.notes import Notes
+from stressml._core.user_inputs import PathLike
+from stressml._extraction.inputs import open_input
+from stressml._extraction.optional_features import as_recorded
 from stressml._reports.stats import stats_notes, stats_report
+from stressml._settings.argument_types import StudyLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import StatsOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
-from stressml._types.accepted import StudyLike
-from stressml._types.given import PathLike
-from stressml._types.keywords import settings_of
-from stressml._types.notes import Notes
-from stressml._types.options import StatsOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
-from stressml._validation.stages import compare_stages, staged_rows
+from stressml._validation.stage_tests import compare_stages, staged_rows
 
 
 @settings_of("stats")

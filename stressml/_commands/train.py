@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
-from stressml._cohort.inputs import open_input
-from stressml._cohort.recorded import as_recorded, members_of
-from stressml._models.assembly import note_if_code, trained_model
+from stressml._core.messages.notes import Notes
+from stressml._core.user_inputs import PathLike
+from stressml._extraction.inputs import open_input
+from stressml._extraction.optional_features import as_recorded, members_of
+from stressml._models.from_training import note_if_code, trained_model
 from stressml._reports.train import train_report
+from stressml._settings.argument_types import StudyLike
+from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import TrainOptions
+from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
-from stressml._types.accepted import StudyLike
-from stressml._types.given import PathLike
-from stressml._types.keywords import settings_of
-from stressml._types.notes import Notes
-from stressml._types.options import TrainOptions
-from stressml._types.resolving import resolve
-from stressml._types.settings import Settings
 from stressml._validation.dataset import build_dataset
 from stressml._validation.training import validate_training
 

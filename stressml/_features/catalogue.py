@@ -3,27 +3,27 @@
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
-from stressml._features import (
+from stressml._core import recording
+from stressml._core.biomarkers import HRV
+from stressml._features.declaration import ACC, BOTH, EDA, PULSE, RESPIRATION, Family
+from stressml._features.families import (
     autoregressive,
-    cross,
-    guided,
+    cross_spectra,
+    guided_bands,
     movement,
     nonlinear,
     pulse,
     regularity,
     respiration,
-    separated,
-    skin,
+    separated_tachogram,
+    skin_conductance,
     spectral,
     tf_entropy,
     time_domain,
     wavelet,
 )
-from stressml._features.declare import ACC, BOTH, EDA, PULSE, RESPIRATION, Family
-from stressml._types import recording
-from stressml._types.feature_sets import FeatureSets
-from stressml._types.markers import HRV
-from stressml._types.settings import Settings
+from stressml._features.feature_sets import FeatureSets
+from stressml._settings.declaration import Settings
 
 FAMILIES = (
     time_domain.FAMILY,
@@ -33,12 +33,12 @@ FAMILIES = (
     tf_entropy.FAMILY,
     wavelet.FAMILY,
     respiration.FAMILY,
-    guided.FAMILY,
-    separated.FAMILY,
-    cross.FAMILY,
+    guided_bands.FAMILY,
+    separated_tachogram.FAMILY,
+    cross_spectra.FAMILY,
     regularity.FAMILY,
     pulse.FAMILY,
-    skin.FAMILY,
+    skin_conductance.FAMILY,
     movement.FAMILY,
 )
 FEATURES = {feature.name: feature for family in FAMILIES for feature in family.features}
@@ -72,13 +72,13 @@ _CARDIAC = [
 ]
 _PULSE = ["pulse_rate_sd_bpm", "pulse_rise_ms"]
 _SKIN = ["eda_level_us", "eda_slope_log", "eda_phasic_us", "eda_responses_min"]
-_ADDED = _of(pulse.FAMILY, skin.FAMILY, movement.FAMILY)
+_ADDED = _of(pulse.FAMILY, skin_conductance.FAMILY, movement.FAMILY)
 SETS = {
     "default": _CARDIAC,
     "cardiac": _CARDIAC,
     "pulse": _of(pulse.FAMILY),
     "eda": _SKIN,
-    "skin": _of(skin.FAMILY),
+    "skin": _of(skin_conductance.FAMILY),
     "movement": _of(movement.FAMILY),
     "time": [*_of(time_domain.FAMILY), *_starting("sd1", "sd2")],
     "nonlinear": _of(nonlinear.FAMILY),
@@ -97,7 +97,7 @@ SETS = {
     "original_resp": [*_starting("original_"), "resp_lf_nu", "resp_hf_nu", "resp_lf_hf"],
     "respiratory": _starting("respiratory_"),
     "residual": _starting("residual_"),
-    "cross": _of(cross.FAMILY),
+    "cross": _of(cross_spectra.FAMILY),
     "kubios": [
         *_CORE,
         *("pnn50_pct", "triangular_index", "sd1_ms", "sd2_ms", "sampen", "dfa_alpha1"),
@@ -108,7 +108,7 @@ SETS = {
 WHERE_RECORDED = {
     "default": [*_PULSE, *_SKIN],
     "cardiac": _PULSE,
-    "all": _of(pulse.FAMILY, skin.FAMILY),
+    "all": _of(pulse.FAMILY, skin_conductance.FAMILY),
 }
 """What sets hold besides, where the recordings have the signal."""
 

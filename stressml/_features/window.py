@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml import signals
-from stressml._features.prepared import Prepared
+from stressml._core.array_types import Floats
+from stressml._core.beats import NORMAL, Beats
+from stressml._core.errors import InputError
+from stressml._core.frequency_bands import Bands, bands_of
+from stressml._core.recording import PULSE_WAVE
+from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.unavailable import Unavailable
-from stressml._types.arrays import Floats
-from stressml._types.bands import Bands, bands_of
-from stressml._types.beats import NORMAL, Beats
-from stressml._types.errors import InputError
-from stressml._types.recording import PULSE_WAVE
-from stressml._types.settings import Settings
+from stressml._settings.declaration import Settings
 from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, resample, spline
 from stressml.signals._breathing.respiration import Breathing, ShapeCurves
 from stressml.signals._movement import intensity_g
@@ -50,7 +50,7 @@ class _Belt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    recording: Prepared
+    recording: PreparedRecording
     start_s: float
     end_s: float
     settings: Settings

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressml._core.array_types import Floats, Ints
 from stressml._learning.steps import Softmax
-from stressml._types.arrays import Floats, Ints
-from stressml._types.compiling import compiled, compiled_part
+from stressml._utils.compiling import compiled, compiled_part
 
 _LEAST_SLOPE = 0.05
 """Per SD of the scores. Noise may flatten the probabilities, but never turns them round."""

@@ -6,24 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._learning.blocks import Blocks, Row
-from stressml._learning.directed import fit_directed
-from stressml._learning.machines import Task
-from stressml._learning.own import OwnClassifier
-from stressml._learning.preprocess import (
+from stressml._core.array_types import Floats, Ints
+from stressml._learning.antisymmetric_classifier import fit_directed
+from stressml._learning.classifiers import Task
+from stressml._learning.fusion_strategies import Blocks, Row
+from stressml._learning.preprocessing import (
     fit_scale,
     fit_window_reactivity,
     resting_centre,
     unrolling,
     varying,
 )
-from stressml._learning.search import Search, select
+from stressml._learning.selection.fitness import Search, select
 from stressml._learning.steps import Chain, Scale, apply
 from stressml._learning.tuning import Classifier, Tuned, make_task, tune
-from stressml._types.arrays import Floats, Ints
-from stressml._types.settings import Settings
+from stressml._learning.user_classifier import UserClassifier
+from stressml._settings.declaration import Settings
 
-AnyClassifier = Classifier | OwnClassifier
+AnyClassifier = Classifier | UserClassifier
 
 
 class Fusing(NamedTuple):
@@ -51,7 +51,7 @@ class Recipe:
 
     def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
         """A user's own classifier may refer to classes and columns by name."""
-        if not isinstance(self.classifier, OwnClassifier):
+        if not isinstance(self.classifier, UserClassifier):
             return self
         cosines = [f"{features[k]}_cos" for k in self.angles]
         own = replace(self.classifier, classes=tuple(classes), features=(*features, *cosines))
@@ -66,7 +66,7 @@ class Recipe:
             )
         if isinstance(settings.model, str):
             return cls(Classifier(settings.model, settings.kernel), search, settings.seed)
-        return cls(OwnClassifier(settings.model), search, settings.seed)
+        return cls(UserClassifier(settings.model), search, settings.seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def fit_classifier(
     z: Floats, task: Task, classifier: AnyClassifier, blocks: Sequence[Ints] | None = None
 ) -> Tuned:
     """Fit to standardised features. Only our own classifiers have a kernel per block."""
-    if isinstance(classifier, OwnClassifier):
+    if isinstance(classifier, UserClassifier):
         return Tuned((classifier.fit(z, task),), {})
     return tune(z, task, classifier, blocks)
 
@@ -116,7 +116,7 @@ def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     every = np.arange(x.shape[1])
     columns, convergence = choose_columns(x, scale, every, task, recipe)
     classifier = recipe.classifier
-    if isinstance(classifier, OwnClassifier):
+    if isinstance(classifier, UserClassifier):
         columns = columns if recipe.search else every  # It may pick columns by their position.
         scale = classifier.preparation(scale, len(x)).only(columns)
         if centre is None:
@@ -150,7 +150,7 @@ def _fit_fused(
     }
     classifier = recipe.classifier
     directed = centre is not None and strategy != "euclidean"  # A modulus has no direction.
-    if isinstance(classifier, OwnClassifier):
+    if isinstance(classifier, UserClassifier):
         scale = classifier.preparation(scale, len(x))
     elif centre is not None and classifier.kernel == "rbf":
         scale = replace(scale, fill=centre[0], centre=centre[0])
@@ -158,7 +158,7 @@ def _fit_fused(
 
     def learn(front: Chain, blocks: Sequence[Ints] | None) -> Chain:
         z = apply(front, x)
-        if isinstance(classifier, OwnClassifier):
+        if isinstance(classifier, UserClassifier):
             if centre is None or not directed:
                 return (classifier.fit(z, task),)
             return fit_directed(classifier, z, task, None, apply(front, centre), recipe.centred)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Ints, Labels
+from stressml._core.array_types import Floats, Ints, Labels
 
 LEAVE_ONE_OUT_UP_TO = 60
 """Subjects. Larger cohorts get grouped folds."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Ints
+from stressml._core.array_types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class Average:
 
 
 @dataclass(frozen=True, eq=False)
-class Foreign:
+class UserEstimator:
     """Class probabilities from a user's own classifier. This step is code, so no file holds it."""
 
     answer: Callable[[Floats], Floats]
@@ -152,7 +152,7 @@ class Foreign:
         return self.answer(x)
 
 
-Step = Foreign | Log | Change | Sine | Scale | Modulus | Linear | Rbf | Softmax | Average
+Step = UserEstimator | Log | Change | Sine | Scale | Modulus | Linear | Rbf | Softmax | Average
 Chain = tuple[Step, ...]
 _BATCH = 4096
 
@@ -162,7 +162,7 @@ def is_data(chain: Sequence[Step]) -> bool:
     return all(
         all(map(is_data, step.chains))
         if isinstance(step, Average)
-        else not isinstance(step, Foreign)
+        else not isinstance(step, UserEstimator)
         for step in chain
     )
 

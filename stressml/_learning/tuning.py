@@ -5,12 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stressml._learning.anchoring import anchored
+from stressml._core.array_types import Floats, Ints
 from stressml._learning.calibration import best_calibration
-from stressml._learning.machines import EXACT_UP_TO, MACHINES, LeastSquares, SupportVectors, Task
+from stressml._learning.classifiers import (
+    CLASSIFIERS,
+    EXACT_UP_TO,
+    LeastSquares,
+    SupportVectors,
+    Task,
+)
 from stressml._learning.splits import balanced_weights, encode
 from stressml._learning.steps import Chain, Linear, Rbf, Softmax, apply
-from stressml._types.arrays import Floats, Ints
+from stressml._learning.threshold_anchoring import anchored
 
 LANDMARKS = 300
 COSTS = (10.0, 30.0, 100.0)
@@ -66,7 +72,7 @@ def tune(
     costs = np.array(classifier.costs) / len(z)
     best = None
     for space in _spaces(z, classifier, factors, shares, task.seed):
-        machine = MACHINES[classifier.model](space.matrix(z), space.mapping is None, task)
+        machine = CLASSIFIERS[classifier.model](space.matrix(z), space.mapping is None, task)
         scores = machine.held_out(costs)
         index, loss, softmax = best_calibration(scores, task.y, task.weights)
         if best is None or loss < best.loss:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Floats, Labels
+from stressml._core.class_labels import probability_columns
+from stressml._core.errors import InputError, listing
+from stressml._core.quality import UNUSABLE
+from stressml._core.user_inputs import PathLike
+from stressml._io.tables.dataframes import header_text
 from stressml._learning.steps import apply
 from stressml._models import model_file
 from stressml._models.own_reference import lacks_reference, reference_of
 from stressml._models.parts import ModelParts
-from stressml._readers.tables.frames import header_text
-from stressml._types import writing
-from stressml._types.arrays import Floats, Labels
-from stressml._types.classes import probability_columns
-from stressml._types.errors import InputError, listing
-from stressml._types.given import PathLike
-from stressml._types.quality import UNUSABLE
+from stressml._utils import atomic_write
 
 
 class Model(ModelParts):
@@ -36,7 +36,7 @@ class Model(ModelParts):
         >>> stressml.load_model(path).classes
         ('rest', 'stress')
         """
-        writing.check_file(Path(path))
+        atomic_write.check_file(Path(path))
         model_file.save_model(self, Path(path))
         return Path(path)
 

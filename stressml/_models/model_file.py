@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from stressml._core.errors import InputError, listing
 from stressml._features.catalogue import FEATURES
+from stressml._io import files
 from stressml._learning import steps
 from stressml._models.parts import Computation, Measurement, ModelParts
-from stressml._readers import files
-from stressml._types import writing
-from stressml._types.errors import InputError, listing
-from stressml._types.plain import plain
-from stressml._types.resolving import validated
+from stressml._settings.resolving import validated
+from stressml._utils import atomic_write
+from stressml._utils.serialise import serialisable
 from stressml._version import __version__
 
 FORMAT = "stressml-model"
@@ -65,7 +65,7 @@ def _checksum(content: Any) -> str:
 
 def save_model(model: ModelParts, path: Path) -> None:
     model.require_data()
-    content = plain(
+    content = serialisable(
         {
             "target": model.target,
             "classes": model.classes,
@@ -82,7 +82,7 @@ def save_model(model: ModelParts, path: Path) -> None:
         }
     )
     header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__}
-    with writing.new_file(path) as partial:
+    with atomic_write.new_file(path) as partial:
         stored = header | {"sha256": _checksum(content), "model": content}
         partial.write_text(json.dumps(stored) + "\n", encoding="utf-8")
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from stressml._core.errors import import_extra
 from stressml._learning import steps
 from stressml._models.model import Model
-from stressml._types import writing
-from stressml._types.errors import import_extra
+from stressml._utils import atomic_write
 from stressml._version import __version__
 
 _OPSET = 17
@@ -138,5 +138,5 @@ def write_onnx(model: Model, path: Path) -> None:
     }
     helper.set_model_props(exported, {key: json.dumps(value) for key, value in described.items()})
     onnx.checker.check_model(exported)
-    with writing.new_file(path) as partial:
+    with atomic_write.new_file(path) as partial:
         partial.write_bytes(exported.SerializeToString())

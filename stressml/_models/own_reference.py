@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Floats
+from stressml._core.errors import InputError
+from stressml._core.quality import MOVEMENT_COLUMN, UNUSABLE
+from stressml._core.study import SESSION
 from stressml._features.catalogue import angles
 from stressml._learning.steps import Log
 from stressml._models.parts import ModelParts
-from stressml._types.arrays import Floats
-from stressml._types.errors import InputError
-from stressml._types.quality import MOVEMENT_COLUMN, UNUSABLE
-from stressml._types.settings import REFERENCE_PREFIX
-from stressml._types.study import SESSION
-from stressml._validation import references, relative
+from stressml._reference import references, visit_mean
+from stressml._settings.declaration import REFERENCE_PREFIX
 
 KEYS = ("subject", SESSION, "file", "start_s", "end_s", "quality", MOVEMENT_COLUMN)
 """The columns that bear on a reference. Without them, all rows are one visit's."""
@@ -27,9 +27,9 @@ def reference_of(model: ModelParts, keys: pd.DataFrame, values: Floats) -> Float
     by_session = model.measurement.settings.get("baseline_per") != "subject"
     columns = ["subject", SESSION] if by_session else ["subject"]
     named = keys.reindex(columns=columns).astype(str).fillna("")
-    rows = relative.timeline(keys, pd.MultiIndex.from_frame(named))
+    rows = visit_mean.timeline(keys, pd.MultiIndex.from_frame(named))
     usable = (keys.get("quality", pd.Series("", keys.index)) != UNUSABLE).to_numpy(bool)
-    how = relative.averaging(rows, rows[usable], model.shortest_reference_s)
+    how = visit_mean.averaging(rows, rows[usable], model.shortest_reference_s)
     if not how.enough.any():
         raise InputError(
             "these rows are too few for a relative model. Give all the windows of a person's "

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from stressml._core.array_types import Floats, Mask
+from stressml._core.errors import InputError
 from stressml._learning.steps import Chain, is_data
-from stressml._types.arrays import Floats, Mask
-from stressml._types.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,11 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from stressml._reports import signal_figures
+from stressml._core.errors import counted, listing
+from stressml._core.results.inspection import Inspection
+from stressml._reports.figures import signal_figures
+from stressml._reports.formatting import readable
 from stressml._reports.page import Picture, Report, Section
-from stressml._reports.words import readable
-from stressml._types.errors import counted, listing
-from stressml._types.inspection import Inspection
 
 _SUMMARY = ["row", "subject", "condition", "file", "bpm", "beats_pct", "corrected_pct"]
 _SUMMARY += ["rate_pct", "skin_pct", "quality"]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from stressml._reports import figures, methods_text, sections, verdicts
-from stressml._reports.page import Picture, Report, Section
-from stressml._reports.words import (
+from stressml._reports import methods_text, shared_sections, verdict_text
+from stressml._reports.figures import classification_figures
+from stressml._reports.formatting import (
     RELATIVE_MEANING,
     estimates,
     p_text,
@@ -15,8 +15,9 @@ from stressml._reports.words import (
     subjects_text,
     with_interval,
 )
-from stressml._types.settings import Settings
-from stressml._validation.comparison import Candidate, Comparison
+from stressml._reports.page import Picture, Report, Section
+from stressml._settings.declaration import Settings
+from stressml._validation.comparison import CandidateResult, Comparison
 
 _SUMMARY = ["set", "strategy", "model", "balanced_accuracy", "low", "high", "auc", "p_corrected"]
 
@@ -34,15 +35,15 @@ def compare_report(comparison: Comparison, settings: Settings, notes: Sequence[s
         sections=[
             _each_alone(comparison),
             _differences(comparison),
-            verdicts.other_explanations(comparison.controls, data, best.held_out, best.name),
-            *sections.closing(
-                sections.quality_text(data.table), data.table.losses(), notes, methods
+            verdict_text.other_explanations(comparison.controls, data, best.held_out, best.name),
+            *shared_sections.closing(
+                shared_sections.quality_text(data.table), data.table.losses(), notes, methods
             ),
         ],
         summary=rows.filter(_SUMMARY),
         remarks=[
-            *verdicts.control_lines(comparison.controls),
-            *sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+            *verdict_text.control_lines(comparison.controls),
+            *shared_sections.usage_lines(data.table, len(data.y), data.folds.scheme),
         ],
     )
 
@@ -58,13 +59,15 @@ def _finding(comparison: Comparison) -> str:
         f"{with_interval(best.held_out.scores.balanced_accuracy)}, for {_called(best, comparison)}"
     )
     if verdict.obstacle:
-        text += f"; {verdicts.withheld(verdict)}"
+        text += f"; {verdict_text.withheld(verdict)}"
     else:
-        text += f", which {verdicts.against_chance(verdict)} (corrected {p_text(verdict.p_value)})"
-    doubts = verdicts.doubts(comparison.controls)
+        text += (
+            f", which {verdict_text.against_chance(verdict)} (corrected {p_text(verdict.p_value)})"
+        )
+    doubts = verdict_text.doubts(comparison.controls)
     null_mean = comparison.shuffled.null_mean(comparison.candidates.index(best))
-    doubts += verdicts.distance_doubts(data, null_mean)
-    text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    doubts += verdict_text.distance_doubts(data, null_mean)
+    text += f"{verdict_text.caveat(doubts, data.classes, bool(verdict.above_chance))}."
     lead = with_interval(comparison.lead, "+")
     text += _gain_of_fusing(comparison)
     text += f" The best candidate's lead over the next, {_called(second, comparison)}, is {lead}"
@@ -75,7 +78,7 @@ def _finding(comparison: Comparison) -> str:
     return f"{text}, and neither can be preferred on this evidence."
 
 
-def _called(candidate: Candidate, comparison: Comparison) -> str:
+def _called(candidate: CandidateResult, comparison: Comparison) -> str:
     """The classifier is named only if there were several."""
     features = f"the {candidate.set} set"
     if candidate.strategy:
@@ -97,10 +100,10 @@ def _gain_of_fusing(comparison: Comparison) -> str:
 def _each_alone(comparison: Comparison) -> Section:
     rows = comparison.tables["compare"]
     accuracy = estimates(rows, "balanced_accuracy")
-    panel = figures.Panel("Balanced accuracy", accuracy, comparison.data.guessing)
+    panel = classification_figures.Panel("Balanced accuracy", accuracy, comparison.data.guessing)
     names = [candidate.name for candidate in comparison.candidates]
     kinds = [f"{own.model} {bool(own.strategy)}" for own in comparison.candidates]
-    draw = partial(figures.forest, names, [panel], kinds)
+    draw = partial(classification_figures.forest, names, [panel], kinds)
     shown = rows.drop(columns=["low", "high"]).assign(balanced_accuracy=spelled(accuracy))
     picture = Picture("compare", "With 95 % intervals. The dotted line is chance.", draw)
     text = (
@@ -114,8 +117,8 @@ def _differences(comparison: Comparison) -> Section:
     pairs = comparison.tables["differences"]
     difference = estimates(pairs, "difference")
     names = [f"{row.first} − {row.second}" for row in pairs.itertuples()]
-    panel = figures.Panel("Difference in balanced accuracy", difference, 0.0)
-    draw = partial(figures.forest, names, [panel])
+    panel = classification_figures.Panel("Difference in balanced accuracy", difference, 0.0)
+    draw = partial(classification_figures.forest, names, [panel])
     return Section(
         "Paired differences",
         "The first candidate's balanced accuracy minus the second's, in the same subjects. The "

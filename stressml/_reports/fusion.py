@@ -4,10 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from stressml._learning.blocks import SINGLE
-from stressml._reports import figures, marker_sections, methods_text, sections, verdicts
-from stressml._reports.page import Picture, Report, Section
-from stressml._reports.words import (
+from stressml._biomarkers.fusion_comparison import Fusion
+from stressml._biomarkers.table_types import FusionData
+from stressml._core.biomarkers import CORTISOL
+from stressml._core.errors import listing
+from stressml._learning.fusion_strategies import SINGLE
+from stressml._reports import biomarker_sections, methods_text, shared_sections, verdict_text
+from stressml._reports.figures import classification_figures
+from stressml._reports.formatting import (
     estimates,
     in_prose,
     p_text,
@@ -16,11 +20,8 @@ from stressml._reports.words import (
     subjects_text,
     with_interval,
 )
-from stressml._types.errors import listing
-from stressml._types.marker_table import FusionData
-from stressml._types.markers import CORTISOL
-from stressml._types.settings import Settings
-from stressml._validation.fusion import Fusion
+from stressml._reports.page import Picture, Report, Section
+from stressml._settings.declaration import Settings
 
 _NARROW = {"accuracy": "acc.", "sensitivity": "sens.", "specificity": "spec.", "auc": "auc"}
 _SUMMARY = ["biomarkers", "strategy", "balanced_accuracy", "low", "high", "p_value", "p_corrected"]
@@ -41,12 +42,14 @@ def fusion_report(fusion: Fusion, settings: Settings, notes: Sequence[str]) -> R
         finding=_finding(fusion),
         sections=[
             *_combinations(fusion),
-            *marker_sections.responses(data),
-            *sections.selection(fusion.tables.get("selection"), fusion.convergence),
-            *sections.closing(_quality(data), data.losses, notes, _methods(fusion, settings)),
+            *biomarker_sections.responses(data),
+            *shared_sections.selection(fusion.tables.get("selection"), fusion.convergence),
+            *shared_sections.closing(
+                _quality(data), data.losses, notes, _methods(fusion, settings)
+            ),
         ],
         summary=fusion.tables["fusion"][_SUMMARY],
-        remarks=sections.exclusion_lines(data.losses),
+        remarks=shared_sections.exclusion_lines(data.losses),
     )
 
 
@@ -59,7 +62,7 @@ def _finding(fusion: Fusion) -> str:
     if fusion.verdict.obstacle:
         opening = (
             f"Whether the biomarkers tell {groups} apart in {who} is open: "
-            f"{verdicts.withheld(fusion.verdict)}"
+            f"{verdict_text.withheld(fusion.verdict)}"
         )
         tested = ""
     elif fusion.verdict.above_chance:
@@ -87,11 +90,11 @@ def _combinations(fusion: Fusion) -> list[Section]:
         gain_over_best_single=spelled(gain, "+"),
     )
     panels = [
-        figures.Panel("Balanced accuracy", accuracy, 1 / len(fusion.data.classes)),
-        figures.Panel("Gain over its best single biomarker", gain, 0.0),
+        classification_figures.Panel("Balanced accuracy", accuracy, 1 / len(fusion.data.classes)),
+        classification_figures.Panel("Gain over its best single biomarker", gain, 0.0),
     ]
     names = [f"{row.biomarkers}, {row.strategy}" for row in rows.itertuples()]
-    forest = partial(figures.forest, names, panels, list(rows["strategy"]))
+    forest = partial(classification_figures.forest, names, panels, list(rows["strategy"]))
     text = (
         "All rows share the same folds. The best row's own score is optimistic, since it was "
         "picked for being best. Two numbers allow for that: the nested estimate above, which "
@@ -107,7 +110,7 @@ def _combinations(fusion: Fusion) -> list[Section]:
 
 def _quality(data: FusionData) -> str:
     sizes = ", ".join(f"{count} {data.classes[k]}" for k, count in sorted(Counter(data.y).items()))
-    windows = sections.quality_text(data.windows) if data.windows else ""
+    windows = shared_sections.quality_text(data.windows) if data.windows else ""
     return f"{len(data.y)} subjects were analysed: {sizes}. {windows}"
 
 

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 
-from stressml._features.spectral import segment_s
-from stressml._learning.machines import EXACT_UP_TO, INNER_FOLDS
-from stressml._learning.metrics import RESAMPLES
-from stressml._learning.own import OwnClassifier
+from stressml._core.edits import ADD, EXCLUDE, REMOVE
+from stressml._core.errors import counted, listing
+from stressml._core.feature_table import FeatureTable
+from stressml._core.frequency_bands import bands_of
+from stressml._core.user_inputs import describe_estimator
+from stressml._features.families.spectral import segment_s
+from stressml._learning.classifiers import EXACT_UP_TO, INNER_FOLDS
 from stressml._learning.recipe import AnyClassifier
+from stressml._learning.stats.metrics import RESAMPLES
 from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, Classifier
-from stressml._types.bands import bands_of
-from stressml._types.edits import ADD, EXCLUDE, REMOVE
-from stressml._types.errors import counted, listing
-from stressml._types.feature_table import FeatureTable
-from stressml._types.given import described
-from stressml._types.settings import Settings
+from stressml._learning.user_classifier import UserClassifier
+from stressml._settings.declaration import Settings
 from stressml._validation.dataset import Dataset
-from stressml._validation.shuffles import Plan
+from stressml._validation.permutation_test import Plan
 
 _SIGNALS = {
     "rr": "Beat intervals were read as recorded.",
@@ -90,7 +90,7 @@ def validation(
             "A tuned threshold was allowed to move away from the visit's mean only to the extent "
             "that held-out training subjects showed an effect."
         )
-    if data.directed and any(isinstance(c, OwnClassifier) for c in classifiers):
+    if data.directed and any(isinstance(c, UserClassifier) for c in classifiers):
         sentences.append(
             f"To keep a non-linear classifier from scoring by mere distance from {reference}, its "
             "answer was its probability for the observed change minus that for the opposite "
@@ -245,10 +245,10 @@ def learning(
         )
     sentences += _tuning(ours, rows) if ours else []
     for own in classifiers:
-        if isinstance(own, OwnClassifier):
+        if isinstance(own, UserClassifier):
             features = "as they were" if own.prepares_itself else "standardised, and not clipped"
             sentences.append(
-                f"The classifier {described(own.estimator)} was fitted as given, on the features "
+                f"The classifier {describe_estimator(own.estimator)} was fitted as given, on the features "
                 f"{features}."
             )
     return " ".join(sentences)

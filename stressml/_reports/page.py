@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader
 
-from stressml._reports import canvas
-from stressml._reports.words import cell, relative_paths, summary_cells, title_of
+from stressml._reports.figures import style
+from stressml._reports.formatting import cell, relative_paths, summary_cells, title_of
 from stressml._version import __version__
 
 _MOST_ROWS = 300
@@ -60,7 +60,7 @@ def write_page(
     def embedded(picture: Picture) -> str:
         file = folder / "figures" / f"{picture.name}.svg"
         file.parent.mkdir(exist_ok=True)
-        canvas.save(picture.draw, file, "svg")
+        style.save(picture.draw, file, "svg")
         return base64.b64encode(file.read_bytes()).decode()
 
     shorten = relative_paths(study_folder)

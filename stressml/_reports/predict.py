@@ -1,9 +1,9 @@
 """What ``predict`` says of a labelled study."""
 
+from stressml._core.errors import counted, listing
 from stressml._models.model import Model
-from stressml._reports.words import RELATIVE_MEANING, subjects_text, with_interval
-from stressml._types.errors import counted, listing
-from stressml._validation.external import ExternalScore
+from stressml._reports.formatting import RELATIVE_MEANING, subjects_text, with_interval
+from stressml._validation.external_cohort import ExternalScore
 
 
 def score_text(score: ExternalScore, model: Model, simulated: bool) -> str:

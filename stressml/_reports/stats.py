@@ -5,29 +5,23 @@ from functools import partial
 
 import pandas as pd
 
-from stressml._learning.statistics import FEWEST_PAIRS, LEVEL
-from stressml._reports import (
-    figures,
-    methods_text,
-    portrait_sections,
-    sections,
-    signal_figures,
-    verdicts,
-)
-from stressml._reports.page import Picture, Report, Section
-from stressml._reports.words import cell, estimates, readable, spelled, subjects_text
-from stressml._types.bands import bands_of
-from stressml._types.courses import (
+from stressml._core.errors import counted, listing
+from stressml._core.frequency_bands import bands_of
+from stressml._core.results.plot_data import StageSpectrum
+from stressml._core.results.time_courses import (
     AS_MEASURED,
     BEFORE_ONSET,
     RATE,
     RATE_REFERENCE_S,
     SPECTRAL_REFERENCE_S,
 )
-from stressml._types.errors import counted, listing
-from stressml._types.portrait import Profile
-from stressml._types.settings import Settings
-from stressml._validation.stages import Stages
+from stressml._learning.stats.hypothesis_tests import FEWEST_PAIRS, LEVEL
+from stressml._reports import hrv_sections, methods_text, shared_sections, verdict_text
+from stressml._reports.figures import classification_figures, signal_figures
+from stressml._reports.formatting import cell, estimates, readable, spelled, subjects_text
+from stressml._reports.page import Picture, Report, Section
+from stressml._settings.declaration import Settings
+from stressml._validation.stage_tests import Stages
 
 _MOST_PANELS = 16
 _MOST_TESTS = 15
@@ -87,7 +81,7 @@ def _set_aside(subjects: Sequence[str], tests: pd.DataFrame, noun: str) -> str:
 
 
 def stats_report(
-    stages: Stages, profiles: Sequence[Profile], settings: Settings, notes: Sequence[str]
+    stages: Stages, profiles: Sequence[StageSpectrum], settings: Settings, notes: Sequence[str]
 ) -> Report:
     table = stages.table
     parts = [_medians(stages), _tests(stages)]
@@ -95,12 +89,14 @@ def stats_report(
         parts.append(Section("Friedman tests", table=_test_table(stages.tables["friedman"])))
     if len(stages.tables["time_courses"]):
         parts += [_time_courses(stages), _references(stages.tables["references"])]
-    parts += portrait_sections.by_stage(profiles, stages.names, bands_of(settings.bands))
+    parts += hrv_sections.by_stage(profiles, stages.names, bands_of(settings.bands))
     methods = f"{methods_text.measurement(table, settings)} {_methods(settings)}"
     if table.angles.intersection(table.features):
         methods += f" {_ANGLES}"
     methods += " Time courses need the recordings." if table.origin.read else f" {_COURSES}"
-    parts += sections.closing(sections.quality_text(table), table.losses(), notes, methods)
+    parts += shared_sections.closing(
+        shared_sections.quality_text(table), table.losses(), notes, methods
+    )
     smallest = stages.tables["tests"].sort_values("p_value").head(_MOST_TESTS)
     return Report(
         title="Statistics by stage",
@@ -108,8 +104,8 @@ def stats_report(
         sections=parts,
         summary=smallest[["feature", "first", "second", "auc", "p_corrected"]],
         remarks=[
-            verdicts.usable_line(stages.flaws),
-            *sections.usage_lines(table, stages.n_windows),
+            verdict_text.usable_line(stages.flaws),
+            *shared_sections.usage_lines(table, stages.n_windows),
         ],
     )
 
@@ -130,7 +126,7 @@ def _finding(stages: Stages) -> str:
         how = (
             f"is {'higher' if top['z'] > 0 else 'lower'} in {top['second']} than in {top['first']}"
         )
-    caveat = verdicts.caveat(verdicts.flaw_texts(stages.flaws), stages.names, positive=True)
+    caveat = verdict_text.caveat(verdict_text.flaw_texts(stages.flaws), stages.names, positive=True)
     return (
         f"In {who}, {len(significant)} of {counted(len(done), 'test')} "
         f"{'is' if len(significant) == 1 else 'are'} significant after correction{caveat}. The "
@@ -188,7 +184,7 @@ def _medians(stages: Stages) -> Section:
 
 def _tests(stages: Stages) -> Section:
     tests = stages.tables["tests"].sort_values("p_value", kind="stable")
-    top = tests.dropna(subset="auc").head(2 * sections.MOST_BARS)
+    top = tests.dropna(subset="auc").head(2 * shared_sections.MOST_BARS)
     if len(stages.names) == 2:
         names = list(top["feature"])
         higher = stages.names[1]
@@ -196,7 +192,11 @@ def _tests(stages: Stages) -> Section:
         names = [f"{row.feature}, {row.second} against {row.first}" for row in top.itertuples()]
         higher = "the stage named first"
     axis = f"AUC; above 0.5 is higher in {higher}"
-    draw = partial(figures.forest, names, [figures.Panel(axis, estimates(top, "auc", "auc_"), 0.5)])
+    draw = partial(
+        classification_figures.forest,
+        names,
+        [classification_figures.Panel(axis, estimates(top, "auc", "auc_"), 0.5)],
+    )
     areas = spelled(estimates(tests, "auc", "auc_"))
     shown = tests.drop(columns=["auc_low", "auc_high", "z"]).assign(auc=areas)
     if (shown["n_paired"] == shown["n_subjects"]).all():

@@ -5,9 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from stressml._reports import figures, methods_text, sections, verdicts
-from stressml._reports.page import Picture, Report, Section
-from stressml._reports.words import (
+from stressml._core.results.scores import NAMES, Scores
+from stressml._reports import methods_text, shared_sections, verdict_text
+from stressml._reports.figures import classification_figures
+from stressml._reports.formatting import (
     RELATIVE_MEANING,
     cell,
     p_text,
@@ -17,8 +18,8 @@ from stressml._reports.words import (
     title_of,
     with_interval,
 )
-from stressml._types.scores import NAMES, Scores
-from stressml._types.settings import Settings
+from stressml._reports.page import Picture, Report, Section
+from stressml._settings.declaration import Settings
 from stressml._validation.controls import HEART_RATE
 from stressml._validation.training import Training
 
@@ -27,7 +28,7 @@ def train_report(training: Training, settings: Settings, notes: Sequence[str]) -
     data = training.data
     parts = [
         _results(training),
-        verdicts.other_explanations(training.controls, data, training.held_out, "This model"),
+        verdict_text.other_explanations(training.controls, data, training.held_out, "This model"),
     ]
     if settings.holdout:
         by_site = training.tables["folds"][["held_out", "n_subjects", "n_windows", *NAMES]]
@@ -38,8 +39,10 @@ def train_report(training: Training, settings: Settings, notes: Sequence[str]) -
     parts += [
         _subjects(training),
         _importance(training),
-        *sections.selection(training.tables.get("selection"), training.convergence),
-        *sections.closing(sections.quality_text(data.table), data.table.losses(), notes, methods),
+        *shared_sections.selection(training.tables.get("selection"), training.convergence),
+        *shared_sections.closing(
+            shared_sections.quality_text(data.table), data.table.losses(), notes, methods
+        ),
     ]
     told_apart = " from ".join(data.classes[::-1]) if len(data.classes) == 2 else settings.target
     within = ", relative to their own visit" if data.relative else ""
@@ -49,8 +52,8 @@ def train_report(training: Training, settings: Settings, notes: Sequence[str]) -
         sections=parts,
         summary=_score_table(training, "Model (95 % interval)"),
         remarks=[
-            *verdicts.control_lines(training.controls),
-            *sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+            *verdict_text.control_lines(training.controls),
+            *shared_sections.usage_lines(data.table, len(data.y), data.folds.scheme),
         ],
     )
 
@@ -66,17 +69,17 @@ def _finding(training: Training) -> str:
         f"reached a balanced accuracy of {accuracy.value:.2f} (95 % interval "
         f"{accuracy.low:.2f} to {accuracy.high:.2f}{tested})"
     )
-    doubts = verdicts.doubts(training.controls)
+    doubts = verdict_text.doubts(training.controls)
     null_mean = training.shuffled.null_mean(0)
-    distance = verdicts.distance_doubts(data, null_mean)
+    distance = verdict_text.distance_doubts(data, null_mean)
     doubts += distance
     if verdict.obstacle:
-        text += f"; {verdicts.withheld(verdict)}"
+        text += f"; {verdict_text.withheld(verdict)}"
     else:
-        text += f", which {verdicts.against_chance(verdict)}"
+        text += f", which {verdict_text.against_chance(verdict)}"
         if not distance:
             text += f" ({data.guessing:.2f})"
-    text += f"{verdicts.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    text += f"{verdict_text.caveat(doubts, data.classes, bool(verdict.above_chance))}."
     if verdict.above_chance and accuracy.low <= data.guessing:
         text += (
             " The interval, which is more cautious, includes chance: the effect may be very small."
@@ -107,28 +110,35 @@ def _results(training: Training) -> Section:
     )
     if len(classes) == 2:
         text += f" Sensitivity is for {classes[1]}."
-        curves = [figures.Curve("this model", y == 1, probabilities[:, 1])]
+        curves = [classification_figures.Curve("this model", y == 1, probabilities[:, 1])]
         if heart_rate:
-            curves.append(figures.Curve("heart rate alone", y == 1, heart_rate.probabilities[:, 1]))
+            curves.append(
+                classification_figures.Curve(
+                    "heart rate alone", y == 1, heart_rate.probabilities[:, 1]
+                )
+            )
     else:
         text += " Sensitivity, specificity, F1 and AUC are means over the classes."
-        curves = [figures.Curve(c, y == k, probabilities[:, k]) for k, c in enumerate(classes)]
+        curves = [
+            classification_figures.Curve(c, y == k, probabilities[:, k])
+            for k, c in enumerate(classes)
+        ]
     pictures = [
         Picture(
             "roc",
             "The ROC curve of the held-out windows. The dotted line is chance.",
-            partial(figures.roc, curves),
+            partial(classification_figures.roc, curves),
         ),
         Picture(
             "calibration",
             "Calibration, with the classes weighted equally. On the dotted line, the predicted "
             "probabilities are right.",
-            partial(figures.calibration, y, probabilities),
+            partial(classification_figures.calibration, y, probabilities),
         ),
         Picture(
             "confusion",
             "Counts of windows, shaded by their share of the true class.",
-            partial(figures.confusion, y, probabilities.argmax(axis=1), classes),
+            partial(classification_figures.confusion, y, probabilities.argmax(axis=1), classes),
         ),
     ]
     table = _score_table(training, "This model")
@@ -138,15 +148,18 @@ def _results(training: Training) -> Section:
 
 def _subjects(training: Training) -> Section:
     table = training.tables["subjects"]
-    draw = partial(figures.subjects, table, training.chance["balanced_accuracy"])
+    draw = partial(classification_figures.subjects, table, training.chance["balanced_accuracy"])
     picture = Picture("subjects", "The dotted line is chance.", draw)
     return Section("Subjects", table=readable(table), pictures=[picture], folded=True)
 
 
 def _importance(training: Training) -> Section:
-    top = training.tables["importance"].head(sections.MOST_BARS)
+    top = training.tables["importance"].head(shared_sections.MOST_BARS)
     draw = partial(
-        figures.bars, list(top["feature"]), list(top["auc_drop"]), "Drop in held-out AUC"
+        classification_figures.bars,
+        list(top["feature"]),
+        list(top["auc_drop"]),
+        "Drop in held-out AUC",
     )
     return Section(
         "Feature importance",

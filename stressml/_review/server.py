@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
+from stressml._core.errors import InputError, import_extra
 from stressml._review.session import Session
-from stressml._types.errors import InputError, import_extra
-from stressml._types.plain import plain
+from stressml._utils.serialise import serialisable
 
 _HOST = "127.0.0.1"
 _QUESTIONS = ("recordings", "about", "view", "measures", "doubt")
@@ -99,7 +99,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_json(HTTPStatus.INTERNAL_SERVER_ERROR, {"error": f"it failed: {error}"})
 
     def _send_json(self, status: HTTPStatus, content: Any) -> None:
-        self._send(status, "application/json", json.dumps(plain(content)).encode())
+        self._send(status, "application/json", json.dumps(serialisable(content)).encode())
 
     def _send(self, status: HTTPStatus, kind: str, body: bytes) -> None:
         headers = {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(body))}

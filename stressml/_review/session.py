@@ -5,14 +5,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from stressml._cohort.measure import measure_all
-from stressml._cohort.windows import plan_jobs
-from stressml._review.ledger import Ledger
-from stressml._review.opened import MEASURES, Opened
-from stressml._types.errors import InputError
-from stressml._types.quality import FAIR, GOOD, UNUSABLE
-from stressml._types.settings import Settings
-from stressml._types.study import Study
+from stressml._core.errors import InputError
+from stressml._core.quality import FAIR, GOOD, UNUSABLE
+from stressml._core.study import Study
+from stressml._extraction.measure_recording import measure_all
+from stressml._extraction.measure_study import plan_jobs
+from stressml._review.edit_log import EditLog
+from stressml._review.recording_view import MEASURES, RecordingView
+from stressml._settings.declaration import Settings
 
 _UNREAD = "not read"
 _WORST_FIRST = (_UNREAD, UNUSABLE, FAIR, GOOD)
@@ -25,7 +25,7 @@ class Session:
     def __init__(self, study: Study, edits: Path, settings: Settings) -> None:
         self._name = study.name
         self._settings = settings
-        self._ledger = Ledger(edits)
+        self._ledger = EditLog(edits)
         self._lock = threading.Lock()
         self._open = lru_cache(_MOST_OPEN)(self._read)
         planned = plan_jobs(study, self._ledger.rows())
@@ -39,10 +39,10 @@ class Session:
         verdict = self._verdicts[number]
         return _WORST_FIRST.index(verdict["quality"]), -verdict["doubtful_pct"]
 
-    def _read(self, number: int) -> Opened:
-        return Opened(self._jobs[number], self._stretches[number], self._settings)
+    def _read(self, number: int) -> RecordingView:
+        return RecordingView(self._jobs[number], self._stretches[number], self._settings)
 
-    def _opened(self, number: int) -> Opened:
+    def _opened(self, number: int) -> RecordingView:
         if not 0 <= number < len(self._jobs):
             raise InputError("there is no such recording.")
         opened = self._open(number)

@@ -10,12 +10,10 @@ from typing import Any
 
 import tomli_w
 
-from stressml._readers import files
-from stressml._store.folders import RESULT_MARK
-from stressml._types.errors import InputError, unknown
-from stressml._types.given import described, holds_estimator
-from stressml._types.plain import plain
-from stressml._types.settings import (
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.user_inputs import describe_estimator, holds_estimator
+from stressml._io import files
+from stressml._settings.declaration import (
     COMMANDS,
     FIELDS,
     FIRST_RELEASE,
@@ -24,6 +22,8 @@ from stressml._types.settings import (
     is_path,
     names_for,
 )
+from stressml._store.folders import RESULT_MARK
+from stressml._utils.serialise import serialisable
 
 VERSION = 1
 _MACHINE_OWN = ("jobs", "scheduler", "overwrite")
@@ -73,9 +73,9 @@ def experiment_text(
         if value is None or name in _MACHINE_OWN or name in copied:
             continue
         if holds_estimator(value):
-            unsaved[name] = described(value)
+            unsaved[name] = describe_estimator(value)
         else:
-            content[name] = spelled(value) if is_path(name) else plain(value)
+            content[name] = spelled(value) if is_path(name) else serialisable(value)
     content |= {key: copy_name(key) for key, kept in copied.items() if kept}
     if unsaved:
         content["unsaved"] = unsaved
@@ -101,7 +101,7 @@ def read_experiment(path: Path) -> Experiment:
             )
         command = content.pop("command", None)
         if not isinstance(command, str) or command not in COMMANDS:
-            raise unknown("command", command, COMMANDS)
+            raise unknown_name_error("command", command, COMMANDS)
         # A setting may also be spelled as its option is.
         spellings = {
             flag(name)[2:].replace("-", "_"): name
@@ -132,7 +132,9 @@ def read_experiment(path: Path) -> Experiment:
 
 def _first_release_sets() -> dict[str, list[str]]:
     """Release b057448 stored only a set's name. This is what each stood for, and is frozen."""
-    text = Path(__file__).with_name("first_release_sets.toml").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[1] / "_compat/first_release_sets.toml").read_text(
+        encoding="utf-8"
+    )
     return {name: members.split() for name, members in tomllib.loads(text).items()}
 
 

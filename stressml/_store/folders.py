@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from stressml._types.errors import InputError
-from stressml._types.writing import beside, check_parent, flush, kept_if_in_use
+from stressml._core.errors import InputError
+from stressml._utils.atomic_write import beside, check_parent, flush, kept_if_in_use
 
 RESULT_MARK = "# Written by stressml."
 """The first words of a result folder's experiment.toml. Only such a folder is ever replaced."""

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 from pathlib import Path
 
+from stressml._core.errors import warn
+from stressml._core.user_inputs import InMemory, PathLike, on_disk
 from stressml._reports.page import write_page
+from stressml._settings.declaration import Settings
 from stressml._store import folders
-from stressml._store.contents import ResultParts
+from stressml._store.csv_json import write_csv, write_json
 from stressml._store.experiment_file import copy_name, experiment_text
-from stressml._store.tables import write_csv, write_json
-from stressml._types.errors import warn
-from stressml._types.given import InMemory, PathLike, on_disk
-from stressml._types.settings import Settings
+from stressml._store.result_parts import ResultParts
 
 POSTPONED: ContextVar[list[tuple[ResultParts, Path]] | None] = ContextVar("postponed", default=None)
 """The command line collects results here, to show them before a slow server is asked."""

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+from stressml._core.user_inputs import PathLike
 from stressml._reports.page import notebook_view
 from stressml._store import publish
-from stressml._store.contents import ResultParts
-from stressml._types.given import PathLike
+from stressml._store.result_parts import ResultParts
 
 
 class Result(ResultParts):

@@ -9,15 +9,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from stressml._models.mlflow_model import FILE_NAME, flavour
+from stressml._core.errors import InputError, is_machine_fault
+from stressml._core.user_inputs import Estimator, describe_estimator, holds_estimator
+from stressml._models.mlflow_flavour import FILE_NAME, flavour
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, read_model
-from stressml._store.contents import ResultParts
+from stressml._settings.declaration import names_for
+from stressml._store.result_parts import ResultParts
 from stressml._store.tracking_store import STORE, experiment_of, open_store
-from stressml._types.errors import InputError, is_machine_fault
-from stressml._types.given import Estimator, described, holds_estimator
-from stressml._types.plain import plain
-from stressml._types.settings import names_for
+from stressml._utils.serialise import serialisable
 from stressml._version import __version__
 
 # Tables of single people's values stay on disk; a tracking server may be shared.
@@ -27,7 +27,7 @@ _LOGGED_FILES = ("report.html", "metrics.json", "experiment.toml", "fusion.csv",
 def _numbers(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
     """Nested numbers under flat names, in the letters that MLflow allows."""
     flat: dict[str, float] = {}
-    for key, value in plain(dict(content)).items():
+    for key, value in serialisable(dict(content)).items():
         name = prefix if key == "value" else re.sub(r"[^\w]", "_", f"{prefix}_{key}".lstrip("_"))
         if isinstance(value, dict):
             flat |= _numbers(value, name)
@@ -79,7 +79,7 @@ def _parameters(result: ResultParts) -> dict[str, str]:
         values |= {f"model__{key}": value for key, value in model.get_params().items()}
     return {
         re.sub(r"[^\w]", "_", key)[:250]: (
-            described(value) if holds_estimator(value) else str(plain(value))
+            describe_estimator(value) if holds_estimator(value) else str(serialisable(value))
         )[:5000]
         for key, value in values.items()
     }

@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stressml._core.errors import MachineError, warn
 from stressml._models.mlflow_session import using_mlflow
-from stressml._types.errors import MachineError, warn
-from stressml._types.settings import Settings
+from stressml._settings.declaration import Settings
 
 STORE = "mlflow.db"
 _ARTIFACTS = "mlartifacts"

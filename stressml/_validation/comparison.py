@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from stressml._learning.blocks import SINGLE
-from stressml._learning.own import OwnClassifier
+from stressml._core.messages.notes import Notes
+from stressml._core.results.scores import Estimate
+from stressml._core.results.verdict import Verdict
+from stressml._learning.fusion_strategies import SINGLE
 from stressml._learning.recipe import AnyClassifier, Fusing, Recipe
 from stressml._learning.tuning import Classifier
-from stressml._types.notes import Notes
-from stressml._types.scores import Estimate
-from stressml._types.settings import Settings
-from stressml._types.verdict import Verdict
-from stressml._validation import fitting
+from stressml._learning.user_classifier import UserClassifier
+from stressml._settings.declaration import Settings
+from stressml._validation import cross_validation
 from stressml._validation.controls import Controls, run_controls
+from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
-from stressml._validation.fitting import HeldOut
-from stressml._validation.shuffles import Entrant, Shuffled, permutation_test
+from stressml._validation.permutation_test import Candidate, Shuffled, permutation_test
 from stressml._validation.signal_fusion import NO_OWN_KERNELS, Sets, can_fuse, fusing, note_gaps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Candidate:
+class CandidateResult:
     set: str
     strategy: str
     """Empty for a set alone."""
@@ -43,7 +43,7 @@ class Candidate:
 class Comparison:
     data: Dataset
     classifiers: list[AnyClassifier]
-    candidates: list[Candidate]
+    candidates: list[CandidateResult]
     controls: Controls
     shuffled: Shuffled
     """Its entrants are the candidates."""
@@ -53,7 +53,7 @@ class Comparison:
         return any(own.strategy for own in self.candidates)
 
     @property
-    def ranked(self) -> list[Candidate]:
+    def ranked(self) -> list[CandidateResult]:
         return _ranked(self.candidates)
 
     @property
@@ -69,7 +69,7 @@ class Comparison:
         return best.held_out.gain_over(second.held_out)
 
     @property
-    def favoured(self) -> Candidate | None:
+    def favoured(self) -> CandidateResult | None:
         """The best, if it is above chance and clearly ahead of the second."""
         return self.ranked[0] if self.verdict.above_chance and self.lead.low > 0 else None
 
@@ -100,7 +100,7 @@ class Comparison:
         return {"compare": pd.DataFrame(rows), "differences": differences}
 
 
-def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+def _ranked(candidates: list[CandidateResult]) -> list[CandidateResult]:
     """The best first."""
     return sorted(candidates, key=lambda own: -own.held_out.scores.balanced_accuracy.value)
 
@@ -113,7 +113,7 @@ def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
             model, _, kernel = entry.partition("-")
             found[entry] = Classifier(model, kernel or "linear")
             continue
-        own = OwnClassifier(entry[1] if isinstance(entry, tuple) else entry)
+        own = UserClassifier(entry[1] if isinstance(entry, tuple) else entry)
         name = entry[0] if isinstance(entry, tuple) else own.name
         names = chain([name], (f"{name} {number}" for number in count(2)))
         found[next(free for free in names if free not in (*found, *settings.models))] = own
@@ -151,16 +151,16 @@ def validate_candidates(
                 continue
             recipe = replace(Recipe.of(settings), classifier=classifier, fusing=fused)
             recipe = data.recipe(recipe, features)
-            entrants.append(Entrant(x, recipe))
-            fitting.note_limits(data, recipe, notes)
+            entrants.append(Candidate(x, recipe))
+            cross_validation.note_limits(data, recipe, notes)
             label = ", ".join(filter(None, [name, strategy, model]))
             candidates.append(
-                Candidate(
+                CandidateResult(
                     set=name,
                     strategy=strategy,
                     model=model,
                     n_features=len(features),
-                    held_out=fitting.cross_validate(data, x, recipe, settings, label),
+                    held_out=cross_validation.cross_validate(data, x, recipe, settings, label),
                 )
             )
     return Comparison(

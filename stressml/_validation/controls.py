@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressml._learning.preprocess import fit_scale, varying
+from stressml._core.array_types import Floats
+from stressml._core.feature_table import FeatureTable
+from stressml._core.quality import LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
+from stressml._learning.preprocessing import fit_scale, varying
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import Classifier
-from stressml._types.arrays import Floats
-from stressml._types.feature_table import FeatureTable
-from stressml._types.quality import LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
-from stressml._types.settings import Settings
-from stressml._validation import fitting, protocol
+from stressml._settings.declaration import Settings
+from stressml._validation import cross_validation, protocol_checks
+from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
-from stressml._validation.fitting import HeldOut
 
 HEART_RATE = "heart_rate"
 ELAPSED_TIME = "elapsed_time"
@@ -53,7 +53,7 @@ def _movement(data: Dataset) -> Floats | None:
 
 
 def _elapsed_time(data: Dataset) -> Floats | None:
-    time_s = protocol.elapsed_s(data.table, data.target)
+    time_s = protocol_checks.elapsed_s(data.table, data.target)
     return None if time_s is None else time_s[data.table.usable, None]
 
 
@@ -77,7 +77,7 @@ class Controls:
     scored: dict[str, HeldOut]
     near: list[str]
     """The confounds that come near the model."""
-    flaws: protocol.Flaws
+    flaws: protocol_checks.Flaws
 
     def metrics(self) -> dict[str, Any]:
         return {
@@ -96,15 +96,15 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
                 x = _centred(x, data.table, settings.baseline_per)
             label = f"{name.replace('_', ' ').capitalize()} alone"
             if varying(fit_scale(x)).any():
-                scored[name] = fitting.cross_validate(data, x, plain, settings, label)
+                scored[name] = cross_validation.cross_validate(data, x, plain, settings, label)
             else:  # Leaving subjects out would turn having nothing to learn into a score of 0.
                 guesses = np.full((len(x), len(data.classes)), data.guessing)
-                scored[name] = fitting.scored(data, guesses, settings.seed)
+                scored[name] = cross_validation.scored(data, guesses, settings.seed)
     confounds = [name for name in scored if CONTROLS[name].is_confound]
     return Controls(
         scored=scored,
         near=[name for name in confounds if _comes_near(scored[name], model, data.guessing)],
-        flaws=protocol.flaws_of(data.table, data.target),
+        flaws=protocol_checks.flaws_of(data.table, data.target),
     )
 
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Floats, Ints, Labels
+from stressml._core.class_labels import check_classes, order_classes
+from stressml._core.errors import InputError, listing
+from stressml._core.feature_table import FeatureTable
+from stressml._core.messages.notes import Notes, data_of_subjects
+from stressml._core.study import REST, SESSION
 from stressml._learning.recipe import Recipe
 from stressml._learning.steps import apply
-from stressml._types.arrays import Floats, Ints, Labels
-from stressml._types.classes import check_classes, order_classes
-from stressml._types.errors import InputError, listing
-from stressml._types.feature_table import FeatureTable
-from stressml._types.notes import Notes, data_of
-from stressml._types.settings import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
-from stressml._types.study import REST, SESSION
-from stressml._validation import references
+from stressml._reference import references
+from stressml._settings.declaration import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
 from stressml._validation.folds import Folds, by_column, by_subject
 
 _ALIKE = 0.15
@@ -204,7 +204,9 @@ def _check_varied(table: FeatureTable, target: str, per: str, notes: Notes) -> N
             f"it removes what a visit's windows share, and there is none. {remedy}."
         )
     if plain := list(varied.index[~varied].get_level_values(0).unique()):
-        notes.add(f"{data_of(plain)} have a visit of one class, which --relative cannot tell apart")
+        notes.add(
+            f"{data_of_subjects(plain)} have a visit of one class, which --relative cannot tell apart"
+        )
 
 
 def _note_sensors(table: FeatureTable, notes: Notes) -> None:
@@ -220,6 +222,6 @@ def _note_sensors(table: FeatureTable, notes: Notes) -> None:
 def _note_absences(table: FeatureTable, labels: Labels, people: Labels, notes: Notes) -> None:
     counts = pd.Series(labels).groupby(people).nunique()
     if counts.max() > 1 and counts.min() == 1:
-        notes.add(f"{data_of(list(counts.index[counts == 1]))} have only one class")
+        notes.add(f"{data_of_subjects(list(counts.index[counts == 1]))} have only one class")
     if absent := [name for name in table.origin.subjects if name not in counts.index]:
-        notes.add(f"{data_of(absent)} have no usable window")
+        notes.add(f"{data_of_subjects(absent)} have no usable window")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Ints, Labels
+from stressml._core.errors import InputError, listing
+from stressml._core.messages.notes import Notes
 from stressml._learning import splits
-from stressml._learning.machines import EXACT_UP_TO
-from stressml._types.arrays import Ints, Labels
-from stressml._types.errors import InputError, listing
-from stressml._types.notes import Notes
-from stressml._types.settings import Settings
+from stressml._learning.classifiers import EXACT_UP_TO
+from stressml._settings.declaration import Settings
 
 
 @dataclass(frozen=True, eq=False)

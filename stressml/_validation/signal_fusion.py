@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from stressml._learning.own import OwnClassifier
+from stressml._core.errors import InputError, counted, listing
+from stressml._core.messages.notes import Notes
+from stressml._core.study import REST
 from stressml._learning.recipe import AnyClassifier, Fusing
-from stressml._types.errors import InputError, counted, listing
-from stressml._types.notes import Notes
-from stressml._types.study import REST
+from stressml._learning.user_classifier import UserClassifier
 from stressml._validation.dataset import Dataset
 
 Sets = Mapping[str, Sequence[str]]
@@ -26,7 +26,7 @@ def check_apart(sets: Sets) -> None:
 
 
 def can_fuse(strategy: str, classifier: AnyClassifier) -> bool:
-    return strategy != "kernel" or not isinstance(classifier, OwnClassifier)
+    return strategy != "kernel" or not isinstance(classifier, UserClassifier)
 
 
 def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> Fusing:

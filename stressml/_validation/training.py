@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._learning import metrics
+from stressml._core.errors import InputError
+from stressml._core.messages.notes import Notes
+from stressml._core.results.verdict import Verdict
 from stressml._learning.recipe import Fitted, Recipe
-from stressml._types.errors import InputError
-from stressml._types.notes import Notes
-from stressml._types.settings import Settings
-from stressml._types.verdict import Verdict
-from stressml._validation import breakdown, controls, fitting
+from stressml._learning.stats import metrics
+from stressml._settings.declaration import Settings
+from stressml._validation import controls, cross_validation, result_tables
 from stressml._validation.controls import Controls
+from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
-from stressml._validation.fitting import HeldOut
-from stressml._validation.shuffles import Entrant, Shuffled, permutation_test
+from stressml._validation.permutation_test import Candidate, Shuffled, permutation_test
 from stressml._validation.signal_fusion import NO_OWN_KERNELS, Sets, can_fuse, fusing, note_gaps
 
 
@@ -62,22 +62,24 @@ def validate_training(data: Dataset, blocks: Sets, settings: Settings, notes: No
             raise InputError(f"{NO_OWN_KERNELS}. Choose another strategy.")
         note_gaps(data, blocks, notes)
         recipe = replace(recipe, fusing=fusing(data, blocks, settings.strategy, notes))
-    fitting.note_limits(data, recipe, notes)
-    *fits, final = fitting.fit_folds(data, x, recipe, settings, "Models fitted", final=True)
-    held_out = fitting.held_out(data, x, fits, settings.seed)
+    cross_validation.note_limits(data, recipe, notes)
+    *fits, final = cross_validation.fit_folds(
+        data, x, recipe, settings, "Models fitted", final=True
+    )
+    held_out = cross_validation.held_out(data, x, fits, settings.seed)
     rivals = controls.run_controls(data, held_out, settings)
-    shuffled = permutation_test(data, [Entrant(x, recipe)], settings)
+    shuffled = permutation_test(data, [Candidate(x, recipe)], settings)
 
     tables = {
-        "predictions": breakdown.prediction_table(data, held_out.probabilities),
-        "subjects": breakdown.subject_table(data, held_out.probabilities),
-        "folds": breakdown.fold_table(data, fits, held_out.probabilities),
-        "importance": breakdown.importance_table(data, x, fits, settings),
+        "predictions": result_tables.prediction_table(data, held_out.probabilities),
+        "subjects": result_tables.subject_table(data, held_out.probabilities),
+        "folds": result_tables.fold_table(data, fits, held_out.probabilities),
+        "importance": result_tables.importance_table(data, x, fits, settings),
         "features": data.table.frame,
     }
     if recipe.search:
         chosen = [fitted.columns for fitted in fits]
-        tables["selection"] = breakdown.selection_table(data.table.features, chosen)
+        tables["selection"] = result_tables.selection_table(data.table.features, chosen)
     return Training(
         data=data,
         recipe=recipe,

@@ -1,6 +1,6 @@
 """Signal methods on plain arrays: beats, tachogram, spectra, respiration and skin."""
 
-from stressml._types.beats import Beats
+from stressml._core.beats import Beats
 from stressml.signals._beats.clean import clean_beats
 from stressml.signals._beats.detect import detect_beats
 from stressml.signals._beats.tachogram import modulating_signal, tachogram

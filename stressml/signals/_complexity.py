@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats, Ints
-from stressml._types.compiling import compiled
+from stressml._core.array_types import Floats, Ints
+from stressml._utils.compiling import compiled
 from stressml.signals._beats.tachogram import detrend
 from stressml.signals._inputs import as_series, is_constant
 

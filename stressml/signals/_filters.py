@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from stressml._types.arrays import Floats
-from stressml._types.compiling import compiled
+from stressml._core.array_types import Floats
+from stressml._utils.compiling import compiled
 
 _PASS_THROUGH = np.array([1.0, 0.0, 0.0, 1.0, 0.0, 0.0])
 

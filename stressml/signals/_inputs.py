@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats, as_vector
-from stressml._types.beats import Beats
-from stressml._types.errors import InputError
+from stressml._core.array_types import Floats, as_vector
+from stressml._core.beats import Beats
+from stressml._core.errors import InputError
 
 
 def as_series(values: ArrayLike, name: str, shortest: int) -> Floats:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats, bridged
-from stressml._types.recording import Signal
+from stressml._core.array_types import Floats
+from stressml._core.recording import Signal
+from stressml._utils.arrays import bridged
+from stressml.signals._decimation import decimate
 from stressml.signals._filters import band_pass
-from stressml.signals._thinning import thinned
 
 MOVING_G = 0.03
 """A resting sensor's own noise stays below, even at the 1/64 g of a wristband."""
@@ -16,7 +17,7 @@ _SLOWEST_HZ = 0.3
 
 def without_gravity(acceleration: Signal) -> Signal:
     """Each axis in g, at a modest rate. NaN stays NaN."""
-    slow = thinned(acceleration, _LEAST_HZ)
+    slow = decimate(acceleration, _LEAST_HZ)
     axes = slow.samples[:].reshape(len(slow.samples), -1)
     for axis in axes.T:
         known = np.isfinite(axis)

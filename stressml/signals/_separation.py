@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.linalg import lstsq
 
-from stressml._types.arrays import Floats
-from stressml._types.compiling import compiled
-from stressml._types.errors import InputError, unknown
+from stressml._core.array_types import Floats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._utils.compiling import compiled
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import as_pair, is_constant
@@ -82,7 +82,7 @@ def separate(
     (28, 14)
     """
     if method not in METHODS:
-        raise unknown("separation method", method, METHODS)
+        raise unknown_name_error("separation method", method, METHODS)
     if order != "auto" and not (isinstance(order, int) and order >= 1):
         raise InputError(f"the separation order must be 'auto' or at least 1, not {order!r}.")
     rr, breath = as_pair(tachogram, respiration, 128)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_banded
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 
 
 class Spline:

@@ -16,10 +16,11 @@ import psutil
 import pytest
 
 import stressml
-from stressml._cohort import cluster, measure, workers
-from stressml._readers import contents
+from stressml._core.errors import MachineError
+from stressml._extraction import measure_recording
+from stressml._io import file_contents
 from stressml._store import tracking_store
-from stressml._types.errors import MachineError
+from stressml._utils import dask_cluster, parallel
 from tests.helpers import COMMAND, import_mlflow, lines, own_table, saved, two_tones, write
 
 QUICK = ["--permutations", 0, "--out", "r"]
@@ -33,7 +34,9 @@ def study(monkeypatch):
 
 
 @pytest.mark.parametrize("fault", [MemoryError(), OSError(errno.ENOSPC, "No space left")])
-@pytest.mark.parametrize("where", [(measure, "prepare"), (contents.Spool, "__getitem__")])
+@pytest.mark.parametrize(
+    "where", [(measure_recording, "prepare"), (file_contents.Spool, "__getitem__")]
+)
 def test_no_space_or_memory_never_counts_against_a_recording(study, cli, monkeypatch, fault, where):
     def fail(*_):
         raise fault
@@ -48,7 +51,7 @@ def test_nor_does_a_lost_temporary_folder_or_a_missing_extra(study, cli, monkeyp
     monkeypatch.setitem(sys.modules, "pyxdf", None)
     status, _, said = cli("features", study)
     assert (status, 'pip install ".[xdf]"' in said) == (2, True)
-    monkeypatch.setattr(contents, "_HELD_IN_MEMORY", 1)
+    monkeypatch.setattr(file_contents, "_HELD_IN_MEMORY", 1)
     monkeypatch.setattr(tempfile, "tempdir", "absent")
     status, _, said = cli("features", "1.txt")
     assert (status, "TMPDIR" in said) == (1, True)
@@ -75,13 +78,13 @@ def test_a_damaged_or_full_compile_cache_costs_only_time():
 
 def test_a_worker_that_dies_is_one_line():
     with pytest.raises(MachineError, match="worker process died"):
-        workers.spread(os._exit, [1, 1], stressml.Settings(jobs=2), "")
+        parallel.parallel_map(os._exit, [1, 1], stressml.Settings(jobs=2), "")
 
 
 def test_workers_end_with_a_killed_parent():
     script = (
-        "import os, time, stressml; from stressml._cohort.workers import spread;"
-        "spread(lambda _: (print(os.getpid(), flush=True), time.sleep(99)), [1, 2],"
+        "import os, time, stressml; from stressml._utils.parallel import parallel_map;"
+        "parallel_map(lambda _: (print(os.getpid(), flush=True), time.sleep(99)), [1, 2],"
         "stressml.Settings(jobs=2), '')"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
@@ -101,11 +104,11 @@ def local_cluster(count):
 
 
 def test_a_cluster_without_workers_or_without_its_scheduler(study, cli, monkeypatch):
-    monkeypatch.setattr(cluster, "_WAIT_S", 2)
+    monkeypatch.setattr(dask_cluster, "_WAIT_S", 2)
     with local_cluster(0) as empty:
         status, _, said = cli("features", study, "--scheduler", empty.scheduler_address)
         assert (status, "no worker for 2 s" in said) == (1, True)
-        monkeypatch.setattr(cluster, "_WAIT_S", 20)
+        monkeypatch.setattr(dask_cluster, "_WAIT_S", 20)
         threading.Timer(2, empty.close).start()
         status, _, said = cli("features", study, "--scheduler", empty.scheduler_address)
         assert (status, "stopped answering" in said) == (1, True)
@@ -120,7 +123,7 @@ def test_a_worker_must_have_our_code_and_see_our_files(study, cli, monkeypatch):
 
     with local_cluster(1) as own:
         for where, name, theirs, words in [
-            (cluster, "_sizes", {}, "cannot see"),
+            (dask_cluster, "_sizes", {}, "cannot see"),
             (importlib.metadata, "version", "0.1", "has another numpy (0.1)"),
         ]:
             with monkeypatch.context() as patch:

@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import stressml
 from stressml import InputError, Recording
-from stressml._cohort.windows import note_empty_features
+from stressml._extraction.measure_study import note_empty_features
 from tests.helpers import ecg_of, in_memory, lines, steady_beats, study_of, two_tones, write
 
 WINDOWS = {"window_s": 60, "step_s": 30}

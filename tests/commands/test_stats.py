@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import stressml
-from stressml._learning.statistics import TwoStages
-from stressml._types.courses import PHASE, TIME_S, Course
-from stressml._validation import courses
+from stressml._core.results.time_courses import PHASE, TIME_S, Course
+from stressml._learning.stats.hypothesis_tests import TwoStages
+from stressml._validation import time_courses
 
 STAGES = ["rest", "stress", "tired"]
 
@@ -151,8 +151,8 @@ def course_tables(values, measure):
         for stage, own in zip(STAGES, subject, strict=False)
         if np.isfinite(own).any()
     ]
-    measures = courses.by_measure(found, STAGES[:2])
-    return courses.summary_table(measures), courses.significant_table(measures)
+    measures = time_courses.by_measure(found, STAGES[:2])
+    return time_courses.summary_table(measures), time_courses.significant_table(measures)
 
 
 @pytest.mark.parametrize("turn", [0, np.pi, -2.2])

@@ -12,9 +12,9 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import stressml
 from stressml import InputError
-from stressml._learning import machines, recipe, tuning
+from stressml._learning import classifiers, recipe, tuning
 from stressml._learning.steps import apply
-from stressml._validation import fitting, folds
+from stressml._validation import cross_validation, folds
 from tests.helpers import COMMAND, saved, study_of
 
 WINDOWS = {"window_s": 60, "step_s": 30}
@@ -72,14 +72,14 @@ def test_predict_in_a_fresh_process_equals_the_fitted_pipeline(trained, cohort):
     [{}, {"model": "svm", "kernel": "rbf"}, {"select": "ga", "generations": 2, "calibrate_s": 60}],
 )
 def test_a_held_out_subjects_data_change_nothing_learned_in_its_fold(cohort, monkeypatch, options):
-    fits, original = [], fitting.fit_folds
+    fits, original = [], cross_validation.fit_folds
 
     def spy(*arguments, final=False):
         found = original(*arguments, final=final)
         fits.extend([found] * final)
         return found
 
-    monkeypatch.setattr(fitting, "fit_folds", spy)
+    monkeypatch.setattr(cross_validation, "fit_folds", spy)
     table = study_of(cohort)
     stressml.train(saved(table), **WINDOWS, **options)
     stranger = stressml.simulate_study("other", n_subjects=1, duration_s=240, effect=4, seed=99)
@@ -202,7 +202,7 @@ def test_users_text_stays_text(cohort):
 
 @pytest.mark.parametrize("model", ["lssvm", "svm"])
 def test_a_large_cohort_switches_method_and_says_so(cohort, monkeypatch, model):
-    for module in (machines, tuning, folds, fitting):
+    for module in (classifiers, tuning, folds, cross_validation):
         monkeypatch.setattr(module, "EXACT_UP_TO", 50)
     monkeypatch.setattr(tuning, "LANDMARKS", 40)
     result = stressml.train(cohort, kernel="rbf", model=model, **WINDOWS)

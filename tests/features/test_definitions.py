@@ -10,7 +10,7 @@ from scipy.signal import detrend, lfilter, lombscargle, welch
 
 import stressml
 from stressml import Recording
-from stressml._features.curves import curve_features
+from stressml._biomarkers.curve_features import curve_features
 from tests.helpers import tone
 from tests.signals import test_equations_breathing as papers
 from tests.signals.test_equations_beats import beats_at

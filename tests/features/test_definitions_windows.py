@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from stressml import Recording, Settings
-from stressml._features.compute import measure_window, open_window
-from stressml._features.prepared import Prepared
-from stressml._types.beats import ARTEFACT
+from stressml._core.beats import ARTEFACT
+from stressml._features.measure_window import measure_window, open_window
+from stressml._features.prepared_recording import PreparedRecording
 from stressml.signals import Beats
 from tests.features.test_definitions import apen, check, features, rhythm
 from tests.helpers import tone, two_tones
@@ -14,7 +14,7 @@ from tests.helpers import tone, two_tones
 
 def quality(beats, second_opinion_s=None, clean=True):
     duration_s = beats.time_s[-1]
-    prepared = Prepared(
+    prepared = PreparedRecording(
         cardiac=beats, duration_s=duration_s, signal="rr", second_opinion_s=second_opinion_s
     )
     return measure_window(open_window(prepared, 0, duration_s, Settings(clean=clean)), [])[

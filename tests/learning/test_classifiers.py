@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import stressml
 from stressml import LSSVC
-from stressml._learning import machines, tuning
+from stressml._learning import classifiers, tuning
 from stressml._learning.calibration import best_calibration
 from stressml._learning.steps import Rbf, apply
 from stressml._learning.tuning import Classifier, make_task, nystroem_map, tune
@@ -55,7 +55,7 @@ def test_the_rbf_lssvm_solves_suykens_system():
 @pytest.mark.parametrize("subjects", [SUBJECTS, np.arange(90)], ids=["windows", "one row each"])
 def test_closed_form_scores_equal_refitting_without_each_subject(kernel, subjects):
     task, costs = make_task(Y, subjects, 0), np.array([0.05, 50.0])
-    machine = machines.LeastSquares(
+    machine = classifiers.LeastSquares(
         rbf_kernel(X, gamma=0.3) if kernel == "rbf" else X, kernel == "rbf", task
     )
     for cost, scores in zip(costs, machine.held_out(costs), strict=True):
@@ -75,7 +75,7 @@ def test_closed_form_scores_equal_refitting_without_each_subject(kernel, subject
 @pytest.mark.parametrize("kernel", [X @ X.T, rbf_kernel(X, gamma=0.3)], ids=["linear", "rbf"])
 def test_our_svm_equals_libsvm_on_folds_of_whole_subjects(kernel):
     task, costs = make_task((Y == 1).astype(int), SUBJECTS, 0), np.array([0.3, 3.0])
-    machine, folds = machines.SupportVectors(kernel, True, task), task.inner_folds
+    machine, folds = classifiers.SupportVectors(kernel, True, task), task.inner_folds
     assert all(len(set(folds[subject == SUBJECTS])) == 1 for subject in SUBJECTS)
     for cost, scores in zip(costs, machine.held_out(costs), strict=True):
         libsvm = SVC(C=cost, kernel="precomputed", tol=1e-7)
@@ -93,9 +93,9 @@ def test_our_svm_equals_libsvm_on_folds_of_whole_subjects(kernel):
 
 
 def test_the_large_cohort_svm_equals_liblinear(monkeypatch):
-    monkeypatch.setattr(machines, "EXACT_UP_TO", 10)
+    monkeypatch.setattr(classifiers, "EXACT_UP_TO", 10)
     task = make_task((Y == 1).astype(int), SUBJECTS, 0)
-    coefficients, bias = machines.SupportVectors(X, False, task).fit(0.5)
+    coefficients, bias = classifiers.SupportVectors(X, False, task).fit(0.5)
     expected = LinearSVC(C=0.5, intercept_scaling=100, tol=1e-10).fit(X, task.y, task.weights)
     np.testing.assert_allclose(
         (X @ coefficients + bias)[:, 0], expected.decision_function(X), atol=0.001

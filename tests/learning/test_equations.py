@@ -12,12 +12,12 @@ from sklearn.svm import SVC
 
 import stressml
 from stressml import GeneticSelector
-from stressml._learning import estimators
-from stressml._learning.blocks import Row
 from stressml._learning.calibration import best_calibration
-from stressml._learning.fusion import Cohort, Fuser
+from stressml._learning.fusion_combinations import Cohort, Fuser
+from stressml._learning.fusion_strategies import Row
 from stressml._learning.recipe import Recipe
-from stressml._learning.search import FITNESS, Search
+from stressml._learning.selection.fitness import FITNESS, Search
+from stressml._learning.sklearn_api import fusion_estimators
 from stressml._learning.steps import Log, apply
 from stressml._learning.tuning import Classifier, make_task
 
@@ -27,7 +27,9 @@ SUBJECTS = np.repeat(np.arange(5), [6, 9, 12, 15, 18])
 
 @pytest.fixture
 def own_grid(monkeypatch):
-    monkeypatch.setattr(estimators, "Classifier", partial(Classifier, costs=COSTS, gammas=GAMMAS))
+    monkeypatch.setattr(
+        fusion_estimators, "Classifier", partial(Classifier, costs=COSTS, gammas=GAMMAS)
+    )
 
 
 def cohort(classes=2):

@@ -6,11 +6,11 @@ from sklearn.pipeline import make_pipeline
 
 import stressml
 from stressml import EuclideanFusion, ReactivityNormalizer, SerialFusion
-from stressml._learning import quick_fusion
-from stressml._learning.blocks import Row
-from stressml._learning.fusion import Cohort, Fuser, Trial, cross_validate, plan_rows
+from stressml._learning.batched import fusion as batched_fusion
+from stressml._learning.fusion_combinations import Cohort, Fuser, Trial, cross_validate, plan_rows
+from stressml._learning.fusion_strategies import Row
 from stressml._learning.recipe import Recipe
-from stressml._learning.search import Search
+from stressml._learning.selection.fitness import Search
 from stressml._learning.steps import apply
 from stressml._learning.tuning import Classifier
 
@@ -113,12 +113,12 @@ def test_many_folds_at_once_equal_each_fold_alone(classes, search):
     cohort = Cohort(x, blocks, np.arange(10) == 5, plan_rows(list(blocks)), recipe, 5)
     trials = [Trial(y, np.arange(23), 2, 0), Trial(rng.permutation(y), np.arange(2, 21), 1, 1)]
     np.testing.assert_allclose(
-        quick_fusion.score_trials(cohort, trials),
+        batched_fusion.score_trials(cohort, trials),
         [cross_validate(cohort, trial).scores for trial in trials],
     )
     fuser = Fuser(cohort, y, np.arange(18))
     np.testing.assert_allclose(
-        quick_fusion.probabilities(cohort, y[None, :18], np.arange(23)[None])[:, 0],
+        batched_fusion.probabilities(cohort, y[None, :18], np.arange(23)[None])[:, 0],
         [apply((fuser.change, *fuser.chain(row)), x[18:]) for row in cohort.rows],
         atol=1e-6,
     )

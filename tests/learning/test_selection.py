@@ -7,9 +7,9 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 
 from stressml import GeneticSelector
-from stressml._learning.evolution import evolve
-from stressml._learning.neighbours import predict_held_out
-from stressml._learning.search import FITNESS
+from stressml._learning.selection.fitness import FITNESS
+from stressml._learning.selection.genetic_search import evolve
+from stressml._learning.selection.nearest_neighbours import predict_held_out
 
 PLANTED = [3, 20, 41, 58, 77]
 

@@ -5,9 +5,11 @@ import pytest
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-from stressml._learning import intervals, metrics, quick_refit, recipe, tuning
+from stressml._learning import recipe, tuning
+from stressml._learning.batched import lssvm
 from stressml._learning.recipe import Recipe
-from stressml._learning.relabelling import Relabelling
+from stressml._learning.stats import confidence_intervals, metrics
+from stressml._learning.stats.label_permutations import Relabelling
 from stressml._learning.steps import apply
 from stressml._learning.tuning import Classifier
 
@@ -54,11 +56,11 @@ def test_the_quick_refit_gives_the_classes_of_the_whole_recipe(classes):
         return apply(fitted.chain, rows[test]).argmax(axis=1)
 
     np.testing.assert_array_equal(
-        quick_refit.predict_each(x[:1], labellings, subjects, test),
+        lssvm.predict_each(x[:1], labellings, subjects, test),
         [whole(x[0], labels) for labels in labellings],
     )
     np.testing.assert_array_equal(
-        quick_refit.predict_each(x, y[None], subjects, test), [whole(rows, y) for rows in x]
+        lssvm.predict_each(x, y[None], subjects, test), [whole(rows, y) for rows in x]
     )
 
 
@@ -81,18 +83,18 @@ def test_intervals_count_subjects_not_windows():
     subjects, y = np.repeat(np.arange(100), 40), np.arange(4000) % 2
     p = np.eye(2)[np.where(subjects < 70, y, 1 - y)]
     values = metrics.weighted_metrics(y, p, subjects, metrics.resample_subjects(100, 0))["accuracy"]
-    found = intervals.of_share(values, 100, learned=False)
+    found = confidence_intervals.of_share(values, 100, learned=False)
     assert (found.low, found.high) == pytest.approx(
         proportion_confint(70, 100, method="wilson"), abs=0.004
     )
-    doubled = intervals.of_share(values, 100)
+    doubled = confidence_intervals.of_share(values, 100)
     assert (doubled.low, doubled.high) == pytest.approx(
         proportion_confint(35, 50, method="wilson"), abs=0.005
     )
 
 
 def test_no_interval_is_empty_or_lies_wholly_below_chance():
-    perfect = intervals.of_share(np.ones(2001), 12)
+    perfect = confidence_intervals.of_share(np.ones(2001), 12)
     assert 0.7 < perfect.low < 0.9 < perfect.high == 1
-    assert intervals.of_share(np.zeros(2001), 12, chance=0.5).high > 0.5
-    assert intervals.of_difference(np.zeros(2001), 12).low < 0
+    assert confidence_intervals.of_share(np.zeros(2001), 12, chance=0.5).high > 0.5
+    assert confidence_intervals.of_difference(np.zeros(2001), 12).low < 0

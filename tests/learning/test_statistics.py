@@ -4,7 +4,8 @@ from scipy import stats
 from sklearn import metrics as reference
 from statsmodels.stats.multitest import multipletests
 
-from stressml._learning import metrics, splits, statistics
+from stressml._learning import splits
+from stressml._learning.stats import hypothesis_tests, metrics
 
 RNG = np.random.default_rng(0)
 SUBJECTS = np.repeat(np.arange(12), 10)
@@ -55,10 +56,10 @@ def test_weights_are_equal_per_class_and_subject():
 
 def test_wilcoxon_equals_scipy_with_and_without_ties():
     plain, tied = RNG.normal(0.4, 1, 25), np.array([1, 1, 2, -2, 3, 0, 4, -1, 5.0])
-    assert statistics.wilcoxon_p(np.append(plain, np.nan)) == pytest.approx(
+    assert hypothesis_tests.wilcoxon_p(np.append(plain, np.nan)) == pytest.approx(
         stats.wilcoxon(plain).pvalue
     )
-    assert statistics.wilcoxon_p(tied) == pytest.approx(
+    assert hypothesis_tests.wilcoxon_p(tied) == pytest.approx(
         stats.wilcoxon(tied, method=stats.PermutationMethod()).pvalue
     )
 
@@ -67,6 +68,6 @@ def test_wilcoxon_equals_scipy_with_and_without_ties():
 def test_corrections_equal_statsmodels(ours, theirs):
     p = RNG.random(20) ** 3
     np.testing.assert_allclose(
-        statistics.corrected(np.append(p, np.nan), ours),
+        hypothesis_tests.corrected(np.append(p, np.nan), ours),
         [*multipletests(p, method=theirs)[1], np.nan],
     )

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import stressml
-from stressml._learning.fusion import Cohort, Fuser, plan_rows
+from stressml._learning.fusion_combinations import Cohort, Fuser, plan_rows
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import Classifier
 from stressml._models import model_file

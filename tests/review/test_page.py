@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 from stressml._commands.review import open_review
-from stressml._types.resolving import resolve
+from stressml._settings.resolving import resolve
 from tests.helpers import COMMAND, ecg_of, lines, pulses_of, steady_beats, two_tones, write
 
 BEATS_S = steady_beats(120)

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from stressml._types.arrays import Floats, Ints, Mask
-from stressml._types.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats, with_more
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._core.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats, with_more
 from stressml.signals._beats.rhythm import is_patternless
 from stressml.signals._beats.shape import unlike_beats
 from stressml.signals._inputs import check_beats

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter, percentile_filter
 
-from stressml._types.arrays import Floats, Ints, Mask, as_vector, last_true
-from stressml._types.beats import Beats
-from stressml._types.compiling import compiled
-from stressml._types.errors import InputError, unknown
-from stressml._types.recording import Samples
+from stressml._core.array_types import Floats, Ints, Mask, as_vector
+from stressml._core.beats import Beats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.recording import Samples
+from stressml._utils.arrays import last_true
+from stressml._utils.compiling import compiled
 from stressml.signals._beats import pan_tompkins, qrs, wavelet_detector
 
 DETECTORS = {
@@ -80,7 +81,7 @@ def detect_beats(ecg: ArrayLike, rate_hz: float, *, detector: str = "pan-tompkin
 def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
     """As ``detect_beats``, holding only some ten minutes in memory at a time."""
     if detector not in DETECTORS:
-        raise unknown("detector", detector, DETECTORS)
+        raise unknown_name_error("detector", detector, DETECTORS)
     if not LOWEST_ECG_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
         raise InputError(
             f"an ECG's rate must be {LOWEST_ECG_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz, "

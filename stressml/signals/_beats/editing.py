@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Mask
-from stressml._types.beats import NORMAL, Beats, with_more
-from stressml._types.edits import ADD, EXCLUDE, REMOVE, Edit
-from stressml._types.intervals import USUAL_INTERVAL_S
+from stressml._core.array_types import Floats, Mask
+from stressml._core.beats import NORMAL, Beats, with_more
+from stressml._core.edits import ADD, EXCLUDE, REMOVE, Edit
+from stressml._core.rr_intervals import USUAL_INTERVAL_S
 
 SAME_BEAT_S = 0.1
 

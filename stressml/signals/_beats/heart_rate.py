@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats, runs
-from stressml._types.beats import Beats
+from stressml._core.array_types import Floats
+from stressml._core.beats import Beats
+from stressml._utils.arrays import runs
 
 _LOWEST_BPM, _HIGHEST_BPM = 20.0, 300.0
 

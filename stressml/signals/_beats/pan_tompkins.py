@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Ints, Mask
-from stressml._types.compiling import compiled
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._utils.compiling import compiled
 from stressml.signals._beats.qrs import REFRACTORY_S, strongest_peaks
 from stressml.signals._filters import butterworth, filter_both_ways
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Ints, Mask, long_runs, runs
-from stressml._types.compiling import compiled, compiled_part
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._utils.arrays import long_runs, runs
+from stressml._utils.compiling import compiled, compiled_part
 from stressml.signals._filters import butterworth, filter_both_ways, notch
 
 REFRACTORY_S = 0.2

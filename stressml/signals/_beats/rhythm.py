@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats, Mask
+from stressml._core.array_types import Floats, Mask
 
 _BLOCK = 64
 _FEWEST = 30

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
-from stressml._types.arrays import Floats, Mask, bridged
+from stressml._core.array_types import Floats, Mask
+from stressml._utils.arrays import bridged
 
 _RUN = 300
 """Beats that share a template: more than a run of tachycardia, fewer than a change of posture."""

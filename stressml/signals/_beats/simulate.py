@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 
 
 class _Wave(NamedTuple):

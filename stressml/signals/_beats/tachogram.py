@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats, bridged, runs
-from stressml._types.beats import NORMAL, Beats
-from stressml._types.errors import InputError
+from stressml._core.array_types import Floats
+from stressml._core.beats import NORMAL, Beats
+from stressml._core.errors import InputError
+from stressml._utils.arrays import bridged, runs
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import check_beats
 from stressml.signals._spline import Spline

@@ -9,7 +9,7 @@ scale is left out, since conditioning has removed its band.
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
-from stressml._types.arrays import Floats, Ints
+from stressml._core.array_types import Floats, Ints
 from stressml.signals._beats.qrs import REFRACTORY_S, strongest_peaks
 
 _SCALES_S = (4 / 250, 8 / 250, 16 / 250)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from stressml._types.arrays import Floats
-from stressml._types.bands import Band
+from stressml._core.array_types import Floats
+from stressml._core.frequency_bands import Band
 from stressml.signals._beats.tachogram import RATE_HZ
 
 BAND_HZ = Band(0.08, 0.8)

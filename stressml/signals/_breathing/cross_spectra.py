@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats
-from stressml._types.bands import STANDARD, Bands
+from stressml._core.array_types import Floats
+from stressml._core.frequency_bands import STANDARD, Bands
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._breathing.guided_bands import rate_at
 from stressml.signals._breathing.respiration import Breathing

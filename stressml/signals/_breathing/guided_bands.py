@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from stressml._types.arrays import Floats
-from stressml._types.bands import STANDARD, Bands
+from stressml._core.array_types import Floats
+from stressml._core.frequency_bands import STANDARD, Bands
 from stressml.signals._beats.tachogram import RATE_HZ, Modulation
 from stressml.signals._breathing.respiration import Breathing
 from stressml.signals._spectra.time_frequency import SMOOTHING_S, wigner_ville

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats, Ints, Mask, as_vector, bridged
-from stressml._types.bands import Band
-from stressml._types.beats import NORMAL, Beats
-from stressml._types.errors import InputError, unknown
+from stressml._core.array_types import Floats, Ints, Mask, as_vector
+from stressml._core.beats import NORMAL, Beats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.frequency_bands import Band
+from stressml._utils.arrays import bridged
 from stressml.signals._beats.tachogram import RATE_HZ, resample, spline
 from stressml.signals._breathing import beat_noise
 from stressml.signals._filters import band_pass, taper
@@ -103,7 +104,7 @@ def breathing_rate(
     0.25
     """
     if method not in METHODS:
-        raise unknown("respiration method", method, METHODS)
+        raise unknown_name_error("respiration method", method, METHODS)
     span_s, overlap_s, nearby = METHODS[method]
     x = as_vector(respiration, "respiration").astype(float)
     if len(x) < span_s * rate_hz:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from stressml._types.arrays import Floats, Ints, Mask, long_runs, runs
-from stressml._types.recording import Signal
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._core.recording import Signal
+from stressml._utils.arrays import long_runs, runs
 from stressml.signals._movement import intensity_g
 from stressml.signals._pulses.rate import PulseRate
 from stressml.signals._pulses.wave import Wave

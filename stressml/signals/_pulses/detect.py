@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import as_vector
-from stressml._types.beats import ARTEFACT, NORMAL, Beats
-from stressml._types.errors import InputError
-from stressml._types.recording import Signal
+from stressml._core.array_types import as_vector
+from stressml._core.beats import ARTEFACT, NORMAL, Beats
+from stressml._core.errors import InputError
+from stressml._core.recording import Signal
+from stressml.signals._decimation import decimate
 from stressml.signals._pulses.beats import Found, find_pulses
 from stressml.signals._pulses.rate import STEP_S, PulseRate, follow_rate
 from stressml.signals._pulses.wave import (
@@ -19,7 +20,6 @@ from stressml.signals._pulses.wave import (
     is_mostly_breathing,
     uprightness,
 )
-from stressml.signals._thinning import thinned
 
 LOWEST_PULSE_HZ, _HIGHEST_RATE_HZ = 23.5, 50_000.0
 """A camera's nominal 24 or 25 frames a second often come out a little lower."""
@@ -77,7 +77,7 @@ def detect_pulses(ppg: ArrayLike, rate_hz: float) -> Beats:
 def analyse_pulses(ppg: Signal, movement: Signal | None) -> Pulses:
     """The beats, and the rate that survives without them. ``movement`` is without gravity."""
     _check(ppg)
-    slow = thinned(ppg, WORKING_HZ)
+    slow = decimate(ppg, WORKING_HZ)
     starts_s = np.arange(0, slow.duration_s - STEP_S / 2, _PIECE_S)
 
     @lru_cache(maxsize=1)

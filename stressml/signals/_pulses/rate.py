@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from stressml._types.arrays import Floats, Ints, Mask
-from stressml._types.recording import Signal
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._core.recording import Signal
 from stressml.signals._filters import band_pass
 from stressml.signals._movement import MOVING_G
 from stressml.signals._pulses.wave import Wave

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 
 _TRANSIT_S = 0.2
 """From a heartbeat to its pulse's foot."""

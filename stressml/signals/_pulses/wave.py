@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from stressml._types.arrays import Floats, Mask, bridged, long_runs
-from stressml._types.recording import Signal
+from stressml._core.array_types import Floats, Mask
+from stressml._core.recording import Signal
+from stressml._utils.arrays import bridged, long_runs
 from stressml.signals._filters import band_pass
 from stressml.signals._spline import Spline
 

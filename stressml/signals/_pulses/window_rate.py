@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.beats import Beats
+from stressml._core.beats import Beats
 from stressml.signals._pulses.rate import STEP_S, PulseRate
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 from stressml.signals._beats.simulate import band_noise
 from stressml.signals._pulses.simulate import draw_pulses
 from stressml.signals._skin.simulate import draw_skin

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats, Mask, as_vector, bridged, last_true, long_runs, runs
-from stressml._types.errors import InputError
+from stressml._core.array_types import Floats, Mask, as_vector
+from stressml._core.errors import InputError
+from stressml._utils.arrays import bridged, last_true, long_runs, runs
 from stressml.signals._skin import faults
 from stressml.signals._skin.responses import RATE_HZ, find_responses, smoothed, tonic_level
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
-from stressml._types.arrays import Floats, Ints, Mask, last_true
+from stressml._core.array_types import Floats, Ints, Mask
+from stressml._utils.arrays import last_true
 
 _LOWEST_US = 0.03
 """Under the usual 0.05 µS (Kleckner 2018), which a dry wrist can hover around."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy.linalg.lapack import dpbsv
 
-from stressml._types.arrays import Floats, Ints, Mask
+from stressml._core.array_types import Floats, Ints, Mask
 
 RATE_HZ = 4.0
 

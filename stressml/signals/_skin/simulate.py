@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 
 _RISE_CONSTANT_S = 0.75
 _RECOVERY_CONSTANT_S = 4.0

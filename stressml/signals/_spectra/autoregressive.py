@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import solve_triangular
 
-from stressml._types.arrays import Floats
-from stressml._types.compiling import compiled
-from stressml._types.errors import InputError, unknown
+from stressml._core.array_types import Floats
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._utils.compiling import compiled
 from stressml.signals._beats.tachogram import RATE_HZ, detrend
 from stressml.signals._inputs import as_series
 
@@ -92,7 +92,7 @@ def ar_spectrum(
     800.0
     """
     if method not in METHODS:
-        raise unknown("AR method", method, METHODS)
+        raise unknown_name_error("AR method", method, METHODS)
     series = detrend(as_series(x, "the signal", 8))
     if order is not None and not 1 <= order <= len(series) // 3:
         raise InputError(f"the AR order must be 1 to {len(series) // 3} here, not {order}.")

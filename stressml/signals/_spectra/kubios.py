@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._filters import taper
 

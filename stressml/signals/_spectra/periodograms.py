@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from stressml._types.arrays import Floats
-from stressml._types.compiling import compiled
-from stressml._types.errors import InputError
+from stressml._core.array_types import Floats
+from stressml._core.errors import InputError
+from stressml._utils.compiling import compiled
 from stressml.signals import _filters
 from stressml.signals._beats.tachogram import RATE_HZ, detrend
 from stressml.signals._inputs import as_series

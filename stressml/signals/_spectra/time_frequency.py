@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._inputs import as_series
 from stressml.signals._spectra.periodograms import band_weights

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from stressml._types.arrays import Floats
+from stressml._core.array_types import Floats
 from stressml.signals._inputs import as_series, without_mean
 
 WAVELET_RATE_HZ = 2.4

@@ -1,0 +1,226 @@
+"""Validating every way to fuse biomarkers, and allowing for the choice of the best."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._biomarkers.table_types import FusionData
+from stressml._core.array_types import Floats, Ints
+from stressml._core.biomarkers import HRV
+from stressml._core.class_labels import probability_columns
+from stressml._core.messages.notes import Notes
+from stressml._core.results.scores import NAMES, Scores
+from stressml._core.results.verdict import Verdict
+from stressml._learning import fusion_combinations, splits
+from stressml._learning.batched.fusion import score_trials
+from stressml._learning.fusion_combinations import Cohort, Trial, Validated
+from stressml._learning.fusion_strategies import SINGLE, Row
+from stressml._learning.recipe import Recipe
+from stressml._learning.stats import confidence_intervals, metrics
+from stressml._learning.stats.label_permutations import Relabelling
+from stressml._learning.steps import Log
+from stressml._learning.tuning import Classifier
+from stressml._learning.user_classifier import UserClassifier
+from stressml._settings.declaration import Settings
+from stressml._utils.parallel import parallel_map
+from stressml._validation.cross_validation import note_probabilities
+from stressml._validation.result_tables import selection_table
+from stressml._validation.signal_fusion import NO_OWN_KERNELS
+
+_BATCH_CELLS = 100_000
+_OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low", "gain_high"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Winner:
+    row: Row
+    balanced_accuracy: float
+    p_value: float
+    p_corrected: float
+    """NaN without shuffles."""
+
+    @property
+    def biomarkers(self) -> str:
+        return "+".join(self.row.biomarkers)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fusion:
+    data: FusionData
+    cohort: Cohort
+    winner: Winner
+    nested: Scores
+    """Of picking the best row anew in each training fold."""
+    verdict: Verdict
+    convergence: list[list[float]]
+    tables: dict[str, pd.DataFrame]
+
+    def metrics(self, settings: Settings) -> dict[str, Any]:
+        """The content of metrics.json."""
+        winner = self.winner
+        return self.nested.as_dict() | {
+            "estimate": "nested",
+            "above_chance": self.verdict.above_chance,
+            "p_value": winner.p_corrected,
+            "winner": {
+                "biomarkers": winner.biomarkers,
+                "strategy": winner.row.strategy,
+                "balanced_accuracy": winner.balanced_accuracy,
+                "p_value": winner.p_value,
+                "p_corrected": winner.p_corrected,
+            },
+            "n_subjects": len(self.data.y),
+            "n_permutations": settings.permutations,
+            **self.data.losses.as_dict(),
+            "logged_measures": self.data.logged,
+            "curve_measures": self.data.curve_measures,
+            "target": settings.target,
+            "classes": list(self.data.classes),
+        }
+
+
+def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusion:
+    cohort = _cohort(data, settings, notes)
+    y = data.y
+    real = Trial(y=y, among=np.arange(len(y)), repeats=settings.repeats, seed=settings.seed)
+    (found,) = parallel_map(
+        partial(fusion_combinations.cross_validate, cohort), [real], settings, "Folds"
+    )
+    nested = _nested(cohort, y, found, settings)
+    draws = metrics.resample_subjects(len(y), settings.seed)
+    table = _table(cohort.rows, found, y, _null_scores(cohort, real, settings), draws)
+
+    tables = {"fusion": table, **_subject_tables(data, nested)}
+    if any(found.convergence):
+        hrv = cohort.blocks[HRV]
+        chosen = [np.searchsorted(hrv, columns) for columns in found.selected]
+        tables["selection"] = selection_table([data.measures[k] for k in hrv], chosen)
+    best = fusion_combinations.best_row(found.scores)
+    winner = Winner(
+        row=cohort.rows[best],
+        balanced_accuracy=float(table["balanced_accuracy"][best]),
+        p_value=float(table["p_value"][best]),
+        p_corrected=float(table["p_corrected"][best]),
+    )
+    estimate = metrics.scores(_resampled(nested, y, draws), len(y), len(data.classes))
+    return Fusion(
+        data=data,
+        cohort=cohort,
+        winner=winner,
+        nested=estimate,
+        verdict=Verdict(
+            p_value=winner.p_corrected,
+            shuffles=settings.permutations or 0,
+            smallest_p=Relabelling(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
+            margin=estimate.balanced_accuracy.value - 1 / len(data.classes),
+        ),
+        convergence=found.convergence,
+        tables=tables,
+    )
+
+
+def _cohort(data: FusionData, settings: Settings, notes: Notes) -> Cohort:
+    owners = np.array([data.table.biomarkers[measure] for measure in data.measures])
+    blocks = {str(name): np.flatnonzero(owners == name) for name in dict.fromkeys(owners)}
+    recipe = Recipe.of(settings).naming(data.classes)
+    rows = fusion_combinations.plan_rows(list(blocks))
+    if isinstance(recipe.classifier, UserClassifier):
+        notes.add(f"{NO_OWN_KERNELS}, so its rows are left out")
+        note_probabilities(recipe.classifier, notes)
+        rows = [row for row in rows if row.strategy != "kernel"]
+    return Cohort(
+        x=Log(data.input_floors)(data.inputs.to_numpy(float)),
+        blocks=blocks,
+        unscaled=np.isin(data.measures, data.table.own_units),
+        rows=rows,
+        recipe=recipe,
+        folds=settings.folds or 5,
+    )
+
+
+def _scores(cohort: Cohort, trials: list[Trial], settings: Settings, label: str) -> Floats:
+    """By trial and row. The linear LS-SVM takes many trials at once."""
+    folds = settings.repeats * min(cohort.folds, len(cohort.x))
+    is_quick = cohort.recipe.classifier == Classifier()
+    size = max(_BATCH_CELLS // (folds * cohort.x.size), 1) if is_quick else 1
+    batches = [trials[k : k + size] for k in range(0, len(trials), size)]
+    scored = parallel_map(partial(score_trials, cohort), batches, settings, label)
+    return np.vstack([np.empty((0, len(cohort.rows))), *scored])
+
+
+def _null_scores(cohort: Cohort, real: Trial, settings: Settings) -> Floats:
+    """By shuffle of the subjects' groups and by row, with everything refitted."""
+    seeds = [(settings.seed << 32) + 1 + k for k in range(settings.permutations or 0)]
+    trials = [
+        real._replace(y=np.random.default_rng([seed, 1]).permutation(real.y), seed=seed)
+        for seed in seeds
+    ]
+    return _scores(cohort, trials, settings, "Permutation test, in batches")
+
+
+def _nested(cohort: Cohort, y: Ints, found: Validated, settings: Settings) -> Floats:
+    """Held-out probabilities of the row that each fold's training subjects would have picked."""
+    outer = [
+        (repeat, folds == fold)
+        for repeat, folds in enumerate(found.folds)
+        for fold in range(folds.max() + 1)
+    ]
+    trials = [
+        Trial(y=y, among=np.flatnonzero(~test), repeats=1, seed=settings.seed) for _, test in outer
+    ]
+    winners = map(
+        fusion_combinations.best_row, _scores(cohort, trials, settings, "Nested estimate")
+    )
+    nested = np.empty(found.probabilities.shape[1:])
+    for (repeat, test), winner in zip(outer, winners, strict=True):
+        nested[repeat, test] = found.probabilities[winner, repeat, test]
+    return nested
+
+
+def _resampled(probabilities: Floats, y: Ints, draws: Floats) -> dict[str, Floats]:
+    """Metrics for each resample of subjects, averaged over the repeats."""
+    each = [metrics.weighted_metrics(y, own, np.arange(len(y)), draws) for own in probabilities]
+    return {name: np.mean([found[name] for found in each], axis=0) for name in NAMES}
+
+
+def _table(rows: list[Row], found: Validated, y: Ints, null: Floats, draws: Floats) -> pd.DataFrame:
+    resampled = {
+        row: _resampled(own, y, draws) for row, own in zip(rows, found.probabilities, strict=True)
+    }
+    accuracy = {row: own["balanced_accuracy"] for row, own in resampled.items()}
+    observed = dict(zip(rows, found.scores, strict=True))
+    records = []
+    for index, row in enumerate(rows):
+        record: dict[str, Any] = {"biomarkers": "+".join(row.biomarkers), "strategy": row.strategy}
+        record |= metrics.scores(resampled[row], len(y), int(y.max()) + 1).as_row()
+        if len(null):
+            record["p_value"] = splits.permutation_p(observed[row], null[:, index])
+            record["p_corrected"] = splits.permutation_p(observed[row], null.max(axis=1))
+        if row.strategy != SINGLE:
+            singles = [Row((name,), SINGLE) for name in row.biomarkers]
+            single = max(singles, key=lambda own: round(observed[own], 12))
+            gain = confidence_intervals.of_difference(accuracy[row] - accuracy[single], len(y))
+            record |= {
+                "best_single": single.biomarkers[0],
+                "gain": gain.value,
+                "gain_low": gain.low,
+                "gain_high": gain.high,
+            }
+        records.append(record)
+    table = pd.DataFrame(records).drop(columns="f1")
+    always = [name for name in table if name not in _OPTIONAL_COLUMNS]
+    return table.reindex(columns=[*always, *_OPTIONAL_COLUMNS])
+
+
+def _subject_tables(data: FusionData, nested: Floats) -> dict[str, pd.DataFrame]:
+    keys = pd.DataFrame({"subject": data.inputs.index, "group": np.array(data.classes)[data.y]})
+    tables = {
+        "predictions": keys.assign(**probability_columns(data.classes, nested.mean(axis=0))),
+        "features": pd.concat([keys, data.inputs.reset_index(drop=True)], axis=1),
+    }
+    if len(data.table.curves):
+        tables["cortisol_curves"] = data.table.curves
+    return tables

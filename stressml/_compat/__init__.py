@@ -1,0 +1,1 @@
+"""Everything that exists only so that what earlier releases stored still opens."""

@@ -1,0 +1,62 @@
+"""Dates and times, of which some lack a zone and some a date."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from difflib import get_close_matches
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from stressml._core.errors import InputError
+from stressml._core.recording import UNDATED
+
+DAY_S = 86_400
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?([0-5]\d)|[.,]0+)?", re.IGNORECASE)
+
+
+@cache
+def zone(name: str) -> tzinfo:
+    """From a name such as ``Europe/Berlin``, or an offset such as ``+01:00`` or ``UTC-3``."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= 14:
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-size if offset[1] == "-" else size)
+    # An abbreviation such as EST may or may not be meant to follow daylight time.
+    places = {own.casefold(): own for own in available_timezones() if "/" in own}
+    wanted = name.casefold().replace(" ", "_")
+    if wanted in places:
+        return ZoneInfo(places[wanted])
+    close = [own for own in places if own.endswith(f"/{wanted}")] or get_close_matches(
+        wanted, places
+    )
+    hint = f" Did you mean {places[close[0]]}?" if close else ""
+    raise InputError(
+        f"{name[:40]!r} is no time zone.{hint} Write a place, such as Europe/Berlin, or an "
+        "offset, such as UTC+01:00."
+    )
+
+
+def is_dated(moment: datetime) -> bool:
+    return moment.year > UNDATED.year
+
+
+def shown(moment: datetime) -> str:
+    text = moment.strftime("%Y-%m-%d %H:%M:%S" if is_dated(moment) else "%H:%M:%S")
+    return f"{text} {moment.tzname()}" if moment.tzinfo else text
+
+
+def seconds_between(first: datetime, second: datetime, local: str | None = None) -> float | None:
+    """``local`` is the zone of a time that has none. None if it is needed and not given."""
+    if bool(first.tzinfo) != bool(second.tzinfo) and not local:
+        return None
+    if is_dated(first) and is_dated(second):
+        own = zone(local) if local else UTC
+        instants = [
+            (t if t.tzinfo else t.replace(tzinfo=own)).astimezone(UTC) for t in (first, second)
+        ]
+        return (instants[1] - instants[0]).total_seconds()
+    # Without a date, the two are taken to lie within 12 hours of each other.
+    if local:
+        first, second = (t.astimezone(zone(local)) if t.tzinfo else t for t in (first, second))
+    apart_s = (second.replace(tzinfo=None) - first.replace(tzinfo=None)).total_seconds()
+    return (apart_s + DAY_S / 2) % DAY_S - DAY_S / 2

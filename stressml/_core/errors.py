@@ -1,0 +1,74 @@
+"""The errors and the one warning that users see."""
+
+import errno
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from types import ModuleType
+
+_MACHINE_CODES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "ESTALE")
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+class MissingExtra(InputError):
+    """An optional package is not installed. That is no fault of the recording that needs it."""
+
+
+class MachineError(OSError):
+    """The machine or a service failed. The message names the cause and the remedy."""
+
+
+def is_machine_fault(error: BaseException) -> bool:
+    """Whether an error must stop the run, since no input is to blame for it."""
+    code = errno.errorcode.get(getattr(error, "errno", None) or 0)
+    return isinstance(error, MemoryError | MachineError | ImportError) or code in _MACHINE_CODES
+
+
+class StressmlWarning(UserWarning):
+    """Something was left out, assumed or found doubtful, and the work went on."""
+
+
+def warn(message: str) -> None:
+    """Warn in the name of the user's own line of code."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("stressml."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, StressmlWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names for a message, and count those that do not fit."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 row`` or ``3 rows``."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def unknown_name_error(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is none of the choices."""
+    choices = list(choices)
+    close = get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} The choices are: {listing(choices, 20)}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f"{purpose} needs the package {module}. Install it with `pip install {module}`, "
+            f'or with `pip install ".[{extra}]"` in the stressml checkout.'
+        ) from error

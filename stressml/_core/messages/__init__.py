@@ -1,0 +1,1 @@
+"""What users are told: warnings, the names of options, and why a value is missing."""

@@ -1,0 +1,1 @@
+"""The types of results: scores, verdicts, and the data that figures are drawn from."""

@@ -1,0 +1,47 @@
+"""Whether a result is above chance."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+SIGNIFICANCE_LEVEL = 0.05
+
+
+class Obstacle(Enum):
+    """Why no verdict is given."""
+
+    NO_SHUFFLES = auto()
+    FEW_SHUFFLES = auto()
+    FEW_SUBJECTS = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    p_value: float
+    """NaN without shuffles."""
+    shuffles: int
+    smallest_p: float
+    """The least p value that the design allows, with any number of shuffles."""
+    margin: float
+    """How far the reported score lies above guessing."""
+
+    @property
+    def obstacle(self) -> Obstacle | None:
+        """A test that could never be passed is no test."""
+        if not self.shuffles:
+            return Obstacle.NO_SHUFFLES
+        if self.smallest_p > SIGNIFICANCE_LEVEL + 1e-9:
+            return Obstacle.FEW_SUBJECTS
+        if math.isnan(self.p_value):  # No shuffle left every fold its classes.
+            return Obstacle.FEW_SUBJECTS
+        return Obstacle.FEW_SHUFFLES if 1 / (self.shuffles + 1) > SIGNIFICANCE_LEVEL else None
+
+    @property
+    def above_chance(self) -> bool | None:
+        return (
+            None if self.obstacle else bool(self.p_value <= SIGNIFICANCE_LEVEL and self.margin > 0)
+        )
+
+    def as_dict(self) -> dict[str, float | bool | None]:
+        p_value = None if math.isnan(self.p_value) else self.p_value
+        return {"above_chance": self.above_chance, "p_value": p_value}

@@ -1,0 +1,151 @@
+"""A study: who was recorded, in which condition, and where."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from stressml._core.errors import InputError, counted, listing
+from stressml._core.recording import Source
+
+REST, STRESS = "rest", "stress"
+SESSION = "session"
+"""The column that names a subject's visits."""
+ERROR, WARNING = "error", "warning"
+UNSAVED_STUDY = "the table"
+_MOST_ERRORS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """A stretch's start or end by marker or by the clock, as the table's cells spell it.
+
+    Only the recording can turn these into seconds.
+    """
+
+    start_event: str = ""
+    end_event: str = ""
+    start_time: str = ""
+    end_time: str = ""
+    duration: float | None = None
+    """In seconds."""
+    start: str = ""
+    """A start in seconds, if it is written as a time of day would be."""
+
+    @property
+    def places(self) -> dict[str, str | float]:
+        """The cells that decide where the stretch lies, by their columns."""
+        return {name: cell for name, cell in vars(self).items() if cell and name != "start"}
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One row of a study table."""
+
+    subject: str
+    condition: str
+    file: str
+    """As the table spells it."""
+    source: Source
+    start_s: float = 0.0
+    end_s: float | None = None
+    extra: Mapping[str, str] = field(default_factory=dict)
+    """The table's other columns."""
+    row: int = 0
+    """The line in the table, counted from 1. A lone recording has row 0."""
+    schedule: Schedule | None = None
+
+    def label(self, column: str) -> str:
+        own = {"subject": self.subject, "condition": self.condition}
+        return own.get(column) or self.extra.get(column, "")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something wrong with a row. An error makes the row useless; a warning does not."""
+
+    message: str
+    row: int = 0
+    subject: str = ""
+    file: str = ""
+    level: str = ERROR
+
+    @classmethod
+    def of(cls, stretch: Stretch, message: str, level: str = ERROR) -> "Problem":
+        return cls(
+            message, row=stretch.row, subject=stretch.subject, file=stretch.file, level=level
+        )
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [f"row {self.row}" if self.row else "", self.file]))
+        return f"{place}: {self.message}" if place else self.message
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """The rows of one study table, or of several joined."""
+
+    paths: tuple[Path, ...]
+    """Empty if a table is in memory."""
+    stretches: tuple[Stretch, ...]
+    problems: tuple[Problem, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.stretches)
+
+    def __repr__(self) -> str:
+        return f"<Study: {counted(len(self), 'row')} of {counted(len(self.subjects), 'subject')}>"
+
+    @property
+    def name(self) -> str:
+        return ", ".join(str(path) for path in self.paths) or UNSAVED_STUDY
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(stretch.subject for stretch in self.stretches))
+
+    @property
+    def simulated(self) -> bool:
+        return "simulated" in self.extra_columns
+
+    @property
+    def extra_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for stretch in self.stretches for name in stretch.extra))
+
+
+def raise_errors(name: str, problems: Iterable[Problem]) -> None:
+    """Stop with all the errors among these problems, if there is any."""
+    errors = [str(problem) for problem in problems if problem.level == ERROR]
+    if len(errors) > _MOST_ERRORS:
+        errors[_MOST_ERRORS:] = [f"and {len(errors) - _MOST_ERRORS} more"]
+    if errors:
+        joint = "\n  " if len(errors) > 1 else " "
+        raise InputError(f"{name}:{joint}{joint.join(errors)}")
+
+
+def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
+    """Names that may be one person's: an error for letter case, and a warning for 1 and 01."""
+    distinct = set(subjects)
+    problems = [
+        Problem(
+            f"the subjects {names} differ only in letter case. One person under two names would be "
+            "in both the training and the test data. Use one spelling, or names that differ more."
+        )
+        for names in _alike(distinct, str.casefold)
+    ]
+    if numbers := _alike(distinct, lambda name: re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", name)):
+        text = (
+            f"the subjects {listing(numbers, 3)} count as different people. If they are one "
+            "person, use one spelling, or that person will be in both the training and the test "
+            "data"
+        )
+        problems.append(Problem(text, level=WARNING))
+    return problems
+
+
+def _alike(names: Iterable[str], key: Callable[[str], str]) -> list[str]:
+    spellings = defaultdict(list)
+    for name in sorted(names):
+        spellings[key(name)].append(repr(name))
+    return [" and ".join(own) for own in spellings.values() if len(own) > 1]

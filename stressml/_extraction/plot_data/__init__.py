@@ -1,0 +1,1 @@
+"""Measuring what figures show beyond the features: spectra, time courses and signals."""

@@ -1,0 +1,73 @@
+"""What the check page draws of one recording."""
+
+import numpy as np
+
+from stressml._core.array_types import Floats, Mask
+from stressml._core.beats import NORMAL
+from stressml._core.recording import PULSE_WAVE, Recording
+from stressml._core.results.inspection import Curve, Excerpt, Trace
+from stressml._features.measure_window import open_window
+from stressml._features.prepared_recording import PreparedRecording
+from stressml._features.window import Window
+from stressml._settings.declaration import Settings
+from stressml.signals._movement import intensity_g
+
+_EXCERPT_S = 8.0
+_MOST_POINTS = 1500
+_NAMES = {"ecg": "ECG", PULSE_WAVE: "Pulse wave"}
+
+
+def trace_of(
+    recording: Recording, prepared: PreparedRecording | None, settings: Settings
+) -> Trace | None:
+    """A refused signal is drawn too, so that a person can see why."""
+    window = open_window(prepared, 0, prepared.duration_s, settings) if prepared else None
+    excerpt = _excerpt(recording, window)
+    if not window:
+        return Trace(excerpt=excerpt) if excerpt else None
+    rate = window.recording.pulse_rate
+    return Trace(
+        raw=window.raw,
+        cleaned=window.beats,
+        excerpt=excerpt,
+        pulse_rate_bpm=_curve(rate.time_s, rate.bpm, rate.trusted) if rate else None,
+        skin_us=_skin(window),
+        movement_g=_movement(window),
+    )
+
+
+def _excerpt(recording: Recording, window: Window | None) -> Excerpt | None:
+    signal = recording.sampled(recording.signal)
+    if not signal or recording.signal not in _NAMES:
+        return None
+    # An ECG is shown at its first correction. A pulse wave has too many, so its middle is shown.
+    is_ecg = recording.signal == "ecg"
+    odd_s = window.beats.time_s[window.beats.code != NORMAL] if window and is_ecg else []
+    start_s = max((odd_s[0] if len(odd_s) else recording.duration_s / 2) - _EXCERPT_S / 2, 0)
+    first_s, samples = signal.between(start_s, start_s + _EXCERPT_S)
+    time_s = first_s + np.arange(len(samples)) / signal.rate_hz
+    return Excerpt(time_s, samples, _NAMES[recording.signal]) if len(samples) else None
+
+
+def _skin(window: Window) -> Curve | None:
+    signal = window.recording.skin
+    if not signal or not window.skin:
+        return None
+    time_s = np.arange(len(window.skin.level_us)) / window.skin.rate_hz
+    recorded = signal.samples[:][
+        np.minimum(time_s * signal.rate_hz, len(signal.samples) - 1).astype(int)
+    ]
+    return _curve(time_s, recorded, np.isfinite(window.skin.level_us))
+
+
+def _movement(window: Window) -> Curve | None:
+    signal = window.recording.movement
+    if not signal or not len(signal.samples):
+        return None
+    each_g = intensity_g(signal.samples[:], signal.rate_hz)
+    return _curve(np.arange(len(each_g)) + 0.5, each_g, np.isfinite(each_g))
+
+
+def _curve(time_s: Floats, values: Floats, trusted: Mask) -> Curve:
+    starts = np.arange(0, len(values), -(-len(values) // _MOST_POINTS))
+    return Curve(time_s[starts], values[starts], np.logical_and.reduceat(trusted, starts))

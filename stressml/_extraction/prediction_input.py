@@ -1,0 +1,110 @@
+"""What a model is applied to: a feature table, or a recording with its baseline."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from stressml._core.errors import InputError, listing
+from stressml._core.feature_table import FeatureTable
+from stressml._core.messages.notes import Notes
+from stressml._core.study import REST, Stretch, Study
+from stressml._core.user_inputs import DataSource, InMemory, on_disk
+from stressml._extraction import study_loading
+from stressml._extraction.measure_study import with_made_with
+from stressml._extraction.table_input import sheet_columns
+from stressml._extraction.table_input.table_settings import refuse_edits
+from stressml._features.catalogue import OPTIONAL, signals_of
+from stressml._io.tables.cells import column_key
+from stressml._io.tables.feature_sheet import Sheet, is_feature_table, is_ours, read_sheet
+from stressml._io.tables.made_with import MEASURING
+from stressml._io.tables.study_table import REQUIRED
+from stressml._io.tables.table_reader import peek_header
+from stressml._reference.table_baselines import split_baselines
+from stressml._settings.declaration import Settings, flag
+
+SCORED_STRETCH = 1
+"""With a baseline, the study is that baseline and then the recording to be scored."""
+
+
+def with_baseline_row(study: Study, settings: Settings) -> Study:
+    """A lone recording's baseline becomes the first rest row of a study of two."""
+    needed = bool(settings.calibrate_s) and study_loading.is_lone(study)
+    if needed and not settings.baseline:
+        raise InputError(
+            "this model was trained with a personal baseline. Give at least "
+            f"{settings.calibrate_s:g} s of the person at rest with --baseline FILE; it may be "
+            "the same file."
+        )
+    if settings.baseline and not needed:
+        why = (
+            "in a study, each subject's first rest row is the baseline"
+            if settings.calibrate_s
+            else "this model takes its reference from the recording itself"
+            if settings.relative
+            else "this model was trained without one"
+        )
+        raise InputError(f"--baseline does not apply: {why}. Leave it out.")
+    if not settings.baseline:
+        return study
+    own = study.stretches[0]
+    source = own.source
+    if not _same(settings.baseline, source.file):
+        source = replace(source, file=settings.baseline, resp_file=None, eda_file=None)
+    return replace(study, stretches=(Stretch("", REST, str(settings.baseline), source), own))
+
+
+def _same(first: DataSource, second: DataSource) -> bool:
+    """Whether they are one object, one file, or read from one file."""
+    if isinstance(first, InMemory) and isinstance(second, InMemory) and first.data is second.data:
+        return True
+    files = [
+        getattr(place.data, "name", None) if isinstance(place, InMemory) else place
+        for place in (first, second)
+    ]
+    paths = [path for path in on_disk(*files) if path.is_file()]
+    return len(paths) == 2 and paths[0].samefile(paths[1])
+
+
+def holds_inputs(place: DataSource, inputs: Collection[str], only_tables: bool) -> bool:
+    """Whether this is a feature table for a model, rather than a recording, study or markers."""
+    wanted = {column_key(name) for name in inputs}
+    try:
+        header = peek_header(place, [*REQUIRED, *wanted])
+    except InputError:
+        return False
+    if is_ours(header) or (only_tables and wanted <= set(header)):
+        return True
+    return is_feature_table(header) and not wanted.isdisjoint(header)
+
+
+def table_to_score(
+    place: DataSource, features: Sequence[str], settings: Settings, notes: Notes
+) -> FeatureTable:
+    """``settings`` are the model's."""
+    refuse_edits(settings)
+    sheet = read_sheet(place, ["subject", *map(column_key, features)], keep_blank=True)
+    if sheet.is_ours:  # A signal that none of its recordings had counts as empty features.
+        optional = [f for f in features if signals_of((f,)) & OPTIONAL.keys() and not sheet.find(f)]
+        sheet = replace(sheet, cells=sheet.cells.assign(**dict.fromkeys(optional, math.nan)))
+    spellings = {name: sheet.find(name) for name in features}
+    if absent := [name for name, own in spellings.items() if not own]:
+        raise InputError(f"{place}: the table lacks the model's {listing(absent)}. Add them.")
+    sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
+    _note_other_settings(sheet, settings, notes)
+    table = with_made_with(
+        sheet_columns.as_feature_table(sheet, features, settings, notes), settings
+    )
+    if not settings.calibrate_s:
+        return table.as_own_reference() if settings.relative else table
+    return split_baselines(table, settings.calibrate_s, settings.baseline_per)
+
+
+def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:
+    making = sheet_columns.making_of(sheet)
+    if making and making.measured:
+        other = [flag(n) for n in MEASURING if making.settings[n] != getattr(settings, n)]
+        if other := [name for name in other if name != "--step"]:
+            notes.add(
+                f"the table was made with another {listing(other)} than the model's training "
+                "data; trust its predictions less"
+            )

@@ -1,0 +1,1 @@
+"""Locating a study's stretches in their recordings, and cutting them into windows."""

@@ -1,0 +1,55 @@
+"""Rows of a study that share signal, and so could be on both sides of a split."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from stressml._core.study import WARNING, Problem, Stretch
+
+
+class Heard(NamedTuple):
+    """A stretch whose recording was read."""
+
+    stretch: Stretch
+    identity: str
+    """A digest of its recording's heartbeats."""
+    start_s: float
+    end_s: float
+
+
+def clashes(heard: Sequence[Heard], target: str) -> list[Problem]:
+    sharing = defaultdict(list)
+    for row in heard:
+        sharing[row.identity].append(row)
+    problems: dict[tuple[int, str, str], Problem] = {}
+    for rows in sharing.values():
+        for first, second in combinations(rows, 2):
+            shared_from_s = max(first.start_s, second.start_s)
+            overlap = min(first.end_s, second.end_s) - shared_from_s > 1e-6
+            if found := _clash(first.stretch, second.stretch, overlap, target):
+                problems.setdefault((found.row, found.file, found.level), found)
+    return list(problems.values())
+
+
+def _clash(first: Stretch, second: Stretch, overlap: bool, target: str) -> Problem | None:
+    other = f"row {first.row} ({first.file})"
+    if first.subject != second.subject:
+        text = (
+            f"this is the same recording as {other}, under two subjects: {first.subject} and "
+            f"{second.subject}."
+        )
+        if overlap:
+            return Problem.of(
+                second,
+                f"{text} It would be in both the training and the test data. Correct one row.",
+            )
+        return Problem.of(second, f"{text} If they are one person, give them one name.", WARNING)
+    if overlap and first.label(target) != second.label(target):
+        labels = f"{first.label(target)} and {second.label(target)}"
+        return Problem.of(
+            second, f"it overlaps {other} with a different label: {labels}. Correct the times."
+        )
+    if overlap:
+        return Problem.of(second, f"it overlaps {other}, so that signal counts twice", WARNING)
+    return None

@@ -1,0 +1,1 @@
+"""Making a FeatureTable from features that were measured already."""

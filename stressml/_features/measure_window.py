@@ -1,0 +1,122 @@
+"""A window's row: its quality, its features, and the reason for each empty one."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from stressml import signals
+from stressml._core import recording
+from stressml._core.errors import InputError, listing
+from stressml._features.catalogue import FAMILIES, KINDS, OPTIONAL, lacking, signals_of
+from stressml._features.declaration import BEATS, BOTH, RESPIRATION, Feature, Group, Values
+from stressml._features.prepared_recording import PreparedRecording
+from stressml._features.quality.window_quality import judge_signals
+from stressml._features.unavailable import Unavailable
+from stressml._features.window import Window
+from stressml._settings.declaration import Settings
+
+LENGTH_SLACK = 0.97
+"""A file of intervals ends at its last beat, so a "5-minute" recording falls a little short."""
+
+
+def open_window(
+    recording: PreparedRecording, start_s: float, end_s: float, settings: Settings
+) -> Window:
+    raw = recording.beats(start_s, end_s)
+    beats = raw
+    if settings.clean and recording.beat_to_beat:
+        beats = signals.clean_beats(raw, by_shape=settings.clean_by_shape)
+    return Window(
+        recording=recording, start_s=start_s, end_s=end_s, settings=settings, raw=raw, beats=beats
+    )
+
+
+def measure_window(window: Window, names: Sequence[str]) -> dict[str, object]:
+    """Quality columns, then the named features. Infinity never leaves here."""
+    values: dict[str, float] = {}
+    empty: dict[str, list[str]] = defaultdict(list)
+    judged = judge_signals(window, signals_of(tuple(names)))
+    for group, wanted in _plan(tuple(names)):
+        reasons = {f.name: _obstacle(f, window) or judged.faults.get(f.signal, "") for f in wanted}
+        possible = [feature for feature in wanted if not reasons[feature.name]]
+        try:
+            values |= _measure(group, possible, window) if possible else {}
+        except (Unavailable, InputError) as error:
+            reason = str(error).replace("; ", ", ")  # In why_empty, a semicolon parts two reasons.
+            reasons |= dict.fromkeys((feature.name for feature in possible), reason)
+        for feature in wanted:
+            if reasons[feature.name] or not math.isfinite(values.get(feature.name, math.nan)):
+                values[feature.name] = math.nan
+                empty[reasons[feature.name] or _why(feature, group, window)].append(feature.name)
+    return {
+        **judged.columns,
+        "resp_source": window.resp_source
+        if recording.RESPIRATION in signals_of(tuple(names))
+        else "",
+        "why_empty": "; ".join(f"{listing(found, 3)}: {why}" for why, found in empty.items()),
+        **{name: float(values[name]) for name in names},
+    }
+
+
+@lru_cache(maxsize=16)
+def _plan(names: tuple[str, ...]) -> list[tuple[Group, list[Feature]]]:
+    groups = [group for family in FAMILIES for group in family.groups]
+    chosen = [(group, [f for f in group.features if f.name in names]) for group in groups]
+    return [(group, wanted) for group, wanted in chosen if wanted]
+
+
+def _long_enough(feature: Feature, window: Window) -> bool:
+    return window.duration_s >= LENGTH_SLACK * feature.shortest_s
+
+
+def _obstacle(feature: Feature, window: Window) -> str:
+    kind = KINDS.get(feature.signal)
+    if kind in OPTIONAL and kind not in window.recording.kinds:
+        return lacking(kind)
+    if feature.signal in (BEATS, BOTH) and not window.recording.beat_to_beat:
+        return "an averaged heart rate has no beat-to-beat detail"
+    if feature.signal in (RESPIRATION, BOTH) and not window.resp_source:
+        return "no respiration"
+    if not _long_enough(feature, window):
+        return f"the window is shorter than {feature.shortest_s:g} s"
+    return ""
+
+
+def _why(feature: Feature, group: Group, window: Window) -> str:
+    if group.unbroken and not any(_long_enough(feature, piece) for piece in window.pieces):
+        return f"the window has no {feature.shortest_s:g} s without a gap"
+    return feature.undefined
+
+
+def _measure(group: Group, wanted: list[Feature], window: Window) -> Values:
+    if not group.unbroken:
+        return group.measure(window)
+    easiest = min(wanted, key=lambda feature: feature.shortest_s)
+    pieces = [piece for piece in window.pieces if _long_enough(easiest, piece)]
+    if not pieces:
+        return {}
+    values = group.measure(window) if pieces == [window] else _average(group, pieces)
+    return {**values, **group.derive(values)} if group.derive else values
+
+
+def _average(group: Group, pieces: list[Window]) -> Values:
+    """The mean over the pieces that can give each value, weighted by their length."""
+    declared = {feature.name: feature for feature in group.features}
+    totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    failure = None
+    for piece in pieces:
+        try:
+            for name, value in group.measure(piece).items():
+                fits = name not in declared or _long_enough(declared[name], piece)
+                known = fits and math.isfinite(value)
+                totals[name] += (value * piece.duration_s, piece.duration_s) if known else 0
+        except (Unavailable, InputError) as error:
+            failure = error
+    if failure and not totals:
+        raise failure
+    return {
+        name: total / weight if weight else math.nan for name, (total, weight) in totals.items()
+    }

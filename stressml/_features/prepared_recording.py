@@ -1,0 +1,194 @@
+"""A recording reduced to what features need: beats, and the other signals at a modest rate."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from stressml._core.array_types import Floats, Mask
+from stressml._core.beats import Beats
+from stressml._core.edits import EXCLUDE, Edit
+from stressml._core.errors import InputError
+from stressml._core.recording import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN, Recording, Signal
+from stressml._settings.declaration import Settings
+from stressml.signals._beats.detect import DETECTORS, detect_beats, detect_in_pieces
+from stressml.signals._beats.editing import apply_edits, excluded_spans
+from stressml.signals._beats.heart_rate import beats_from_heart_rate
+from stressml.signals._decimation import decimate
+from stressml.signals._movement import without_gravity
+from stressml.signals._pulses.detect import analyse_pulses, detect_pulses
+from stressml.signals._pulses.rate import PulseRate
+
+_SLOW_RATE_HZ = 16
+_TRIAL_S = 30
+_LOWEST_TRIED_ECG_HZ = 100
+_BEAT_TO_BEAT_HZ = 2
+"""A heart rate sampled more slowly than this is a device's average."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PreparedRecording:
+    cardiac: Beats | Signal
+    """Beats before cleaning, or a sampled heart rate."""
+    duration_s: float
+    signal: str
+    """The kind of the cardiac signal."""
+    pulse_rate: PulseRate | None = None
+    refusal: str = ""
+    """Why there are no beats at all."""
+    belt: Signal | None = None
+    skin: Signal | None = None
+    movement: Signal | None = None
+    """Acceleration without gravity."""
+    second_opinion_s: Floats | None = None
+    """The other detector's beat times."""
+    unmatched: Mapping[int, str] = field(default_factory=dict)
+    """Why an edit changed nothing, by its position."""
+
+    @cached_property
+    def kinds(self) -> set[str]:
+        """The cardiac signal's kind, and whether skin conductance and movement are at hand."""
+        others = {SKIN: self.skin, MOVEMENT: self.movement}
+        return {self.signal, *(kind for kind, own in others.items() if own)}
+
+    @property
+    def beat_to_beat(self) -> bool:
+        return isinstance(self.cardiac, Beats) or self.cardiac.rate_hz >= _BEAT_TO_BEAT_HZ
+
+    def beats(self, start_s: float = 0.0, end_s: float | None = None) -> Beats:
+        """A stretch's beats, before cleaning."""
+        end_s = self.duration_s if end_s is None else end_s
+        if isinstance(self.cardiac, Beats):
+            return self.cardiac.between(start_s, end_s)
+        first_s, bpm = self.cardiac.between(start_s, end_s)
+        return beats_from_heart_rate(bpm, self.cardiac.rate_hz, first_s)
+
+
+def prepare(
+    recording: Recording,
+    settings: Settings,
+    wanted: Collection[str] = (),
+    edits: Sequence[Edit] = (),
+) -> PreparedRecording:
+    """Find the beats of a recording. ``wanted`` are the other kinds of signal to keep.
+
+    Movement is always kept, since it bears on quality. A cardiac signal that is refused is an
+    error, unless skin conductance remains.
+    """
+    belt, skin = (
+        decimate(own, _SLOW_RATE_HZ)
+        if kind in wanted and (own := recording.sampled(kind))
+        else None
+        for kind in (RESPIRATION, SKIN)
+    )
+    acceleration = recording.sampled(MOVEMENT)
+    others = PreparedRecording(
+        cardiac=Beats.from_times([]),
+        duration_s=recording.duration_s,
+        signal=recording.signal,
+        belt=belt,
+        skin=skin,
+        movement=acceleration and without_gravity(acceleration),
+    )
+    try:
+        return edited(_with_beats(others, recording.cardiac, settings), edits)
+    except InputError as error:
+        if skin is None or _is_mislabelled(recording):
+            raise
+        return edited(replace(others, refusal=str(error)), edits)
+
+
+def edited(prepared: PreparedRecording, edits: Sequence[Edit]) -> PreparedRecording:
+    if not edits:
+        return prepared
+    spans = excluded_spans(edits)
+    cardiac = prepared.cardiac
+    if isinstance(cardiac, Signal) and not prepared.beat_to_beat:
+        bpm = np.array(cardiac.samples[:], dtype=float)
+        bpm[_within(np.arange(len(bpm)) / cardiac.rate_hz, spans)] = np.nan
+        beatless = {k: "it has no beats" for k, edit in enumerate(edits) if edit.action != EXCLUDE}
+        return replace(prepared, cardiac=replace(cardiac, samples=bpm), unmatched=beatless)
+    beats = cardiac if isinstance(cardiac, Beats) else prepared.beats()
+    beats, unmatched = apply_edits(beats, edits, prepared.duration_s)
+    rate = prepared.pulse_rate
+    second_s = prepared.second_opinion_s
+    return replace(
+        prepared,
+        cardiac=beats,
+        unmatched=unmatched,
+        pulse_rate=rate and replace(rate, trusted=rate.trusted & ~_within(rate.time_s, spans)),
+        second_opinion_s=None if second_s is None else second_s[~_within(second_s, spans)],
+    )
+
+
+def _within(time_s: Floats, spans: list[tuple[float, float]]) -> Mask:
+    inside = np.zeros(len(time_s), bool)
+    for start_s, end_s in spans:
+        inside[np.searchsorted(time_s, start_s) : np.searchsorted(time_s, end_s, "right")] = True
+    return inside
+
+
+def edit_notes(prepared: PreparedRecording, edits: Sequence[Edit]) -> list[str]:
+    return [
+        f"the edit '{edits[k]}' changed nothing: {why}" for k, why in prepared.unmatched.items()
+    ]
+
+
+def _with_beats(
+    prepared: PreparedRecording, cardiac: Signal | Beats, settings: Settings
+) -> PreparedRecording:
+    if isinstance(cardiac, Beats):
+        return replace(prepared, cardiac=cardiac)
+    if prepared.signal == PULSE_WAVE:
+        if _holds_ecg(cardiac):
+            raise InputError("this is an ECG, not a pulse wave. Write signal = ecg (--signal ecg).")
+        beats, rate = analyse_pulses(cardiac, prepared.movement)
+        return replace(prepared, cardiac=beats, pulse_rate=rate)
+    if prepared.signal == "ecg":
+        beats = detect_in_pieces(cardiac.samples, cardiac.rate_hz, settings.detector)
+        second = _second_opinion(cardiac, settings.detector) if settings.agreement else None
+        return replace(prepared, cardiac=beats, second_opinion_s=second)
+    if not _is_heart_rate(cardiac):
+        raise InputError(
+            "its values cannot be a heart rate in beats per minute. Check the channel."
+        )
+    return replace(prepared, cardiac=cardiac)
+
+
+def _is_mislabelled(recording: Recording) -> bool:
+    """A pulse wave given as an ECG, or the reverse, is an error that the user can mend."""
+    cardiac = recording.cardiac
+    if not isinstance(cardiac, Signal) or recording.signal not in ("ecg", PULSE_WAVE):
+        return False
+    return _holds_ecg(cardiac) if recording.signal == PULSE_WAVE else _holds_pulses(cardiac)
+
+
+def _finds_beats(detect: Callable[[Floats, float], Beats], signal: Signal) -> bool:
+    """Whether a detector finds over 30 beats a minute in the middle of a signal."""
+    start_s = max(signal.duration_s - _TRIAL_S, 0) / 2
+    try:
+        _, samples = signal.between(start_s, start_s + _TRIAL_S)
+        return len(detect(samples, signal.rate_hz)) > _TRIAL_S / 2
+    except InputError:
+        return False
+
+
+def _holds_ecg(signal: Signal) -> bool:
+    return signal.rate_hz >= _LOWEST_TRIED_ECG_HZ and _finds_beats(detect_beats, signal)
+
+
+def _holds_pulses(signal: Signal) -> bool:
+    return _finds_beats(detect_pulses, signal)
+
+
+def _is_heart_rate(signal: Signal) -> bool:
+    return len(beats_from_heart_rate(signal.samples[: 2**23], signal.rate_hz)) > 2
+
+
+def _second_opinion(ecg: Signal, first: str) -> Floats:
+    other = next(name for name in DETECTORS if name != first)
+    try:
+        return detect_in_pieces(ecg.samples, ecg.rate_hz, other).time_s
+    except InputError:
+        return np.empty(0)

@@ -1,0 +1,1 @@
+"""Grading a window's signals as good, fair or unusable."""

@@ -1,0 +1,205 @@
+"""The signals beside the cardiac one: respiration, skin conductance and movement."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from stressml._core.beats import Beats
+from stressml._core.errors import InputError, listing
+from stressml._core.recording import (
+    LOWEST_RESP_HZ,
+    MOVEMENT,
+    PULSE_WAVE,
+    RESPIRATION,
+    SKIN,
+    TITLES,
+    Signal,
+    Source,
+)
+from stressml._core.user_inputs import DataSource
+from stressml._io.channels import cardiac_channel, unit_conversion
+from stressml._io.file_contents import Channel, FileContents
+from stressml._io.timebase import uneven_sampling
+from stressml._io.timebase.even_sampling import as_signal
+
+
+class Request(NamedTuple):
+    """What the user said about one of these signals."""
+
+    kind: str
+    file: DataSource | None = None
+    channel: str | None = None
+    rate_hz: float | None = None
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.kind]
+
+    @property
+    def is_explicit(self) -> bool:
+        return bool(self.file or self.channel or self.rate_hz)
+
+
+def requests(source: Source) -> list[Request]:
+    return [
+        Request(RESPIRATION, source.resp_file, source.resp_channel, source.resp_rate_hz),
+        Request(SKIN, source.eda_file, source.eda_channel, source.eda_rate_hz),
+        Request(MOVEMENT),
+    ]
+
+
+class Beside(NamedTuple):
+    """The cardiac signal that the others go with."""
+
+    kind: str
+    signal: Signal | Beats
+    given_hz: float | None
+    timezone: str | None
+    channel: Channel | None = None
+    """Its channel, if that is in the file being read."""
+
+
+@dataclass(frozen=True)
+class Found:
+    signal: Signal | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def find(request: Request, contents: FileContents, beside: Beside) -> Found:
+    """One signal from a file's channels. One that nobody asked for is at worst left out."""
+    try:
+        found = _candidates(request, contents, beside)
+        for channel in found[:3] if request.kind == MOVEMENT else found[:1]:
+            channel.check_sound()
+        return _READERS[request.kind](found, request, contents, beside) if found else Found()
+    except InputError as error:
+        if request.is_explicit:
+            raise
+        return Found(notes=[f"{request.title} was left out: {error}".rstrip(".")])
+
+
+def _candidates(request: Request, contents: FileContents, beside: Beside) -> list[Channel]:
+    if request.channel:
+        return cardiac_channel.named(contents, request.channel)
+    others = [channel for channel in contents.channels if channel is not beside.channel]
+    others = [c for c in others if not beside.channel or c.device == beside.channel.device]
+    found = [channel for channel in others if cardiac_channel.kind_of(channel) == request.kind]
+    if not found and request.kind in contents.faults:
+        raise InputError(contents.faults[request.kind])
+    if found or beside.channel:
+        return found
+    found = [channel for channel in others if cardiac_channel.kind_of(channel) is None]
+    if len(found) != 1:
+        raise InputError(
+            f"it is not clear which channel is {request.title}: {cardiac_channel.described(contents)}. "
+            f"Name one (--{request.kind}-channel, or the {request.kind}_channel column)."
+        )
+    return found
+
+
+def _timed(
+    channel: Channel, request: Request, contents: FileContents, beside: Beside
+) -> Signal | None:
+    """The channel at its rate. None for respiration that nobody named and that has none."""
+    contents = replace(contents, clock=channel.clock or contents.clock)
+    cardiac = beside.signal if isinstance(beside.signal, Signal) else None
+    # Channels of one file cover the same time, so a shorter one cannot have the same rate.
+    same_rows = beside.channel is not None and len(channel.samples) == len(beside.channel.samples)
+    alike = same_rows or not (beside.channel and cardiac)
+    rate_hz = cardiac.rate_hz if cardiac else beside.given_hz
+    option = f"{request.title} rate"
+    if request.kind == RESPIRATION and beside.kind != PULSE_WAVE:
+        signal, _ = as_signal(channel, contents.clock, request.rate_hz, option)
+    elif same_rows and (beside.kind == "ecg" or (cardiac and not contents.clock)):
+        signal = _in_step(channel, request, contents, beside)
+    else:
+        clock = uneven_sampling.with_unit(
+            contents.clock, request.rate_hz or channel.rate_hz, pulse=False
+        )
+        signal, _ = uneven_sampling.as_wave(channel, clock, request.rate_hz, option, pulse=False)
+    if signal is None and rate_hz and alike:
+        signal = Signal(channel.samples, rate_hz, channel.name)
+    if signal is not None and signal.rate_hz >= LOWEST_RESP_HZ:
+        return signal
+    unasked = request.kind == RESPIRATION and beside.channel and not request.channel
+    if unasked and (alike or signal is not None):
+        return None
+    remedy = f"Give it (--{request.kind}-rate, or the {request.kind}_rate column)."
+    raise InputError(
+        f"{request.title} needs a sampling rate of at least {LOWEST_RESP_HZ:g} Hz. "
+        + ("Give the file a time column." if request.kind == MOVEMENT else remedy)
+    )
+
+
+def _in_step(
+    channel: Channel, request: Request, contents: FileContents, beside: Beside
+) -> Signal | None:
+    """A column beside the cardiac one, timed as that is, so that a row keeps one time."""
+    own_hz = None if uneven_sampling.is_sparse(channel.samples) else request.rate_hz
+    option = f"{request.title} rate"
+    signal, _ = as_signal(channel, contents.clock, own_hz or beside.given_hz, option)
+    return signal and uneven_sampling.condensed(signal)
+
+
+def _respiration(
+    found: list[Channel], request: Request, contents: FileContents, beside: Beside
+) -> Found:
+    return Found(_timed(found[0], request, contents, beside))
+
+
+def _skin(found: list[Channel], request: Request, contents: FileContents, beside: Beside) -> Found:
+    channel = next(filter(unit_conversion.states_skin_unit, found), found[0])
+    signal = _timed(channel, request, contents, beside)
+    assert signal  # Only respiration is passed over without a word.
+    samples, doubt = unit_conversion.in_microsiemens(channel, signal.samples)
+    if doubt and not (request.channel or request.file):
+        note = (
+            f"skin conductance was left out: {channel.name} is not in µS ({doubt}). Convert it, or "
+            "if it is in µS after all, name it (--eda-channel, or the eda_channel column)"
+        )
+        return Found(notes=[note])
+    notes = [f"the level of {channel.name} is not in µS ({doubt})"] if doubt else []
+    if len(found) > 1:
+        notes.append(f"of {listing(c.name for c in found)}, the channel {channel.name} was used")
+    return Found(replace(signal, samples=samples), notes)
+
+
+def _sensor(channel: Channel) -> str:
+    """A name without its axis."""
+    return re.sub(r"(?<![a-z])[xyz]|[xyz](?![a-z])|\d", "", channel.name.lower())
+
+
+def _movement(
+    found: list[Channel], request: Request, contents: FileContents, beside: Beside
+) -> Found:
+    sensors = [[c for c in found if _sensor(c) == _sensor(first)][:3] for first in found]
+    axes = [c for c in max(sensors, key=len) if unit_conversion.has_values(c.samples)] or found[:1]
+    names = listing(channel.name for channel in axes)
+    signals = [own for c in axes if (own := _timed(c, request, contents, beside))]
+    if not all(math.isclose(own.rate_hz, signals[0].rate_hz, rel_tol=1e-6) for own in signals):
+        raise InputError(f"{names} differ in their rates.")
+    stacked = unit_conversion.Axes([signal.samples for signal in signals])
+    whole = len(axes) == len(found) == 3
+    notes = [] if whole else [f"movement was taken from {names} alone"]
+    factor = unit_conversion.stated_g(axes[0])
+    if factor is None:
+        gravity = unit_conversion.gravity_in(stacked)
+        if gravity is None:
+            raise InputError(
+                f"the scale of {names} is unknown, since the file shows neither a unit nor gravity "
+                "(a steady 1 g). State the unit, as in 'acc x (g)'."
+            )
+        factor = 1 / gravity
+        notes.append(
+            f"movement has no unit, so its median magnitude, {gravity:.4g}, was taken as 1 g"
+        )
+    return Found(Signal(replace(stacked, factor=factor), signals[0].rate_hz, names), notes)
+
+
+_READERS: dict[str, Callable[[list[Channel], Request, FileContents, Beside], Found]] = {
+    RESPIRATION: _respiration,
+    SKIN: _skin,
+    MOVEMENT: _movement,
+}

@@ -1,0 +1,153 @@
+"""Skin conductance in µS and acceleration in g, from the unit that a file states or implies."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from stressml._core.array_types import Floats
+from stressml._core.recording import Samples
+from stressml._io.file_contents import Channel
+
+_PREFIX = r"(?P<prefix>micro|mikro|milli|nano|kilo|mega|[uμmnk])? ?"
+_CONDUCTANCE = re.compile(_PREFIX + r"(?:s|siemens?|mhos?)")
+_RESISTANCE = re.compile(_PREFIX + r"(?:ohms?|ω)")
+_TO_MICROSIEMENS = {None: 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3} | dict.fromkeys(
+    ("u", "μ", "micro", "mikro"), 1.0
+)
+_TO_OHMS = {None: 1.0, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}
+_OTHER_UNIT = re.compile(r"[muμ]?v|(milli|micro)?volts?|adc|adu|counts?|lsb|bits?|z|zscored?")
+_HIGHEST_US = 100
+"""Skin conducts 0.05 to 60 µS or so."""
+_LOWEST_US = 0.005
+_GRAVITY_M_S2 = 9.80665
+_TO_G = {
+    r"g/64|1/64 ?g": 1 / 64,
+    r"mg|milli ?g": 1e-3,
+    r"g": 1.0,
+    r"m ?/ ?\(?s(ec)?(\^?2|/s)\)?|m ?s\^?[-−]?2|mps2|m s2": 1 / _GRAVITY_M_S2,
+}
+_EXCERPTS = 20
+_EXCERPT_SAMPLES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Converted:
+    """Samples in another unit, converted as they are read."""
+
+    samples: Samples
+    convert: Callable[[Floats], Floats]
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, part: slice) -> Floats:
+        return self.convert(np.asarray(self.samples[part], dtype=float))
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """Channels side by side, times a factor."""
+
+    axes: Sequence[Samples]
+    factor: float = 1.0
+
+    def __len__(self) -> int:
+        return min(map(len, self.axes))
+
+    def __getitem__(self, part: slice) -> Floats:
+        start, stop, _ = part.indices(len(self))
+        rows = np.stack([axis[start:stop] for axis in self.axes], axis=1, dtype=float)
+        rows *= self.factor
+        return rows
+
+
+def _unit_candidates(channel: Channel) -> list[str]:
+    """The stated unit, then what the name has in brackets, then the words at its end."""
+    unit, name = (
+        unicodedata.normalize("NFKC", text).lower().replace("â", "").strip()
+        for text in (channel.unit, channel.name)
+    )
+    bracketed = re.findall(r"[(\[]\s*((?:[^()\[\]]|\([^()]*\))*)[)\]]", name)
+    words = re.split(r"[\s_,.:]+|/(?=[uμk])", name)[1:]
+    return [unit, *bracketed, " ".join(words[-2:]), *words[-1:]]
+
+
+def _excerpts(samples: Samples) -> Floats:
+    """The known values in stretches from all over a channel."""
+    step = max(len(samples) // _EXCERPTS, _EXCERPT_SAMPLES)
+    starts = range(0, max(len(samples), 1), step)
+    values = np.concatenate([samples[a : a + _EXCERPT_SAMPLES] for a in starts], dtype=float)
+    return values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]
+
+
+def has_values(samples: Samples) -> bool:
+    return len(_excerpts(samples)) > 0
+
+
+def _conductance_of(ohms: float, resistance: Floats) -> Floats:
+    return 1e6 / (ohms * np.where(resistance > 0, resistance, np.nan))
+
+
+def _skin_conversion(unit: str) -> Callable[[Floats], Floats] | None:
+    if (found := _CONDUCTANCE.fullmatch(unit)) and found["prefix"] in _TO_MICROSIEMENS:
+        return partial(np.multiply, _TO_MICROSIEMENS[found["prefix"]])
+    if (found := _RESISTANCE.fullmatch(unit)) and found["prefix"] in _TO_OHMS:
+        return partial(_conductance_of, _TO_OHMS[found["prefix"]])
+    return None
+
+
+def states_skin_unit(channel: Channel) -> bool:
+    return any(map(_skin_conversion, _unit_candidates(channel)))
+
+
+def in_microsiemens(channel: Channel, samples: Samples) -> tuple[Samples, str]:
+    """A channel's samples in µS; or as they are, with the reason why they cannot be."""
+    values = _excerpts(samples)
+    for unit in _unit_candidates(channel):
+        if convert := _skin_conversion(unit):
+            converted = Converted(samples, convert)
+            known = _excerpts(converted)
+            if len(known) and np.median(known) > 10 * _HIGHEST_US:
+                return samples, f"its unit would make it {np.median(known):.3g} µS"
+            return converted, ""
+        if _OTHER_UNIT.fullmatch(unit):
+            return samples, f"its unit is {channel.unit or unit}"
+    if re.search("resist|widerstand", channel.name, re.IGNORECASE):
+        return samples, "it is a resistance, and states no unit"
+    if not len(values):
+        return samples, "it is empty"
+    if np.all(values == np.round(values)) and (np.ptp(values) or not values[0]):
+        return samples, "it states no unit, and holds whole numbers, like a sensor's raw counts"
+    if np.mean(values < -_LOWEST_US) > 0.1:
+        return samples, "it states no unit, and is often negative"
+    if not np.quantile(values, 0.9) >= _LOWEST_US or np.median(values) > _HIGHEST_US:
+        return samples, f"it states no unit, and its median is {np.median(values):.3g}"
+    return samples, ""
+
+
+def stated_g(channel: Channel) -> float | None:
+    """How many g one unit of the channel is, if it says."""
+    for unit in _unit_candidates(channel):
+        for pattern, factor in _TO_G.items():
+            if re.fullmatch(pattern, unit):
+                return factor
+    return None
+
+
+def gravity_in(axes: Axes) -> float | None:
+    """The magnitude that stands for 1 g, if gravity is evidently in the signal.
+
+    With gravity, the magnitude stays near one value whatever the posture. An offset in every
+    axis, as unsigned converters have, looks the same, but keeps all axes positive and alike.
+    """
+    rows = _excerpts(axes)
+    if rows.shape[1] != 3 or not len(rows):
+        return None
+    low, middle, high = np.quantile(np.linalg.norm(rows, axis=1), [0.25, 0.5, 0.75])
+    levels = np.median(rows, axis=0)
+    offset = middle > 20 and rows.min() >= 0 and levels.min() > 0.5 * levels.max()
+    return float(middle) if high - low < 0.3 * middle and not offset else None

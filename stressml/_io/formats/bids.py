@@ -1,0 +1,162 @@
+"""BIDS physiological recordings: a headerless table, described by JSON files."""
+
+import json
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from stressml._core.errors import InputError
+from stressml._io import event_markers, files
+from stressml._io.file_contents import Channel, FileContents, Format, Probe
+from stressml._io.formats.text import numeric_columns
+from stressml._io.formats.text.column_roles import moment_of
+from stressml._io.formats.text.layout import find_layout
+from stressml._io.tables import table_reader
+from stressml._io.tables.cells import parse_number
+
+_TIMES = ("onset", "duration")
+
+
+def _stem(path: Path) -> str:
+    return path.name.removesuffix(".gz").removesuffix(".tsv").removesuffix(".json")
+
+
+def _suffix(path: Path) -> str:
+    """What BIDS calls the last word of a name, such as ``physio``."""
+    return _stem(path).split("_")[-1]
+
+
+def _sidecars(path: Path) -> list[Path]:
+    """The JSON files that apply, the most general first, by BIDS's inheritance principle."""
+    entities = set(_stem(path).split("_"))
+    suffix = _suffix(path)
+    found: list[Path] = []
+    for folder in path.absolute().parents:
+        named = [p for p in folder.glob("*.json") if _suffix(p) == suffix]
+        applying = [p for p in named if set(_stem(p).split("_")) <= entities]
+        found = sorted(applying, key=lambda p: len(p.name)) + found
+        if suffix != "physio" or (folder / "dataset_description.json").exists():
+            break
+    return found
+
+
+def _description(path: Path) -> dict[str, Any]:
+    description: dict[str, Any] = {}
+    for sidecar in _sidecars(path):
+        with (
+            files.naming(sidecar.name),
+            files.open_text(sidecar, files.LARGEST_TABLE) as stream,
+            files.reading("JSON"),
+        ):
+            description |= json.load(stream)
+    return description
+
+
+def _matches(probe: Probe) -> bool:
+    if not probe.path.name.endswith((".tsv", ".tsv.gz")):
+        return False
+    return "Columns" in _description(probe.path)
+
+
+def _unit(column: object) -> str:
+    return str(column.get("Units", "")) if isinstance(column, dict) else ""
+
+
+def _read(path: Path) -> FileContents:
+    description = _description(path)
+    if "SamplingFrequency" not in description:
+        raise InputError("its JSON file gives no SamplingFrequency. Add it.")
+    names = description["Columns"]
+    rate_hz = float(description["SamplingFrequency"])
+    layout = find_layout(files.head_text(files.read_head(path)))
+    if len(names) != len(layout.kinds) or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"its JSON file names {len(names)} columns, and the table has {len(layout.kinds)}. "
+            "Correct Columns."
+        )
+    with files.open_text(path) as stream:
+        columns = numeric_columns.read_columns(stream, layout)
+    start_s = float(description.get("StartTime") or 0)
+    notes = [f"seconds count from the first sample, not from the StartTime of {start_s:g} s"]
+    notes = notes if start_s else []
+    try:
+        events = _events(path, start_s)
+    except InputError as error:
+        events = []
+        notes.append(f"its markers were left out; {error}")
+    channels = [
+        Channel(
+            name,
+            column,
+            rate_hz,
+            _unit(description.get(name)),
+            may_be_pulse=name.lower() == "cardiac",
+        )
+        for name, column in zip(names, columns, strict=True)
+    ]
+    return FileContents(
+        channels,
+        notes=tuple(notes),
+        start_time=_start_time(path, start_s),
+        **event_markers.as_events(events),
+    )
+
+
+def _entities(path: Path) -> set[str]:
+    return set(_stem(path).split("_")[:-1])
+
+
+def _event_file(path: Path) -> Path | None:
+    """The nearest and most specific one that applies."""
+    for folder in path.absolute().parents:
+        applying = [p for p in folder.glob("*events.tsv") if _entities(p) <= _entities(path)]
+        if applying:
+            return max(applying, key=lambda p: len(_entities(p)))
+        if (folder / "dataset_description.json").exists() or not _is_inside(folder):
+            break
+    return None
+
+
+def _is_inside(folder: Path) -> bool:
+    """Whether a folder lies below a data set's root."""
+    return any(own.name.startswith(("sub-", "ses-")) for own in (folder, folder.parent))
+
+
+def _events(path: Path, start_s: float) -> list[event_markers.Mark]:
+    """Onsets count from the instant that the first sample follows by StartTime."""
+    if not (file := _event_file(path)):
+        return []
+    found = []
+    with files.naming(file.name):
+        events = table_reader.read_table(file, ["onset"])
+        for _, row in events.rows:
+            cells = {name: cell for name, cell in row.items() if cell.lower() not in ("", "n/a")}
+            if "onset" in cells:
+                name = cells.get("trial_type") or cells.get("value", "")
+                onset_s, length_s = (parse_number(cells.get(key, "0"), ".") for key in _TIMES)
+                found.append(event_markers.Mark(name, onset_s - start_s, length_s))
+    return found
+
+
+def _scan_files(path: Path) -> list[Path]:
+    return sorted(path.absolute().parent.parent.glob("sub-*_scans.tsv"))
+
+
+def _start_time(path: Path, start_s: float) -> datetime | None:
+    """From the table of scans: this file's own time, or that of the run that it goes with."""
+    for file in _scan_files(path):
+        with suppress(InputError):
+            rows = [row for _, row in table_reader.read_table(file, ["filename", "acq_time"]).rows]
+            for row in sorted(rows, key=lambda row: not row["filename"].endswith(path.name)):
+                scan = Path(row["filename"])
+                if _entities(scan) <= _entities(path) and (time := moment_of(row["acq_time"])):
+                    return time + timedelta(seconds=0 if scan.name == path.name else start_s)
+    return None
+
+
+def _parts(path: Path) -> list[Path]:
+    return [path, *_sidecars(path), *filter(None, [_event_file(path)]), *_scan_files(path)]
+
+
+FORMAT = Format("BIDS physio", _matches, _read, _parts)

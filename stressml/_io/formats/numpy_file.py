@@ -1,0 +1,66 @@
+"""NumPy's .npy and .npz files. Pickled arrays are refused, since loading one runs code."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from stressml._core.errors import InputError
+from stressml._io import archives, files
+from stressml._io.file_contents import FileContents, Format, Probe
+from stressml._io.formats import in_memory, named_arrays
+
+_SIGNATURE = b"\x93NUMPY"
+_MOST_CHANNELS = 1024
+
+
+def _array(stream: IO[bytes]) -> np.ndarray:
+    version = np.lib.format.read_magic(stream)
+    old = version == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, by_column, dtype = read(stream)
+    if dtype.hasobject:
+        raise InputError("it holds pickled objects, which are not read. Save arrays of numbers.")
+    size = math.prod(shape) * dtype.itemsize
+    files.check_size(size, files.LARGEST_IN_MEMORY)
+    flat = np.frombuffer(stream.read(size), dtype)
+    return np.squeeze(flat.reshape(shape, order="F" if by_column else "C"))
+
+
+def _fields(name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    if array.dtype.names:
+        yield from ((field, array[field]) for field in array.dtype.names)
+    else:
+        yield name, array.astype(str) if array.dtype.kind == "S" else array
+
+
+def _read(path: Path) -> FileContents:
+    if files.read_head(path).startswith(_SIGNATURE):
+        with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
+            array = _array(stream)
+        if array.dtype.names:
+            return named_arrays.describe(dict(_fields("", array)))
+        is_table = array.ndim == 2 and min(array.shape) <= _MOST_CHANNELS
+        if array.dtype.kind not in "fiu" or not (array.ndim == 1 or is_table):
+            raise InputError(
+                f"it holds an array of {array.dtype} with the shape {array.shape}. Save numbers, "
+                "with a column per channel."
+            )
+        return in_memory.read(array)
+    found: dict[str, np.ndarray] = {}
+    for member in archives.members(path):
+        with member.open() as stream:
+            found.update(_fields(member.inside.stem, _array(stream)))
+    return named_arrays.describe(found)
+
+
+def _matches(probe: Probe) -> bool:
+    if archives.is_zip(probe):
+        suffixes = {member.inside.suffix for member in archives.members(probe.path)}
+        return suffixes == {".npy"}
+    return probe.head.startswith(_SIGNATURE)
+
+
+FORMAT = Format("NumPy", _matches, _read)

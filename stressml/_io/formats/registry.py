@@ -1,0 +1,73 @@
+"""The table of recording formats. A new format is one module and one line here."""
+
+from pathlib import Path
+
+from stressml._core.errors import InputError
+from stressml._io import files
+from stressml._io.file_contents import Format, Probe
+from stressml._io.formats import (
+    bids,
+    biopac,
+    delimited,
+    edf,
+    empatica,
+    fit,
+    ishne,
+    labchart,
+    matlab,
+    mne_raw,
+    numpy_file,
+    opensignals,
+    polar,
+    spreadsheet,
+    unsupported,
+    wesad,
+    wfdb,
+    xdf,
+)
+
+# The first match wins, so formats with a signature come before those without.
+FORMATS = (
+    edf.FORMAT,
+    wfdb.RECORD,
+    mne_raw.EEGLAB,
+    matlab.FORMAT,
+    fit.FORMAT,
+    xdf.FORMAT,
+    ishne.FORMAT,
+    mne_raw.BRAINVISION,
+    mne_raw.FIF,
+    mne_raw.GDF,
+    numpy_file.FORMAT,
+    empatica.SESSION,
+    spreadsheet.FORMAT,
+    wesad.FORMAT,
+    wfdb.ANNOTATION,
+    biopac.ACQ,
+    polar.FORMAT,
+    opensignals.FORMAT,
+    labchart.FORMAT,
+    biopac.TEXT,
+    empatica.FORMAT,
+    bids.FORMAT,
+    delimited.FORMAT,
+)
+
+
+def recognise(path: Path) -> tuple[Format, Path]:
+    """A file's format. A WFDB record may be named without its ``.hea``, so also its real path."""
+    header = path.parent / f"{path.name}.hea"
+    path = header if not path.is_file() and header.is_file() else path
+    if path.is_dir():
+        return empatica.SESSION, path
+    head = files.read_head(path)
+    probe = Probe(path, head, files.head_text(head))
+    if not wfdb.RECORD.matches(probe) and (explanation := unsupported.explanation(probe)):
+        raise InputError(explanation)
+    for candidate in FORMATS:
+        if candidate.matches(probe):
+            return candidate, path
+    raise InputError(
+        "the file is in no format that stressml reads (see docs/formats.md). "
+        "Export it as EDF or as delimited text."
+    )

@@ -1,0 +1,1 @@
+"""Parsing columns of numbers in text, for all the formats that are text."""

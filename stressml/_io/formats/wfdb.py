@@ -1,0 +1,107 @@
+"""WFDB records, at each channel's own rate, and WFDB beat annotations."""
+
+import re
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stressml._core.errors import InputError
+from stressml._core.recording import UNDATED
+from stressml._io import event_markers, files
+from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
+from stressml._io.formats import beat_symbols
+
+_ANNOTATION_SUFFIXES = (".atr", ".qrs", ".ecg", ".ann", ".wqrs", ".sqrs")
+
+
+def _header(path: Path) -> Path:
+    return path.with_suffix(".hea")
+
+
+def _parts(path: Path) -> list[Path]:
+    """The header, and the signal files and segments that it names."""
+    with files.open_text(_header(path), files.LARGEST_TABLE) as stream:
+        names = dict.fromkeys(re.findall(r"^[\w\-.]+", stream.read(), re.MULTILINE)[1:])
+    named = [path.with_name(name + end) for name in names for end in ("", ".hea", ".dat", ".mat")]
+    return [_header(path), *(part for part in named if part.is_file())]
+
+
+def _is_record(probe: Probe) -> bool:
+    if probe.path.suffix == ".hea":
+        return True
+    return not probe.text and _header(probe.path).is_file() and probe.path in _parts(probe.path)
+
+
+def _read_record(path: Path) -> FileContents:
+    import wfdb
+
+    name = str(path.resolve().with_suffix(""))
+    header = wfdb.rdheader(name)
+    if not header.n_sig:
+        raise InputError("this WFDB header has no signals. Name its annotation file instead.")
+    for part in getattr(header, "file_name", None) or []:
+        if not path.with_name(part).is_file():
+            raise InputError(f"its signal file {part} is missing. Put it beside the header.")
+    first = wfdb.rdrecord(name, sampto=1 if header.sig_len else None, smooth_frames=False)
+    frames = header.sig_len or first.sig_len
+
+    def channel(index: int, per_frame: int) -> Channel:
+        def load(start: int, stop: int) -> np.ndarray:
+            span = {"sampfrom": start // per_frame, "sampto": -(-stop // per_frame)}
+            record = wfdb.rdrecord(name, channels=[index], smooth_frames=False, **span)
+            return record.e_p_signal[0][start % per_frame :][: stop - start]
+
+        samples = (
+            OnDisk(frames * per_frame, load, "WFDB") if header.sig_len else first.e_p_signal[index]
+        )
+        label = first.sig_name[index] or str(index)
+        return Channel(label, samples, float(header.fs * per_frame), first.units[index] or "")
+
+    channels = [channel(index, count) for index, count in enumerate(first.samps_per_frame)]
+    return FileContents(channels, start_time=_start_time(header))
+
+
+def _start_time(header: Any) -> datetime | None:
+    """Some writers put midnight for a time that they do not know."""
+    if header.base_time is None or (header.base_time == time() and not header.base_date):
+        return None
+    return datetime.combine(header.base_date or UNDATED, header.base_time)
+
+
+def _is_annotation(probe: Probe) -> bool:
+    """Annotations have no signature, but they end with a zero word, and rarely decode as text."""
+    named = probe.path.suffix.lower() in _ANNOTATION_SUFFIXES
+    binary = not probe.text or (named and b"\0" in probe.head[-2:])
+    return binary and (named or _header(probe.path).is_file())
+
+
+def _read_annotation(path: Path) -> FileContents:
+    import wfdb
+
+    files.check_size(path.stat().st_size, files.LARGEST_TABLE)
+    name = str(path.resolve().with_suffix(""))
+    found = wfdb.rdann(name, path.suffix[1:])
+    symbols = np.array(found.symbol, dtype=str)
+    times = Channel("annotations", found.sample.astype(float), found.fs)
+    remarks = [
+        event_markers.Mark(text.strip("\0"), sample / found.fs)
+        for text, sample in zip(found.aux_note, found.sample, strict=True)
+        if found.fs and text.strip("\0")
+    ]
+    has_header = _header(path).is_file()
+    return FileContents(
+        [beat_symbols.labelled(times, symbols)],
+        start_time=_start_time(wfdb.rdheader(name)) if has_header else None,
+        **event_markers.as_events(remarks),
+    )
+
+
+RECORD = Format("WFDB", _is_record, _read_record, _parts)
+ANNOTATION = Format(
+    "WFDB annotations",
+    _is_annotation,
+    _read_annotation,
+    lambda path: [part for part in (path, _header(path)) if part.is_file()],
+)

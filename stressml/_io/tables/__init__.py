@@ -1,0 +1,1 @@
+"""Reading the tables that people write: studies, biomarkers, features and edits."""

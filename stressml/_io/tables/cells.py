@@ -1,0 +1,91 @@
+"""A table's cells as text, and the numbers and names in them."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from stressml._core.errors import InputError
+from stressml._core.user_inputs import InMemory
+
+UNNAMED = "a column without a header was not read"
+_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
+
+Rows = list[tuple[int, list[str]]]
+
+
+def tidy(cell: str) -> str:
+    """Trim a cell, and undo the quote that keeps a spreadsheet from running text as a formula."""
+    text = cell.replace("\u00a0", " ").replace("\u202f", " ").replace("\u2212", "-")
+    text = text.strip(" \t\r\n\ufeff\u200b\x1a\0")
+    return text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@") else text
+
+
+def column_key(name: str) -> str:
+    """A header in the one spelling used for look-up."""
+    return re.sub(r"(\s|-(?!\d))+", "_", tidy(name).casefold())
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell shows to be decimal, since they cannot group thousands there."""
+    sure = (c for c in cells if _PLAIN.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c))
+    return {mark for cell in sure for mark in ".," if mark in cell}
+
+
+def parse_number(cell: str, marks: Collection[str] = ()) -> float:
+    """A number in either convention. ``marks`` are the decimal marks seen in the same table."""
+    if _MAYBE_THOUSANDS.fullmatch(cell):
+        mark = cell[-4]
+        if mark not in marks and (marks or mark == ","):
+            raise InputError(
+                f"{cell!r} could be {cell.replace(mark, '')} or {cell.replace(',', '.')}. "
+                "Write it without a thousands separator, or with another number of decimals."
+            )
+    elif not _PLAIN.fullmatch(cell):
+        grouped = _GROUPED.fullmatch(cell)
+        if not grouped:
+            raise InputError(f"{cell[:40]!r} is not a number. Correct it.")
+        cell = cell.replace(grouped[1], "")
+    value = float(cell.replace(",", "."))
+    if abs(value) > 1e300:
+        raise InputError(f"{cell[:40]!r} is too large a number. Correct it.")
+    return value
+
+
+def number_text(text: str) -> str:
+    """A stored number is never in doubt; an extra zero keeps its text from being so."""
+    return text + "0" if _MAYBE_THOUSANDS.fullmatch(text) else text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    header: list[str]
+    rows: Rows
+    notes: tuple[str, ...] = ()
+    objects: Mapping[str, InMemory] = field(default_factory=dict)
+    """The data that a DataFrame's cells hold, by the text that stands for them."""
+
+    def data_rows(self) -> Rows:
+        """Each as wide as the header, without blank rows, comments and repeated headers."""
+        width = len(self.header)
+        keys = [column_key(name) for name in self.header]
+        rows = []
+        for line, cells in self.rows:
+            if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+                continue
+            if column_key(cells[0]) == keys[0] and list(map(column_key, cells)) == keys:
+                continue  # The header again, from tables pasted together.
+            if any(cells[width:]):
+                raise InputError(
+                    f"line {line} has {len(cells)} cells and the header has {width}. "
+                    "Put quotes around a cell that holds the separator, such as a decimal comma."
+                )
+            rows.append((line, cells[:width] + [""] * (width - len(cells))))
+        if not rows:
+            raise InputError("the table has a header but no rows. Fill it in.")
+        return rows

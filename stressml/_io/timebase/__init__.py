@@ -1,0 +1,1 @@
+"""Finding a signal's rate, gaps and start from its time stamps."""

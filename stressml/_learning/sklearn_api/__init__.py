@@ -1,0 +1,1 @@
+"""The public scikit-learn estimators, for users' own pipelines."""

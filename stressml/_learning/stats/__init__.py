@@ -1,0 +1,1 @@
+"""Metrics, confidence intervals, hypothesis tests and label permutations."""

@@ -1,0 +1,1 @@
+"""Solvers for the SVM and the LS-SVM."""

@@ -1,0 +1,63 @@
+"""A model from the best row of a fusion, fitted to every subject."""
+
+import re
+
+import numpy as np
+
+from stressml._biomarkers.cortisol_curves import spans_min
+from stressml._biomarkers.fusion_comparison import Fusion
+from stressml._core.biomarkers import input_names
+from stressml._features.catalogue import biomarker_of
+from stressml._learning.fusion_combinations import Fuser
+from stressml._learning.preprocessing import known_moments
+from stressml._learning.steps import Log
+from stressml._learning.user_classifier import as_data
+from stressml._models.model import Model
+from stressml._models.parts import Computation, Measurement
+from stressml._settings.declaration import Settings
+from stressml._utils.serialise import serialisable
+
+
+def fused_model(fusion: Fusion, settings: Settings) -> Model:
+    data = fusion.data
+    row = fusion.winner.row
+    fuser = Fuser(fusion.cohort, data.y, np.arange(len(data.y)))
+    columns = np.concatenate([fuser.blocks[name] for name in row.biomarkers])
+    needed = {re.sub(r"_(sin|cos)$", "", data.measures[column]) for column in columns}
+    measured = data.windows.features if data.windows else ()
+    about = {
+        "classifier": fusion.cohort.recipe.classifier.name,
+        "biomarkers": list(row.biomarkers),
+        "strategy": row.strategy,
+        "simulated": data.simulated,
+        "own_sd_measures": data.table.own_units,
+        "log_floors": data.table.log_floors,
+        "n_subjects": len(data.y),
+        "balanced_accuracy": fusion.nested.balanced_accuracy.as_dict(),
+        "p_value": fusion.winner.p_corrected,
+    }
+    if data.curve_measures:
+        about["curve_measures"] = data.curve_measures
+        about["curve_span_min"] = float(spans_min(data.table.cortisol).median())
+    logarithms = (Log(data.input_floors),) if data.input_floors.any() else ()
+    stored = settings.measurement() | {
+        name: getattr(settings, name) for name in ("rest_sd", "curve", "log_skewed", "log_cortisol")
+    }
+    return Model(
+        target=settings.target or "group",
+        classes=data.classes,
+        inputs=tuple(input_names(data.measures)),
+        about=serialisable(about),
+        computation=Computation(
+            front=(*logarithms, fuser.change),
+            measures=tuple(data.measures),
+            used=np.isin(np.arange(len(data.measures)), columns),
+            typical=np.array(known_moments(fuser.change(fusion.cohort.x))),
+            back=as_data(fuser.chain(row)),
+        ),
+        measurement=Measurement(
+            settings=serialisable(stored),
+            features=tuple(name for name in measured if f"{biomarker_of(name)}.{name}" in needed),
+            marker_units=data.units,
+        ),
+    )

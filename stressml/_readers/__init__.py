@@ -1,1 +1,0 @@
-"""Files to data types: a module per format, and one reader for all tables."""

@@ -1,1 +1,0 @@
-"""A module per recording format. ``registry`` lists them."""

@@ -1,1 +1,0 @@
-"""Study, marker and feature tables."""

@@ -1,0 +1,1 @@
+"""Personal references: what each window is compared with before anything is learned."""

@@ -1,0 +1,104 @@
+"""The parts that several kinds of report share."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from stressml._core.errors import counted, listing
+from stressml._core.feature_table import FeatureTable, Losses
+from stressml._core.messages.notes import LEFT_OUT
+from stressml._core.quality import FAIR, GOOD, SIGNAL_NAMES, UNUSABLE
+from stressml._reports.figures import classification_figures
+from stressml._reports.formatting import readable
+from stressml._reports.page import Picture, Section
+
+MOST_BARS = 15
+
+
+def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]) -> list[Section]:
+    """A section on the genetic search, if there was one."""
+    histories = [history for history in convergence if history]
+    if table is None or not histories:
+        return []
+    top = table.head(MOST_BARS)
+    shares_pct = list(100 * top["share_of_folds"])
+    chosen = partial(
+        classification_figures.bars, list(top["feature"]), shares_pct, "Folds that chose it (%)"
+    )
+    text = (
+        "The search ran anew in each training fold. The score by which it chose (its inner "
+        "fitness) is optimistic, so only the held-out results above count. A feature that few "
+        "folds chose is not a finding."
+    )
+    pictures = [Picture("selection", "The features chosen most often.", chosen)]
+    if max(map(len, histories)) > 1:
+        draw = partial(classification_figures.convergence, histories)
+        pictures.append(Picture("convergence", "Each grey line is one fold's search.", draw))
+    else:
+        text += (
+            " With so few features, its first generation scored every subset: there is no "
+            "convergence to draw."
+        )
+    return [Section("Genetic selection", text, pictures=pictures)]
+
+
+def quality_text(table: FeatureTable) -> str:
+    if not {"quality", "corrected_pct"} <= set(table.frame):
+        return (
+            f"The table has {counted(len(table.frame), 'row')}, of which {np.sum(~table.usable)} "
+            f"could not be used. Left out: {counted(len(table.origin.excluded), 'more row')}. "
+            "Nothing is known of the signals' quality."
+        )
+    counts = table.frame["quality"].value_counts()
+    return (
+        f"Of {len(table.frame)} windows, {counts.get(GOOD, 0)} were good, {counts.get(FAIR, 0)} "
+        f"fair and {counts.get(UNUSABLE, 0)} unusable. Cleaning changed "
+        f"{table.frame['corrected_pct'].mean():.1f} % of the intervals on average. "
+        f"Left out: {counted(len(table.origin.excluded), 'row')} of the study."
+        f"{_by_signal(table)}"
+    )
+
+
+def _by_signal(table: FeatureTable) -> str:
+    shares = [
+        f"{name} {100 * table.frame[column].isin([GOOD, FAIR]).mean():.0f} %"
+        for signal, name in SIGNAL_NAMES.items()
+        if (column := f"{signal}_quality") in table.frame
+    ]
+    return f" Each signal's share of usable windows: {listing(shares)}." if shares else ""
+
+
+def closing(quality: str, losses: Losses, notes: Sequence[str], methods: str) -> list[Section]:
+    bullets = [f"{counted(count, 'window')}: {why}" for why, count in losses.unusable.items()]
+    bullets += [note for note in notes if not note.startswith(LEFT_OUT)]
+    excluded = readable(pd.DataFrame(losses.exclusions()))
+    return [
+        Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),
+        Section("Methods", methods),
+    ]
+
+
+def usage_lines(table: FeatureTable, used: int, scheme: str = "") -> list[str]:
+    """What a result rests on, for the terminal."""
+    losses = table.losses()
+    validation = f"; {scheme} validation" if scheme else ""
+    windows = f"{used} windows used, {sum(losses.unusable.values())} unusable{validation}."
+    return [*_column_lines(table), windows, *exclusion_lines(losses)]
+
+
+def _column_lines(table: FeatureTable) -> list[str]:
+    """Which columns of a user's table were taken as features."""
+    if not table.origin.read:
+        return []
+    names = table.features
+    lines = [f"Taken as features ({len(names)}): {listing(names, len(names))}."]
+    if others := [name for name in table.carried.values() if name != "simulated"]:
+        lines.append(f"Not features: {listing(others, 20)}.")
+    return lines
+
+
+def exclusion_lines(losses: Losses) -> list[str]:
+    names = dict.fromkeys(problem.file or problem.subject for problem in losses.excluded)
+    return [f"{len(losses.excluded)} left out: {listing(names)}"] if names else []

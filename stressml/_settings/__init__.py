@@ -1,0 +1,1 @@
+"""Declaring, checking, storing and upgrading settings."""

@@ -1,0 +1,402 @@
+"""Every setting, declared once for Python, the command line and experiment files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple, get_args, get_origin
+
+from stressml._core.user_inputs import DataSource, Estimator
+
+Strategy = Literal["serial", "euclidean", "kernel", "decision"]
+BASELINE_PREFIX = "baseline_"
+REFERENCE_PREFIX = "reference_"
+SIGNAL_SETS = ("cardiac", "eda")
+"""What is fused if no sets are named."""
+
+
+def _option(default: Any, group: str, text: str, **more: Any) -> Any:
+    """``more`` may give its ``flag``, ``metavar``, ``least`` value and what it ``accepts``."""
+    return field(default=default, metadata={"group": group, "help": text, **more})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a command runs. None stands for the command's own default; see docs/options.md.
+
+    Examples
+    --------
+    >>> from stressml import Settings
+    >>> Settings(window_s=60, step_s=30).window_s
+    60
+    """
+
+    __pydantic_config__: ClassVar[dict[str, bool]] = {"arbitrary_types_allowed": True}
+
+    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = _option(
+        None, "file", "the kind of heart signal, if the file does not say"
+    )
+    channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
+    rate_hz: float | None = _option(
+        None, "file", "the sampling rate, if the file does not say", flag="rate", least=0.01
+    )
+    resp_file: DataSource | None = _option(
+        None, "file", "a separate file of respiration", accepts="RecordingLike"
+    )
+    resp_channel: str | None = _option(None, "file", "the respiration channel's name or index")
+    resp_rate_hz: float | None = _option(
+        None, "file", "respiration's sampling rate", flag="resp-rate", least=0.01
+    )
+    eda_file: DataSource | None = _option(
+        None, "file", "a separate file of skin conductance", accepts="RecordingLike"
+    )
+    eda_channel: str | None = _option(None, "file", "the skin conductance channel's name or index")
+    eda_rate_hz: float | None = _option(
+        None, "file", "skin conductance's sampling rate", flag="eda-rate", least=0.01
+    )
+
+    rest: tuple[str, ...] = _option(
+        (), "labels", "your own names for conditions that count as rest"
+    )
+    stress: tuple[str, ...] = _option(
+        (), "labels", "your own names for conditions that count as stress"
+    )
+
+    detector: Literal["pan-tompkins", "wavelet"] = _option(
+        "pan-tompkins", "beats", "the beat detector"
+    )
+    clean: bool = _option(True, "beats", "keep ectopic, missed and false beats as they are")
+
+    clean_by_shape: bool = _option(
+        True, "beats", "judge an ECG's beats by their timing alone, not also by their shape"
+    )
+
+    edits: DataSource | None = _option(
+        None,
+        "edits",
+        "corrections to beats, as review saves them",
+        accepts="TableLike",
+        metavar="CSV",
+    )
+
+    feature_set: tuple[str, ...] | None = _option(
+        None, "features", "the features to use: names of sets, or of single features", flag="set"
+    )
+    named_sets: Mapping[str, tuple[str, ...]] | None = field(
+        default=None,
+        hash=False,
+        metadata={
+            "group": "sets",
+            "help": "your own sets, as a mapping from each name to its features",
+            "flag": None,
+            "accepts": "Mapping[str, Sequence[str]]",
+        },
+    )
+    window_s: float | None = _option(
+        None,
+        "features",
+        "cut each stretch into windows of this length (default: whole stretches)",
+        flag="window",
+        least=1,
+    )
+    step_s: float | None = _option(
+        None,
+        "features",
+        "the time between the starts of windows (default: their length)",
+        flag="step",
+        least=0.1,
+    )
+    preset: Literal["kubios"] | None = _option(
+        None, "features", "compute as Kubios does: no cleaning, and by default 300 s segments"
+    )
+    detrend: Literal["none", "smoothness-priors"] = _option(
+        "none", "features", "take slow trends out of the intervals first, as Kubios does"
+    )
+    detrend_lambda: float = _option(
+        500.0, "features", "how slow the removed trend is; 500 cuts at 0.035 Hz", least=1
+    )
+    segment_s: float | None = _option(
+        None, "features", "the length of Welch's segments (default: 256)", flag="segment", least=16
+    )
+    bands: str | None = _option(
+        None,
+        "features",
+        "other band limits in Hz, such as hf=0.24-1.04 for children",
+        metavar="hf=LOW-HIGH",
+        accepts="str | Sequence[float] | Mapping[str, Sequence[float]]",
+    )
+    agreement: bool = _option(
+        False, "features", "run both beat detectors, and judge quality by their agreement"
+    )
+    ar_order: int | None = _option(
+        None, "features", "a fixed order for the AR spectra (default: by AIC)", least=1
+    )
+    ar_peak_correction: bool = _option(
+        True, "features", "do not correct very sharp peaks of the covariance AR spectra"
+    )
+    resp_source: Literal["auto", "belt", "ecg", "ppg"] = _option(
+        "auto", "features", "where respiration comes from; auto prefers a belt"
+    )
+    resp_method: Literal["hernando2016", "hernando2015"] = _option(
+        "hernando2016", "features", "the paper whose settings for the breathing rate are used"
+    )
+    resp_noise_correction: bool = _option(
+        True, "features", "do not allow for the noise in breathing derived from an ECG"
+    )
+    resp_fallback: bool = _option(
+        True,
+        "features",
+        "derive a breathing rate from an ECG only where its spectrum has a clear peak",
+    )
+    separation: Literal["osp", "armax", "lms", "mspca", "ica"] = _option(
+        "osp", "features", "how to split the intervals into breathing's part and the rest"
+    )
+    separation_order: int | Literal["auto"] = _option(
+        12,
+        "features",
+        "the number of lags that osp and armax use, or auto",
+        least=1,
+        metavar="N|auto",
+    )
+
+    target: str | None = _option(
+        None, "target", "the table's column that holds the classes", metavar="COLUMN"
+    )
+
+    distinct_subjects: bool = _option(
+        False, "joining", "treat equal names in different study tables as different people"
+    )
+
+    calibrate_s: float | None = _option(
+        None,
+        "windows",
+        "take the first S seconds of each visit's first rest as a personal baseline",
+        flag="calibrate",
+        least=1,
+    )
+    relative: bool = _option(
+        False, "windows", "compare each window with the mean of the person's own visit"
+    )
+    baseline_per: Literal["visit", "subject"] = _option(
+        "visit",
+        "windows",
+        "one baseline or reference for each visit, or one for all of a person's visits",
+    )
+    holdout: str | None = _option(
+        None,
+        "windows",
+        "leave out each value of this column in turn, such as a site or a study",
+        metavar="COLUMN",
+    )
+
+    model: Literal["svm", "lssvm"] | Estimator = _option(
+        "lssvm", "model", "the classifier; in Python, also any of scikit-learn's"
+    )
+    kernel: Literal["linear", "rbf"] = _option("linear", "model", "the classifier's kernel")
+
+    permutations: int | None = _option(
+        None,
+        "test",
+        "shuffles in the test against chance; 0 skips it (default: 199, or 39 if fits are slow)",
+        least=0,
+    )
+
+    folds: int | None = _option(
+        None,
+        "learning",
+        "the number of folds of people to test on (default: by the size of the cohort)",
+        least=2,
+    )
+    select: Literal["none", "ga"] | None = _option(
+        None, "learning", "ga selects features by a genetic search, inside each fold"
+    )
+    population: int = _option(
+        40, "learning", "feature subsets in each generation of that search", least=4
+    )
+    generations: int = _option(20, "learning", "the most generations of that search", least=1)
+    max_features: int | None = _option(None, "learning", "the most features to select", least=1)
+    fitness: Literal["balanced-error", "aimie-salleh"] = _option(
+        "balanced-error", "learning", "what that search minimises"
+    )
+
+    sets: tuple[str, ...] = _option(
+        ("default",), "blocks", "the feature sets to compare or fuse; join several into one with +"
+    )
+    strategy: Strategy | None = _option(
+        None, "strategy", "how to fuse the --sets (default: serial)"
+    )
+    strategies: tuple[Strategy, ...] = _option(
+        (), "compare", "also fuse the --sets in these ways: serial, euclidean, kernel or decision"
+    )
+    models: tuple[
+        Literal["lssvm", "lssvm-rbf", "svm", "svm-rbf"] | Estimator | tuple[str, Estimator], ...
+    ] = _option(
+        ("lssvm",),
+        "compare",
+        "any of lssvm, lssvm-rbf, svm and svm-rbf; in Python, also scikit-learn's classifiers",
+        accepts="Classifiers",
+    )
+
+    study: DataSource | None = _option(
+        None, "markers", "a study table whose recordings give HRV", accepts="StudyLike"
+    )
+    columns: DataSource | None = _option(
+        None,
+        "markers",
+        "a table that says what each column of a wide biomarker table holds",
+        accepts="TableLike",
+    )
+    missing: tuple[str, ...] = _option((), "markers", "codes for a missing value, such as 9999")
+
+    biomarkers: tuple[str, ...] = _option((), "fusion", "use only these biomarkers")
+    repeats: int = _option(5, "fusion", "repeats of the cross-validation", least=1)
+    rest_sd: Literal["across", "within"] = _option(
+        "across",
+        "fusion",
+        "divide changes by the SD at rest across people, or by each person's own",
+    )
+    curve: bool | None = _option(
+        None,
+        "fusion",
+        "add cortisol's AUCg, AUCi, largest rise and slope (default: where its samples are timed)",
+    )
+    log_skewed: bool = _option(True, "fusion", "take no logarithm of skewed measures")
+    log_cortisol: bool | None = _option(
+        None, "fusion", "take cortisol's logarithm first (default: as for other skewed measures)"
+    )
+
+    correction: Literal["holm", "fdr"] = _option(
+        "holm", "stats", "how to correct for testing many features"
+    )
+
+    baseline: DataSource | None = _option(
+        None,
+        "predict",
+        "the person's resting recording, for a model trained with --calibrate",
+        accepts="RecordingLike",
+    )
+    plot: Path | None = _option(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
+
+    format: Literal["onnx", "mlflow"] = _option("onnx", "export", "the format to write")
+
+    wrist: bool = _option(
+        False, "wesad", "for WESAD, take the wristband's signals and not the chest's"
+    )
+
+    port: int = _option(0, "review", "the local port for the page; 0 takes any free one", least=0)
+    browser: bool = _option(True, "review", "print the page's address, and open no browser")
+
+    pattern: str | None = _option(
+        None,
+        "scan",
+        "how the files are named, such as {subject}_{condition}.edf",
+        metavar="PATTERN",
+    )
+
+    clear: bool = _option(False, "cache", "delete all cached features")
+
+    seed: int = _option(0, "seed", "the seed of all random choices", least=0)
+    track: bool = _option(True, "track", "do not log to MLflow")
+    experiment: str = _option("stressml", "track", "the MLflow experiment's name")
+    jobs: int = _option(1, "work", "processes to use; -1 for all cores", least=-1)
+    scheduler: str | None = _option(None, "work", "a Dask scheduler to run on", metavar="ADDRESS")
+    strict: bool = _option(False, "work", "stop at a bad recording instead of leaving it out")
+    overwrite: bool = _option(False, "overwrite", "replace an earlier result")
+
+    @property
+    def reference_prefix(self) -> str:
+        """How the columns of each row's personal reference start; empty if there is none."""
+        return BASELINE_PREFIX if self.calibrate_s else REFERENCE_PREFIX if self.relative else ""
+
+    @property
+    def is_detrended(self) -> bool:
+        return self.detrend != "none"
+
+    def subset(self, *groups: str) -> dict[str, Any]:
+        """The values of some groups of settings."""
+        return {
+            f.name: getattr(self, f.name) for f in fields(self) if f.metadata["group"] in groups
+        }
+
+    def measurement(self) -> dict[str, Any]:
+        """The settings that decide a feature's value."""
+        return self.subset("beats", "features")
+
+
+class Usage(NamedTuple):
+    """The groups of settings that a command takes, and its own defaults."""
+
+    groups: tuple[str, ...]
+    defaults: Mapping[str, Any] = {}
+
+
+_COHORT = (
+    *("labels", "beats", "edits", "features", "sets", "target"),
+    *("work", "seed", "track", "overwrite"),
+)
+COMMANDS = {
+    "demo": Usage(("sets", "work", "seed", "track", "overwrite")),
+    "check": Usage(("labels", "beats", "edits", "work", "overwrite")),
+    "beats": Usage(("file", "beats", "edits")),
+    "review": Usage(("file", "beats", "edits", "review")),
+    "report": Usage(("file", "beats", "edits", "features", "sets", "overwrite")),
+    "features": Usage(("file", "labels", "beats", "edits", "features", "sets", "work")),
+    "train": Usage(
+        (*_COHORT, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
+        {"target": "condition", "select": "none"},
+    ),
+    "predict": Usage(("file", "labels", "edits", "markers", "predict", "work")),
+    "fusion": Usage(
+        (*_COHORT, "markers", "fusion", "model", "test", "learning"),
+        {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
+    ),
+    "compare": Usage(
+        (*_COHORT, "joining", "windows", "test", "learning", "blocks", "compare"),
+        {"target": "condition", "select": "none"},
+    ),
+    "stats": Usage((*_COHORT, "joining", "stats"), {"target": "condition"}),
+    "export": Usage(("export", "overwrite")),
+    "scan": Usage(("scan", "file", "labels", "overwrite")),
+    "wesad": Usage(("wesad", "overwrite")),
+    "dataset": Usage(("wesad", "overwrite")),
+    "events": Usage(("file",)),
+    "cache": Usage(("cache",)),
+}
+FIRST_RELEASE: Mapping[str, Any] = {
+    "resp_noise_correction": False,
+    "resp_fallback": False,
+    "clean_by_shape": False,
+    "baseline_per": "subject",
+    "relative": False,
+    "log_skewed": False,
+}
+"""How release b057448 behaved, in settings that its files could not record."""
+# Scripts pass these to every command, so they are accepted even where they change nothing.
+COMMON = ("jobs", "seed", "track")
+FIELDS = {f.name: f for f in fields(Settings)}
+
+
+def has_flag(name: str) -> bool:
+    """Whether the command line can give a setting."""
+    return FIELDS[name].metadata.get("flag", name) is not None
+
+
+def is_path(name: str) -> bool:
+    return Path in get_args(FIELDS[name].type)
+
+
+def flag(name: str) -> str:
+    """The command-line option of a setting."""
+    if not has_flag(name):
+        return name
+    prefix = "--no-" if FIELDS[name].default is True else "--"
+    return prefix + FIELDS[name].metadata.get("flag", name.replace("_", "-"))
+
+
+def names_for(command: str) -> list[str]:
+    """The settings that a command takes."""
+    groups = COMMANDS[command].groups
+    return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]
+
+
+def is_list(name: str) -> bool:
+    return name == "feature_set" or get_origin(FIELDS[name].type) is tuple

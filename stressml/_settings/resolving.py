@@ -1,0 +1,130 @@
+"""From the values that a user gives to checked settings."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from stressml._core import frequency_bands
+from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.user_inputs import Estimator, as_data_source
+from stressml._settings.declaration import (
+    COMMANDS,
+    FIELDS,
+    SIGNAL_SETS,
+    Settings,
+    flag,
+    is_list,
+    is_path,
+    names_for,
+)
+
+
+def resolve(command: str, settings: Settings | None, options: Mapping[str, Any]) -> Settings:
+    """Lay options over settings, fill in the command's defaults, and check every value."""
+    for name in options:
+        if name not in names_for(command):
+            raise unknown_name_error(f"{command} setting", name, names_for(command))
+    values = {name: getattr(settings or Settings(), name) for name in FIELDS} | dict(options)
+    defaults = COMMANDS[command].defaults
+    values |= {name: own for name, own in defaults.items() if values[name] is None}
+    resolved = validated(values)
+    if resolved.step_s and not resolved.window_s:
+        raise InputError("--step needs --window. Give both, or neither for whole stretches.")
+    if resolved.relative and resolved.calibrate_s and command in ("train", "compare"):
+        raise InputError("--relative and --calibrate are two kinds of reference. Choose one.")
+    if resolved.detrend == "none" and resolved.detrend_lambda != Settings.detrend_lambda:
+        raise InputError("--detrend-lambda needs --detrend smoothness-priors. Add that.")
+    if resolved.port > 65_535:
+        raise InputError(f"--port must be at most 65535, not {resolved.port}.")
+    if resolved.jobs == 0:
+        raise InputError("--jobs must be 1 or more, or -1 for all cores.")
+    if both := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
+        raise InputError(f"{both.pop()!r} is named in both --rest and --stress. Choose one.")
+    if not isinstance(resolved.model, str) and resolved.kernel != "linear":
+        raise InputError("kernel does not apply to a classifier of your own. Leave it out.")
+    if command in ("train", "compare"):
+        resolved = _with_blocks(resolved, command, named="sets" in options)
+    kubios = resolved.preset == "kubios"
+    return replace(
+        resolved,
+        feature_set=resolved.feature_set or None,
+        step_s=resolved.step_s or resolved.window_s,
+        clean=resolved.clean and not kubios,
+    )
+
+
+def _with_blocks(settings: Settings, command: str, named: bool) -> Settings:
+    """``named`` is false for sets that came in Settings, which may have been made for compare."""
+    sets = tuple(dict.fromkeys(settings.sets))
+    if command == "train" and not settings.strategy and (not named or sets == Settings.sets):
+        return replace(settings, sets=Settings.sets, strategies=())
+    if command == "compare" and not settings.strategies:
+        return settings
+    sets = SIGNAL_SETS if sets == Settings.sets else sets
+    if len(sets) < 2:
+        raise InputError("fusing needs two --sets, such as cardiac,eda. For one, use --set.")
+    if command == "compare":
+        return replace(settings, sets=sets, strategies=tuple(dict.fromkeys(settings.strategies)))
+    if settings.feature_set not in (None, (), sets):
+        raise InputError("--set and --sets both name the features. Leave --set out.")
+    strategy = settings.strategy or "serial"
+    return replace(settings, sets=sets, feature_set=sets, strategy=strategy, strategies=())
+
+
+def validated(values: Mapping[str, Any]) -> Settings:
+    """Settings from plain values, as a command line, TOML or JSON gives them."""
+    from pydantic import ValidationError
+
+    try:
+        settings = _adapter().validate_python({k: _plain(k, v) for k, v in values.items()})
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = flag(str(first["loc"][0]))
+        cause = first["msg"].removeprefix("Input ")
+        raise InputError(f"{name} {cause}, not {first['input']!r}.") from None
+    for name, declared in FIELDS.items():
+        value = getattr(settings, name)
+        least = declared.metadata.get("least")
+        if least is not None and isinstance(value, int | float) and not least <= value < 2**32:
+            bound = f"at least {least}" if value < least or math.isnan(value) else "far smaller"
+            raise InputError(f"{flag(name)} must be {bound}, not {value:g}.")
+    return settings
+
+
+def _plain(name: str, value: Any) -> Any:
+    if name not in FIELDS:
+        raise unknown_name_error("setting", name, FIELDS)
+    if name == "models" and not isinstance(value, str):
+        return _classifiers(value)
+    if name == "bands" and value is not None:
+        return frequency_bands.spelled(value)
+    if name == "named_sets" and isinstance(value, Mapping):
+        return {str(key): _plain("feature_set", members) for key, members in value.items()}
+    if is_path(name) and name != "plot" and not isinstance(value, str | os.PathLike | None):
+        return as_data_source(value, f"the {name.replace('_', ' ')} given")
+    if is_list(name) and isinstance(value, str | int | float):
+        return tuple(part.strip() for part in str(value).split(",") if part.strip())
+    if is_list(name) and isinstance(value, Iterable):
+        return tuple(str(part) for part in value)
+    if name.endswith("channel") and isinstance(value, int):
+        return str(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _classifiers(value: Any) -> Any:
+    """Names, estimators, or pairs of a name and an estimator."""
+    if isinstance(value, Estimator):
+        return (value,)
+    if isinstance(value, Mapping):
+        return tuple(own if isinstance(own, str) else (key, own) for key, own in value.items())
+    return tuple(value) if isinstance(value, list) else value
+
+
+@cache
+def _adapter() -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(Settings)

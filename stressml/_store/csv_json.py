@@ -1,0 +1,50 @@
+"""CSV and JSON that other programs read safely."""
+
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stressml._core.user_inputs import PathLike
+from stressml._utils import atomic_write
+from stressml._utils.serialise import serialisable
+
+STANDARD_OUTPUT = "-"
+_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]")
+
+
+def as_text(cell: Any) -> Any:
+    """A leading quote keeps a spreadsheet from running a user's text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table whole or not at all. The path ``-`` is standard output."""
+    safe = table.rename(columns=as_text)
+    for name in safe.columns:
+        if safe[name].dtype.kind not in "fiub":
+            safe[name] = safe[name].map(as_text)
+    if str(path) == STANDARD_OUTPUT:
+        safe.to_csv(sys.stdout, index=False, lineterminator="\n")
+        return
+    with atomic_write.new_file(path) as partial:
+        safe.to_csv(partial, index=False, lineterminator="\n", compression=None)
+
+
+def write_json(content: Any, path: Path) -> None:
+    with atomic_write.new_file(path) as partial:
+        partial.write_text(json.dumps(serialisable(content), indent=2) + "\n", encoding="utf-8")
+
+
+def path_from(table: PathLike, file: Path) -> str:
+    """How a table names a file: relative to itself, unless they lie on two of Windows' drives."""
+    start = Path() if os.fspath(table) == STANDARD_OUTPUT else Path(table).parent
+    whole = file.parent.resolve() / file.name
+    try:
+        return Path(os.path.relpath(whole, start.resolve())).as_posix()
+    except ValueError:
+        return whole.as_posix()

@@ -1,0 +1,40 @@
+"""All that a result folder is written from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stressml._models.model import Model
+from stressml._reports.page import Report
+from stressml._settings.declaration import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResultParts:
+    command: str
+    settings: Settings
+    inputs: tuple[Path, ...]
+    copies: Mapping[str, pd.DataFrame | None] = field(default_factory=dict)
+    """What was in memory, by its key in the experiment file; None if no table can stand for it."""
+    protected: tuple[Path, ...] = ()
+    """The files that were read, which writing must not replace."""
+    metrics: dict[str, Any]
+    """The content of metrics.json."""
+    tables: dict[str, pd.DataFrame]
+    """Each is written as ``<name>.csv``."""
+    report: Report
+    model: Model | None = None
+    notes: tuple[str, ...] = ()
+    """Every warning of the run."""
+    simulated: bool = False
+    fingerprint: str = ""
+    mlflow: dict[str, str] = field(default_factory=dict)
+    """``run_id``, ``model_uri`` and ``tracking_uri``, once tracked."""
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence, with its uncertainty."""
+        return self.report.finding

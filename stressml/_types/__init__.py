@@ -1,1 +1,0 @@
-"""Small frozen data types, settings and errors, shared by every other room."""
