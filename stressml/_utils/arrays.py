@@ -1,4 +1,4 @@
-"""Helpers for boolean masks."""
+"""Helpers for boolean masks, and for filling the gaps that they mark."""
 
 import numpy as np
 
@@ -6,23 +6,23 @@ from stressml._core.array_types import Floats, Ints, Mask
 
 
 def runs(mask: Mask) -> Ints:
-    """The (start, stop) indices of each unbroken run of true values."""
+    """Return a row of (start, stop) indices for each unbroken run of true values."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def long_runs(mask: Mask, shortest: float) -> Mask:
-    """The mask without its runs that are shorter than this."""
-    found = runs(mask)
+def long_runs(mask: Mask, min_length: float) -> Mask:
+    """Return the mask with only its runs of at least ``min_length`` true values."""
+    bounds = runs(mask)
     edges = np.zeros(len(mask) + 1, np.int8)
-    edges[found[found[:, 1] - found[:, 0] >= shortest]] = (1, -1)
+    edges[bounds[bounds[:, 1] - bounds[:, 0] >= min_length]] = (1, -1)
     return np.cumsum(edges[:-1]) > 0
 
 
 def last_true(mask: Mask) -> Ints:
-    """For each place, the index of the last true value up to it; 0 before the first."""
+    """Return, for each element, the index of the last true value up to it; 0 before the first."""
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), 0))
 
 
 def bridged(x: Floats, known: Mask) -> Floats:
-    """With straight lines across what is not known, and the nearest known value at the ends."""
+    """Fill the samples that are not ``known`` linearly, and hold the nearest value at each end."""
     return np.interp(np.arange(len(x)), np.flatnonzero(known), x[known])

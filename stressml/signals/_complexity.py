@@ -12,14 +12,14 @@ from stressml.signals._inputs import as_series, is_constant
 
 
 class Entropies(NamedTuple):
-    """Both in nats."""
+    """The approximate entropy and the sample entropy of a series, both in nats."""
 
     approximate: float
     sample: float
 
 
 def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> Entropies:
-    """Approximate and sample entropy in nats, for templates of two values, in one pass.
+    """Compute approximate and sample entropy in nats, for templates of two values, in one pass.
 
     Templates match when no value differs by more than ``tolerance`` standard deviations. Sample
     entropy is NaN when no templates of three match. Memory grows linearly with the length.
@@ -53,15 +53,15 @@ def entropies(x: ArrayLike, *, tolerance: float = 0.2, kubios: bool = False) -> 
     n = len(series)
     twos, threes = _count_matches(series, tolerance * float(series.std()))
     approximate = np.log((twos + 1) / (n - 1)).mean() - np.log((threes + 1) / (n - 2)).mean()
-    longer = threes.sum()
-    shorter = twos.sum() * (n - 3) / (n - 1) if kubios else twos.sum() - 2 * twos[-1]
-    sample = float(np.log(shorter / longer)) if longer else np.nan
+    long_matches = threes.sum()
+    short_matches = twos.sum() * (n - 3) / (n - 1) if kubios else twos.sum() - 2 * twos[-1]
+    sample = float(np.log(short_matches / long_matches)) if long_matches else np.nan
     return Entropies(float(approximate), sample)
 
 
 @compiled
 def _count_matches(x: Floats, radius: float) -> tuple[Ints, Ints]:
-    """For each template of two and of three values, how many others match it."""
+    """Count, for each template of two and of three values, the other templates that match it."""
     n = len(x)
     twos, threes = np.zeros(n - 1, np.int64), np.zeros(n - 1, np.int64)
     padded = np.full(n + 1, np.inf)
@@ -71,21 +71,21 @@ def _count_matches(x: Floats, radius: float) -> tuple[Ints, Ints]:
         first, second, third = padded[i + 1 :], padded[i + 2 :], padded[i + 3 :]
         later_twos, later_threes = twos[i + 1 :], threes[i + 1 :]
         a, b, c = x[i], x[i + 1], x[i + 2]
-        own_twos = own_threes = 0
+        two_count = three_count = 0
         for j in range(n - 2 - i):
-            two = (abs(first[j] - a) <= radius) & (abs(second[j] - b) <= radius)
-            three = two & (abs(third[j] - c) <= radius)
-            later_twos[j] += two
-            later_threes[j] += three
-            own_twos += two
-            own_threes += three
-        twos[i] += own_twos
-        threes[i] += own_threes
+            two_match = (abs(first[j] - a) <= radius) & (abs(second[j] - b) <= radius)
+            three_match = two_match & (abs(third[j] - c) <= radius)
+            later_twos[j] += two_match
+            later_threes[j] += three_match
+            two_count += two_match
+            three_count += three_match
+        twos[i] += two_count
+        threes[i] += three_count
     return twos, threes[: n - 2]
 
 
 def dfa_exponent(x: ArrayLike, *, smallest: int = 4, largest: int = 16) -> float:
-    """The slope of detrended fluctuation analysis over non-overlapping boxes of these sizes.
+    """Compute the exponent of detrended fluctuation analysis, over non-overlapping boxes.
 
     White noise gives about 0.5 and a random walk 1.5. A constant series gives NaN.
 

@@ -12,37 +12,43 @@ from stressml._core.array_types import Floats
 from stressml._utils.compiling import compiled
 
 _PASS_THROUGH = np.array([1.0, 0.0, 0.0, 1.0, 0.0, 0.0])
+"""A second-order section that changes nothing."""
 
 
 @lru_cache(maxsize=256)
 def butterworth(rate_hz: float, low_hz: float | None, high_hz: float | None, order: int) -> Floats:
-    """Second-order sections of a high-pass at ``low_hz`` and a low-pass at ``high_hz``.
+    """Design the second-order sections of a high-pass at ``low_hz`` and low-pass at ``high_hz``.
 
     An edge that is None, or that the rate cannot hold, is left open.
     """
     sections = [np.empty((0, 6))]
-    for edge_hz, is_high in ((low_hz, True), (high_hz, False)):
+    for edge_hz, is_high_pass in ((low_hz, True), (high_hz, False)):
         if edge_hz is not None and edge_hz < 0.48 * rate_hz:
-            sections.append(_sections(np.tan(np.pi * edge_hz / rate_hz), order, is_high))
+            sections.append(
+                _butterworth_sections(np.tan(np.pi * edge_hz / rate_hz), order, is_high_pass)
+            )
     return np.vstack(sections)
 
 
-def _sections(edge: float, order: int, is_high: bool) -> Floats:
-    """The bilinear transform of each pair of poles, and of an odd order's real pole."""
+def _butterworth_sections(edge: float, order: int, is_high_pass: bool) -> Floats:
+    """Design one edge's sections by the bilinear transform. ``edge`` is the prewarped frequency.
+
+    There is a section for each pair of poles, and one for an odd order's real pole.
+    """
     rows = []
     for pair in range(order // 2):
         damping = 2 * np.sin(np.pi * (2 * pair + 1) / (2 * order)) * edge
-        top = (1, -2, 1) if is_high else (edge**2, 2 * edge**2, edge**2)
-        rows.append((*top, 1 + damping + edge**2, 2 * (edge**2 - 1), 1 - damping + edge**2))
+        numerator = (1, -2, 1) if is_high_pass else (edge**2, 2 * edge**2, edge**2)
+        rows.append((*numerator, 1 + damping + edge**2, 2 * (edge**2 - 1), 1 - damping + edge**2))
     if order % 2:
-        top = (1, -1, 0) if is_high else (edge, edge, 0)
-        rows.append((*top, 1 + edge, edge - 1, 0))
+        numerator = (1, -1, 0) if is_high_pass else (edge, edge, 0)
+        rows.append((*numerator, 1 + edge, edge - 1, 0))
     sections = np.array(rows[::-1])
     return sections / sections[:, [3]]
 
 
 def notch(rate_hz: float, centre_hz: float, quality: float) -> Floats:
-    """One second-order section, whose width is the centre over ``quality``."""
+    """Design a notch filter as one second-order section. Its width is ``centre_hz / quality``."""
     angle = 2 * np.pi * centre_hz / rate_hz
     gain = 1 / (1 + np.tan(angle / quality / 2))
     middle = -2 * gain * np.cos(angle)
@@ -51,7 +57,7 @@ def notch(rate_hz: float, centre_hz: float, quality: float) -> Floats:
 
 @lru_cache(maxsize=256)
 def taper(name: str, length: int) -> Floats:
-    """A periodic window, by its name in ``scipy.signal.get_window``."""
+    """Return a periodic window function, by its name in ``scipy.signal.get_window``."""
     if name in ("hann", "hamming"):
         return (np.hanning if name == "hann" else np.hamming)(length + 1)[:-1]
     return scipy.signal.get_window(name, length)
@@ -60,7 +66,7 @@ def taper(name: str, length: int) -> Floats:
 def band_pass(
     x: Floats, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 4
 ) -> Floats:
-    """A Butterworth filter run both ways over the signal and its mirror images."""
+    """Apply a zero-phase Butterworth filter, with the ends mirrored. An edge of None is open."""
     slowest_hz = low_hz or high_hz or rate_hz
     pad = min(len(x) - 1, int(3 * rate_hz / slowest_hz))
     padded = np.concatenate([x[pad:0:-1], x, x[-2 : -pad - 2 : -1]])
@@ -75,12 +81,17 @@ def filter_both_ways(x: Floats, sections: Floats) -> None:
     the detector's time.
     """
     for k in range(0, len(sections), 2):
-        _two_sections(x, sections[k], sections[k + 1] if k + 1 < len(sections) else _PASS_THROUGH)
+        _filter_two_sections(
+            x, sections[k], sections[k + 1] if k + 1 < len(sections) else _PASS_THROUGH
+        )
 
 
 @compiled
-def _two_sections(x: Floats, first: Floats, second: Floats) -> None:
-    """Two at a time, in direct form I, is what fits in the processor's registers."""
+def _filter_two_sections(x: Floats, first: Floats, second: Floats) -> None:
+    """Run two second-order sections over ``x`` in place, forwards and then backwards.
+
+    Two at a time, in direct form I, is what fits in the processor's registers.
+    """
     a0, a1, a2, a4, a5 = first[0], first[1], first[2], -first[4], -first[5]
     b0, b1, b2, b4, b5 = second[0], second[1], second[2], -second[4], -second[5]
     n = len(x)
@@ -92,7 +103,7 @@ def _two_sections(x: Floats, first: Floats, second: Floats) -> None:
         u1 = u2 = p1 = p2 = q1 = q2 = 0.0
         for i in range(start, start + step * n, step):
             u = x[i] - level
-            # The tiny terms keep a silent stretch from decaying into slow subnormal numbers.
+            # The tiny terms keep a silent signal from decaying into slow subnormal numbers.
             p = (tiny + a2 * u2 + a1 * u1 + a0 * u + a5 * p2) + a4 * p1
             q = (tiny + b2 * p2 + b1 * p1 + b0 * p + b5 * q2) + b4 * q1
             u2, u1 = u1, u

@@ -24,9 +24,11 @@ _HIGH_PASS_HZ = 0.05
 _WAVELET = "db4"
 _LEVELS = 5
 _ORDER = 12
+"""The default number of lags, and the most that ``order="auto"`` tries."""
 _LMS_TAPS = 120
 _LMS_STEP = 0.06
 _MSPCA_SHARE = 0.9
+"""A wavelet level is respiratory if its first component has over this share of its variance."""
 _VALIDATION_BLOCKS = 4
 
 
@@ -91,65 +93,75 @@ def separate(
     centred = rr - rr.mean()
     breath = band_pass(breath, RATE_HZ, _HIGH_PASS_HZ, None)
     breath = breath / breath.std()
-    used = None
+    used_order = None
     if method in _BASES:
         basis = _BASES[method](breath, _ORDER if order == "auto" else order)
-        used = _best_order(basis, centred) if order == "auto" else order
-        component = _project(basis[:, :used].reshape(len(rr), -1), centred)
+        used_order = _best_order(basis, centred) if order == "auto" else order
+        component = _project(basis[:, :used_order].reshape(len(rr), -1), centred)
     else:
         component = _FILTERS[method](centred, breath)
     component = component - component.mean()
-    return Separation(component, rr - component, used)
+    return Separation(component, rr - component, used_order)
 
 
 def _lagged(x: Floats, count: int) -> Floats:
-    """Lags 0 to ``count`` − 1 as columns. Before its start, a signal is taken as constant."""
+    """Return lags 0 to ``count`` − 1 as columns. Before it starts, a signal counts as constant."""
     return sliding_window_view(np.pad(x, (count - 1, 0), mode="edge"), count)[:, ::-1]
 
 
 def _osp_basis(breath: Floats, order: int) -> Floats:
+    """Return the lagged wavelet details of respiration, shaped (samples, lags, levels)."""
     levels = decompose(breath, _WAVELET, _LEVELS)
     details = [reconstruct(levels, [k], _WAVELET, len(breath)) for k in range(1, _LEVELS + 1)]
     return np.stack([_lagged(detail, order) for detail in details], axis=2)
 
 
 def _armax_basis(breath: Floats, order: int) -> Floats:
+    """Return lags 1 to ``order`` of respiration, shaped (samples, lags, 1)."""
     return _lagged(breath, order + 1)[:, 1:, None]
 
 
 def _project(columns: Floats, x: Floats) -> Floats:
-    """The basis is nearly collinear, so this uses a rank-revealing QR and forms no projector."""
+    """Return the least-squares fit of ``x`` to the columns and a constant.
+
+    The basis is nearly collinear, so this uses a rank-revealing QR and forms no projector.
+    """
     design = np.column_stack([np.ones(len(x)), columns])
     return design @ lstsq(design, x, cond=1e-10, lapack_driver="gelsy", check_finite=False)[0]
 
 
 def _best_order(basis: Floats, x: Floats) -> int:
-    """Information criteria assume independent errors, which a 4 Hz tachogram is far from having."""
+    """Choose the number of lags that best predicts held-out blocks of ``x``.
+
+    Information criteria assume independent errors, which a 4 Hz tachogram is far from having.
+    """
     n, orders, width = basis.shape
     design = basis.reshape(n, -1)
     x = band_pass(x, RATE_HZ, _HIGH_PASS_HZ, None)  # Slow drift would only blur the comparison.
     errors = np.zeros(orders + 1)
     for held_out in np.array_split(np.arange(n), _VALIDATION_BLOCKS):
-        kept = np.delete(design, held_out, axis=0)
+        training = np.delete(design, held_out, axis=0)
         target = np.delete(x, held_out)
-        gram = kept.T @ kept
+        gram = training.T @ training
         factor = np.linalg.cholesky(gram + 1e-10 * gram.diagonal().max() * np.eye(len(gram)))
         # In the orthonormalised basis, each further column adds its own term to the prediction.
-        solved = np.linalg.solve(factor, np.column_stack([kept.T @ target, design[held_out].T]))
+        solved = np.linalg.solve(factor, np.column_stack([training.T @ target, design[held_out].T]))
         predicted = np.cumsum(solved[:, :1] * solved[:, 1:], axis=0)[width - 1 :: width]
         errors += np.sum((x[held_out] - np.vstack([0 * x[held_out], predicted])) ** 2, axis=1)
     return int(np.argmin(errors))
 
 
 def _lms(x: Floats, breath: Floats) -> Floats:
+    """Estimate the respiratory component with a least-mean-squares adaptive filter."""
     target = scipy.signal.savgol_filter(x, 5, 1)
     source = scipy.signal.savgol_filter(breath, 5, 1)
     history = np.append(np.zeros(_LMS_TAPS - 1), source)
-    return _adapt(target, history, _LMS_STEP * 2 / float(source @ source))
+    return _run_lms(target, history, _LMS_STEP * 2 / float(source @ source))
 
 
 @compiled
-def _adapt(target: Floats, history: Floats, step: float) -> Floats:
+def _run_lms(target: Floats, history: Floats, step: float) -> Floats:
+    """Adapt the LMS weights sample by sample, and return the filter's estimate of ``target``."""
     weights = np.zeros(_LMS_TAPS)
     out = np.zeros(len(target))
     for _ in range(2):  # The first pass only initialises the second.
@@ -164,19 +176,21 @@ def _adapt(target: Floats, history: Floats, step: float) -> Floats:
 
 
 def _mspca(x: Floats, breath: Floats) -> Floats:
+    """Estimate the respiratory component by multiscale PCA, one wavelet level at a time."""
     levels, breath_levels = (decompose(series, _WAVELET, _LEVELS) for series in (x, breath))
-    kept = [np.zeros_like(levels[0])]
-    for own, other in zip(levels[1:], breath_levels[1:], strict=True):
+    respiratory_levels = [np.zeros_like(levels[0])]
+    for level, breath_level in zip(levels[1:], breath_levels[1:], strict=True):
         # Standardised per level. Otherwise a level without breathing would pass as one component.
-        pair = np.column_stack([own / own.std(), other / other.std()])
+        pair = np.column_stack([level / level.std(), breath_level / breath_level.std()])
         variances, directions = np.linalg.eigh(pair.T @ pair)
-        projection = pair @ directions[:, -1] * directions[0, -1] * own.std()
-        shared = variances[-1] > _MSPCA_SHARE * variances.sum()
-        kept.append(projection if shared else np.zeros_like(projection))
-    return pywt.waverec(kept, _WAVELET)[: len(x)]
+        projection = pair @ directions[:, -1] * directions[0, -1] * level.std()
+        is_shared = variances[-1] > _MSPCA_SHARE * variances.sum()
+        respiratory_levels.append(projection if is_shared else np.zeros_like(projection))
+    return pywt.waverec(respiratory_levels, _WAVELET)[: len(x)]
 
 
 def _ica(x: Floats, breath: Floats) -> Floats:
+    """Estimate the respiratory component as the independent source that is most like breathing."""
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
 

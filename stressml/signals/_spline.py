@@ -7,7 +7,7 @@ from stressml._core.array_types import Floats
 
 
 class Spline:
-    """The not-a-knot spline through values, which may have several columns, at rising knots."""
+    """A not-a-knot cubic spline through values at increasing knots. Values may have columns."""
 
     def __init__(self, knots: Floats, values: Floats) -> None:
         self._knots = knots
@@ -16,24 +16,26 @@ class Spline:
         self._widths = self._by_row(widths)
         self._secants = np.diff(values, axis=0) / self._widths
         if len(knots) > 3:
-            self._slopes = self._solve(widths)
+            self._slopes = self._solve_slopes(widths)
         else:  # A line or a parabola.
             self._slopes = np.gradient(values, knots, axis=0, edge_order=2 if len(knots) > 2 else 1)
 
     def __call__(self, at: Floats) -> Floats:
-        piece, offset, square, cube = self._pieces(at)
+        piece, offset, square, cube = self._locate(at)
         slope = self._slopes[piece]
         return self._values[piece] + offset * (slope + offset * (square + offset * cube))
 
     def slope(self, at: Floats) -> Floats:
-        piece, offset, square, cube = self._pieces(at)
+        """Return the first derivative at these points."""
+        piece, offset, square, cube = self._locate(at)
         return self._slopes[piece] + offset * (2 * square + 3 * offset * cube)
 
     def _by_row(self, x: Floats) -> Floats:
+        """Shape a value per row so that it broadcasts over the columns, if there are any."""
         return x if self._values.ndim == 1 else x[:, None]
 
-    def _solve(self, widths: Floats) -> Floats:
-        """The slopes that make the curvature continuous, and its change too at each end."""
+    def _solve_slopes(self, widths: Floats) -> Floats:
+        """Solve for the slopes that make the curvature continuous, and its change at each end."""
         first_two, last_two = widths[:2].sum(), widths[-2:].sum()
         diagonals = np.zeros((3, len(widths) + 1))
         diagonals[0, 1:] = np.append(first_two, widths[:-1])
@@ -45,8 +47,8 @@ class Spline:
         right = np.concatenate([[first], 3 * (h[1:] * s[:-1] + h[:-1] * s[1:]), [last]])
         return solve_banded((1, 1), diagonals, right, check_finite=False)
 
-    def _pieces(self, at: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each point's piece, its distance into it, and the piece's two higher coefficients."""
+    def _locate(self, at: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return each point's piece, its offset in it, and the square and cube coefficients."""
         piece = np.searchsorted(self._knots[1:-1], at, side="right")
         excess = (self._slopes[:-1] + self._slopes[1:] - 2 * self._secants) / self._widths
         square = (self._secants - self._slopes[:-1]) / self._widths - excess

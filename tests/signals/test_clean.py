@@ -1,10 +1,11 @@
+"""Cleaning beats by their timing."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from stressml.signals import Beats, clean_beats
-from stressml.signals._beats.heart_rate import beats_from_heart_rate
 from tests.helpers import nn_of, steady_beats, two_tones
 
 TIMES = steady_beats(100)
@@ -62,11 +63,11 @@ def test_bigeminy_leaves_next_to_no_normal_interval():
     assert len(nn_of(clean_beats(Beats.from_intervals([550, 1050] * 40)))) <= 2
 
 
-@pytest.mark.parametrize("place", [0, 1, -2, -1])
+@pytest.mark.parametrize("index", [0, 1, -2, -1])
 @pytest.mark.parametrize("value", [30, 350, 2400, 9000])
-def test_faults_at_the_ends(place, value):
+def test_faults_at_the_ends(index, value):
     rr_ms = 1000 * np.diff(TIMES)
-    rr_ms[place] = value
+    rr_ms[index] = value
     cleaned = clean_beats(Beats.from_intervals(rr_ms))
     assert 700 < nn_of(cleaned).min() < nn_of(cleaned).max() < 900
     assert len(nn_of(cleaned)) >= len(rr_ms) - 3
@@ -83,15 +84,3 @@ def test_any_intervals_give_valid_beats(rr_ms):
     assert np.all((nn_of(cleaned) >= 200) & (nn_of(cleaned) <= 3000))
     assert np.isnan(cleaned.rr_ms[cleaned.status != "normal"]).all()
     assert np.isnan(cleaned.rr_ms[np.isin(cleaned.time_s, raw.time_s[np.isnan(raw.rr_ms)])]).all()
-
-
-def test_a_held_heart_rate_gives_back_its_intervals():
-    rr_ms = two_tones(60)
-    beats_s = np.cumsum(rr_ms) / 1000
-    bpm = (
-        60_000
-        / rr_ms[np.searchsorted(beats_s, np.arange(beats_s[0], beats_s[-1], 1 / 16), "right") - 1]
-    )
-    np.testing.assert_allclose(nn_of(beats_from_heart_rate(bpm, 16)), rr_ms[1:-1])
-    bpm[300:400] = 0
-    assert np.isnan(beats_from_heart_rate(bpm, 16).rr_ms).sum() == 2

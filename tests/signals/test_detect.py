@@ -1,3 +1,5 @@
+"""Finding beats in an ECG."""
+
 import numpy as np
 import pytest
 import wfdb
@@ -16,16 +18,18 @@ both_detectors = pytest.mark.parametrize("detector", ["pan-tompkins", "wavelet"]
 
 @both_detectors
 def test_beats_are_timed_to_a_millisecond_between_samples(detector):
-    found = detect_beats(ECG, 250, detector=detector).time_s
-    np.testing.assert_allclose(found, TRUTH, atol=0.002)
-    assert np.std(found - TRUTH) < 0.0005  # Whole samples would give 0.0012.
+    detected_s = detect_beats(ECG, 250, detector=detector).time_s
+    np.testing.assert_allclose(detected_s, TRUTH, atol=0.002)
+    assert np.std(detected_s - TRUTH) < 0.0005  # Whole samples would give 0.0012.
 
 
 @both_detectors
 @pytest.mark.parametrize("gain, offset", [(-1, 0), (0.001, 0), (1000, 0), (1, 500), (1e-9, 0)])
 def test_polarity_gain_and_offset_change_nothing(detector, gain, offset):
-    plain, changed = (detect_beats(x, 250, detector=detector) for x in (ECG, gain * ECG + offset))
-    np.testing.assert_allclose(changed.time_s, plain.time_s, atol=1e-6)
+    original, changed = (
+        detect_beats(x, 250, detector=detector) for x in (ECG, gain * ECG + offset)
+    )
+    np.testing.assert_allclose(changed.time_s, original.time_s, atol=1e-6)
 
 
 @pytest.mark.parametrize("rate_hz", [100, 130, 500, 1000, 2000])
@@ -74,8 +78,8 @@ def test_a_long_pause_holds_no_false_beats(start_s, pause_s):
 def test_a_change_of_gain_and_one_huge_artefact_lose_no_distant_beats():
     ecg = ECG * np.where(np.arange(len(ECG)) < 60.2 * 250, 1, 0.3)
     ecg[5000:5010] += 50
-    found = detect_beats(ecg, 250).time_s
-    assert all(np.abs(found - beat).min() < 0.004 for beat in TRUTH if abs(beat - 20) > 1)
+    detected_s = detect_beats(ecg, 250).time_s
+    assert all(np.abs(detected_s - beat).min() < 0.004 for beat in TRUTH if abs(beat - 20) > 1)
 
 
 @pytest.mark.parametrize("filler", [np.nan, np.inf, 0.0, 7.0, "noise"])
@@ -117,9 +121,9 @@ def test_what_is_no_ecg_is_refused():
 
 
 def test_pieces_give_what_the_whole_gives(monkeypatch):
-    whole = detect_beats(ECG, 250)
+    in_one_piece = detect_beats(ECG, 250)
     monkeypatch.setattr(detect, "_PIECE_S", 17)
-    np.testing.assert_allclose(detect_beats(ECG, 250).time_s, whole.time_s, atol=1e-9)
+    np.testing.assert_allclose(detect_beats(ECG, 250).time_s, in_one_piece.time_s, atol=1e-9)
 
 
 def test_the_fused_filter_equals_scipy():
@@ -131,14 +135,14 @@ def test_the_fused_filter_equals_scipy():
     np.testing.assert_allclose(ours, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("detector, least", [("pan-tompkins", 0.995), ("wavelet", 0.99)])
-def test_f1_on_mitdb(data, detector, least):
+@pytest.mark.parametrize("detector, min_f1", [("pan-tompkins", 0.995), ("wavelet", 0.99)])
+def test_f1_on_mitdb(data, detector, min_f1):
     counts = np.zeros(3)
     for header in (data / "mitdb").glob("*.hea"):
         name = str(header.with_suffix(""))
-        notes = wfdb.rdann(name, "atr")
-        truth = notes.sample[np.isin(notes.symbol, list("NLRBAaJSVrFejnE/fQ?"))]
-        found = detect_beats(wfdb.rdrecord(name).p_signal[:, 0], 360, detector=detector).time_s
-        matched = compare_annotations(truth, np.round(360 * found).astype(int), 36)
+        annotations = wfdb.rdann(name, "atr")
+        truth = annotations.sample[np.isin(annotations.symbol, list("NLRBAaJSVrFejnE/fQ?"))]
+        detected_s = detect_beats(wfdb.rdrecord(name).p_signal[:, 0], 360, detector=detector).time_s
+        matched = compare_annotations(truth, np.round(360 * detected_s).astype(int), 36)
         counts += matched.tp, matched.fp, matched.fn
-    assert 2 * counts[0] / (counts[0] + counts.sum()) >= least
+    assert 2 * counts[0] / (counts[0] + counts.sum()) >= min_f1

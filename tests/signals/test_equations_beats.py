@@ -78,7 +78,7 @@ def test_a_heart_rate_lies_between_20_and_300_a_minute(bpm, taken):
 @pytest.mark.parametrize(("frequency_hz", "gain"), [(1, 0.5), (10, 1), (35, 0.5), (50, 0), (60, 0)])
 def test_the_ecg_is_filtered_to_1_to_35_hz_with_mains_notches(frequency_hz, gain):
     """Run both ways, a Butterworth filter halves a tone at its edge."""
-    ecg, _ = qrs.condition(tone(frequency_hz, np.sqrt(2), 20, 500), 500.0)
+    ecg, _ = qrs.condition_ecg(tone(frequency_hz, np.sqrt(2), 20, 500), 500.0)
     assert ecg[2500:-2500].std() == pytest.approx(gain, rel=0.06, abs=0.001)
 
 
@@ -98,12 +98,12 @@ def test_no_beat_follows_another_within_200_ms(after_s, count):
 def test_the_tachogram_is_a_cubic_spline_that_crosses_a_hole_in_a_line():
     rr_ms = np.random.default_rng(0).normal(800, 40, 60)
     ends_s = np.cumsum(rr_ms) / 1000
-    time_s, found = signals.tachogram(Beats.from_intervals(rr_ms))
+    time_s, sampled_ms = signals.tachogram(Beats.from_intervals(rr_ms))
     np.testing.assert_allclose(time_s, np.arange(ends_s[0], ends_s[-1], 0.25))
-    np.testing.assert_allclose(found, CubicSpline(ends_s, rr_ms)(time_s))
+    np.testing.assert_allclose(sampled_ms, CubicSpline(ends_s, rr_ms)(time_s))
     beats = Beats.from_intervals([*[800] * 20, 700, 900, *[np.nan] * 5, 900, 700, *[800] * 20])
-    time_s, found = signals.tachogram(beats)
-    np.testing.assert_allclose(found[(time_s > 18.8) & (time_s < 21.3)], 900, atol=15)
+    time_s, sampled_ms = signals.tachogram(beats)
+    np.testing.assert_allclose(sampled_ms[(time_s > 18.8) & (time_s < 21.3)], 900, atol=15)
 
 
 def beats_at(bpm):
@@ -114,16 +114,16 @@ def beats_at(bpm):
 
 @pytest.mark.parametrize(("swing_hz", "share"), [(0.015, 1), (0.03, 0.5), (0.06, 0)])
 def test_the_mean_rate_is_what_lies_below_003_hz(swing_hz, share):
-    found = signals.modulating_signal(beats_at(70 + tone(swing_hz, np.sqrt(2), 600)))
-    assert found.mean_rate_bpm[400:2000].std() == pytest.approx(share, abs=0.02)
+    modulation = signals.modulating_signal(beats_at(70 + tone(swing_hz, np.sqrt(2), 600)))
+    assert modulation.mean_rate_bpm[400:2000].std() == pytest.approx(share, abs=0.02)
 
 
 def test_the_modulating_signal_is_relative_to_the_mean_rate_of_its_instant():
-    found = signals.modulating_signal(
+    modulation = signals.modulating_signal(
         beats_at(np.linspace(55, 110, 2400) * (1 + tone(0.1, 0.05, 600)))
     )
-    expected = 0.05 * np.sin(2 * np.pi * 0.1 * found.time_s)
-    np.testing.assert_allclose(found.signal[300:-300], expected[300:-300], atol=0.002)
+    expected = 0.05 * np.sin(2 * np.pi * 0.1 * modulation.time_s)
+    np.testing.assert_allclose(modulation.signal[300:-300], expected[300:-300], atol=0.002)
 
 
 @pytest.mark.parametrize(("dropout_s", "bridged"), [(2.8, True), (3.2, False)])

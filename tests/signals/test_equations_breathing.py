@@ -37,13 +37,13 @@ def peakness(hz, spectra, around_hz):
 def hernando(x, method):
     """The rate, peakness and centroid of breathing that never jumps."""
     hz, spectra = running_spectra(x, method)
-    rate_hz, found = hz[spectra[:3].sum(axis=0).argmax()], []
+    rate_hz, rows = hz[spectra[:3].sum(axis=0).argmax()], []
     for k, spectrum in enumerate(spectra):
-        own = peakness(hz, spectrum, rate_hz)
+        peakness_pct = peakness(hz, spectrum, rate_hz)
         nearest = spectra[max(k - 2, 0) : k + 3]
         rate_hz = hz[nearest[peakness(hz, nearest, rate_hz) >= 65].mean(axis=0).argmax()]
-        found.append((rate_hz, own, spectrum @ hz))
-    return np.transpose(found)
+        rows.append((rate_hz, peakness_pct, spectrum @ hz))
+    return np.transpose(rows)
 
 
 def wandering_breath(duration_s=200):
@@ -56,12 +56,12 @@ def wandering_breath(duration_s=200):
 @both_papers
 def test_the_breathing_rate_is_the_peak_of_five_averaged_welch_spectra(method):
     rate_hz, peakness_pct, centroid_hz = hernando(wandering_breath(), method)
-    found = signals.breathing_rate(wandering_breath(), method=method)
+    breathing = signals.breathing_rate(wandering_breath(), method=method)
     middle_s = SPAN_AND_OVERLAP_S[method][0] / 2
-    np.testing.assert_allclose(found.time_s, middle_s + 5 * np.arange(len(rate_hz)))
-    np.testing.assert_allclose(found.rate_hz, rate_hz)
-    np.testing.assert_allclose(found.peakness_pct, peakness_pct, atol=0.01)
-    np.testing.assert_allclose(found.centroid_hz, centroid_hz, atol=1e-4)
+    np.testing.assert_allclose(breathing.time_s, middle_s + 5 * np.arange(len(rate_hz)))
+    np.testing.assert_allclose(breathing.rate_hz, rate_hz)
+    np.testing.assert_allclose(breathing.peakness_pct, peakness_pct, atol=0.01)
+    np.testing.assert_allclose(breathing.centroid_hz, centroid_hz, atol=1e-4)
 
 
 def disturbance(breath_hz, other_hz, peakness_pct, method):
@@ -78,10 +78,10 @@ def disturbance(breath_hz, other_hz, peakness_pct, method):
 @pytest.mark.parametrize(("peakness_pct", "accepted"), [(64.5, False), (65.5, True)])
 def test_a_spectrum_counts_from_a_peakness_of_65_percent(method, peakness_pct, accepted):
     breath = tone(0.2) + disturbance(0.2, 0.6, peakness_pct, method)
-    found, inner = signals.breathing_rate(breath, method=method), slice(5, -5)
-    np.testing.assert_allclose(found.peakness_pct[inner], peakness_pct, atol=0.2)
-    assert (found.accepted[inner] == accepted).all()
-    np.testing.assert_allclose(found.rate_hz[inner], 0.2 if accepted else np.nan, atol=0.003)
+    breathing, inner = signals.breathing_rate(breath, method=method), slice(5, -5)
+    np.testing.assert_allclose(breathing.peakness_pct[inner], peakness_pct, atol=0.2)
+    assert (breathing.accepted[inner] == accepted).all()
+    np.testing.assert_allclose(breathing.rate_hz[inner], 0.2 if accepted else np.nan, atol=0.003)
 
 
 @pytest.mark.parametrize(("method", "highest_hz"), [("hernando2016", 0.8), ("hernando2015", 0.3)])
@@ -89,8 +89,8 @@ def test_only_the_2015_method_seeks_the_rate_near_the_last_one(method, highest_h
     """A tone just past 0.8 Hz makes the spectrum's edge its maximum, with little of the power."""
     growing = np.clip(np.linspace(-0.5, 2, 1200), 0, 1)
     breath = tone(0.3) + growing * disturbance(0.3, 0.86, 70, method)
-    found = signals.breathing_rate(breath, method=method)
-    assert np.nanmax(found.rate_hz) == pytest.approx(highest_hz, abs=0.005)
+    breathing = signals.breathing_rate(breath, method=method)
+    assert np.nanmax(breathing.rate_hz) == pytest.approx(highest_hz, abs=0.005)
 
 
 def powers_of(tone_hz, breath_hz, bpm=70.0):
@@ -105,8 +105,8 @@ def powers_of(tone_hz, breath_hz, bpm=70.0):
 
 @pytest.mark.parametrize(("offset_hz", "power"), [(-0.055, 0), (-0.045, 1), (0.045, 1), (0.055, 0)])
 def test_the_guided_band_reaches_005_hz_either_side_of_breathing(offset_hz, power):
-    found = powers_of(0.3 + offset_hz, 0.3)
-    assert np.median(found.hf["guided"]) == pytest.approx(power, abs=0.03)
+    powers = powers_of(0.3 + offset_hz, 0.3)
+    assert np.median(powers.hf["guided"]) == pytest.approx(power, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -114,28 +114,28 @@ def test_the_guided_band_reaches_005_hz_either_side_of_breathing(offset_hz, powe
     [(0.035, 0, 0), (0.045, 1, 0), (0.145, 1, 0), (0.155, 0, 1), (0.395, 0, 1), (0.405, 0, 0)],
 )
 def test_the_classic_bands_meet_at_004_015_and_04_hz(tone_hz, lf, hf):
-    found = powers_of(tone_hz, 0.3)
-    assert np.median(found.lf["classic"]) == pytest.approx(lf, abs=0.03)
-    assert np.median(found.hf["classic"]) == pytest.approx(hf, abs=0.03)
+    powers = powers_of(tone_hz, 0.3)
+    assert np.median(powers.lf["classic"]) == pytest.approx(lf, abs=0.03)
+    assert np.median(powers.hf["classic"]) == pytest.approx(hf, abs=0.03)
 
 
 @pytest.mark.parametrize("analysis", ["expurgated", "guided"])
 @pytest.mark.parametrize(("breath_hz", "kept"), [(0.149, False), (0.151, True)])
 def test_instants_are_left_out_when_breathing_is_below_015_hz(analysis, breath_hz, kept):
-    found = powers_of(0.1, breath_hz)
-    assert (np.isfinite([found.lf[analysis], found.hf[analysis]]) == kept).all()
+    powers = powers_of(0.1, breath_hz)
+    assert (np.isfinite([powers.lf[analysis], powers.hf[analysis]]) == kept).all()
 
 
 @pytest.mark.parametrize("analysis", ["classic", "guided"])
 @pytest.mark.parametrize(("tone_hz", "power"), [(0.345, 1), (0.355, 0)])
 def test_no_band_reaches_above_half_the_heart_rate(analysis, tone_hz, power):
-    found = powers_of(tone_hz, 0.33, bpm=42.0)
-    assert np.median(found.hf[analysis]) == pytest.approx(power, abs=0.03)
+    powers = powers_of(tone_hz, 0.33, bpm=42.0)
+    assert np.median(powers.hf[analysis]) == pytest.approx(power, abs=0.03)
 
 
 def test_vlf_is_the_power_of_the_mean_rates_swings():
-    found = powers_of(0.1, 0.3, bpm=70 + tone(0.01, 3, 600))
-    np.testing.assert_allclose(found.vlf_bpm2, 3**2 / 2, rtol=0.01)
+    powers = powers_of(0.1, 0.3, bpm=70 + tone(0.01, 3, 600))
+    np.testing.assert_allclose(powers.vlf_bpm2, 3**2 / 2, rtol=0.01)
 
 
 def delayed(x, lag):
@@ -178,9 +178,13 @@ def lms(x, breath):
 
 def level_components(x, breath):
     """Per detail level: the first component's share of the variance, and its part in ``x``."""
-    for own, other in zip(*(pywt.wavedec(s, "db4", level=5)[1:] for s in (x, breath)), strict=True):
-        u, s, vt = np.linalg.svd(np.c_[own / own.std(), other / other.std()], full_matrices=False)
-        yield s[0] ** 2 / np.sum(s**2), own.std() * s[0] * u[:, 0] * vt[0, 0]
+    for level, breath_level in zip(
+        *(pywt.wavedec(s, "db4", level=5)[1:] for s in (x, breath)), strict=True
+    ):
+        u, s, vt = np.linalg.svd(
+            np.c_[level / level.std(), breath_level / breath_level.std()], full_matrices=False
+        )
+        yield s[0] ** 2 / np.sum(s**2), level.std() * s[0] * u[:, 0] * vt[0, 0]
 
 
 def mspca(x, breath):
@@ -202,15 +206,15 @@ RR_MS = 800 + 30 * lfilter([0.6, 0.3, 0.1], [1], BREATH) + OTHER
 @pytest.mark.parametrize("equation", [osp, armax, lms, mspca])
 def test_each_separation_equals_its_equations(equation):
     expected = respiratory(equation, RR_MS, BREATH)
-    found = signals.separate(RR_MS, BREATH, method=equation.__name__)
+    parts = signals.separate(RR_MS, BREATH, method=equation.__name__)
     assert expected.std() > 10
-    np.testing.assert_allclose(found.respiratory, expected, atol=0.02)
-    np.testing.assert_allclose(found.residual, RR_MS - expected, atol=0.02)
+    np.testing.assert_allclose(parts.respiratory, expected, atol=0.02)
+    np.testing.assert_allclose(parts.residual, RR_MS - expected, atol=0.02)
 
 
 def test_the_default_separation_is_osp():
-    found = signals.separate(RR_MS, BREATH).respiratory
-    np.testing.assert_allclose(found, respiratory(osp, RR_MS, BREATH), atol=0.02)
+    component = signals.separate(RR_MS, BREATH).respiratory
+    np.testing.assert_allclose(component, respiratory(osp, RR_MS, BREATH), atol=0.02)
 
 
 @pytest.mark.parametrize(("share", "kept"), [(0.895, False), (0.905, True)])
@@ -218,17 +222,20 @@ def test_mspca_keeps_a_level_whose_first_component_explains_over_90_percent(shar
     breath, noise = filtered(BREATH, 0.05, "highpass"), np.random.default_rng(2).normal(size=1200)
 
     def excess(size):
-        return max(own for own, _ in level_components(breath + size * noise, breath)) - share
+        return (
+            max(explained for explained, _ in level_components(breath + size * noise, breath))
+            - share
+        )
 
     rr_ms = 800 + 30 * (breath + brentq(excess, 0, 20) * noise)
-    found = signals.separate(rr_ms, BREATH, method="mspca").respiratory
-    assert found.any() == kept
-    np.testing.assert_allclose(found, respiratory(mspca, rr_ms, BREATH), atol=0.02)
+    component = signals.separate(rr_ms, BREATH, method="mspca").respiratory
+    assert component.any() == kept
+    np.testing.assert_allclose(component, respiratory(mspca, rr_ms, BREATH), atol=0.02)
 
 
 def test_ica_takes_the_source_that_follows_breathing_even_if_it_is_the_weaker():
-    found = signals.separate(800 + tone(0.3, 10) + tone(0.11, 50), tone(0.3), method="ica")
-    assert np.std(found.respiratory - tone(0.3, 10)) < 1
+    parts = signals.separate(800 + tone(0.3, 10) + tone(0.11, 50), tone(0.3), method="ica")
+    assert np.std(parts.respiratory - tone(0.3, 10)) < 1
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -36,9 +36,9 @@ def test_the_modified_b_distribution_is_wigner_ville_smoothed_by_cosh(options):
     time_s = np.arange(480) / 4
     x = (tone(0.1, 2, 120) + np.sin(2 * np.pi * (0.2 + time_s / 2000) * time_s)) * np.hanning(480)
     frequency_hz, expected = modified_b(x, **options)
-    found = signals.modified_b_distribution(x, **options)
-    np.testing.assert_allclose(found.frequency_hz, frequency_hz)
-    np.testing.assert_allclose(found.density, expected, atol=0.005 * expected.max())
+    plane = signals.modified_b_distribution(x, **options)
+    np.testing.assert_allclose(plane.frequency_hz, frequency_hz)
+    np.testing.assert_allclose(plane.density, expected, atol=0.005 * expected.max())
 
 
 def widjaja(x, y, frequency_hz):
@@ -60,19 +60,21 @@ def band_mean(frequency_hz, values, low_hz, high_hz):
 
 def test_cross_and_partial_spectra_equal_the_kernels_transform():
     sections = butter(4, 0.45, fs=4, output="sos")
-    own, other = sosfiltfilt(sections, np.random.default_rng(0).normal(size=(2, 1200)))
-    breath = (tone(0.3) + other) * np.hanning(1200)
-    x = (tone(0.3, 10, phase=1) + tone(0.02, 20) + 50 * own) * np.hanning(1200)
-    found, inner = signals.cross_spectra(800 + x, breath), slice(50, 100)
-    shown = found.whole.frequency_hz < 0.8
-    hz = found.whole.frequency_hz[shown]
+    heart_noise, breath_noise = sosfiltfilt(
+        sections, np.random.default_rng(0).normal(size=(2, 1200))
+    )
+    breath = (tone(0.3) + breath_noise) * np.hanning(1200)
+    x = (tone(0.3, 10, phase=1) + tone(0.02, 20) + 50 * heart_noise) * np.hanning(1200)
+    spectra, inner = signals.cross_spectra(800 + x, breath), slice(50, 100)
+    shown = spectra.whole.frequency_hz < 0.8
+    hz = spectra.whole.frequency_hz[shown]
     xy, xx, yy = (widjaja(a, b, hz)[inner] for a, b in ((x, breath), (x, x), (breath, breath)))
     xx, yy = xx.real, yy.real
-    np.testing.assert_allclose(found.cross[inner, shown], xy, atol=0.007 * np.abs(xy).max())
-    np.testing.assert_allclose(found.whole.density[inner, shown], xx, atol=0.007 * xx.max())
+    np.testing.assert_allclose(spectra.cross[inner, shown], xy, atol=0.007 * np.abs(xy).max())
+    np.testing.assert_allclose(spectra.whole.density[inner, shown], xx, atol=0.007 * xx.max())
 
     squared = np.abs(xy) ** 2 / np.abs(xx * yy)
-    courses = {name: course[inner] for name, course in found.time_courses().items()}
+    courses = {name: course[inner] for name, course in spectra.time_courses().items()}
     for name, density in {
         "whole": xx,
         "related": squared * xx,

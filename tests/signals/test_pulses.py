@@ -1,3 +1,5 @@
+"""The beats and the rate of a pulse wave."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,9 +40,9 @@ def test_polarity_gain_and_offset_change_nothing(gain, offset):
 @pytest.mark.parametrize("bpm", [42, 50, 110, 180])
 def test_a_slow_pulse_is_not_taken_for_its_overtone_nor_a_fast_one_halved(bpm):
     peaks_s = steady_beats(120, 60 / bpm, jitter_s=0.005)
-    found = row(pulses_of(peaks_s, 120))
-    assert found["mean_hr_bpm"] == pytest.approx(60 / np.diff(peaks_s).mean(), abs=0.3)
-    assert found["beat_quality"] == "good"
+    values = row(pulses_of(peaks_s, 120))
+    assert values["mean_hr_bpm"] == pytest.approx(60 / np.diff(peaks_s).mean(), abs=0.3)
+    assert values["beat_quality"] == "good"
 
 
 @pytest.mark.parametrize("bpm", [34, 40])
@@ -54,9 +56,9 @@ def test_deep_slow_breathing_keeps_its_beats():
     peaks_s = [1.0]
     while peaks_s[-1] < 118:
         peaks_s.append(peaks_s[-1] + 1 + 0.18 * np.sin(0.2 * np.pi * peaks_s[-1]))
-    found = row(pulses_of(peaks_s, 120))
-    assert found["rmssd_ms"] == pytest.approx(1000 * np.std(np.diff(peaks_s, 2)), rel=0.05)
-    assert found["coverage_pct"] > 95
+    values = row(pulses_of(peaks_s, 120))
+    assert values["rmssd_ms"] == pytest.approx(1000 * np.std(np.diff(peaks_s, 2)), rel=0.05)
+    assert values["coverage_pct"] > 95
 
 
 @pytest.mark.parametrize("filler", [np.nan, 0.0, 1e6])
@@ -103,17 +105,17 @@ def test_the_wrong_kind_of_signal_is_refused_with_what_to_write(skin):
 
 
 def test_the_rate_outlives_the_beats():
-    found = row(WAVE + 1.5 * WAVE.std() * shaking(len(WAVE)))
-    assert found["mean_hr_bpm"] == pytest.approx(60 / np.diff(PEAKS_S).mean(), abs=1)
-    assert (found["beat_quality"], found["quality"]) == ("unusable", "fair")
-    assert np.isnan(found["rmssd_ms"])
-    assert "rmssd_ms: the beats are unusable" in found["why_empty"]
+    values = row(WAVE + 1.5 * WAVE.std() * shaking(len(WAVE)))
+    assert values["mean_hr_bpm"] == pytest.approx(60 / np.diff(PEAKS_S).mean(), abs=1)
+    assert (values["beat_quality"], values["quality"]) == ("unusable", "fair")
+    assert np.isnan(values["rmssd_ms"])
+    assert "rmssd_ms: the beats are unusable" in values["why_empty"]
 
 
 def test_a_burst_of_movement_does_not_reach_the_variability_or_the_amplitude():
     wave = WAVE.copy()
     wave[50 * 64 : 70 * 64] += 3 * shaking(20 * 64)
-    clean, moved = (row(own, "rmssd_ms,pulse_amplitude") for own in (WAVE, wave))
+    clean, moved = (row(samples, "rmssd_ms,pulse_amplitude") for samples in (WAVE, wave))
     calm = (PEAKS_S[2:] < 50) | (PEAKS_S[:-2] > 70)
     assert moved["rmssd_ms"] == pytest.approx(1000 * np.std(np.diff(PEAKS_S, 2)[calm]), rel=0.06)
     assert moved["pulse_amplitude"] == pytest.approx(clean["pulse_amplitude"], rel=0.02)
@@ -124,21 +126,21 @@ def test_the_accelerometer_keeps_a_walking_rhythm_from_passing_for_the_pulse():
     wave = WAVE + 3 * WAVE.std() * stride
     assert row(wave)["mean_hr_bpm"] == pytest.approx(108, abs=2)
     acc = np.column_stack([0.4 * stride, 0 * stride, 1 + 0 * stride])
-    found = row(wave, "mean_hr_bpm,rmssd_ms,acc_mean_g", acc=acc, acc_rate_hz=64)
-    assert np.isnan(found["mean_hr_bpm"]) or found["mean_hr_bpm"] == pytest.approx(75, abs=2)
-    assert np.isnan(found["rmssd_ms"])
-    assert found["movement_g"] == found["acc_mean_g"] == pytest.approx(0.4 / np.sqrt(2), rel=0.03)
+    values = row(wave, "mean_hr_bpm,rmssd_ms,acc_mean_g", acc=acc, acc_rate_hz=64)
+    assert np.isnan(values["mean_hr_bpm"]) or values["mean_hr_bpm"] == pytest.approx(75, abs=2)
+    assert np.isnan(values["rmssd_ms"])
+    assert values["movement_g"] == values["acc_mean_g"] == pytest.approx(0.4 / np.sqrt(2), rel=0.03)
 
 
 def test_amplitude_and_breathing():
     wave = pulses_of(PEAKS_S, 120, heights=1 + 0.1 * np.sin(2 * np.pi * 0.25 * PEAKS_S))
-    found, doubled = (row(gain * wave, "pulse,resp_rate_hz") for gain in (1, 2))
-    assert (found["resp_rate_hz"], found["resp_source"]) == (pytest.approx(0.25, abs=0.01), "ppg")
-    assert found["pulse_amplitude"] == pytest.approx(1, abs=0.1)
-    assert doubled["pulse_amplitude"] == pytest.approx(2 * found["pulse_amplitude"])
-    assert found["pulse_amplitude_cv_pct"] == pytest.approx(10 / np.sqrt(2), rel=0.15)
+    values, doubled = (row(gain * wave, "pulse,resp_rate_hz") for gain in (1, 2))
+    assert (values["resp_rate_hz"], values["resp_source"]) == (pytest.approx(0.25, abs=0.01), "ppg")
+    assert values["pulse_amplitude"] == pytest.approx(1, abs=0.1)
+    assert doubled["pulse_amplitude"] == pytest.approx(2 * values["pulse_amplitude"])
+    assert values["pulse_amplitude_cv_pct"] == pytest.approx(10 / np.sqrt(2), rel=0.15)
     # A Gaussian flank is steepest at one SD, where its slope is its height over SD × √e.
-    assert found["pulse_rise_ms"] == pytest.approx(50 * np.sqrt(np.e), rel=0.2)
+    assert values["pulse_rise_ms"] == pytest.approx(50 * np.sqrt(np.e), rel=0.2)
 
 
 def test_without_breathing_its_peakness_is_not_a_measure_of_noise():
@@ -150,9 +152,9 @@ def test_a_raters_pulses_in_finger_records(data):
     for path in sorted(data.glob("capnobase/*_signal.csv.gz")):
         labels = pd.read_csv(str(path).replace("signal.csv.gz", "labels.csv"), dtype=str)
         rated_s = np.array(labels["pleth_peak_x"][0].split(), float) / 300
-        found_s = detect_pulses(pd.read_csv(path)["pleth_y"], 300).time_s
-        matched += np.sum(np.abs(found_s - rated_s[:, None]).min(axis=1) <= 0.15)
-        total += len(found_s) + len(rated_s)
+        detected_s = detect_pulses(pd.read_csv(path)["pleth_y"], 300).time_s
+        matched += np.sum(np.abs(detected_s - rated_s[:, None]).min(axis=1) <= 0.15)
+        total += len(detected_s) + len(rated_s)
     assert 2 * matched / total >= 0.997
 
 

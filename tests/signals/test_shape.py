@@ -34,18 +34,18 @@ def test_noise_and_a_change_of_posture_mark_nothing(noise):
 
 
 def test_mitdbs_ventricular_and_normal_beats(data):
-    found = {"V": [], "NLR": []}
+    marks_by_symbol = {"V": [], "NLR": []}
     for path in sorted((data / "mitdb").glob("*.atr")):
         name = str(path.with_suffix(""))
         labels = wfdb.rdann(name, "atr")
         is_marked = marked(wfdb.rdrecord(name, channels=[0]).p_signal, 360, labels.sample / 360)
-        for symbols, own in found.items():
-            own += list(is_marked[np.isin(labels.symbol, list(symbols))])
-    assert np.mean(found["V"]) >= 0.95
-    assert np.mean(found["NLR"]) <= 0.012
+        for symbols, marks in marks_by_symbol.items():
+            marks += list(is_marked[np.isin(labels.symbol, list(symbols))])
+    assert np.mean(marks_by_symbol["V"]) >= 0.95
+    assert np.mean(marks_by_symbol["NLR"]) <= 0.012
 
 
-def test_a_rhythm_that_is_not_sinus_is_said(recwarn):
+def test_a_rhythm_that_is_not_sinus_gives_a_warning(recwarn):
     row_of(800 + 3 * (two_tones() - 800))  # Deep breathing is irregular, but has a pattern.
     assert not any("sinus" in str(warning.message) for warning in recwarn)
     fibrillation = np.random.default_rng(0).lognormal(np.log(700), 0.2, 400)

@@ -226,8 +226,10 @@ def test_real_wrist_windows_agree_with_a_plain_level_and_spread(data):
         windows += list(eda[: 20 * 240].reshape(-1, 240))
     skins = [skin_conductance(eda, 4) for eda in windows]
     assert np.mean([valid(skin).mean() >= 0.6 for skin in skins]) > 0.85
-    whole = [(eda, skin) for eda, skin in zip(windows, skins, strict=True) if valid(skin).all()]
-    levels = [(np.median(eda), skin.tonic_us.mean()) for eda, skin in whole]
-    spreads = [(detrend(eda).std(), skin.phasic_us.std()) for eda, skin in whole]
+    fully_valid = [
+        (eda, skin) for eda, skin in zip(windows, skins, strict=True) if valid(skin).all()
+    ]
+    levels = [(np.median(eda), skin.tonic_us.mean()) for eda, skin in fully_valid]
+    spreads = [(detrend(eda).std(), skin.phasic_us.std()) for eda, skin in fully_valid]
     assert spearmanr(levels).statistic > 0.99
     assert spearmanr(spreads).statistic > 0.9

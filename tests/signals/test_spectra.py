@@ -1,4 +1,5 @@
-import antropy
+"""Welch, Lomb-Scargle, autoregressive and wavelet spectra."""
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -6,8 +7,6 @@ from statsmodels.regression.linear_model import burg, yule_walker
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 from stressml import InputError, signals
-from stressml.signals._beats.simulate import ipfm_beats
-from stressml.signals._beats.tachogram import resample
 from stressml.signals._spectra.autoregressive import METHODS
 from tests.helpers import tone, two_tones
 
@@ -58,45 +57,13 @@ def test_aic_picks_the_order_that_statsmodels_picks():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_ar_spectrum_has_the_models_shape_and_the_signals_variance(method):
-    found, frequency_hz = signals.ar_spectrum(AR2, method=method), np.linspace(0.15, 0.4, 4001)
-    assert found.power(0, 2) == pytest.approx(AR2.var())
-    shape = np.abs(signal.freqz([1], found.coefficients, frequency_hz, fs=4)[1]) ** 2
-    ratio = found.density(frequency_hz) / shape
+    spectrum, frequency_hz = signals.ar_spectrum(AR2, method=method), np.linspace(0.15, 0.4, 4001)
+    assert spectrum.power(0, 2) == pytest.approx(AR2.var())
+    shape = np.abs(signal.freqz([1], spectrum.coefficients, frequency_hz, fs=4)[1]) ** 2
+    ratio = spectrum.density(frequency_hz) / shape
     assert np.ptp(ratio) < 1e-8 * ratio[0]
-    assert found.power(0.15, 0.4) == pytest.approx(
-        np.trapezoid(found.density(frequency_hz), frequency_hz)
-    )
-
-
-def brute_force_entropies(x):
-    def matches(m, count):
-        templates = np.lib.stride_tricks.sliding_window_view(x, m)[:count]
-        return np.abs(templates[:, None] - templates).max(axis=2) <= 0.2 * x.std()
-
-    n = len(x)
-    phi = [np.log(matches(m, n).mean(axis=1)).mean() for m in (2, 3)]
-    pairs = [matches(m, n - 2).sum() - (n - 2) for m in (2, 3)]
-    return phi[0] - phi[1], np.log(pairs[0] / pairs[1])
-
-
-@pytest.mark.parametrize("x", [NOISE[:300], AR2[:500], np.round(two_tones() / 8)])
-def test_entropies_equal_antropy_and_a_brute_force_count(x):
-    x = np.ascontiguousarray(x)
-    np.testing.assert_allclose(signals.entropies(x), brute_force_entropies(x))
-    np.testing.assert_allclose(
-        signals.entropies(x), (antropy.app_entropy(x), antropy.sample_entropy(x))
-    )
-
-
-def test_no_template_match_gives_no_sample_entropy():
-    assert np.isnan(signals.entropies(np.arange(10.0))[1])
-
-
-def test_dfa_of_white_noise_and_of_a_random_walk():
-    noise = np.random.default_rng(1).normal(size=20_000)
-    assert signals.dfa_exponent(noise, smallest=16, largest=64) == pytest.approx(0.5, abs=0.04)
-    assert signals.dfa_exponent(noise.cumsum(), smallest=16, largest=64) == pytest.approx(
-        1.5, abs=0.05
+    assert spectrum.power(0.15, 0.4) == pytest.approx(
+        np.trapezoid(spectrum.density(frequency_hz), frequency_hz)
     )
 
 
@@ -107,25 +74,6 @@ def test_a_tone_lands_in_its_wavelet_band_with_its_power(frequency_hz, band, lev
     power = signals.wavelet_bands(800 + tone(frequency_hz, 40, 1200, 2.4)).power
     assert power[band] == pytest.approx(800, rel=0.06)
     assert power[level] == pytest.approx(800, rel=0.12)
-
-
-def test_going_down_to_4_hz_does_not_alias():
-    at_s = np.arange(40, 360) / 4
-    found = resample(tone(0.3, 1, 100, 50) + tone(3.7, 1, 100, 50), 50, at_s)
-    np.testing.assert_allclose(found, np.sin(2 * np.pi * 0.3 * at_s), atol=0.001)
-
-
-@pytest.mark.parametrize("ectopic, tolerance", [(False, 0.002), (True, 0.05)])
-def test_the_modulating_signal_is_recovered_whatever_the_mean_rate(ectopic, tolerance):
-    time_s = np.arange(0, 400, 0.01)
-    beats_s = ipfm_beats(time_s, (60 + time_s / 10) * (1 + 0.05 * np.sin(2 * np.pi * 0.1 * time_s)))
-    beats_s[200] -= 0.3 * ectopic
-    found = signals.modulating_signal(signals.clean_beats(signals.Beats.from_times(beats_s)))
-    inner = slice(240, -240)
-    error = found.signal[inner] - 0.05 * np.sin(2 * np.pi * 0.1 * found.time_s[inner])
-    assert np.abs(error).max() < tolerance
-    assert error.std() < 0.002
-    np.testing.assert_allclose(found.mean_rate_bpm[inner], 60 + found.time_s[inner] / 10, atol=0.3)
 
 
 def test_bad_arrays_are_named():

@@ -1,3 +1,5 @@
+"""Time-frequency distributions, and cross spectra."""
+
 import numpy as np
 import pytest
 from scipy.signal import hilbert
@@ -6,7 +8,11 @@ from scipy.signal.windows import hamming
 from stressml import signals
 from stressml.signals._breathing import cross_spectra
 from stressml.signals._spectra import time_frequency
-from stressml.signals._spectra.time_frequency import TimeFrequency, distribution, plane_entropies
+from stressml.signals._spectra.time_frequency import (
+    TimeFrequency,
+    cross_distribution,
+    plane_entropies,
+)
 from tests.helpers import tone
 
 TIME_S = np.arange(2400) / 4
@@ -72,23 +78,27 @@ def width_at_half(axis, values):
 def test_the_cross_kernel_has_the_papers_resolution():
     impulse, wave = np.zeros(1200, complex), np.exp(2j * np.pi * 0.25 * np.arange(1200) / 2)
     impulse[600] = 1
-    time_s, _, of_impulse = distribution(impulse, impulse, 2, cross_spectra.KERNEL, 0.5)
-    _, frequency_hz, of_wave = distribution(wave, wave, 2, cross_spectra.KERNEL, 0.5)
+    time_s, _, of_impulse = cross_distribution(impulse, impulse, 2, cross_spectra.KERNEL, 0.5)
+    _, frequency_hz, of_wave = cross_distribution(wave, wave, 2, cross_spectra.KERNEL, 0.5)
     assert width_at_half(time_s, of_impulse[:, 30]) == pytest.approx(10.9, rel=0.05)
     assert width_at_half(frequency_hz, of_wave[600]) == pytest.approx(0.039, rel=0.05)
 
 
 def test_coherence_is_bounded_and_the_partial_spectra_sum_to_the_whole():
-    found = signals.cross_spectra(*np.random.default_rng(0).normal(size=(2, 1200)))
-    assert 0 <= found.coherence.min() < found.coherence.max() <= 1
-    assert np.mean(found.coherence == 1) < 0.01  # The bound is the kernel's doing, not the clip's.
-    np.testing.assert_allclose(found.related.density + found.unrelated.density, found.whole.density)
+    spectra = signals.cross_spectra(*np.random.default_rng(0).normal(size=(2, 1200)))
+    assert 0 <= spectra.coherence.min() < spectra.coherence.max() <= 1
+    assert (
+        np.mean(spectra.coherence == 1) < 0.01
+    )  # The bound is the kernel's doing, not the clip's.
+    np.testing.assert_allclose(
+        spectra.related.density + spectra.unrelated.density, spectra.whole.density
+    )
 
 
 def test_a_shared_tone_is_related_with_its_phase_and_another_is_not():
     breath = tone(0.3) + np.random.default_rng(0).normal(0, 0.01, 1200)
-    found = signals.cross_spectra(800 + tone(0.3, 30, phase=0.7) + tone(0.09, 40), breath)
-    courses = {name: np.median(values) for name, values in found.time_courses().items()}
+    spectra = signals.cross_spectra(800 + tone(0.3, 30, phase=0.7) + tone(0.09, 40), breath)
+    courses = {name: np.median(values) for name, values in spectra.time_courses().items()}
     assert courses["coherence"] > 0.99
     assert courses["phase_rad"] == pytest.approx(0.7, abs=0.02)
     assert courses["related_hf_ms2"] == pytest.approx(450, rel=0.1)

@@ -15,8 +15,9 @@ def beats_from_heart_rate(bpm: Floats, rate_hz: float, start_s: float = 0.0) -> 
     intervals = [np.empty(0)]
     for first, stop in runs((bpm >= _LOWEST_BPM) & (bpm <= _HIGHEST_BPM)):
         part = bpm[first:stop]
-        held = rate_hz >= 4 and np.count_nonzero(np.diff(part)) < len(part) / 2
-        position = _at_steps(part, rate_hz) if held else _by_integration(part, rate_hz)
+        is_held = rate_hz >= 4 and np.count_nonzero(np.diff(part)) < len(part) / 2
+        place_beats = _beats_at_steps if is_held else _beats_by_integration
+        position = place_beats(part, rate_hz)
         rr_ms = 60_000 / part[np.minimum(position.astype(int), len(part) - 1)]
         rr_ms[:1] = np.nan
         times.append(start_s + (first + position) / rate_hz)
@@ -25,13 +26,17 @@ def beats_from_heart_rate(bpm: Floats, rate_hz: float, start_s: float = 0.0) -> 
     return Beats(time_s, np.concatenate(intervals), np.zeros(len(time_s), np.uint8))
 
 
-def _at_steps(bpm: Floats, rate_hz: float) -> Floats:
-    """A rate that is held between beats steps at a beat. A long hold is several equal beats."""
+def _beats_at_steps(bpm: Floats, rate_hz: float) -> Floats:
+    """Place beats, in samples, at the steps of a rate that is held from one beat to the next.
+
+    A long hold is several equal beats.
+    """
     edges = np.flatnonzero(np.diff(bpm, prepend=-1, append=-1))
     counts = np.maximum(np.round(np.diff(edges) / rate_hz * bpm[edges[:-1]] / 60), 1)
     return np.interp(np.arange(counts.sum()), np.append(0, np.cumsum(counts)), edges)
 
 
-def _by_integration(bpm: Floats, rate_hz: float) -> Floats:
+def _beats_by_integration(bpm: Floats, rate_hz: float) -> Floats:
+    """Place a beat, in samples, wherever the integral of the rate passes a whole number."""
     count = np.append(0, np.cumsum(bpm)) / (60 * rate_hz)
     return np.interp(np.arange(0, count[-1] - 1e-9), count, np.arange(len(count)))

@@ -24,25 +24,27 @@ _QRS_BAND_HZ = (7.0, 20.0)
 _INTEGRATION_S = 0.1
 _LEVEL_SPAN_S = 10.0
 _THRESHOLD = 0.35
-"""Share of the signal level, in amplitude. The search-back uses half of it."""
+"""The share of the signal level, in amplitude, that a beat exceeds. Search-back uses half of it."""
 _T_WAVE_S = 0.36
 _LATE_T_WAVE_S = 0.5
-_MISSED_BEAT = 1.5
+_SEARCH_BACK_RATIO = 1.5
 """An interval this many times the usual one starts a search-back."""
 
 
 def stride_at(rate_hz: float) -> int:
-    """The QRS band needs only every so many samples."""
+    """Return the factor by which the QRS band of an ECG at this rate can be decimated."""
     return max(1, int(rate_hz / _WORKING_RATE_HZ))
 
 
 class Envelope(NamedTuple):
+    """The RMS slope per second in the QRS band, at every ``stride``-th sample of an ECG."""
+
     slope: Floats
     stride: int
 
 
 def qrs_envelope(ecg: Floats, rate_hz: float) -> Envelope:
-    """The RMS slope per second in the QRS band, at every ``stride``-th sample, and that stride."""
+    """Band-pass, differentiate, square and integrate a conditioned ECG."""
     stride = stride_at(rate_hz)
     band = ecg[::stride].copy()
     filter_both_ways(band, butterworth(rate_hz / stride, *_QRS_BAND_HZ, 2))
@@ -51,7 +53,7 @@ def qrs_envelope(ecg: Floats, rate_hz: float) -> Envelope:
 
 
 def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -> Ints:
-    """The sample at the centre of each QRS complex of a conditioned ECG."""
+    """Find the sample at the centre of each QRS complex of a conditioned ECG."""
     peaks = strongest_peaks(envelope, round(REFRACTORY_S * rate_hz / stride))
     time_s = peaks * stride / rate_hz
     height = envelope[peaks]
@@ -62,18 +64,18 @@ def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -
     level = np.empty(len(peaks))
     _signal_level(time_s, height, level)
     strength = height / level
-    chosen = strength > _THRESHOLD
-    _drop_t_waves(time_s, sharpness, chosen)
-    if _drop_intruders(time_s, height, chosen):  # Fewer intruders make the usual interval clearer.
-        _drop_intruders(time_s, height, chosen)
+    is_beat = strength > _THRESHOLD
+    _drop_t_waves(time_s, sharpness, is_beat)
+    if _drop_extra_beats(time_s, height, is_beat):  # Without them, the median interval is clearer.
+        _drop_extra_beats(time_s, height, is_beat)
     for _ in range(3):  # Each pass can add one beat to an interval.
-        if not _search_back(time_s, strength, sharpness, chosen):
+        if not _search_back(time_s, strength, sharpness, is_beat):
             break
-    return peaks[chosen] * stride
+    return peaks[is_beat] * stride
 
 
 def _integrate(band: Floats, width: float, scale: float) -> Floats:
-    """Derivative, square, moving sum and root, written over ``band``."""
+    """Take the derivative, square, moving sum and root of ``band``, in place."""
     # The two end samples count in part, so that the width is the same at every rate.
     half = int((width - 1) / 2)
     span = 2 * half + 2
@@ -85,16 +87,20 @@ def _integrate(band: Floats, width: float, scale: float) -> Floats:
 
 
 @compiled
-def _moving_sum(energy: Floats, total: float, part: float, scale: float, out: Floats) -> None:
+def _moving_sum(energy: Floats, total: float, end_weight: float, scale: float, out: Floats) -> None:
+    """Write the scaled moving sum of ``energy`` to ``out``.
+
+    ``total`` is the first sum without its two end samples, which count by ``end_weight``.
+    """
     span = len(energy) - len(out)
     for i in range(len(out)):
-        out[i] = scale * max(total + part * (energy[i] + energy[i + span]), 0.0)
+        out[i] = scale * max(total + end_weight * (energy[i] + energy[i + span]), 0.0)
         total += energy[i + span] - energy[i + 1]
 
 
 @compiled
 def _sharpness(ecg: Floats, centres: Ints, lag: int, half: int, out: Floats) -> None:
-    """The largest curvature near each candidate. A tall T wave is steep, but it is not sharp."""
+    """Write each candidate's largest curvature to ``out``. A tall T wave is steep, not sharp."""
     for k in range(len(centres)):
         largest = 0.0
         first, stop = max(centres[k] - half, lag), min(centres[k] + half, len(ecg) - lag)
@@ -105,7 +111,10 @@ def _sharpness(ecg: Floats, centres: Ints, lag: int, half: int, out: Floats) -> 
 
 @compiled
 def _signal_level(time_s: Floats, height: Floats, level: Floats) -> None:
-    """The size of a beat near each candidate: the third largest peak on its quieter side."""
+    """Write the size of a beat near each candidate to ``level``.
+
+    It is the third largest peak on the candidate's quieter side.
+    """
     n = len(time_s)
     for k in range(n):
         quiet = np.inf
@@ -127,64 +136,65 @@ def _signal_level(time_s: Floats, height: Floats, level: Floats) -> None:
         level[k] = max(quiet, 0.6 * loud, 0.3 * fallback) if quiet < np.inf else fallback
 
 
-def _is_t_wave(delay_s: Floats, sharpness: Floats, of_beat: Floats) -> Mask:
-    early = (delay_s < _T_WAVE_S) & (sharpness < 0.5 * of_beat)
-    return early | ((delay_s < _LATE_T_WAVE_S) & (sharpness < 0.25 * of_beat))
+def _is_t_wave(delay_s: Floats, sharpness: Floats, beat_sharpness: Floats) -> Mask:
+    """Mark the candidates that follow a beat soon, and are much less sharp than it."""
+    early = (delay_s < _T_WAVE_S) & (sharpness < 0.5 * beat_sharpness)
+    return early | ((delay_s < _LATE_T_WAVE_S) & (sharpness < 0.25 * beat_sharpness))
 
 
-def _drop_t_waves(time_s: Floats, sharpness: Floats, chosen: Mask) -> None:
-    """Each candidate is judged against the last one that was kept."""
+def _drop_t_waves(time_s: Floats, sharpness: Floats, is_beat: Mask) -> None:
+    """Unmark the T waves in ``is_beat``. Each candidate is compared with the last beat kept."""
     while True:
-        beats = np.flatnonzero(chosen)
+        beats = np.flatnonzero(is_beat)
         is_wave = _is_t_wave(np.diff(time_s[beats]), sharpness[beats[1:]], sharpness[beats[:-1]])
         if not is_wave.any():
             return
         # One that follows a T wave is judged again, against the beat.
-        chosen[beats[1:][is_wave & ~np.append(False, is_wave[:-1])]] = False
+        is_beat[beats[1:][is_wave & ~np.append(False, is_wave[:-1])]] = False
 
 
-def _usual_intervals(beats_s: Floats, at: Ints) -> Floats:
-    """For some of the beats, the median of the ten intervals around each."""
-    none = np.full(5, np.inf)
-    around = np.concatenate([none, np.diff(beats_s), none])[at[:, None] + np.arange(10)]
+def _median_intervals(beats_s: Floats, at: Ints) -> Floats:
+    """Return the median of the ten intervals around each of the beats with the indices ``at``."""
+    padding = np.full(5, np.inf)
+    around = np.concatenate([padding, np.diff(beats_s), padding])[at[:, None] + np.arange(10)]
     around.sort(axis=1)
     return around[np.arange(len(at)), np.isfinite(around).sum(axis=1) // 2]
 
 
-def _drop_intruders(time_s: Floats, height: Floats, chosen: Mask) -> bool:
+def _drop_extra_beats(time_s: Floats, height: Floats, is_beat: Mask) -> bool:
     """Drop the weak beats that split an ordinary interval, and say whether there was any."""
-    beats = np.flatnonzero(chosen)
+    beats = np.flatnonzero(is_beat)
     heights, beats_s = height[beats], time_s[beats]
     weak = np.flatnonzero(heights[1:-1] < 0.75 * heights[2:]) + 1
-    longest_s = 1.3 * _usual_intervals(beats_s, weak)
+    longest_s = 1.3 * _median_intervals(beats_s, weak)
     close = beats_s[weak + 1] - beats_s[weak - 1] < longest_s
     for k, limit_s in zip(weak[close].tolist(), longest_s[close].tolist(), strict=True):
         before = k - 1
-        while not chosen[beats[before]]:
+        while not is_beat[beats[before]]:
             before -= 1
         if heights[k] < 0.75 * heights[before] and beats_s[k + 1] - beats_s[before] < limit_s:
-            chosen[beats[k]] = False
-    return not chosen[beats].all()
+            is_beat[beats[k]] = False
+    return not is_beat[beats].all()
 
 
-def _search_back(time_s: Floats, strength: Floats, sharpness: Floats, chosen: Mask) -> bool:
+def _search_back(time_s: Floats, strength: Floats, sharpness: Floats, is_beat: Mask) -> bool:
     """Add the strongest fitting candidate to each long interval, and say whether there was any."""
-    beats = np.flatnonzero(chosen)
-    spare = np.flatnonzero(~chosen & (strength > _THRESHOLD / 2))
-    place = np.searchsorted(beats, spare) - 1
-    between = (place >= 0) & (place < len(beats) - 1)
+    beats = np.flatnonzero(is_beat)
+    candidates = np.flatnonzero(~is_beat & (strength > _THRESHOLD / 2))
+    previous = np.searchsorted(beats, candidates) - 1
+    between = (previous >= 0) & (previous < len(beats) - 1)
     if not between.any():
         return False
-    spare, place = spare[between], place[between]
-    usual_s = _usual_intervals(time_s[beats], place)
-    delay_s = time_s[spare] - time_s[beats[place]]
-    ahead_s = time_s[beats[place + 1]] - time_s[spare]
-    fits = np.diff(time_s[beats])[place] >= _MISSED_BEAT * usual_s
+    candidates, previous = candidates[between], previous[between]
+    median_s = _median_intervals(time_s[beats], previous)
+    delay_s = time_s[candidates] - time_s[beats[previous]]
+    ahead_s = time_s[beats[previous + 1]] - time_s[candidates]
+    fits = np.diff(time_s[beats])[previous] >= _SEARCH_BACK_RATIO * median_s
     if not fits.any():
         return False
-    fits &= np.minimum(delay_s, ahead_s) > 0.45 * usual_s
-    fits &= ~_is_t_wave(delay_s, 1.5 * sharpness[spare], sharpness[beats[place]])
-    order = np.argsort(-strength[spare[fits]], kind="stable")
-    _, strongest = np.unique(place[fits][order], return_index=True)
-    chosen[spare[fits][order][strongest]] = True
+    fits &= np.minimum(delay_s, ahead_s) > 0.45 * median_s
+    fits &= ~_is_t_wave(delay_s, 1.5 * sharpness[candidates], sharpness[beats[previous]])
+    order = np.argsort(-strength[candidates[fits]], kind="stable")
+    _, strongest = np.unique(previous[fits][order], return_index=True)
+    is_beat[candidates[fits][order][strongest]] = True
     return bool(fits.any())

@@ -7,31 +7,36 @@ import numpy as np
 from stressml._core.array_types import Floats
 
 
-class _Wave(NamedTuple):
+class _EcgWave(NamedTuple):
+    """One Gaussian wave of a simulated heartbeat."""
+
     delay_s: float
-    """After the R peak."""
+    """The time from the R peak to the wave's centre."""
     height_mv: float
     width_s: float
 
 
 # P, Q, R, S and T.
 _WAVES = (
-    _Wave(-0.17, 0.12, 0.022),
-    _Wave(-0.03, -0.1, 0.008),
-    _Wave(0.0, 1.0, 0.01),
-    _Wave(0.03, -0.22, 0.009),
-    _Wave(0.25, 0.3, 0.045),
+    _EcgWave(-0.17, 0.12, 0.022),
+    _EcgWave(-0.03, -0.1, 0.008),
+    _EcgWave(0.0, 1.0, 0.01),
+    _EcgWave(0.03, -0.22, 0.009),
+    _EcgWave(0.25, 0.3, 0.045),
 )
 
 
 def ipfm_beats(time_s: Floats, rate_bpm: Floats) -> Floats:
-    """A beat each time the integral of the rate passes a whole number."""
+    """Return beat times in s, by integral pulse frequency modulation (IPFM) of a heart rate.
+
+    A beat occurs each time the integral of the rate grows by one.
+    """
     count = np.append(0, np.cumsum((rate_bpm[1:] + rate_bpm[:-1]) / 120 * np.diff(time_s)))
     return np.interp(np.arange(0.5, count[-1]), count, time_s)
 
 
 def draw_ecg(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
-    """A noise-free ECG in mV, with each beat scaled by its height."""
+    """Simulate a noise-free ECG in mV, with each beat scaled by its height."""
     ecg = np.zeros(round(duration_s * rate_hz))
     offsets = np.arange(round(-0.3 * rate_hz), round(0.45 * rate_hz))
     index = np.round(beats_s * rate_hz).astype(int)[:, None] + offsets
@@ -45,7 +50,7 @@ def draw_ecg(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float
 def band_noise(
     rng: np.random.Generator, n: int, rate_hz: float, band_hz: tuple[float, float]
 ) -> Floats:
-    """Gaussian noise of unit variance, confined to a band."""
+    """Draw ``n`` samples of Gaussian noise of unit variance, confined to a band."""
     low_hz, high_hz = band_hz
     size = max(n, int(4 * rate_hz / high_hz))
     frequency_hz = np.fft.rfftfreq(size, 1 / rate_hz)

@@ -14,7 +14,9 @@ from stressml.signals._inputs import check_beats
 from stressml.signals._spline import Spline
 
 RATE_HZ = 4.0
+"""The rate at which the tachogram, and respiration beside it, are sampled."""
 _MEAN_RATE_CUTOFF_HZ = 0.03
+"""The heart rate's changes below this frequency count as its mean."""
 _LONGEST_DROPOUT_S = 3.0
 
 
@@ -26,21 +28,22 @@ class Tachogram(NamedTuple):
 
 
 def spline(time_s: Floats, values: Floats) -> Spline:
-    """A cubic spline that crosses holes in a straight line, where it would otherwise overshoot.
+    """Fit a cubic spline that crosses gaps in a straight line, so as not to overshoot there.
 
     ``values`` may have several columns.
     """
     spacing = np.diff(time_s)
-    holes = np.flatnonzero(spacing > 2.5 * np.median(spacing))
-    if len(holes):
-        extra = time_s[holes, None] + spacing[holes, None] * np.array([0.25, 0.5, 0.75])
-        filled = np.sort(np.append(time_s, extra))
-        straight = np.apply_along_axis(lambda own: np.interp(filled, time_s, own), 0, values)
-        return Spline(filled, straight)
+    gaps = np.flatnonzero(spacing > 2.5 * np.median(spacing))
+    if len(gaps):
+        extra_s = time_s[gaps, None] + spacing[gaps, None] * np.array([0.25, 0.5, 0.75])
+        knots_s = np.sort(np.append(time_s, extra_s))
+        straight = np.apply_along_axis(lambda column: np.interp(knots_s, time_s, column), 0, values)
+        return Spline(knots_s, straight)
     return Spline(time_s, values)
 
 
-def _known(beats: Beats) -> Tachogram:
+def _known_intervals(beats: Beats) -> Tachogram:
+    """Return the finite intervals and their times. Refuse fewer than four."""
     check_beats(beats)
     known = np.isfinite(beats.rr_ms)
     if known.sum() < 4:
@@ -49,11 +52,12 @@ def _known(beats: Beats) -> Tachogram:
 
 
 def even_grid(time_s: Floats, rate_hz: float) -> Floats:
+    """Return evenly spaced instants, in s, from the first of these times up to the last."""
     return time_s[0] + np.arange(int((time_s[-1] - time_s[0]) * rate_hz + 1e-6) + 1) / rate_hz
 
 
 def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> Tachogram:
-    """Times in s and intervals in ms, evenly sampled by cubic spline.
+    """Sample the intervals evenly by cubic spline, as times in s and intervals in ms.
 
     Gaps are bridged by straight lines, so split a record at its long gaps first.
 
@@ -78,7 +82,7 @@ def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> Tachogram:
     >>> time_s[:3].tolist(), rr_ms[:3].tolist()
     ([1.0, 1.25, 1.5], [1000.0, 1000.0, 1000.0])
     """
-    time_s, rr_ms = _known(beats)
+    time_s, rr_ms = _known_intervals(beats)
     grid_s = even_grid(time_s, rate_hz)
     return Tachogram(grid_s, spline(time_s, rr_ms)(grid_s))
 
@@ -95,7 +99,7 @@ class Modulation:
 
 
 def modulating_signal(beats: Beats) -> Modulation:
-    """The IPFM modulating signal, on the same instants as ``tachogram``.
+    """Estimate the IPFM modulating signal, at the same instants as ``tachogram``.
 
     The rate is the slope of a spline through the beat count. Across an ectopic or a gap the count
     grows by whatever fraction the neighbouring intervals imply, since an ectopic resets the
@@ -121,18 +125,18 @@ def modulating_signal(beats: Beats) -> Modulation:
     >>> round(modulation.rate_bpm.mean()), np.allclose(modulation.signal, 0)
     (75, True)
     """
-    time_s, rr_ms = _known(beats)
-    opens = np.append(np.isfinite(beats.rr_ms[1:]), False) & (beats.code == NORMAL)
-    knots_s = beats.time_s[np.isfinite(beats.rr_ms) | opens]
-    growth = np.diff(knots_s) * 1000 / np.interp(knots_s[1:], time_s, rr_ms)
+    time_s, rr_ms = _known_intervals(beats)
+    starts_interval = np.append(np.isfinite(beats.rr_ms[1:]), False) & (beats.code == NORMAL)
+    knots_s = beats.time_s[np.isfinite(beats.rr_ms) | starts_interval]
+    count_steps = np.diff(knots_s) * 1000 / np.interp(knots_s[1:], time_s, rr_ms)
     grid_s = even_grid(time_s, RATE_HZ)
-    rate_bpm = 60 * Spline(knots_s, np.append(0, np.cumsum(growth))).slope(grid_s)
+    rate_bpm = 60 * Spline(knots_s, np.append(0, np.cumsum(count_steps))).slope(grid_s)
     mean_bpm = band_pass(rate_bpm, RATE_HZ, None, _MEAN_RATE_CUTOFF_HZ)
     return Modulation(grid_s, rate_bpm, mean_bpm, (rate_bpm - mean_bpm) / mean_bpm)
 
 
 def resample(samples: Floats, rate_hz: float, at_s: Floats) -> Floats:
-    """A signal at the 4 Hz instants ``at_s``, counted from its first sample.
+    """Resample a signal at the 4 Hz instants ``at_s``, which count from its first sample.
 
     What 4 Hz cannot hold is filtered out first. The result is NaN outside the signal, and
     where it is missing or flat for more than 3 s.
@@ -157,5 +161,5 @@ def detrend(x: Floats, time_s: Floats | None = None) -> Floats:
     t = np.arange(x.shape[-1], dtype=float) if time_s is None else time_s
     t = t - t.mean()
     centred = x - x.mean(axis=-1, keepdims=True)
-    rest = centred - (centred @ t / (t @ t))[..., None] * t
-    return rest if np.abs(rest).max() > 1e-9 * np.abs(x).max() else np.zeros_like(rest)
+    residual = centred - (centred @ t / (t @ t))[..., None] * t
+    return residual if np.abs(residual).max() > 1e-9 * np.abs(x).max() else np.zeros_like(residual)

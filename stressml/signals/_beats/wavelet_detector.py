@@ -14,13 +14,15 @@ from stressml.signals._beats.qrs import REFRACTORY_S, strongest_peaks
 
 _SCALES_S = (4 / 250, 8 / 250, 16 / 250)
 _RMS_SHARES = (1.0, 1.0, 0.5)
+"""The threshold at each scale, as a share of the transform's RMS."""
 _RMS_SPAN_S = 20.0
 _PAIR_S = 0.12
+"""The longest time between a complex's two opposite extremes."""
 _T_WAVE_S = 0.4
 
 
-def _transform(ecg: Floats, scale: float) -> Floats:
-    """The slope of the ECG after smoothing by a cubic B-spline of this scale, in samples."""
+def _wavelet_transform(ecg: Floats, scale: float) -> Floats:
+    """Return the ECG's slope after smoothing by a cubic B-spline of this scale, in samples."""
     width = max(1, round(scale / 2))
     smooth = ecg
     for step in range(4):  # Even widths lean half a sample, so they lean each way in turn.
@@ -29,12 +31,15 @@ def _transform(ecg: Floats, scale: float) -> Floats:
 
 
 def find_complexes(ecg: Floats, envelope: Floats, stride: int, rate_hz: float) -> Ints:
-    """The sample at the centre of each QRS complex of a conditioned ECG."""
+    """Find the sample at the centre of each QRS complex of a conditioned ECG.
+
+    The envelope and its stride are not used. Both detectors take the same arguments.
+    """
     reach = round(_PAIR_S * rate_hz) | 1
     evidence = np.full(len(ecg), np.inf)
     swings = []
     for scale_s, share in zip(_SCALES_S, _RMS_SHARES, strict=True):
-        slope = _transform(ecg, scale_s * rate_hz)
+        slope = _wavelet_transform(ecg, scale_s * rate_hz)
         power = uniform_filter1d(slope**2, round(_RMS_SPAN_S * rate_hz))
         threshold = share * np.sqrt(np.maximum(power, 1e-12 * power.max() + 1e-300))
         rise, fall = maximum_filter1d(slope, reach), -minimum_filter1d(slope, reach)

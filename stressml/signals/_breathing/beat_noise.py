@@ -1,4 +1,4 @@
-"""What noise gives in respiration that is sampled once per beat.
+"""Telling breathing from noise, in respiration that is sampled once per beat.
 
 Such noise has next to no power above half the heart rate. The slower the heart, the narrower its
 spectrum, and the more it looks like a peak. Two corrections follow:
@@ -18,18 +18,20 @@ from stressml._core.frequency_bands import Band
 from stressml.signals._beats.tachogram import RATE_HZ
 
 BAND_HZ = Band(0.08, 0.8)
-LONGEST_HOLE_S = 5.0
+"""The range of breathing rates."""
+LONGEST_GAP_S = 5.0
+"""A longer time between two usable beats is a gap in derived respiration."""
 _CONTEXT_S = 60.0
 _WIDTHS = (1, 3, 6, 12)
-"""Of a rhythm, in independent frequencies: from a ventilator's to uneven breathing."""
+"""The bandwidths tried, in independent frequencies: from a ventilator's to uneven breathing."""
 _OVERSAMPLING = 2
-_FEWEST_BEATS = 8
-_GROWTH = 1.5
-"""Of the evidence needed, with the logarithm of the length. Minutes overlap, so it is above 1."""
+_MIN_BEATS = 8
+_EVIDENCE_GROWTH = 1.5
+"""How fast the needed evidence grows with the log of the length. Above 1, as minutes overlap."""
 
 # These two come from simulated noise: `python experiments/benchmark_signals.py noise_levels`.
-_EVIDENCE = 7.5
-"""Leaves noise a rate in about 1 minute of 200, and in fewer from 100 bpm."""
+_MIN_EVIDENCE = 7.5
+"""The evidence needed. Noise reaches it in about 1 minute of 200, and in fewer from 100 bpm."""
 _PEAKNESS_BY_BPM = {
     30: 0.924,
     35: 0.874,
@@ -46,20 +48,24 @@ _PEAKNESS_BY_BPM = {
     140: 0.41,
     180: 0.404,
 }
-_COMMON_PEAKNESS = min(_PEAKNESS_BY_BPM.values())
-"""That of noise which fills the band, as at a fast heart rate."""
+"""The median peakness of noise, by heart rate."""
+_BROADBAND_PEAKNESS = min(_PEAKNESS_BY_BPM.values())
+"""The peakness of noise that fills the band, as it does at a fast heart rate."""
 
 
-class Rhythm(NamedTuple):
-    """One value per spectrum. NaN where there are too few beats."""
+class RhythmEvidence(NamedTuple):
+    """The evidence of breathing around each spectrum. NaN where there are too few beats."""
 
     heart_rate_bpm: Floats
     evidence: Floats
     """About minus the logarithm of the chance that white noise has as strong a rhythm."""
 
 
-def find_rhythm(respiration: Floats, beats_s: Floats, centres_s: Floats) -> Rhythm:
-    """Judge the minute around each centre, moved to lie within the 4 Hz signal."""
+def find_rhythm(respiration: Floats, beats_s: Floats, centres_s: Floats) -> RhythmEvidence:
+    """Weigh the evidence of breathing in the minute around each centre.
+
+    ``respiration`` is sampled at 4 Hz. A minute that would pass an end is moved to lie within it.
+    """
     time_s = np.arange(len(respiration)) / RATE_HZ
     samples = np.interp(beats_s, time_s, respiration, left=np.nan, right=np.nan)
     known = np.isfinite(samples)
@@ -69,18 +75,18 @@ def find_rhythm(respiration: Floats, beats_s: Floats, centres_s: Floats) -> Rhyt
     starts_s, index = np.unique(
         np.clip(centres_s - _CONTEXT_S / 2, 0, latest_s), return_inverse=True
     )
-    found = np.full((2, len(starts_s)), np.nan)
+    by_minute = np.full((2, len(starts_s)), np.nan)
     for k, start_s in enumerate(starts_s):
         minute = slice(*np.searchsorted(beats_s, [start_s, start_s + _CONTEXT_S]))
-        found[:, k] = _judge(beats_s[minute], samples[minute])
-    return Rhythm(*found[:, index])
+        by_minute[:, k] = _assess_minute(beats_s[minute], samples[minute])
+    return RhythmEvidence(*by_minute[:, index])
 
 
-def _judge(beats_s: Floats, samples: Floats) -> tuple[float, float]:
-    """The heart rate in bpm, and the evidence of a rhythm."""
+def _assess_minute(beats_s: Floats, samples: Floats) -> tuple[float, float]:
+    """Return one minute's heart rate in bpm, and its evidence of a rhythm."""
     intervals_s = np.diff(beats_s)
-    intervals_s = intervals_s[intervals_s <= LONGEST_HOLE_S]
-    if len(intervals_s) < _FEWEST_BEATS:
+    intervals_s = intervals_s[intervals_s <= LONGEST_GAP_S]
+    if len(intervals_s) < _MIN_BEATS:
         return np.nan, np.nan
     duration_s = intervals_s.sum()
     # Weighted by length, since a beat that was left out narrows the noise more than its share.
@@ -96,26 +102,32 @@ def _judge(beats_s: Floats, samples: Floats) -> tuple[float, float]:
 
 
 def _evidence(power: Floats) -> float:
-    """Of white noise's power at n frequencies, the share of any m follows Beta(m, n − m)."""
+    """Return the evidence of the strongest peak of a periodogram, over all bandwidths.
+
+    In white noise, the share of any m of n frequencies in the power follows Beta(m, n − m).
+    """
     count = len(power) / _OVERSAMPLING
     evidence = 0.0
     for width in _WIDTHS:
         if count > width + 2 and power.any():
             share = np.convolve(power, np.ones(_OVERSAMPLING * width), "valid").max() / power.sum()
             chance = betainc(count - width, width, max(1 - share, 0))
-            places = count / np.sqrt(width)
-            evidence = max(evidence, -np.log(max(places * chance, 1e-300)))
+            tries = count / np.sqrt(width)
+            evidence = max(evidence, -np.log(max(tries * chance, 1e-300)))
     return evidence
 
 
 def needed_evidence(duration_s: float) -> float:
-    """A longer signal gives noise more tries, so it needs more."""
-    return _EVIDENCE + _GROWTH * np.log(max(duration_s / _CONTEXT_S, 1))
+    """Return the evidence that counts as breathing. A longer signal gives noise more tries."""
+    return _MIN_EVIDENCE + _EVIDENCE_GROWTH * np.log(max(duration_s / _CONTEXT_S, 1))
 
 
-def corrected_peakness(peakness: Floats, rhythm: Rhythm) -> Floats:
-    """The power outside the peak is taken relative to what noise leaves there."""
-    of_noise = np.interp(
+def corrected_peakness(peakness: Floats, rhythm: RhythmEvidence) -> Floats:
+    """Rescale peakness, from 0 to 1, so that noise has the same median at every heart rate.
+
+    The power outside the peak is taken relative to what noise leaves there.
+    """
+    noise_peakness = np.interp(
         rhythm.heart_rate_bpm, list(_PEAKNESS_BY_BPM), list(_PEAKNESS_BY_BPM.values())
     )
-    return np.maximum(1 - (1 - peakness) * (1 - _COMMON_PEAKNESS) / (1 - of_noise), 0)
+    return np.maximum(1 - (1 - peakness) * (1 - _BROADBAND_PEAKNESS) / (1 - noise_peakness), 0)

@@ -17,10 +17,11 @@ from stressml.signals._spectra.time_frequency import (
     Complexes,
     Kernel,
     TimeFrequency,
-    analytic,
-    distribution,
+    analytic_signal,
+    cross_distribution,
 )
 
+# The elliptical kernel's two widths, and its roll-off.
 _DOPPLER_HZ = 0.092
 _LAG_S = 25.6
 _LAMBDA = 0.3
@@ -28,13 +29,13 @@ _HIGH_PASS_HZ = 0.003
 FREQUENCY_RESOLUTION_HZ = 0.039
 
 
-def _elliptic(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
+def _elliptical_kernel(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
     radius = (doppler_hz / _DOPPLER_HZ) ** 2 + (lag_s / _LAG_S) ** 2
     return np.exp(-np.pi * radius ** (2 * _LAMBDA))
 
 
 # At a lag of 63 s the kernel is below 0.0001.
-KERNEL = Kernel(_elliptic, longest_lag_s=63.0, reach_s=60.0)
+KERNEL = Kernel(_elliptical_kernel, longest_lag_s=63.0, reach_s=60.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +47,19 @@ class CrossSpectra:
     unrelated: TimeFrequency
     respiration: TimeFrequency
     cross: Complexes
+    """The complex cross spectrum of the tachogram and respiration, with a row per instant."""
     coherence: Floats
     """Between 0 and 1, on the spectra's grid. 0 where either spectrum has no power."""
 
     @property
     def phase_rad(self) -> Floats:
-        """Positive where the tachogram leads respiration."""
+        """The phase of the cross spectrum: positive where the tachogram leads respiration."""
         return np.angle(self.cross)
 
     def time_courses(
         self, breathing: Breathing | None = None, *, bands: Bands = STANDARD
     ) -> dict[str, Floats]:
-        """Power and peak frequency per spectrum and band, and coherence and phase at breathing.
+        """Return each band's power and peak frequency, and coherence and phase at breathing.
 
         Without ``breathing``, the rate is the peak of respiration's own spectrum. LF values are
         NaN while breathing lies in LF.
@@ -70,9 +72,9 @@ class CrossSpectra:
         for name in ("whole", "related", "unrelated"):
             for band, edges_hz in edges.items():
                 plane = getattr(self, name)
-                kept = np.where((band == "lf") & (rate_hz < bands.lf.high_hz), np.nan, 1.0)
-                courses[f"{name}_{band}_ms2"] = plane.power(*edges_hz) * kept
-                courses[f"{name}_{band}_peak_hz"] = plane.peak_hz(*edges_hz) * kept
+                one_or_nan = np.where((band == "lf") & (rate_hz < bands.lf.high_hz), np.nan, 1.0)
+                courses[f"{name}_{band}_ms2"] = plane.power(*edges_hz) * one_or_nan
+                courses[f"{name}_{band}_peak_hz"] = plane.peak_hz(*edges_hz) * one_or_nan
         half_hz = FREQUENCY_RESOLUTION_HZ / 2
         weights = band_weights(self.whole.frequency_hz, rate_hz - half_hz, rate_hz + half_hz)
         courses["coherence"] = np.sum(self.coherence * weights, axis=1) / FREQUENCY_RESOLUTION_HZ
@@ -84,7 +86,7 @@ class CrossSpectra:
 def cross_spectra(
     tachogram: ArrayLike, respiration: ArrayLike, rate_hz: float = RATE_HZ, *, step_s: float = 2.0
 ) -> CrossSpectra:
-    """Coherence, phase and partial spectra up to 1 Hz, resolved to 10.5 s and 0.039 Hz.
+    """Estimate coherence, phase and partial spectra up to 1 Hz, resolved to 10.5 s and 0.039 Hz.
 
     The kernel does not rule out small negative values of a spectrum or a coherence just above 1;
     both are clipped. The two partial spectra sum to the whole. Unrelated signals have a
@@ -120,19 +122,23 @@ def cross_spectra(
     signals = []
     for series in as_pair(tachogram, respiration, 16):
         centred = without_mean(series)
-        z, working_hz = analytic(band_pass(centred, rate_hz, _HIGH_PASS_HZ, None, 2), rate_hz, 1.0)
+        z, working_hz = analytic_signal(
+            band_pass(centred, rate_hz, _HIGH_PASS_HZ, None, 2), rate_hz, 1.0
+        )
         signals.append(z)
     x, y = signals
-    time_s, frequency_hz, cross = distribution(x, y, working_hz, KERNEL, step_s)
+    time_s, frequency_hz, cross = cross_distribution(x, y, working_hz, KERNEL, step_s)
     xx, yy = (
-        np.maximum(distribution(z, z, working_hz, KERNEL, step_s).density, 0) for z in signals
+        np.maximum(cross_distribution(z, z, working_hz, KERNEL, step_s).density, 0) for z in signals
     )
     product = xx * yy
-    squared = np.divide(np.abs(cross) ** 2, product, out=np.zeros_like(xx), where=product > 0)
-    squared = np.minimum(squared, 1.0)
+    coherence_squared = np.divide(
+        np.abs(cross) ** 2, product, out=np.zeros_like(xx), where=product > 0
+    )
+    coherence_squared = np.minimum(coherence_squared, 1.0)
     whole, related, unrelated, breath = (
         TimeFrequency(time_s, frequency_hz, density)
-        for density in (xx, squared * xx, (1 - squared) * xx, yy)
+        for density in (xx, coherence_squared * xx, (1 - coherence_squared) * xx, yy)
     )
     return CrossSpectra(
         whole=whole,
@@ -140,5 +146,5 @@ def cross_spectra(
         unrelated=unrelated,
         respiration=breath,
         cross=cross,
-        coherence=np.sqrt(squared),
+        coherence=np.sqrt(coherence_squared),
     )

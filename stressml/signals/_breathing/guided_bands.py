@@ -12,6 +12,7 @@ from stressml.signals._breathing.respiration import Breathing
 from stressml.signals._spectra.time_frequency import SMOOTHING_S, wigner_ville
 
 HALF_WIDTH_HZ = 0.05
+"""The guided HF band reaches this far on each side of the breathing rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +22,13 @@ class BandPowers:
     time_s: Floats
     vlf_bpm2: Floats
     lf: dict[str, Floats]
-    """By analysis: ``classic``, ``expurgated`` and ``guided``."""
+    """The LF power by analysis: ``classic``, ``expurgated`` and ``guided``. So is ``hf``."""
     hf: dict[str, Floats]
     breathing_hz: Floats
 
 
 def rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
-    """The breathing rate nearest to each instant, held out to the signal's ends."""
+    """Return the breathing rate in Hz nearest to each instant, or NaN without ``breathing``."""
     if breathing is None:
         return np.full(len(time_s), np.nan)
     index = np.interp(time_s, breathing.time_s, np.arange(len(breathing.time_s)))
@@ -37,7 +38,9 @@ def rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
 def band_powers(
     modulation: Modulation, breathing: Breathing | None = None, *, bands: Bands = STANDARD
 ) -> BandPowers:
-    """The three band analyses. ``breathing`` must start at the modulation's first instant.
+    """Compute LF and HF power over time, in classic bands and in bands guided by breathing.
+
+    ``breathing`` must start at the modulation's first instant.
 
     ``classic`` uses the fixed bands. ``expurgated`` leaves out the instants when breathing is below
     0.15 Hz or unknown. ``guided`` does too, and takes HF as the breathing rate ± 0.05 Hz. No band
@@ -79,19 +82,23 @@ def band_powers(
     lf = plane.power(*bands.lf)
     hf = plane.power(bands.hf.low_hz, np.minimum(bands.hf.high_hz, ceiling_hz))
     guided = plane.power(rate_hz - HALF_WIDTH_HZ, np.minimum(rate_hz + HALF_WIDTH_HZ, ceiling_hz))
-    kept = np.where(rate_hz >= bands.lf.high_hz, 1.0, np.nan)
-    sampled = np.where(rate_hz < ceiling_hz, kept, np.nan)
+    # These two factors are 1 at the instants that count, and NaN at the others.
+    above_lf = np.where(rate_hz >= bands.lf.high_hz, 1.0, np.nan)
+    in_range = np.where(rate_hz < ceiling_hz, above_lf, np.nan)
     return BandPowers(
         time_s=modulation.time_s[0] + plane.time_s,
-        vlf_bpm2=_slow_power(modulation.mean_rate_bpm)[index],
-        lf={"classic": lf, "expurgated": lf * kept, "guided": lf * sampled},
-        hf={"classic": hf, "expurgated": hf * kept, "guided": guided * sampled},
+        vlf_bpm2=_vlf_power(modulation.mean_rate_bpm)[index],
+        lf={"classic": lf, "expurgated": lf * above_lf, "guided": lf * in_range},
+        hf={"classic": hf, "expurgated": hf * above_lf, "guided": guided * in_range},
         breathing_hz=rate_hz,
     )
 
 
-def _slow_power(mean_rate_bpm: Floats) -> Floats:
-    """The distribution summed over frequency is the smoothed instantaneous power."""
+def _vlf_power(mean_rate_bpm: Floats) -> Floats:
+    """Return the VLF power in bpm² at each sample, from the slow mean of the heart rate.
+
+    The distribution summed over frequency is the smoothed instantaneous power, so that is computed.
+    """
     centred = mean_rate_bpm - mean_rate_bpm.mean()
     steady = np.abs(centred).max() <= 1e-7
     power = np.zeros(len(centred)) if steady else np.abs(scipy.signal.hilbert(centred)) ** 2 / 2

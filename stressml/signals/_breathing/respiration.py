@@ -3,9 +3,9 @@
 The papers leave three things open, settled here as follows:
 
 - Looking ahead. At each instant, all five nearest spectra are judged against the last rate.
-- Starting. The first reference is the peak of the mean of the first spectra.
+- Starting. The first rate is the peak of the mean of the first spectra.
 - Recovering. When fewer of the five are peaked around the last rate than around the peak of
-  their own mean, that peak becomes the reference. This follows a jump of any size.
+  their own mean, that peak takes the last rate's place. This follows a jump of any size.
 """
 
 from dataclasses import dataclass
@@ -27,38 +27,43 @@ from stressml.signals._filters import band_pass, taper
 from stressml.signals._inputs import is_constant
 
 
-class _Method(NamedTuple):
+class _RateMethod(NamedTuple):
+    """The settings in which the two papers differ."""
+
     span_s: int
-    """Of one spectrum."""
+    """The length of signal behind one spectrum."""
     overlap_s: int
-    """Of the pieces of a spectrum."""
-    nearby: bool
+    """The overlap of the 12 s pieces that a spectrum averages."""
+    search_nearby: bool
     """Whether the rate is sought near the last one."""
 
 
 METHODS = {
-    "hernando2016": _Method(span_s=42, overlap_s=6, nearby=False),
-    "hernando2015": _Method(span_s=40, overlap_s=8, nearby=True),
+    "hernando2016": _RateMethod(span_s=42, overlap_s=6, search_nearby=False),
+    "hernando2015": _RateMethod(span_s=40, overlap_s=8, search_nearby=True),
 }
 _PASS_BAND_HZ = Band(0.03, 0.9)
 _STEP_S = 5
 _PIECE_S = 12
 _RESOLUTION_HZ = 0.0025
 _FREQUENCY_HZ = np.arange(0.08, 0.8001, _RESOLUTION_HZ)
-_REACH = round(0.1 / _RESOLUTION_HZ)
-_PEAKED = 0.65
+_PEAK_BINS = round(0.1 / _RESOLUTION_HZ)
+"""Peakness is the share of power within this many bins, which is 0.1 Hz, of the rate."""
+_MIN_PEAKNESS = 0.65
+"""The peakness from which a spectrum counts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Breathing:
-    """One value per spectrum, every 5 s. All are NaN or false where the signal is missing."""
+    """Breathing, with a value per spectrum, every 5 s. NaN or false where the signal is missing."""
 
     time_s: Floats
     rate_hz: Floats
     """NaN where no nearby spectrum is peaked enough, as in speech."""
     peakness_pct: Floats
+    """The share of the spectrum's power within 0.1 Hz of the rate."""
     accepted: Mask
-    """Peaked enough. From an ECG, also more rhythmic than noise."""
+    """Whether the spectrum is peaked enough and, from an ECG, more rhythmic than noise."""
     centroid_hz: Floats
     """The spectrum's centre of mass, which exists in speech too."""
 
@@ -105,7 +110,7 @@ def breathing_rate(
     """
     if method not in METHODS:
         raise unknown_name_error("respiration method", method, METHODS)
-    span_s, overlap_s, nearby = METHODS[method]
+    span_s, overlap_s, search_nearby = METHODS[method]
     x = as_vector(respiration, "respiration").astype(float)
     if len(x) < span_s * rate_hz:
         raise InputError(f"respiration lasts {len(x) / rate_hz:.0f} s; {span_s} s are needed.")
@@ -113,18 +118,20 @@ def breathing_rate(
         x = resample(x, rate_hz, np.arange(int(len(x) / rate_hz * RATE_HZ)) / RATE_HZ)
     starts_s = np.arange(0, int(len(x) / RATE_HZ) - span_s + 1, _STEP_S)
     offsets_s = np.arange(0, span_s - _PIECE_S + 1, _PIECE_S - overlap_s)
-    spectra = _spectra(_band_limited(x), starts_s, offsets_s)
+    spectra = _running_spectra(_band_limited(x), starts_s, offsets_s)
     present = np.isfinite(spectra[:, 0])
     time_s = starts_s + span_s / 2
-    least = np.full(len(starts_s), _PEAKED)
+    min_peakness = np.full(len(starts_s), _MIN_PEAKNESS)
     rhythm = None
     if beats_s is not None:
         rhythm = beat_noise.find_rhythm(x, _as_beat_times(beats_s), time_s)
         present &= np.isfinite(rhythm.evidence)
-        least[rhythm.evidence < beat_noise.needed_evidence(len(x) / RATE_HZ)] = np.inf
+        min_peakness[rhythm.evidence < beat_noise.needed_evidence(len(x) / RATE_HZ)] = np.inf
     peak, peakness = np.full((2, len(starts_s)), np.nan)
-    peak[present], peakness[present] = _track(spectra[present], least[present], nearby)
-    accepted = peakness >= least
+    peak[present], peakness[present] = _track_peak(
+        spectra[present], min_peakness[present], search_nearby
+    )
+    accepted = peakness >= min_peakness
     if rhythm is not None:
         peakness = beat_noise.corrected_peakness(peakness, rhythm)
     rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
@@ -146,6 +153,7 @@ def _as_beat_times(beats_s: ArrayLike) -> Floats:
 
 
 def _band_limited(x: Floats) -> Floats:
+    """Band-pass respiration at 4 Hz. Missing samples stay NaN, and a constant becomes all NaN."""
     known = np.isfinite(x)
     if not known.any() or is_constant(x[known]):
         return np.full(len(x), np.nan)
@@ -154,15 +162,15 @@ def _band_limited(x: Floats) -> Floats:
 
 @lru_cache(maxsize=1)
 def _fourier_basis() -> Floats:
-    """Only the frequencies of interest, with the taper and the removal of the mean built in."""
+    """Return cosines and sines at the breathing rates, with the taper and mean removal built in."""
     length = int(_PIECE_S * RATE_HZ)
     angle = 2 * np.pi * np.outer(np.arange(length) / RATE_HZ, _FREQUENCY_HZ)
     basis = taper("hamming", length)[:, None] * np.hstack([np.cos(angle), np.sin(angle)])
     return basis - basis.mean(axis=0)
 
 
-def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
-    """A Welch spectrum per start, each scaled to sum to one."""
+def _running_spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
+    """Return a Welch spectrum for each start, as rows that each sum to one."""
     pieces = sliding_window_view(x, int(_PIECE_S * RATE_HZ))
     total = np.zeros((len(starts_s), len(_FREQUENCY_HZ)))
     for offset_s in offsets_s:
@@ -171,32 +179,37 @@ def _spectra(x: Floats, starts_s: Ints, offsets_s: Ints) -> Floats:
     return total / np.maximum(total.sum(axis=1, keepdims=True), 1e-300)
 
 
-def _track(spectra: Floats, least: Floats, nearby: bool) -> tuple[Floats, Floats]:
-    """The bin of the rate, and the peakness, at each instant. ``least`` is per spectrum."""
-    below = np.pad(np.cumsum(spectra, axis=1), ((0, 0), (1, 0)))
+def _track_peak(
+    spectra: Floats, min_peakness: Floats, search_nearby: bool
+) -> tuple[Floats, Floats]:
+    """Follow the spectral peak, and return its bin and the peakness at each instant.
+
+    ``min_peakness`` has a value per spectrum. The bin is NaN where no nearby spectrum reaches it.
+    """
+    cumulative = np.pad(np.cumsum(spectra, axis=1), ((0, 0), (1, 0)))
     bins = np.arange(spectra.shape[1])
-    firsts, stops = np.maximum(bins - _REACH, 0), np.minimum(bins + _REACH + 1, len(bins))
-    around = below[:, stops] - below[:, firsts]
-    is_peaked = around >= least[:, None]
+    firsts, stops = np.maximum(bins - _PEAK_BINS, 0), np.minimum(bins + _PEAK_BINS + 1, len(bins))
+    peakness_by_bin = cumulative[:, stops] - cumulative[:, firsts]
+    is_peaked = peakness_by_bin >= min_peakness[:, None]
     peak = np.full(len(spectra), np.nan)
     peakness = np.empty(len(spectra))
-    reference = None
+    last_peak = None
     for k in range(len(spectra)):
         near = slice(max(k - 2, 0), k + 3)
-        own_peak = spectra[near].sum(axis=0).argmax()
-        needed = np.count_nonzero(is_peaked[near, own_peak]) or 1
-        if reference is None or np.count_nonzero(is_peaked[near, reference]) < needed:
-            reference = own_peak
-        peakness[k] = around[k, reference]
-        peaked = spectra[near][is_peaked[near, reference]]
+        local_peak = spectra[near].sum(axis=0).argmax()
+        needed = np.count_nonzero(is_peaked[near, local_peak]) or 1
+        if last_peak is None or np.count_nonzero(is_peaked[near, last_peak]) < needed:
+            last_peak = local_peak
+        peakness[k] = peakness_by_bin[k, last_peak]
+        peaked = spectra[near][is_peaked[near, last_peak]]
         if len(peaked):
-            first, stop = (firsts[reference], stops[reference]) if nearby else (0, len(bins))
-            peak[k] = reference = first + peaked[:, first:stop].sum(axis=0).argmax()
+            first, stop = (firsts[last_peak], stops[last_peak]) if search_nearby else (0, len(bins))
+            peak[k] = last_peak = first + peaked[:, first:stop].sum(axis=0).argmax()
     return peak, peakness
 
 
 def derive_respiration(beats: Beats, at_s: ArrayLike) -> Floats:
-    """Respiration from the shape of the QRS complexes or pulses, at the 4 Hz instants ``at_s``.
+    """Derive respiration from the shape of QRS complexes or pulses, at 4 Hz instants ``at_s``.
 
     Breathing turns the heart's axis, which changes each complex's slopes and height. In a pulse
     wave it moves the foot, the peak and the height. The result is what the three have in common,
@@ -251,6 +264,7 @@ class ShapeCurves:
             self._curves = spline(self._time_s, np.clip(shape, -limit, limit))
 
     def respiration(self, grid_s: Floats) -> Floats:
+        """Return the curves' first principal component at 4 Hz instants, with NaN in long gaps."""
         if self._curves is None:
             return np.full(len(grid_s), np.nan)
         first_s, last_s = self._time_s[[0, -1]]
@@ -262,5 +276,6 @@ class ShapeCurves:
         direction = np.linalg.eigh(series.T @ series).eigenvectors[:, -1]
         common = series @ (direction if direction[-1] >= 0 else -direction)
         bounds_s = np.r_[min(grid_s[0], first_s), self._time_s, max(grid_s[-1], last_s)]
-        hole = np.minimum(np.searchsorted(bounds_s, grid_s, side="right"), len(bounds_s) - 1) - 1
-        return np.where(np.diff(bounds_s)[hole] > beat_noise.LONGEST_HOLE_S, np.nan, common)
+        following = np.searchsorted(bounds_s, grid_s, side="right")
+        interval = np.minimum(following, len(bounds_s) - 1) - 1
+        return np.where(np.diff(bounds_s)[interval] > beat_noise.LONGEST_GAP_S, np.nan, common)

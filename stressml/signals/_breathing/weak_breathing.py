@@ -10,21 +10,24 @@ from scipy.special import betainc
 
 from stressml._core.array_types import Floats
 from stressml._core.beats import NORMAL, Beats
-from stressml.signals._breathing.beat_noise import BAND_HZ, LONGEST_HOLE_S
+from stressml.signals._breathing.beat_noise import BAND_HZ, LONGEST_GAP_S
 
 _PIECE_S = 60.0
-_FEWEST_BEATS = 20
+_MIN_BEATS = 20
 _TREND_S = 3.0
 """The SD of the Gaussian that takes out what is slower than breathing."""
 _OVERSAMPLING = 4
 _WIDTHS = (1, 2, 4)
-"""Of a rhythm, in independent frequencies."""
-_EVIDENCE = 7.3
-"""Leaves white noise a rate in about 1 minute of 100, at any heart rate."""
+"""The bandwidths of a rhythm that are tried, in independent frequencies."""
+_MIN_EVIDENCE = 7.3
+"""The evidence needed. White noise reaches it in about 1 minute of 100, at any heart rate."""
 
 
 def faint_rate_hz(beats: Beats, start_s: float, end_s: float) -> float:
-    """The median over the minutes that have a rhythm, or NaN. The beats' timing is no cue."""
+    """Estimate the breathing rate as the median over the minutes that have a rhythm, or NaN.
+
+    Only the beats' shape is used, and never their intervals.
+    """
     if beats.qrs_shape is None:
         return np.nan
     usable = (beats.code == NORMAL) & np.isfinite(beats.qrs_shape).all(axis=1)
@@ -32,51 +35,62 @@ def faint_rate_hz(beats: Beats, start_s: float, end_s: float) -> float:
     piece = np.digitize(beats.time_s, np.linspace(start_s, end_s, count + 1)[1:-1])
     rates_hz = []
     for index in range(count):
-        own = usable & (piece == index)
-        rate_hz, evidence = strongest_rhythm(beats.time_s[own], beats.qrs_shape[own])
-        if evidence >= _EVIDENCE + 1.5 * np.log(count):  # More minutes give noise more tries.
+        in_piece = usable & (piece == index)
+        rate_hz, evidence = strongest_rhythm(beats.time_s[in_piece], beats.qrs_shape[in_piece])
+        if evidence >= _MIN_EVIDENCE + 1.5 * np.log(count):  # More minutes give noise more tries.
             rates_hz.append(rate_hz)
     return float(np.median(rates_hz)) if rates_hz else np.nan
 
 
 def strongest_rhythm(time_s: Floats, shape: Floats) -> tuple[float, float]:
-    """Its frequency in Hz, and about minus the logarithm of the chance that noise has one."""
+    """Find the frequency in Hz of the strongest rhythm in the beats' shape, and its evidence.
+
+    The evidence is about minus the logarithm of the chance that noise has as strong a rhythm.
+    """
     intervals_s = np.diff(time_s)
-    intervals_s = intervals_s[intervals_s <= LONGEST_HOLE_S]
-    if len(intervals_s) < _FEWEST_BEATS:
+    intervals_s = intervals_s[intervals_s <= LONGEST_GAP_S]
+    if len(intervals_s) < _MIN_BEATS:
         return np.nan, 0.0
     duration_s = intervals_s.sum()
     highest_hz = min(BAND_HZ.high_hz, duration_s / (intervals_s @ intervals_s) / 2)
     frequency_hz = np.arange(BAND_HZ.low_hz, highest_hz, 1 / (_OVERSAMPLING * duration_s))
-    cues = _decorrelated(time_s, shape)
-    if not cues.size or len(frequency_hz) <= _OVERSAMPLING * (max(_WIDTHS) + 1):
+    components = _decorrelated(time_s, shape)
+    if not components.size or len(frequency_hz) <= _OVERSAMPLING * (max(_WIDTHS) + 1):
         return np.nan, 0.0
-    power = np.abs(np.exp(-2j * np.pi * np.outer(frequency_hz, time_s)) @ cues) ** 2
-    evidence = _evidence((power / power.mean(axis=0)).mean(axis=1), cues.shape[1])
+    power = np.abs(np.exp(-2j * np.pi * np.outer(frequency_hz, time_s)) @ components) ** 2
+    evidence = _evidence((power / power.mean(axis=0)).mean(axis=1), components.shape[1])
     return float(frequency_hz[evidence.argmax()]), float(evidence.max())
 
 
 def _decorrelated(time_s: Floats, shape: Floats) -> Floats:
-    """Without trend and outliers. A cue that is constant, or repeats another, is left out."""
+    """Return uncorrelated columns of the shape measures, without their trend and outliers.
+
+    A measure that is constant, or that repeats another, is left out.
+    """
     weights = np.exp(-0.5 * (np.subtract.outer(time_s, time_s) / _TREND_S) ** 2)
     swings = shape - weights @ shape / weights.sum(axis=1, keepdims=True)
-    usual = np.quantile(np.abs(swings), 0.68, axis=0)
-    varies = usual > 1e-3 * np.abs(shape).mean(axis=0)
+    spread = np.quantile(np.abs(swings), 0.68, axis=0)
+    varies = spread > 1e-3 * np.abs(shape).mean(axis=0)
     if not varies.any():
         return swings[:, varies]
-    cues = np.clip(swings[:, varies] / usual[varies], -3, 3)
-    directions, sizes, _ = np.linalg.svd(cues - cues.mean(axis=0), full_matrices=False)
+    scaled = np.clip(swings[:, varies] / spread[varies], -3, 3)
+    directions, sizes, _ = np.linalg.svd(scaled - scaled.mean(axis=0), full_matrices=False)
     return directions[:, sizes > 1e-3 * sizes[0]]
 
 
-def _evidence(power: Floats, cues: int) -> Floats:
-    """Of k white noises' power at n frequencies, any m hold a share of Beta(km, k(n − m))."""
+def _evidence(power: Floats, n_components: int) -> Floats:
+    """Return the evidence of a rhythm at each frequency of a mean of several periodograms.
+
+    In k white noises, any m of n frequencies hold a share of the power of Beta(km, k(n − m)).
+    """
     count = len(power) / _OVERSAMPLING
     evidence = np.zeros(len(power))
     for width in _WIDTHS:
         points = _OVERSAMPLING * (width - 1) + 1
         share = np.convolve(power, np.full(points, width / points), "same") / count
-        chance = betainc(cues * (count - width), cues * width, np.clip(1 - share, 0, 1))
-        places = count / np.sqrt(width)
-        evidence = np.maximum(evidence, -np.log(np.maximum(places * chance, 1e-300)))
+        chance = betainc(
+            n_components * (count - width), n_components * width, np.clip(1 - share, 0, 1)
+        )
+        tries = count / np.sqrt(width)
+        evidence = np.maximum(evidence, -np.log(np.maximum(tries * chance, 1e-300)))
     return evidence

@@ -5,15 +5,16 @@ import numpy as np
 from stressml._core.array_types import Floats
 
 _TRANSIT_S = 0.2
-"""From a heartbeat to its pulse's foot."""
+"""The time from a heartbeat to its pulse's foot."""
 _CREST_S = 0.15
+"""The time from a pulse's foot to its peak."""
 _DICROTIC_S = 0.3
 _DICROTIC_HEIGHT = 0.3
 _LENGTH_S = 1.5
 
 
 def draw_pulses(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
-    """A noise-free wave whose pulses peak 0.35 s after the beats, each with a dicrotic wave."""
+    """Simulate a noise-free wave whose pulses peak 0.35 s after the beats, with dicrotic waves."""
     wave = np.zeros(round(duration_s * rate_hz))
     feet_s = beats_s[:, None] + _TRANSIT_S
     index = np.ceil(feet_s * rate_hz).astype(int) + np.arange(round(_LENGTH_S * rate_hz))
@@ -25,5 +26,6 @@ def draw_pulses(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: fl
 
 
 def _hump(since_s: Floats) -> Floats:
+    """Return one pulse of height 1, at these times since its foot."""
     crests = since_s / _CREST_S
     return (crests * np.exp(1 - crests)) ** 2

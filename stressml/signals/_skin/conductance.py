@@ -1,4 +1,4 @@
-"""From skin conductance at any rate to its valid stretches, tonic level and responses."""
+"""Skin conductance at any rate, split into its valid parts, tonic level and responses."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,11 @@ from stressml._core.array_types import Floats, Mask, as_vector
 from stressml._core.errors import InputError
 from stressml._utils.arrays import bridged, last_true, long_runs, runs
 from stressml.signals._skin import faults
-from stressml.signals._skin.responses import RATE_HZ, find_responses, smoothed, tonic_level
+from stressml.signals._skin.responses import RATE_HZ, find_responses, smooth_pieces, tonic_level
 
 _LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 1.0, 50_000.0
 _SHORTEST_S = 4.0
-"""Of a signal, and of a stretch between faults: less cannot hold a response."""
+"""The shortest signal, and the shortest piece between faults: less cannot hold a response."""
 _BRIDGED_S = 0.5
 """A dropout this short cannot hide a response, so it does not split the signal."""
 _NOISE_LAG_S = 0.5
@@ -22,15 +22,15 @@ _NOISE_LAG_S = 0.5
 Faults are judged against the noise between neighbours, so that steady movement cannot hide them.
 """
 _CLIP_US = 1e4
-"""Far out of range, yet small enough not to swamp the sums of other samples."""
+"""Samples are clipped here: far out of range, yet too small to swamp the sums of other samples."""
 
 
 @dataclass(frozen=True, eq=False)
 class Skin:
-    """Skin conductance taken apart. A sample is valid unless it is detached or an artefact."""
+    """Skin conductance and its components. A sample is valid unless detached or an artefact."""
 
     rate_hz: float
-    """Of the arrays below: 4 Hz, starting at the first sample."""
+    """The rate of the arrays below: 4 Hz, starting at the first sample."""
     level_us: Floats
     """The smoothed conductance; NaN where not valid."""
     tonic_us: Floats
@@ -38,11 +38,11 @@ class Skin:
     phasic_us: Floats
     """The level less the tonic level; NaN where not valid."""
     detached: Mask
-    """Missing, or no contact with the skin."""
+    """Where the signal is missing, or the sensor has no contact with the skin."""
     artefact: Mask
     """Jumps, drops and the like, with their margins. Never true where ``detached`` is."""
     onset_s: Floats
-    """Per response, in s from the first sample."""
+    """Each response's onset, in s from the first sample."""
     peak_s: Floats
     amplitude_us: Floats
     """The phasic part's rise from onset to peak, plus what earlier responses fell meanwhile."""
@@ -51,7 +51,7 @@ class Skin:
     def slope_us_per_s(self) -> float:
         """The tonic level's trend, or NaN if nothing is valid.
 
-        Each valid stretch has its own intercept, so that a jump between two adds nothing.
+        Each valid piece has its own intercept, so that a jump between two adds nothing.
         """
         covariance = variance = 0.0
         for start, stop in runs(np.isfinite(self.tonic_us)):
@@ -65,8 +65,8 @@ def skin_conductance(eda: ArrayLike, rate_hz: float) -> Skin:
     """Split skin conductance into a tonic level and responses, leaving out its faults.
 
     Samples that are missing, under 0.03 µS, over 100 µS, exactly stuck for 8 s or saturated are
-    detached. Steps, spikes and falls faster than skin recovers are artefacts. Each stretch between
-    them is analysed alone. A response counts if it begins and peaks within one stretch, and rises
+    detached. Steps, spikes and falls faster than skin recovers are artefacts. Each piece between
+    them is analysed alone. A response counts if it begins and peaks within one piece, and rises
     clear of the noise and by 0.01 µS (at levels up to 2 µS) to 0.05 µS (from 10 µS).
 
     Parameters
@@ -104,26 +104,26 @@ def skin_conductance(eda: ArrayLike, rate_hz: float) -> Skin:
     True
     """
     samples = as_vector(eda, "skin conductance")
-    _check(len(samples), rate_hz)
+    _check_rate_and_length(len(samples), rate_hz)
     size = int((len(samples) - 1) * RATE_HZ / rate_hz) + 1
     # Noise and faults are judged before a slow signal is interpolated, which would blur both.
     grid_hz = min(rate_hz, RATE_HZ)
-    x, lost, step_us = _on_grid(samples, rate_hz, min(size, len(samples)))
+    x, lost, step_us = _average_on_grid(samples, rate_hz, min(size, len(samples)))
     detached = lost | np.isnan(x)
     if np.count_nonzero(~detached) < _SHORTEST_S * grid_hz:
-        return _unusable(_stretched(detached, grid_hz, size) > 0)
+        return _all_invalid(_upsample(detached, grid_hz, size) > 0)
 
     fast_noise_us = faults.noise_sd(x, ~detached, grid_hz, step_us, lag=1)
     lag = max(1, round(_NOISE_LAG_S * grid_hz))
     noise_us = faults.noise_sd(x, ~detached, grid_hz, step_us, lag)
-    x, held, gaps = _filled(x, grid_hz)
+    x, held, gaps = _fill_dropouts(x, grid_hz)
     unusable = gaps | faults.artefacts(held, lost, fast_noise_us, grid_hz)
-    x, noise_us = (_stretched(values, grid_hz, size) for values in (x, noise_us))
-    detached, unusable = (_stretched(mask, grid_hz, size) > 0 for mask in (detached, unusable))
-    return _take_apart(x, noise_us, detached, unusable)
+    x, noise_us = (_upsample(values, grid_hz, size) for values in (x, noise_us))
+    detached, unusable = (_upsample(mask, grid_hz, size) > 0 for mask in (detached, unusable))
+    return _decompose(x, noise_us, detached, unusable)
 
 
-def _check(n_samples: int, rate_hz: float) -> None:
+def _check_rate_and_length(n_samples: int, rate_hz: float) -> None:
     if not _LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
         raise InputError(
             f"skin conductance's rate must be {_LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz, "
@@ -136,8 +136,12 @@ def _check(n_samples: int, rate_hz: float) -> None:
         )
 
 
-def _on_grid(samples: Floats, rate_hz: float, size: int) -> tuple[Floats, Mask, float]:
-    """Means at 4 Hz or less, NaN if missing; where contact is lost; and the converter's step."""
+def _average_on_grid(samples: Floats, rate_hz: float, size: int) -> tuple[Floats, Mask, float]:
+    """Average the samples into ``size`` cells, at 4 Hz or less.
+
+    Return the means (NaN if missing), the cells in which contact is lost, and the converter's step
+    in µS.
+    """
     index = np.flatnonzero(np.isfinite(samples))
     if not len(index):
         return np.full(size, np.nan), np.zeros(size, bool), 0.0
@@ -147,12 +151,12 @@ def _on_grid(samples: Floats, rate_hz: float, size: int) -> tuple[Floats, Mask, 
     count = np.bincount(cell, minlength=size)
     means = np.bincount(cell, known, size) / np.where(count, count, np.nan)
     lost = faults.out_of_range(means)
-    lost[cell[faults.frozen(known, index, rate_hz, step_us)]] = True
+    lost[cell[faults.stuck_or_saturated(known, index, rate_hz, step_us)]] = True
     return means, lost, step_us
 
 
-def _filled(x: Floats, rate_hz: float) -> tuple[Floats, Floats, Mask]:
-    """The signal with its dropouts interpolated, and with them held; and those too long to bridge.
+def _fill_dropouts(x: Floats, rate_hz: float) -> tuple[Floats, Floats, Mask]:
+    """Return the signal with dropouts interpolated, the same with them held, and the long gaps.
 
     Holding the last value keeps a jump during a dropout as abrupt as any other.
     """
@@ -160,23 +164,24 @@ def _filled(x: Floats, rate_hz: float) -> tuple[Floats, Floats, Mask]:
     if not missing.any():
         return x, x, missing
     longest_bridged = max(1, int(_BRIDGED_S * rate_hz))
-    joined = bridged(x, ~missing)
-    return joined, joined[last_true(~missing)], long_runs(missing, longest_bridged + 1)
+    interpolated = bridged(x, ~missing)
+    return interpolated, interpolated[last_true(~missing)], long_runs(missing, longest_bridged + 1)
 
 
-def _stretched(values: Floats, rate_hz: float, size: int) -> Floats:
-    """At 4 Hz, from a rate that is no higher."""
+def _upsample(values: Floats, rate_hz: float, size: int) -> Floats:
+    """Interpolate values at up to 4 Hz to ``size`` samples at 4 Hz."""
     if rate_hz == RATE_HZ:
         return values
     return np.interp(np.arange(size) / RATE_HZ, np.arange(len(values)) / rate_hz, values)
 
 
-def _take_apart(x: Floats, noise_us: Floats, detached: Mask, unusable: Mask) -> Skin:
+def _decompose(x: Floats, noise_us: Floats, detached: Mask, unusable: Mask) -> Skin:
+    """Split the usable pieces of a 4 Hz signal into a tonic level and responses."""
     usable = long_runs(~unusable, _SHORTEST_S * RATE_HZ)
     pieces = runs(usable)
     if not len(pieces):
-        return _unusable(detached)
-    level = smoothed(x, pieces)
+        return _all_invalid(detached)
+    level = smooth_pieces(x, pieces)
     tonic = tonic_level(level, usable, noise_us)
     responses = find_responses(x, level, tonic, pieces, noise_us)
     invalid = detached | ~usable
@@ -194,7 +199,8 @@ def _take_apart(x: Floats, noise_us: Floats, detached: Mask, unusable: Mask) -> 
     )
 
 
-def _unusable(detached: Mask) -> Skin:
+def _all_invalid(detached: Mask) -> Skin:
+    """Return the result for a signal with no valid sample."""
     return Skin(
         rate_hz=RATE_HZ,
         level_us=np.full(len(detached), np.nan),

@@ -1,4 +1,4 @@
-"""Where a sensor is off the skin, and where its signal moves as skin cannot."""
+"""Faults of skin conductance: a sensor off the skin, and changes that skin cannot make."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
@@ -7,8 +7,11 @@ from stressml._core.array_types import Floats, Ints, Mask
 from stressml._utils.arrays import last_true
 
 _LOWEST_US = 0.03
-"""Under the usual 0.05 µS (Kleckner 2018), which a dry wrist can hover around."""
+"""The lowest valid level. It is under the usual 0.05 µS (Kleckner 2018), which a dry wrist can
+hover around.
+"""
 HIGHEST_US = 100.0
+"""The highest valid level."""
 _STUCK_S = 8.0
 _SATURATED_S = 2.0
 _SATURATED_STEPS = 100
@@ -18,48 +21,51 @@ _NOISE_SPAN_S = 60.0
 _NOISE_PER_MEDIAN = 1 / (0.6745 * 20**0.5)
 """White noise's SD, over the median size of its third differences."""
 
-_LEAST_FAULT_US = 0.01
-_LEAST_FAULT_SHARE = 0.005
-"""Of the level."""
-_LEAST_FAULT_SDS = 7.0
-"""Five times the SD of a difference between two samples."""
+_MIN_FAULT_US = 0.01
+_MIN_FAULT_SHARE = 0.005
+"""The smallest change that can be a fault, as a share of the level."""
+_MIN_FAULT_SDS = 7.0
+"""The smallest fault in SDs of the noise: five times the SD of a difference of two samples."""
 _ABRUPTNESS = 4.0
 """A jump is this many times the changes around it. The sharpest true onset reaches about 3."""
 _SHARP_RATE_HZ = 4.0
 """Below this rate a true rise fills ever fewer samples, and looks ever more like a jump."""
 _CHANGE_SPAN_S = 1.0
 _LARGEST_RISE = 4.0
-"""The factor by which the level can grow in that span."""
+"""The factor by which the level can grow in ``_CHANGE_SPAN_S``."""
 _LARGEST_FALL = 0.3
-"""The share of the level that can go in that span: half recovery takes 2 s or more."""
+"""The share of the level that can go in ``_CHANGE_SPAN_S``: half recovery takes 2 s or more."""
 _LEAD_S = 4.0
+"""The time before a fall in which the swing that led up to it is measured."""
 _FALL_PER_SWING = 0.75
 """A recovery follows a rise and then slows, so it is less than the swing that led up to it."""
 _TONIC_FALL = 0.01
 """The share of itself by which the tonic level may fall besides."""
 
 _DIP_S = 8.0
+"""The longest time from a fall to its rebound."""
 _REGAINED = 0.7
 """A dip ends when this share of its fall is made up."""
 _SETTLED_PER_S = 0.02
 """The share of the level by which a settled signal may still rise."""
 _MARGIN_S = 1.0
+"""The time on each side of a fault that is left out with it."""
 
 
 def resolution(samples: Floats) -> float:
-    """The converter's step, taken as the smallest change; 0 if nothing changes."""
+    """Estimate the converter's step as the smallest change between samples; 0 if none changes."""
     changes = np.abs(np.diff(samples))
     changes = changes[changes > 0]
     return float(changes.min()) if len(changes) else 0.0
 
 
 def out_of_range(samples: Floats) -> Mask:
-    """Where no skin conducts so little or so much."""
+    """Mark the samples, in µS, that are lower or higher than skin conducts."""
     return (samples < _LOWEST_US) | (samples > HIGHEST_US)
 
 
-def frozen(samples: Floats, index: Ints, rate_hz: float, step_us: float) -> Mask:
-    """Which samples are exactly stuck or saturated. ``index`` gives their places in time."""
+def stuck_or_saturated(samples: Floats, index: Ints, rate_hz: float, step_us: float) -> Mask:
+    """Mark the samples that are exactly stuck or saturated. ``index`` has their sample numbers."""
     edges = np.concatenate([[0], np.flatnonzero(samples[1:] != samples[:-1]) + 1, [len(samples)]])
     starts, stops = edges[:-1], edges[1:]
     if len(starts) == 1:
@@ -77,7 +83,7 @@ def frozen(samples: Floats, index: Ints, rate_hz: float, step_us: float) -> Mask
 
 
 def noise_sd(x: Floats, known: Mask, rate_hz: float, step_us: float, lag: int) -> Floats:
-    """The noise's SD around each sample, from third differences, which hold little else."""
+    """Estimate the noise's SD near each sample, from third differences, which hold little else."""
     index = np.flatnonzero(known)
     third = x[index]
     for _ in range(3):
@@ -85,22 +91,22 @@ def noise_sd(x: Floats, known: Mask, rate_hz: float, step_us: float, lag: int) -
     roughness = np.abs(third)
     span = round(_NOISE_SPAN_S * rate_hz)
     if len(roughness) > span:
-        usual = median_filter(roughness, span + 1, mode="mirror")
-        usual = np.interp(np.arange(len(x)), index[2 * lag : -lag], usual)
+        median_roughness = median_filter(roughness, span + 1, mode="mirror")
+        median_roughness = np.interp(np.arange(len(x)), index[2 * lag : -lag], median_roughness)
     else:
-        usual = np.full(len(x), np.sort(roughness)[len(roughness) // 2])
+        median_roughness = np.full(len(x), np.sort(roughness)[len(roughness) // 2])
     # A coarse converter hides the noise, and then flips by whole steps.
-    return np.maximum(_NOISE_PER_MEDIAN * usual, step_us / 2)
+    return np.maximum(_NOISE_PER_MEDIAN * median_roughness, step_us / 2)
 
 
 def artefacts(x: Floats, lost: Mask, noise_us: Floats, rate_hz: float) -> Mask:
-    """Jumps, dips and the stretches in which contact was ``lost``, each with its margins."""
-    least_us = np.maximum(_LEAST_FAULT_SHARE * x, _LEAST_FAULT_SDS * noise_us)
-    least_us = np.maximum(least_us, _LEAST_FAULT_US)
+    """Mark jumps, dips and the spans in which contact was ``lost``, each with its margins."""
+    min_fault_us = np.maximum(_MIN_FAULT_SHARE * x, _MIN_FAULT_SDS * noise_us)
+    min_fault_us = np.maximum(min_fault_us, _MIN_FAULT_US)
     before = _delayed(x, round(_CHANGE_SPAN_S * rate_hz))
-    falls = _falls(x, least_us, rate_hz)
-    soars = x > _LARGEST_RISE * before + least_us
-    marked = lost | falls | soars | _jumps(x, least_us, rate_hz)
+    falls = _falls(x, min_fault_us, rate_hz)
+    steep_rises = x > _LARGEST_RISE * before + min_fault_us
+    marked = lost | falls | steep_rises | _jumps(x, min_fault_us, rate_hz)
     if not marked.any():
         return marked
     marked |= _dips(x, before, falls, rate_hz)
@@ -112,28 +118,29 @@ def artefacts(x: Floats, lost: Mask, noise_us: Floats, rate_hz: float) -> Mask:
 
 
 def _delayed(x: Floats, lag: int) -> Floats:
+    """Delay a signal by ``lag`` samples, holding its first value."""
     return np.concatenate([np.full(lag, x[0]), x[:-lag]])
 
 
-def _jumps(x: Floats, least_us: Floats, rate_hz: float) -> Mask:
-    """Steps and spikes: changes over one or two samples, with little change around them."""
+def _jumps(x: Floats, min_fault_us: Floats, rate_hz: float) -> Mask:
+    """Mark steps and spikes: changes over one or two samples, with little change around them."""
     change = np.abs(x - _delayed(x, 1))
     around = median_filter(change, 5, mode="mirror")
-    return change > _ABRUPTNESS * (_SHARP_RATE_HZ / rate_hz) ** 2 * around + least_us
+    return change > _ABRUPTNESS * (_SHARP_RATE_HZ / rate_hz) ** 2 * around + min_fault_us
 
 
-def _falls(x: Floats, least_us: Floats, rate_hz: float) -> Mask:
-    """Where the signal has dropped faster than skin recovers, over a second or at once."""
+def _falls(x: Floats, min_fault_us: Floats, rate_hz: float) -> Mask:
+    """Mark where the signal has dropped faster than skin recovers, over a second or at once."""
     lag = round(_CHANGE_SPAN_S * rate_hz)
     recovery = _largest_recovery(x, rate_hz)
     over_span = _delayed(x - recovery, lag)
     # An even fall would make 1 / lag of it between two samples; the root leaves room.
     at_once = _delayed(x - recovery / lag**0.5, 1)
-    return x + least_us < np.maximum(over_span, at_once)
+    return x + min_fault_us < np.maximum(over_span, at_once)
 
 
 def _largest_recovery(x: Floats, rate_hz: float) -> Floats:
-    """How far skin can fall from each sample, given what it did just before."""
+    """Return how far skin conductance can fall from each sample, given what it did just before."""
     reach = round(_LEAD_S * rate_hz / 2)
     size = 2 * reach + 1
     swing = maximum_filter1d(x, size, origin=reach) - minimum_filter1d(x, size, origin=reach)
@@ -142,7 +149,7 @@ def _largest_recovery(x: Floats, rate_hz: float) -> Floats:
 
 
 def _dips(x: Floats, before: Floats, falls: Mask, rate_hz: float) -> Mask:
-    """From each fall to its rebound, if one soon follows: the electrode lifted and came back."""
+    """Mark from each fall to its rebound, if one soon follows, as when an electrode lifts."""
     dips = np.zeros(len(x), bool)
     for start in np.flatnonzero(falls[1:] & ~falls[:-1]) + 1:
         depth = before[start] - x[start : start + round(_DIP_S * rate_hz)]

@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dpbsv
 from stressml._core.array_types import Floats, Ints, Mask
 
 RATE_HZ = 4.0
+"""The rate at which skin conductance is analysed."""
 
 _SMOOTHING_S = 0.25
 """A Gaussian's SD. It halves the power at 0.5 Hz and, unlike a sharper filter, never rings."""
@@ -17,43 +18,47 @@ _KERNEL = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / RATE_HZ / _SMOOTHING_S
 _KERNEL /= _KERNEL.sum()
 
 _TONIC_HZ = 0.03
+"""The frequency up to which the tonic level follows the signal."""
 _STIFFNESS = (RATE_HZ / (2 * np.pi * _TONIC_HZ)) ** 4
 _TONIC_ROUNDS = 5
 _RESPONSE_WEIGHT = 0.01
 """How much a sample within a response still pulls the tonic level up."""
 
-_LEAST_AMPLITUDE_US = (0.01, 0.05)
-"""The two customary criteria (Boucsein 2012): the first for low levels, the second for high."""
-_LEAST_AMPLITUDE_SHARE = 0.005
-"""Of the level, between those two."""
-_LEAST_AMPLITUDE_SDS = 4.5
-"""Of the noise before smoothing, as are the next two."""
-_LEAST_SLOPE_SDS = 0.5
+MIN_AMPLITUDE_US = (0.01, 0.05)
+"""A response's least amplitude at low levels and at high: the customary two (Boucsein 2012)."""
+_MIN_AMPLITUDE_SHARE = 0.005
+"""The least amplitude between those two, as a share of the level."""
+_MIN_AMPLITUDE_SDS = 4.5
+"""The least amplitude in SDs of the noise before smoothing. The next two have the same unit."""
+_MIN_SLOPE_SDS = 0.5
 """The least rise per sample at a response's steepest."""
-_LEAST_SURGE_SDS = 1.2
+_MIN_SURGE_SDS = 1.2
 """By how much a response's rise per sample stands above that between it and its neighbours."""
-_LEAST_SURGE_SHARE = 0.2
-"""The same, as a share of its own steepest rise."""
+_MIN_SURGE_SHARE = 0.2
+"""The least surge, as a share of the response's steepest rise."""
 _ONSET_SHARE = 0.15
 """A response begins where its slope passes this share of its steepest."""
 _RISE_S = (0.5, 8.0)
+"""The shortest and the longest time from onset to peak."""
 _STEP_SHARE = 0.7
 """No response makes this share of its rise between two samples; the sharpest make about half."""
 _LEAD_S = 1.0
 """The recovery under way at an onset is measured over this span before it."""
 _FASTEST_DECAY_S = 2.0
-_LEAST_VISIBLE = 0.5
+_MIN_VISIBLE_SHARE = 0.5
 """This share of the least amplitude must be a true rise, not just a pause in a recovery."""
 
 
 class Responses(NamedTuple):
+    """Skin conductance responses, with a value for each."""
+
     onset_s: Floats
     peak_s: Floats
     amplitude_us: Floats
 
 
-def smoothed(x: Floats, pieces: Ints) -> Floats:
-    """Each (start, stop) piece smoothed by itself, with zeros between them."""
+def smooth_pieces(x: Floats, pieces: Ints) -> Floats:
+    """Smooth each (start, stop) piece of a 4 Hz signal by itself, with zeros between the pieces."""
     level = np.zeros(len(x))
     for start, stop in pieces:
         padded = x[start:stop].take(np.arange(-_REACH, stop - start + _REACH), mode="clip")
@@ -62,7 +67,7 @@ def smoothed(x: Floats, pieces: Ints) -> Floats:
 
 
 def tonic_level(level: Floats, usable: Mask, noise_us: Floats) -> Floats:
-    """A stiff curve through the samples that lie between responses.
+    """Fit the tonic level: a stiff curve through the samples that lie between responses.
 
     It is a least-squares fit with a penalty on bending, repeated with less weight on whatever
     stands above it by more than noise. A straight drift costs nothing, so it is followed to the
@@ -86,44 +91,49 @@ def tonic_level(level: Floats, usable: Mask, noise_us: Floats) -> Floats:
 def find_responses(
     x: Floats, level: Floats, tonic: Floats, pieces: Ints, noise_us: Floats
 ) -> Responses:
-    """The responses that both begin and peak within one piece. ``x`` is not smoothed."""
+    """Find the responses that begin and peak within one piece. ``x`` is the unsmoothed signal."""
     phasic = level - tonic
-    found = [start + _rises(phasic[start:stop], noise_us[start:stop]) for start, stop in pieces]
-    onset, peak = np.concatenate(found).T
-    least_us = (_LEAST_AMPLITUDE_SHARE * level[onset]).clip(*_LEAST_AMPLITUDE_US)
-    least_us = np.maximum(least_us, _LEAST_AMPLITUDE_SDS * noise_us[onset])
+    rises = [
+        start + _find_rises(phasic[start:stop], noise_us[start:stop]) for start, stop in pieces
+    ]
+    onset, peak = np.concatenate(rises).T
+    min_amplitude_us = (_MIN_AMPLITUDE_SHARE * level[onset]).clip(*MIN_AMPLITUDE_US)
+    min_amplitude_us = np.maximum(min_amplitude_us, _MIN_AMPLITUDE_SDS * noise_us[onset])
     rise_us = phasic[peak] - phasic[onset]
-    amplitude_us = rise_us + _recovered(phasic, onset, peak)
+    amplitude_us = rise_us + _recovery_during_rise(phasic, onset, peak)
     rise_s = (peak - onset) / RATE_HZ
     shortest_s, longest_s = _RISE_S
-    kept = (amplitude_us >= least_us) & (rise_us >= _LEAST_VISIBLE * least_us)
-    kept &= (rise_s >= shortest_s) & (rise_s <= longest_s)
+    is_response = amplitude_us >= min_amplitude_us
+    is_response &= rise_us >= _MIN_VISIBLE_SHARE * min_amplitude_us
+    is_response &= (rise_s >= shortest_s) & (rise_s <= longest_s)
     # A step too small to spoil the signal is still no response.
     sharpest_us = np.maximum.reduceat(np.diff(x), np.column_stack([onset, peak]).ravel())[::2]
-    kept &= sharpest_us < _STEP_SHARE * amplitude_us + noise_us[onset]
-    return Responses(onset[kept] / RATE_HZ, peak[kept] / RATE_HZ, amplitude_us[kept])
+    is_response &= sharpest_us < _STEP_SHARE * amplitude_us + noise_us[onset]
+    return Responses(
+        onset[is_response] / RATE_HZ, peak[is_response] / RATE_HZ, amplitude_us[is_response]
+    )
 
 
-def _recovered(phasic: Floats, onset: Ints, peak: Ints) -> Floats:
-    """How far earlier responses fall during each rise, if they go on decaying as they did."""
+def _recovery_during_rise(phasic: Floats, onset: Ints, peak: Ints) -> Floats:
+    """Return how far earlier responses fall during each rise, if they keep decaying as before."""
     lead = round(_LEAD_S * RATE_HZ)
-    left_us = np.maximum(phasic[onset], 1e-12)
-    earlier_us = np.maximum(phasic[np.maximum(onset - lead, 0)], left_us)
-    decay = np.minimum(np.log(earlier_us / left_us) / lead, 1 / (_FASTEST_DECAY_S * RATE_HZ))
-    return left_us * (1 - np.exp(-decay * (peak - onset)))
+    remaining_us = np.maximum(phasic[onset], 1e-12)
+    earlier_us = np.maximum(phasic[np.maximum(onset - lead, 0)], remaining_us)
+    decay = np.minimum(np.log(earlier_us / remaining_us) / lead, 1 / (_FASTEST_DECAY_S * RATE_HZ))
+    return remaining_us * (1 - np.exp(-decay * (peak - onset)))
 
 
-def _rises(phasic: Floats, noise_us: Floats) -> Ints:
-    """A row of (onset, peak) for each surge in the slope.
+def _find_rises(phasic: Floats, noise_us: Floats) -> Ints:
+    """Find a row of (onset, peak) samples for each surge in the slope.
 
     A response that starts during another's rise makes no peak of its own, but its slope does.
     """
     slope = np.diff(phasic)
     longest = round(_RISE_S[1] * RATE_HZ)
-    least = np.maximum(_LEAST_SURGE_SDS * noise_us[1:], _LEAST_SURGE_SHARE * slope)
-    lowest = np.maximum(_LEAST_SLOPE_SDS * noise_us[1:], _LEAST_AMPLITUDE_US[0] / longest)
+    min_prominence = np.maximum(_MIN_SURGE_SDS * noise_us[1:], _MIN_SURGE_SHARE * slope)
+    min_slope = np.maximum(_MIN_SLOPE_SDS * noise_us[1:], MIN_AMPLITUDE_US[0] / longest)
     surges, _ = scipy.signal.find_peaks(
-        slope, height=lowest, prominence=(least, None), wlen=2 * longest + 1
+        slope, height=min_slope, prominence=(min_prominence, None), wlen=2 * longest + 1
     )
     bounds = [0, *surges.tolist(), len(slope) - 1]
     slopes = slope.tolist()  # Single steps are far quicker through a list.

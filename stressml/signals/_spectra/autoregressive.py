@@ -14,11 +14,13 @@ from stressml.signals._beats.tachogram import RATE_HZ, detrend
 from stressml.signals._inputs import as_series
 
 METHODS = ("autocorrelation", "covariance", "modified_covariance", "burg")
-_HIGHEST_ORDER = 40
+_MAX_ORDER = 40
 _UNRESOLVED_DAMPING = 2.0
-"""Per record length."""
+"""A pole damped by less than this over the number of samples is too sharp to be resolved."""
 _NOISE_FLOOR = 1e-12
-"""Relative. A spline has next to no power near its Nyquist rate, and would be singular."""
+"""Added noise, as a share of the power. A spline has next to none near its Nyquist rate, so the
+equations would be singular.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,23 +28,24 @@ class ARSpectrum:
     """A one-sided autoregressive spectrum whose integral is the signal's variance."""
 
     coefficients: Floats
-    """1, a1, ..., ap of the prediction-error filter."""
+    """The prediction-error filter: 1, a1, ..., ap."""
     rate_hz: float
     _poles: NDArray[np.complex128]
     _residues: NDArray[np.complex128]
 
     @property
     def order(self) -> int:
+        """The number of lags."""
         return len(self.coefficients) - 1
 
     def density(self, frequency_hz: ArrayLike) -> Floats:
-        """The power density at these frequencies, in the signal's unit squared per Hz."""
+        """Return the power density at these frequencies, in the signal's unit squared per Hz."""
         turn = np.exp(2j * np.pi * np.asarray(frequency_hz)[..., None] / self.rate_hz)
         shape = 1 / (1 - self._poles * turn) + 1 / (1 - self._poles / turn) - 1
         return 2 * (shape @ self._residues).real / self.rate_hz
 
     def power(self, low_hz: float, high_hz: float) -> float:
-        """The power in a band, in closed form: no peak is too sharp to be counted."""
+        """Return the power in a band, in closed form: no peak is too sharp to be counted."""
         angle = 2 * np.pi * np.array([[low_hz], [high_hz]]) / self.rate_hz
         turn = np.exp(1j * angle)
         swing = (np.log(1 - self._poles / turn) - np.log(1 - self._poles * turn)) / 1j
@@ -98,12 +101,12 @@ def ar_spectrum(
         raise InputError(f"the AR order must be 1 to {len(series) // 3} here, not {order}.")
     if not series.any():
         return ARSpectrum(np.ones(1), rate_hz, np.zeros(1, complex), np.zeros(1, complex))
-    highest = order or min(_HIGHEST_ORDER, len(series) // 3)
+    max_order = order or min(_MAX_ORDER, len(series) // 3)
     if method in ("autocorrelation", "burg"):
-        coefficients = _by_recursion(series, method == "burg", highest, order)
+        coefficients = _fit_by_recursion(series, method == "burg", max_order, order)
         poles = _stable_poles(coefficients)
     else:
-        coefficients = _by_least_squares(series, method != "covariance", highest, order)
+        coefficients = _fit_by_least_squares(series, method != "covariance", max_order, order)
         poles = _stable_poles(coefficients)
         if peak_correction:
             poles = _damp_pure_tones(poles, coefficients, series)
@@ -113,12 +116,14 @@ def ar_spectrum(
 
 
 def _akaike_order(errors: Floats, n: int) -> int:
+    """Choose the order with the least AIC, from the prediction errors of orders 1, 2 and so on."""
     return int(np.argmin(n * np.log(errors) + 2 * np.arange(1, len(errors) + 1))) + 1
 
 
-def _by_recursion(x: Floats, burg: bool, highest: int, order: int | None) -> Floats:
+def _fit_by_recursion(x: Floats, burg: bool, max_order: int, order: int | None) -> Floats:
+    """Fit the coefficients by Burg's or the autocorrelation method. AIC picks a missing order."""
     # Burg's lattice on a zero-padded signal is the autocorrelation method.
-    reflection = _lattice(x if burg else np.pad(x, highest), highest)
+    reflection = _reflection_coefficients(x if burg else np.pad(x, max_order), max_order)
     order = order or _akaike_order(np.cumprod(1 - reflection**2), len(x))
     coefficients = np.append(1.0, np.zeros(order))
     for m in range(1, order + 1):
@@ -127,7 +132,8 @@ def _by_recursion(x: Floats, burg: bool, highest: int, order: int | None) -> Flo
 
 
 @compiled
-def _lattice(x: Floats, order: int) -> Floats:
+def _reflection_coefficients(x: Floats, order: int) -> Floats:
+    """Return the reflection coefficients of Burg's lattice, up to this order."""
     forward = x.copy()
     backward = x.copy()
     reflection = np.zeros(order)
@@ -145,19 +151,20 @@ def _lattice(x: Floats, order: int) -> Floats:
     return reflection
 
 
-def _by_least_squares(x: Floats, both_ways: bool, highest: int, order: int | None) -> Floats:
-    factor = _normal_equations(x, both_ways, highest)
+def _fit_by_least_squares(x: Floats, both_ways: bool, max_order: int, order: int | None) -> Floats:
+    """Fit the coefficients by the covariance method, or with ``both_ways`` by the modified one."""
+    factor = _normal_equations(x, both_ways, max_order)
     if order is None:
         # The factor's last row holds what each further lag explains, so one fit scores all orders.
         errors = np.cumsum(factor[-1, ::-1] ** 2)[::-1][1:]
-        order = _akaike_order(errors, len(x) - highest)
-        if order < highest:
+        order = _akaike_order(errors, len(x) - max_order)
+        if order < max_order:
             factor = _normal_equations(x, both_ways, order)
     return np.append(1.0, -solve_triangular(factor[:-1, :-1].T, factor[-1, :-1]))
 
 
 def _normal_equations(x: Floats, both_ways: bool, order: int) -> Floats:
-    """The Cholesky factor of the products of lags 1 to ``order`` and, last, lag 0."""
+    """Return the Cholesky factor of the products of lags 1 to ``order`` and, last, lag 0."""
     lagged = np.ascontiguousarray(sliding_window_view(x, order + 1))
     products = (lagged.T @ lagged)[::-1, ::-1]
     if both_ways:
@@ -168,16 +175,16 @@ def _normal_equations(x: Floats, both_ways: bool, order: int) -> Floats:
 
 
 def _stable_poles(coefficients: Floats) -> NDArray[np.complex128]:
-    """An unstable pole is replaced by its mirror image, which gives the same spectral shape."""
+    """Return the poles, with each unstable one mirrored, which keeps the spectrum's shape."""
     poles = np.roots(coefficients).astype(complex)
     # Poles at the origin do nothing, and being equal they would have no residues.
     poles = poles[np.abs(poles) > 1e-6] if np.abs(poles).max() > 1e-6 else np.array([1e-12 + 0j])
     radius = np.abs(poles)
-    return _distinct(poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius)
+    return _make_distinct(poles * np.minimum(np.minimum(radius, 1 / radius), 1 - 1e-9) / radius)
 
 
-def _distinct(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """Residues need distinct poles, so a repeated one, as a straight line gives, is damped more."""
+def _make_distinct(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Damp repeated poles, such as a straight line gives, since residues need distinct ones."""
     repeats = np.tril(np.abs(poles[:, None] - poles) < 1e-9, -1).sum(axis=1)
     return poles * np.abs(poles) ** (0.1 * repeats)
 
@@ -201,11 +208,11 @@ def _damp_pure_tones(
     measured = np.abs(turn[:, None] ** -np.arange(len(x)) @ x / len(x)) ** 2
     damped = poles.copy()
     damped[sharp] = turn * (1 - np.clip(damping[sharp] * area / (measured + 1e-300), 1e-12, limit))
-    return _distinct(damped)
+    return _make_distinct(damped)
 
 
 def _residues(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """For errors of unit power, the autocovariance at lag k is Σ residue × pole^k."""
+    """Return the residues: for errors of unit power, the autocovariance is Σ residue × pole^lag."""
     differences = poles[:, None] - poles + np.eye(len(poles))
     mirrored = 1 - poles[:, None] * poles.conj()
     return poles ** (len(poles) - 1) / np.prod(differences * mirrored, axis=1)

@@ -10,12 +10,14 @@ from stressml._core.array_types import Floats
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._filters import taper
 
-_FEWEST_POINTS = 1024
+_MIN_FFT_SIZE = 1024
 
 
 def smooth_trend(x: Floats, smoothing: float) -> Floats:
-    """The smoothness-priors trend (Tarvainen et al., 2002): (I + λ² D'D)⁻¹ x, where D takes second
-    differences. The matrix has five diagonals, so time and memory are linear.
+    """Return the smoothness-priors trend (Tarvainen et al., 2002), with ``smoothing`` as λ.
+
+    It is (I + λ² D'D)⁻¹ x, where D takes second differences. The matrix has five diagonals, so time
+    and memory are linear.
     """
     if len(x) < 4:
         return np.full(len(x), x.mean())
@@ -31,35 +33,43 @@ def smooth_trend(x: Floats, smoothing: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class GridSpectrum:
+    """A one-sided power density on an even grid, whose bands are integrated as in Kubios."""
+
     frequency_hz: Floats
     density: Floats
 
     def power(self, low_hz: float, high_hz: float) -> float:
-        """By trapezoids, between the first frequencies at or above each limit."""
+        """Integrate a band by trapezoids, between the first frequencies at or above its limits."""
         first, last = np.searchsorted(self.frequency_hz, [low_hz - 1e-9, high_hz - 1e-9])
         return float(np.trapezoid(self.density[first : last + 1], dx=self.frequency_hz[1]))
 
 
-def _points(segment_s: float) -> int:
-    return max(round(segment_s * RATE_HZ), _FEWEST_POINTS)
+def _fft_size(segment_s: float) -> int:
+    return max(round(segment_s * RATE_HZ), _MIN_FFT_SIZE)
 
 
 def welch(x: Floats, segment_s: float) -> GridSpectrum:
-    """Hann segments that overlap by exactly half. What is left over at the end is not used."""
+    """Estimate Welch's spectrum of a 4 Hz series, from Hann segments with half overlap.
+
+    What is left over at the end is not used.
+    """
     length = min(round(segment_s * RATE_HZ), len(x))
     window = taper("hann", length)
     segments = sliding_window_view(x - x.mean(), length)[:: max(length // 2, 1)]
-    power = np.mean(np.abs(np.fft.rfft(segments * window, _points(segment_s))) ** 2, axis=0)
-    frequency_hz = np.fft.rfftfreq(_points(segment_s), 1 / RATE_HZ)
+    power = np.mean(np.abs(np.fft.rfft(segments * window, _fft_size(segment_s))) ** 2, axis=0)
+    frequency_hz = np.fft.rfftfreq(_fft_size(segment_s), 1 / RATE_HZ)
     return GridSpectrum(frequency_hz, 2 * power / (RATE_HZ * window @ window))
 
 
 def autoregressive(x: Floats, order: int, segment_s: float) -> GridSpectrum:
-    """Forward-backward least squares, scaled by its prediction error."""
+    """Estimate the AR spectrum of a 4 Hz series by forward-backward least squares.
+
+    It is scaled by the prediction error. ``segment_s`` only sets the grid of frequencies.
+    """
     lagged = sliding_window_view(x - x.mean(), order + 1)
     lagged = np.vstack([lagged[:, ::-1], lagged])
     coefficients = np.append(1, np.linalg.lstsq(lagged[:, 1:], -lagged[:, 0], rcond=None)[0])
     error = np.mean((lagged @ coefficients) ** 2)
-    response = np.abs(np.fft.rfft(coefficients, _points(segment_s))) ** 2
-    frequency_hz = np.fft.rfftfreq(_points(segment_s), 1 / RATE_HZ)
+    response = np.abs(np.fft.rfft(coefficients, _fft_size(segment_s))) ** 2
+    frequency_hz = np.fft.rfftfreq(_fft_size(segment_s), 1 / RATE_HZ)
     return GridSpectrum(frequency_hz, 2 * error / RATE_HZ / np.maximum(response, 1e-300))

@@ -15,7 +15,7 @@ from stressml.signals._inputs import as_series
 
 
 def band_weights(frequency_hz: Floats, low_hz: ArrayLike, high_hz: ArrayLike) -> Floats:
-    """How many Hz of each evenly spaced bin lie inside a band, or inside each of several."""
+    """Return how many Hz of each evenly spaced bin lie in a band, or a row for each of several."""
     half = (frequency_hz[1] - frequency_hz[0]) / 2
     upper = np.minimum(frequency_hz + half, np.asarray(high_hz)[..., None])
     return np.maximum(upper - np.maximum(frequency_hz - half, np.asarray(low_hz)[..., None]), 0)
@@ -29,7 +29,7 @@ class Spectrum:
     density: Floats
 
     def power(self, low_hz: float, high_hz: float) -> float:
-        """The power in a band."""
+        """Return the power in a band, in the signal's unit squared."""
         return float(self.density @ band_weights(self.frequency_hz, low_hz, high_hz))
 
 
@@ -41,7 +41,7 @@ def welch_spectrum(
     taper: str = "hann",
     remove_trend: bool = True,
 ) -> Spectrum:
-    """Welch's spectrum. Segments overlap by about half, and together cover the whole signal.
+    """Estimate Welch's spectrum. Segments overlap by about half, and cover the whole signal.
 
     Parameters
     ----------
@@ -85,7 +85,7 @@ def welch_spectrum(
 
 
 def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0.5) -> Spectrum:
-    """The Lomb-Scargle spectrum of unevenly timed values, after removing their linear trend.
+    """Estimate the Lomb-Scargle spectrum of unevenly timed values, without their linear trend.
 
     Parameters
     ----------
@@ -126,7 +126,11 @@ def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0
 
 @compiled
 def _lomb(time_s: Floats, x: Floats, step_hz: float, count: int) -> Floats:
-    """SciPy's ``lombscargle`` takes a sine per value and frequency; this rotates instead."""
+    """Return the Lomb-Scargle periodogram at the first ``count`` multiples of ``step_hz``.
+
+    SciPy's ``lombscargle`` takes a sine per value and frequency. This rotates the last ones
+    instead.
+    """
     n = len(x)
     turn_cos = np.cos(2 * np.pi * step_hz * time_s)
     turn_sin = np.sin(2 * np.pi * step_hz * time_s)

@@ -18,7 +18,9 @@ from stressml.signals._spectra.periodograms import band_weights
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 _BLOCK_S = 640.0
+"""A longer signal is transformed in blocks of this length."""
 SMOOTHING_S = 203 / 4
+"""The length of the Wigner-Ville distribution's window in time: 203 samples at 4 Hz."""
 _LAG_WINDOW_S = 1025 / 4
 
 
@@ -31,12 +33,12 @@ class TimeFrequency:
     density: Floats
 
     def power(self, low_hz: ArrayLike, high_hz: ArrayLike) -> Floats:
-        """The power in a band at each instant. The band's edges may vary from one to the next."""
+        """Return a band's power at each instant. Its edges may vary from instant to instant."""
         weights = band_weights(self.frequency_hz, low_hz, high_hz)
         return self.density @ weights if weights.ndim == 1 else np.sum(self.density * weights, 1)
 
     def peak_hz(self, low_hz: float, high_hz: float) -> Floats:
-        """The frequency of a band's largest value at each instant; NaN where it has no power."""
+        """Return a band's peak frequency at each instant, or NaN where it has no power."""
         first, stop = np.searchsorted(self.frequency_hz, [low_hz, high_hz])
         band = self.density[:, first:stop]
         return np.where(band.max(axis=1) > 0, self.frequency_hz[first + band.argmax(1)], np.nan)
@@ -47,41 +49,45 @@ class Kernel:
     """A smoothing kernel in the ambiguity plane."""
 
     values: Callable[[Floats, Floats, float], Floats]
-    """From a row of Doppler frequencies (Hz), a column of total lags (s), and ``parameter``."""
+    """A function of Doppler frequencies (Hz, a row), total lags (s, a column) and ``parameter``."""
     longest_lag_s: float
     reach_s: float
     """How far it smooths in time."""
     parameter: float = 0.0
 
 
-class Analytic(NamedTuple):
+class AnalyticSignal(NamedTuple):
+    """An analytic signal, and the rate at which it is sampled."""
+
     samples: Complexes
     rate_hz: float
 
 
-def analytic(x: Floats, rate_hz: float, highest_hz: float) -> Analytic:
-    """The analytic signal up to ``highest_hz``, and the lowest rate that will do for it.
+def analytic_signal(x: Floats, rate_hz: float, highest_hz: float) -> AnalyticSignal:
+    """Return the analytic signal up to ``highest_hz``, at the lowest rate that holds it.
 
     It is scaled so that its mean squared size is the real signal's variance.
     """
-    thinning = max(1, int(rate_hz / (2 * highest_hz) + 1e-9))
-    size = fft.next_fast_len(2 * len(x) // thinning + 2)
-    spectrum = fft.rfft(x - x.mean(), size * thinning)[: (size + 1) // 2]
-    z = fft.ifft(spectrum, size)[: -(-len(x) // thinning)]
-    return Analytic(z * np.sqrt(2) / thinning, rate_hz / thinning)
+    decimation = max(1, int(rate_hz / (2 * highest_hz) + 1e-9))
+    size = fft.next_fast_len(2 * len(x) // decimation + 2)
+    spectrum = fft.rfft(x - x.mean(), size * decimation)[: (size + 1) // 2]
+    z = fft.ifft(spectrum, size)[: -(-len(x) // decimation)]
+    return AnalyticSignal(z * np.sqrt(2) / decimation, rate_hz / decimation)
 
 
-class Distribution(NamedTuple):
+class CrossDistribution(NamedTuple):
+    """A time-frequency distribution, which may be of two signals."""
+
     time_s: Floats
     frequency_hz: Floats
     density: NDArray[Any]
     """A row per instant. Complex, unless it is of one signal with itself."""
 
 
-def distribution(
+def cross_distribution(
     x: Complexes, y: Complexes, rate_hz: float, kernel: Kernel, step_s: float
-) -> Distribution:
-    """Times, frequencies and the smoothed cross Wigner-Ville distribution of analytic signals.
+) -> CrossDistribution:
+    """Compute the smoothed cross Wigner-Ville distribution of two analytic signals.
 
     It is real when ``y`` is ``x``. Long signals go block by block, so cost grows linearly.
     """
@@ -93,15 +99,18 @@ def distribution(
     reach = step * int(np.ceil(kernel.reach_s * rate_hz / step))
     # Row n + lags holds the samples from n - lags to n + lags.
     ahead, behind = (sliding_window_view(np.pad(z, lags), 2 * lags + 1) for z in (x, y.conj()))
-    lowest = 0 if y is x else -lags
+    lowest_lag = 0 if y is x else -lags
     rows = []
     for start in range(0, len(x), block):
         first, stop = max(start - reach, 0), min(start + block + reach, len(x))
         size = step * fft.next_fast_len(32 * -(-(stop - first + reach) // (32 * step)))
-        products = np.zeros((lags - lowest + 1, size), complex)
-        factors = ahead[first:stop, lags + lowest :].T, behind[first:stop, lags - lowest :: -1].T
+        products = np.zeros((lags - lowest_lag + 1, size), complex)
+        factors = (
+            ahead[first:stop, lags + lowest_lag :].T,
+            behind[first:stop, lags - lowest_lag :: -1].T,
+        )
         np.multiply(*factors, out=products[:, : stop - first])
-        smooth = _smooth(products, stop - first, kernel, rate_hz, lowest, step)
+        smooth = _smooth_in_time(products, stop - first, kernel, rate_hz, lowest_lag, step)
         smooth = smooth[:, (start - first) // step : -(-(min(start + block, stop) - first) // step)]
         if y is x:
             half = np.zeros((smooth.shape[1], bins // 2 + 1), complex)
@@ -115,67 +124,74 @@ def distribution(
     density *= 2 / rate_hz
     time_s = np.arange(len(density)) * step / rate_hz
     frequency_hz = np.arange(bins) * rate_hz / (2 * bins)
-    return Distribution(time_s, frequency_hz, density)
+    return CrossDistribution(time_s, frequency_hz, density)
 
 
-def _smooth(
-    products: Complexes, length: int, kernel: Kernel, rate_hz: float, lowest: int, step: int
+def _smooth_in_time(
+    products: Complexes, length: int, kernel: Kernel, rate_hz: float, lowest_lag: int, step: int
 ) -> Complexes:
     """Smooth each lag's row in time, and keep every ``step``-th of its ``length`` instants."""
     lags, size = products.shape
-    weights = _weights(kernel, size, rate_hz, lowest, lags)
+    weights = _kernel_weights(kernel, size, rate_hz, lowest_lag, lags)
     ambiguity = fft.fft(products, overwrite_x=True)
     ambiguity *= weights
-    kept = -(-length // step)
-    smooth = fft.ifft(ambiguity.reshape(lags, step, -1).sum(axis=1), overwrite_x=True)[:, :kept]
+    n_instants = -(-length // step)
+    folded = ambiguity.reshape(lags, step, -1).sum(axis=1)
+    smooth = fft.ifft(folded, overwrite_x=True)[:, :n_instants]
     # Near its ends the kernel hangs over the signal's edge. Without this, power would fade there.
-    covered = fft.ifft(fft.fft(np.ones(length), size) * weights[-lowest]).real[:length:step]
+    covered = fft.ifft(fft.fft(np.ones(length), size) * weights[-lowest_lag]).real[:length:step]
     return smooth * (1 / (step * covered))
 
 
 @lru_cache(maxsize=16)
-def _weights(kernel: Kernel, size: int, rate_hz: float, lowest: int, lags: int) -> Floats:
-    lag_s = 2 * (lowest + np.arange(lags))[:, None] / rate_hz
+def _kernel_weights(
+    kernel: Kernel, size: int, rate_hz: float, lowest_lag: int, lags: int
+) -> Floats:
+    """Evaluate the kernel, with a row per lag and a column per Doppler frequency."""
+    lag_s = 2 * (lowest_lag + np.arange(lags))[:, None] / rate_hz
     values = kernel.values(fft.fftfreq(size, 1 / rate_hz), lag_s, kernel.parameter)
     return np.broadcast_to(values, (lags, size))
 
 
 def _instants(doppler_hz: Floats) -> Floats:
-    """The times, positive then negative, that go with these Doppler frequencies."""
+    """Return the times in s, positive then negative, that go with these Doppler frequencies."""
     spacing_hz = doppler_hz[1]
     return fft.fftfreq(len(doppler_hz), spacing_hz)
 
 
-def _transformed(window: Floats) -> Floats:
+def _frequency_response(window: Floats) -> Floats:
+    """Return the Fourier transform of a symmetric window, scaled to a gain of one."""
     return fft.fft(window / window.sum()).real
 
 
 def _hamming(at: Floats, length: float) -> Floats:
+    """Evaluate a Hamming window of this length that is centred on zero."""
     return np.where(np.abs(at) < length / 2, 0.54 + 0.46 * np.cos(2 * np.pi * at / length), 0.0)
 
 
 def _hamming_kernel(doppler_hz: Floats, lag_s: Floats, _: float) -> Floats:
-    in_time = _transformed(_hamming(_instants(doppler_hz), SMOOTHING_S))
+    in_time = _frequency_response(_hamming(_instants(doppler_hz), SMOOTHING_S))
     return in_time * _hamming(lag_s / 2, _LAG_WINDOW_S) ** 2
 
 
 def _modified_b_kernel(doppler_hz: Floats, lag_s: Floats, beta: float) -> Floats:
     samples = np.abs(_instants(doppler_hz)) * RATE_HZ
     log_cosh = np.logaddexp(samples, -samples) - np.log(2)
-    return _transformed(np.exp(-2 * beta * log_cosh))
+    return _frequency_response(np.exp(-2 * beta * log_cosh))
 
 
 def _auto_distribution(
     x: ArrayLike, rate_hz: float, highest_hz: float, kernel: Kernel, step_s: float
 ) -> TimeFrequency:
-    z, working_hz = analytic(as_series(x, "the signal", 16), rate_hz, highest_hz)
-    return TimeFrequency(*distribution(z, z, working_hz, kernel, step_s))
+    """Compute the distribution of one real signal with itself."""
+    z, working_hz = analytic_signal(as_series(x, "the signal", 16), rate_hz, highest_hz)
+    return TimeFrequency(*cross_distribution(z, z, working_hz, kernel, step_s))
 
 
 def wigner_ville(
     x: ArrayLike, rate_hz: float = RATE_HZ, *, highest_hz: float = 1.0, step_s: float = 2.0
 ) -> TimeFrequency:
-    """The smoothed pseudo Wigner-Ville distribution of Hernando et al. (2016).
+    """Compute the smoothed pseudo Wigner-Ville distribution of Hernando et al. (2016).
 
     Its Hamming windows last 50.75 s in time and 256.25 s in lag (203 and 1025 samples at 4 Hz). In
     a shorter signal the lag window is cut off by the signal's ends, which widens the peaks and
@@ -223,7 +239,7 @@ def modified_b_distribution(
     highest_hz: float = 0.5,
     step_s: float = 2.0,
 ) -> TimeFrequency:
-    """The modified B-distribution: Wigner-Ville, smoothed in time by cosh(t)^(−2β).
+    """Compute the modified B-distribution: Wigner-Ville, smoothed in time by cosh(t)^(−2β).
 
     ``t`` counts quarter seconds, the samples of a 4 Hz tachogram. Lags end at 510 s.
 
@@ -266,6 +282,8 @@ def modified_b_distribution(
 
 
 class PlaneEntropies(NamedTuple):
+    """The Shannon and the third-order Rényi entropy of a time-frequency distribution."""
+
     shannon_bits: float
     renyi_bits: float
 
@@ -273,7 +291,7 @@ class PlaneEntropies(NamedTuple):
 def plane_entropies(
     plane: TimeFrequency, low_hz: float = 0.0, high_hz: float = np.inf
 ) -> PlaneEntropies:
-    """Shannon and third-order Rényi entropy of a band of a distribution, in bits per instant.
+    """Compute the Shannon and Rényi entropy of a band of a distribution, in bits per instant.
 
     Negative values are interference and count as zero. The logarithm of the number of instants
     is subtracted, so that a longer window does not score higher for its length alone.

@@ -13,11 +13,13 @@ from stressml.signals._inputs import as_series, without_mean
 WAVELET_RATE_HZ = 2.4
 """The rate at which five levels have edges at 0.0375 and 0.15 Hz, as the HRV bands do."""
 LEVEL_NAMES = ("a5", "d5", "d4", "d3", "d2", "d1")
+"""The approximation, and then the details from coarse to fine."""
 BAND_LEVELS = {"vlf": (0,), "lf": (1, 2), "hf": (3, 4, 5)}
+"""The levels that make up each band, as indices into ``LEVEL_NAMES``."""
 
 
 def decompose(x: Floats, wavelet: str, depth: int) -> list[Floats]:
-    """The approximation, then the details from coarse to fine.
+    """Return the wavelet coefficients: the approximation, then the details from coarse to fine.
 
     ``pywt.wavedec`` gives the same, but warns if the signal is short for this depth.
     """
@@ -28,9 +30,11 @@ def decompose(x: Floats, wavelet: str, depth: int) -> list[Floats]:
     return [x, *details[::-1]]
 
 
-def reconstruct(levels: list[Floats], kept: Collection[int], wavelet: str, length: int) -> Floats:
-    """The signal that some of the levels make up."""
-    chosen = [level if k in kept else np.zeros_like(level) for k, level in enumerate(levels)]
+def reconstruct(
+    levels: list[Floats], indices: Collection[int], wavelet: str, length: int
+) -> Floats:
+    """Rebuild ``length`` samples of a signal from only the levels with these indices."""
+    chosen = [level if k in indices else np.zeros_like(level) for k, level in enumerate(levels)]
     return pywt.waverec(chosen, wavelet)[:length]
 
 
@@ -44,7 +48,7 @@ class WaveletBands:
 
 
 def wavelet_bands(x: ArrayLike) -> WaveletBands:
-    """Five levels of db8, for a tachogram sampled at 2.4 Hz. Its mean is removed first.
+    """Split a tachogram at 2.4 Hz into five levels of db8, after removing its mean.
 
     Parameters
     ----------
@@ -69,9 +73,12 @@ def wavelet_bands(x: ArrayLike) -> WaveletBands:
     """
     values = as_series(x, "the signal", 32)
     levels = decompose(without_mean(values), "db8", 5)
-    alone = [np.outer(own, level) for own, level in zip(np.eye(len(levels)), levels, strict=True)]
-    parts = pywt.waverec(alone, "db8")[:, : len(values)]
-    bands = {band: parts[list(kept)].sum(axis=0) for band, kept in BAND_LEVELS.items()}
+    single_levels = [
+        np.outer(selector, level)
+        for selector, level in zip(np.eye(len(levels)), levels, strict=True)
+    ]
+    parts = pywt.waverec(single_levels, "db8")[:, : len(values)]
+    bands = {band: parts[list(indices)].sum(axis=0) for band, indices in BAND_LEVELS.items()}
     # From each level's signal, since its coefficients also cover the mirrored ends.
     signals = dict(zip(LEVEL_NAMES, parts, strict=True)) | bands
     power = {name: float(signal @ signal / len(signal)) for name, signal in signals.items()}
