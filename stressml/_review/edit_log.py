@@ -12,30 +12,36 @@ from stressml._store.csv_json import path_from, write_csv
 
 
 class EditLog:
-    """Each change reads the file first, so that rows from an editor or another review stay."""
+    """The CSV file of beat edits.
+
+    Each change reads the file first, so that rows from an editor or another review stay.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def rows(self) -> list[EditRow]:
+        """Read every row of the file; none if it does not exist yet."""
         return read_edits(self.path) if self.path.exists() else []
 
-    def of(self, stretch: Stretch) -> tuple[Edit, ...]:
+    def edits_for(self, stretch: Stretch) -> tuple[Edit, ...]:
+        """Return the edits of the stretch's recording."""
         return edits_of(stretch, self.rows())
 
     def append(self, stretch: Stretch, edit: Edit) -> None:
+        """Save an edit of the stretch's recording."""
         assert isinstance(stretch.source.file, Path)
         # Four decimals cannot be mistaken for a thousands separator.
-        times = ("" if own is None else f"{own:.4f}" for own in (edit.time_s, edit.end_s))
+        times = ("" if time_s is None else f"{time_s:.4f}" for time_s in (edit.time_s, edit.end_s))
         cells = (path_from(self.path, stretch.source.file), edit.action, *times)
         self._write([*(row.cells for row in self.rows()), dict(zip(COLUMNS, cells, strict=True))])
 
     def undo(self, stretch: Stretch) -> Edit | None:
-        """Take back a recording's last edit."""
+        """Remove and return the last edit of the stretch's recording, if it has one."""
         rows = self.rows()
-        if not (own := rows_of(stretch, rows)):
+        if not (indices := rows_of(stretch, rows)):
             return None
-        undone = rows.pop(own[-1])
+        undone = rows.pop(indices[-1])
         self._write([row.cells for row in rows])
         return undone.edit
 

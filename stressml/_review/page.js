@@ -1,28 +1,28 @@
-// The review page. The server keeps the edits, and the address keeps the place, so a reload loses nothing.
+// The review page. The server keeps the edits, and the address keeps the view, so a reload loses nothing.
 
 import { MARGIN, draw, keepFitted } from "./plot.js";
 
-const CLOSE_S = 16;
+const CLOSE_UP_S = 16;
 const SHORTEST_S = 1;
 const DRAG_PX = 6;
 const REACH_PX = 8;
 const element = (id) => document.getElementById(id);
-const state = { number: null, about: null, view: null, range: [0, 1], doubt: null };
+const state = { number: null, about: null, view: null, range: [0, 1], doubtfulTime: null };
 const entries = new Map();
 keepFitted(element("plot"));
 
-function node(tag, text, parent) {
-  const made = parent.appendChild(document.createElement(tag));
-  made.textContent = text;
-  return made;
+function appendElement(tag, text, parent) {
+  const child = parent.appendChild(document.createElement(tag));
+  child.textContent = text;
+  return child;
 }
 
-function say(text, failed = false) {
-  element("said").textContent = text;
-  element("said").className = failed ? "failed" : "";
+function showMessage(text, failed = false) {
+  element("message").textContent = text;
+  element("message").className = failed ? "failed" : "";
 }
 
-async function ask(name, values = {}, method = "GET") {
+async function request(name, values = {}, method = "GET") {
   const query = new URLSearchParams(values);
   const response = await fetch(`${name}?${query}`, { method }).catch(() => {
     throw new Error("The server has stopped. What was saved is safe; run stressml review again.");
@@ -35,22 +35,22 @@ async function ask(name, values = {}, method = "GET") {
 // Actions take turns, so that a click means what was on the screen.
 let queue = Promise.resolve();
 let waiting = 0;
-function act(action) {
+function enqueue(action) {
   document.body.dataset.busy = ++waiting;
-  queue = queue.then(action).catch((error) => say(error.message, true)).finally(() => (document.body.dataset.busy = --waiting));
+  queue = queue.then(action).catch((error) => showMessage(error.message, true)).finally(() => (document.body.dataset.busy = --waiting));
 }
 
 async function redraw() {
   const range = state.range;
-  state.view = await ask("view", { number: state.number, start_s: range[0], end_s: range[1] });
-  await draw(element("plot"), state.about, state.view, range, state.doubt);
+  state.view = await request("view", { number: state.number, start_s: range[0], end_s: range[1] });
+  await draw(element("plot"), state.about, state.view, range, state.doubtfulTime);
   history.replaceState(null, "", `#${state.number},${range.map((s) => s.toFixed(3))}`);
 }
 
 function setRange(start, end) {
-  const whole = state.about.duration_s;
-  const length = Math.min(Math.max(end - start, SHORTEST_S), whole);
-  const first = Math.min(Math.max(start, 0), whole - length);
+  const duration = state.about.duration_s;
+  const length = Math.min(Math.max(end - start, SHORTEST_S), duration);
+  const first = Math.min(Math.max(start, 0), duration - length);
   state.range = [first, first + length];
 }
 
@@ -61,7 +61,7 @@ function move(start, end) {
   setRange(start, end);
   if (moveWaits) return;
   moveWaits = true;
-  act(() => {
+  enqueue(() => {
     moveWaits = false;
     return state.about && redraw();
   });
@@ -75,10 +75,10 @@ function shift(share) {
   move(...state.range.map((s) => s + share * (state.range[1] - state.range[0])));
 }
 
-function showVerdict(number, { quality, doubtful_pct }) {
-  const verdict = entries.get(number).querySelector("small");
-  verdict.textContent = quality === "not read" ? quality : `${quality}, ${doubtful_pct.toFixed(0)} % doubtful`;
-  verdict.dataset.quality = quality;
+function showQuality(number, { quality, doubtful_pct }) {
+  const label = entries.get(number).querySelector("small");
+  label.textContent = quality === "not read" ? quality : `${quality}, ${doubtful_pct.toFixed(0)} % doubtful`;
+  label.dataset.quality = quality;
 }
 
 // This can take a second in a day's recording, so nothing waits for it.
@@ -86,63 +86,63 @@ let lastMeasured = 0;
 async function measure() {
   const [turn, number, body] = [++lastMeasured, state.number, element("measures")];
   body.className = "stale";
-  const found = await ask("measures", { number }).catch((error) => say(error.message, true));
-  if (!found || turn !== lastMeasured || number !== state.number) return;
+  const measured = await request("measures", { number }).catch((error) => showMessage(error.message, true));
+  if (!measured || turn !== lastMeasured || number !== state.number) return;
   body.replaceChildren();
-  for (const row of found.rows) {
-    const cells = node("tr", "", body);
-    node("td", `${row.stage || "whole"}, ${row.start_s.toFixed(0)}–${row.end_s.toFixed(0)} s`, cells);
-    node("td", row.mean_hr_bpm?.toFixed(1) ?? "–", cells).className = "heart-rate";
-    node("td", row.rmssd_ms?.toFixed(2) ?? "–", cells).className = "rmssd";
-    node("td", row.reason ? `${row.quality}: ${row.reason}` : row.quality, cells).dataset.quality = row.quality;
+  for (const row of measured.rows) {
+    const cells = appendElement("tr", "", body);
+    appendElement("td", `${row.stage || "whole"}, ${row.start_s.toFixed(0)}–${row.end_s.toFixed(0)} s`, cells);
+    appendElement("td", row.mean_hr_bpm?.toFixed(1) ?? "–", cells).className = "heart-rate";
+    appendElement("td", row.rmssd_ms?.toFixed(2) ?? "–", cells).className = "rmssd";
+    appendElement("td", row.reason ? `${row.quality}: ${row.reason}` : row.quality, cells).dataset.quality = row.quality;
   }
   body.className = "";
-  showVerdict(number, found);
+  showQuality(number, measured);
 }
 
 function showAbout(about) {
   state.about = about;
   element("read-as").textContent = `Read as ${about.read_as}. Edits: ${about.edits}.`;
   element("notes").replaceChildren();
-  for (const note of about.notes) node("li", note, element("notes"));
+  for (const note of about.notes) appendElement("li", note, element("notes"));
   element("undo").disabled = !about.edits;
 }
 
 async function open(number, range) {
-  Object.assign(state, { number, about: null, doubt: null });
-  for (const [own, entry] of entries) entry.setAttribute("aria-current", own === number);
+  Object.assign(state, { number, about: null, doubtfulTime: null });
+  for (const [entryNumber, entry] of entries) entry.setAttribute("aria-current", entryNumber === number);
   element("title").textContent = entries.get(number).firstChild.textContent;
   for (const id of ["read-as", "notes", "measures"]) element(id).replaceChildren();
   Plotly.purge(element("plot"));
-  say("Reading…");
-  showAbout(await ask("about", { number }));
-  say("");
-  setRange(...(range ?? [0, state.about.signal ? CLOSE_S : 8 * CLOSE_S]));
+  showMessage("Reading…");
+  showAbout(await request("about", { number }));
+  showMessage("");
+  setRange(...(range ?? [0, state.about.signal ? CLOSE_UP_S : 8 * CLOSE_UP_S]));
   await redraw();
   measure();
 }
 
 function centreOn(time) {
-  const length = state.view.single ? state.range[1] - state.range[0] : CLOSE_S;
+  const length = state.view.single ? state.range[1] - state.range[0] : CLOSE_UP_S;
   setRange(time - length / 2, time + length / 2);
 }
 
 async function jump(forwards) {
   const [start, end] = state.range;
-  const inView = state.doubt !== null && state.doubt >= start && state.doubt <= end;
-  const from_s = inView ? state.doubt : forwards ? start - 0.02 : end;
-  const { time_s } = await ask("doubt", { number: state.number, from_s, forwards: Number(forwards) });
-  say(time_s === null ? `No doubtful beat ${forwards ? "follows" : "comes before"}.` : "");
+  const inView = state.doubtfulTime !== null && state.doubtfulTime >= start && state.doubtfulTime <= end;
+  const from_s = inView ? state.doubtfulTime : forwards ? start - 0.02 : end;
+  const { time_s } = await request("next_doubtful_beat", { number: state.number, from_s, forwards: Number(forwards) });
+  showMessage(time_s === null ? `No doubtful beat ${forwards ? "follows" : "comes before"}.` : "");
   if (time_s === null) return;
-  state.doubt = time_s;
+  state.doubtfulTime = time_s;
   centreOn(time_s);
   await redraw();
 }
 
 async function change(name, values = {}) {
-  const answer = await ask(name, { number: state.number, ...values }, "POST");
+  const answer = await request(name, { number: state.number, ...values }, "POST");
   showAbout(answer);
-  say(answer.said);
+  showMessage(answer.message);
   if (answer.time_s != null && (answer.time_s < state.range[0] || answer.time_s > state.range[1])) centreOn(answer.time_s);
   await redraw();
   measure();
@@ -182,9 +182,9 @@ stage.addEventListener("pointerup", (event) => {
   if (!pressed || pressed.moves) return;
   const [time_s, end_s] = [pressed.pixel, pixelOf(event)].map(timeAt);
   const reach_s = Math.min(REACH_PX * secondsPerPixel(), 0.25);
-  if (Math.abs(pixelOf(event) - pressed.pixel) >= DRAG_PX) act(() => change("edit", { time_s, end_s }));
-  else if (state.view.single) act(() => change("edit", { time_s, reach_s }));
-  else move(time_s - CLOSE_S / 2, time_s + CLOSE_S / 2); // Too far out to aim at a beat.
+  if (Math.abs(pixelOf(event) - pressed.pixel) >= DRAG_PX) enqueue(() => change("edit", { time_s, end_s }));
+  else if (state.view.single) enqueue(() => change("edit", { time_s, reach_s }));
+  else move(time_s - CLOSE_UP_S / 2, time_s + CLOSE_UP_S / 2); // Too far out to aim at a beat.
 });
 
 stage.addEventListener("wheel", (event) => {
@@ -193,7 +193,7 @@ stage.addEventListener("wheel", (event) => {
   else zoom(Math.exp(Math.max(Math.min(event.deltaY * (event.deltaMode ? 0.1 : 0.003), 0.5), -0.5)), timeAt(pixelOf(event)));
 }, { passive: false });
 
-const whenOpen = (action) => () => act(() => state.about && action());
+const whenOpen = (action) => () => enqueue(() => state.about && action());
 const BUTTONS = {
   previous: whenOpen(() => jump(false)),
   next: whenOpen(() => jump(true)),
@@ -215,20 +215,20 @@ document.addEventListener("keydown", (event) => {
   action();
 });
 
-act(async () => {
-  const { study, edits, recordings } = await ask("recordings");
+enqueue(async () => {
+  const { study, edits, recordings } = await request("recordings");
   document.title = `Review ${study}`;
   element("saved").textContent = `Edits are saved at once, in ${edits}.`;
   for (const recording of recordings) {
-    const entry = node("button", "", node("li", "", element("recordings")));
-    node("span", recording.subject ? `${recording.subject}: ${recording.file}` : recording.file, entry);
-    node("small", "", entry);
-    entry.addEventListener("click", () => act(() => open(recording.number)));
+    const entry = appendElement("button", "", appendElement("li", "", element("recordings")));
+    appendElement("span", recording.subject ? `${recording.subject}: ${recording.file}` : recording.file, entry);
+    appendElement("small", "", entry);
+    entry.addEventListener("click", () => enqueue(() => open(recording.number)));
     entries.set(recording.number, entry);
-    showVerdict(recording.number, recording);
+    showQuality(recording.number, recording);
   }
   const [number, ...range] = location.hash.slice(1).split(",").map(Number);
   const resumes = range.length === 2 && range.every(Number.isFinite) && entries.has(number);
-  const first = recordings.find((own) => own.quality !== "not read") ?? recordings[0];
+  const first = recordings.find((recording) => recording.quality !== "not read") ?? recordings[0];
   await (resumes ? open(number, range) : open(first.number));
 });

@@ -14,19 +14,19 @@ const asText = (name) => name.replace(/[&<>]/g, (letter) => `&#${letter.charCode
 
 const curve = (points, yaxis, color) => ({ ...points, yaxis, mode: "lines", line: { color, width: 1 }, showlegend: false });
 
-const marks = (x, y, yaxis, name, look) => ({
-  x, y, yaxis, name, mode: "markers", marker: { size: 9, line: { width: 1.5, color: look.color }, ...look },
+const marks = (x, y, yaxis, name, style) => ({
+  x, y, yaxis, name, mode: "markers", marker: { size: 9, line: { width: 1.5, color: style.color }, ...style },
 });
 
 function beatMarks(view) {
   const onWave = view.wave && view.single;
-  const found = Object.entries(MARKS).map(([status, look]) => {
-    const own = view.beats.x.flatMap((_, k) => (view.beats.status[k] === status ? [k] : []));
-    const heights = own.map((k) => (onWave ? view.beats.y[k] : 0.5));
-    return marks(own.map((k) => view.beats.x[k]), heights, onWave ? "y" : "y4", status, look);
+  const byStatus = Object.entries(MARKS).map(([status, style]) => {
+    const indices = view.beats.x.flatMap((_, k) => (view.beats.status[k] === status ? [k] : []));
+    const heights = indices.map((k) => (onWave ? view.beats.y[k] : 0.5));
+    return marks(indices.map((k) => view.beats.x[k]), heights, onWave ? "y" : "y4", status, style);
   });
   const edits = [["added by you", view.added, "cross"], ["removed by you", view.removed, "x-thin"]];
-  return found.concat(edits.map(([name, x, symbol]) => marks(x, x.map(() => 0.5), "y4", name, { symbol, color: "#000" })));
+  return byStatus.concat(edits.map(([name, x, symbol]) => marks(x, x.map(() => 0.5), "y4", name, { symbol, color: "#000" })));
 }
 
 function traces(view) {
@@ -49,7 +49,7 @@ function waveRange(view, range) {
   return high > low ? [low - 0.08 * (high - low), high + 0.08 * (high - low)] : undefined;
 }
 
-// A gap's own length would flatten the intervals.
+// A gap's indices length would flatten the intervals.
 function intervalRange(view, range) {
   const all = inView(view.intervals, range).concat(inView(view.left_out, range).filter((ms) => ms < 2500 && view.single));
   if (!all.length) return [300, 1500];
@@ -81,8 +81,8 @@ export function keepFitted(element) {
   new ResizeObserver(() => element.data && Plotly.Plots.resize(element)).observe(element);
 }
 
-export function draw(element, about, view, range, doubt) {
-  const axis = (title, domain, more) => ({ title: { text: title }, domain, zeroline: false, ...more });
+export function draw(element, about, view, range, doubtfulTime) {
+  const axis = (title, domain, options) => ({ title: { text: title }, domain, zeroline: false, ...options });
   const lower = view.breathing ? 0.24 : 0.07;
   const layout = {
     autosize: true,
@@ -97,8 +97,8 @@ export function draw(element, about, view, range, doubt) {
     shapes: bands(about, view),
     annotations: stageNames(about, range),
   };
-  if (doubt !== null) {
-    layout.shapes.push({ type: "line", yref: "paper", x0: doubt, x1: doubt, y0: 0.06, y1: 1, layer: "below", line: { color: GREY, width: 1, dash: "dot" } });
+  if (doubtfulTime !== null) {
+    layout.shapes.push({ type: "line", yref: "paper", x0: doubtfulTime, x1: doubtfulTime, y0: 0.06, y1: 1, layer: "below", line: { color: GREY, width: 1, dash: "dot" } });
   }
   return Plotly.react(element, traces(view), layout, { staticPlot: true });
 }

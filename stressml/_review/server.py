@@ -17,9 +17,9 @@ from stressml._review.session import Session
 from stressml._utils.serialise import serialisable
 
 _HOST = "127.0.0.1"
-_QUESTIONS = ("recordings", "about", "view", "measures", "doubt")
-_CHANGES = ("edit", "undo")
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+_GET_METHODS = ("recordings", "about", "view", "measures", "next_doubtful_beat")
+_POST_METHODS = ("edit", "undo")
+_CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; connect-src 'self'; img-src data: blob:; "
@@ -32,15 +32,17 @@ _HEADERS = {
 
 
 def page_files() -> dict[str, Path]:
-    """All the files that are ever served, by name."""
+    """Return all the files that are ever served, by their name in the address."""
     plotly = import_extra("plotly", "review", "The review page")
-    here = Path(__file__).parent
-    library = Path(str(plotly.__file__)).with_name("package_data") / "plotly.min.js"
-    own = {name: here / name for name in ("page.js", "plot.js", "page.css")}
-    return {"": here / "page.html", "plotly.js": library, **own}
+    folder = Path(__file__).parent
+    plotly_js = Path(str(plotly.__file__)).with_name("package_data") / "plotly.min.js"
+    assets = {name: folder / name for name in ("page.js", "plot.js", "page.css")}
+    return {"": folder / "page.html", "plotly.js": plotly_js, **assets}
 
 
 class Server(ThreadingHTTPServer):
+    """Serves the page's files and a session's methods, under an address with a random key."""
+
     def __init__(self, session: Session, files: dict[str, Path], port: int) -> None:
         try:
             super().__init__((_HOST, port), _Handler)
@@ -61,28 +63,32 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 60
 
     def do_GET(self) -> None:
-        self._answer(_QUESTIONS, self.server.files)
+        self._route(_GET_METHODS, self.server.files)
 
     def do_POST(self) -> None:
-        self._answer(_CHANGES, {})
+        self._route(_POST_METHODS, {})
 
     def log_message(self, *_: Any) -> None:
         """Log nothing, since every address holds the key."""
 
-    def _answer(self, methods: tuple[str, ...], files: dict[str, Path]) -> None:
+    def _route(self, methods: tuple[str, ...], files: dict[str, Path]) -> None:
+        """Serve one of these files, or call one of these methods of the session."""
         address = urlsplit(self.path)
         key, slash, name = address.path[1:].partition("/")
-        if not self._is_ours(key):
+        if not self._is_authorised(key):
             self._send_json(HTTPStatus.FORBIDDEN, {"error": "open the address that was printed."})
         elif slash and name in files:
-            self._send(HTTPStatus.OK, _TYPES[files[name].suffix], files[name].read_bytes())
+            self._send(HTTPStatus.OK, _CONTENT_TYPES[files[name].suffix], files[name].read_bytes())
         elif name in methods:
             self._call(getattr(self.server.session, name), address.query)
         else:
             self._send_json(HTTPStatus.NOT_FOUND, {"error": "there is no such page."})
 
-    def _is_ours(self, key: str) -> bool:
-        """Another site's page can reach loopback too, under its own name or with its origin."""
+    def _is_authorised(self, key: str) -> bool:
+        """Check the request's key, host and origin.
+
+        Another site's page can reach loopback too, under that site's host name or with its origin.
+        """
         origin = f"http://{self.server.host}"
         return (
             secrets.compare_digest(key.encode(), self.server.key.encode())
@@ -92,17 +98,20 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _call(self, method: Callable[..., Any], query: str) -> None:
         try:
-            self._send_json(HTTPStatus.OK, method(**_arguments(method, query)))
+            self._send_json(HTTPStatus.OK, method(**_parse_arguments(method, query)))
         except InputError as error:
             self._send_json(HTTPStatus.BAD_REQUEST, {"error": str(error)})
-        except Exception as error:  # The page must hear that an edit was not saved.
+        except Exception as error:  # The page must learn that an edit was not saved.
             self._send_json(HTTPStatus.INTERNAL_SERVER_ERROR, {"error": f"it failed: {error}"})
 
     def _send_json(self, status: HTTPStatus, content: Any) -> None:
         self._send(status, "application/json", json.dumps(serialisable(content)).encode())
 
-    def _send(self, status: HTTPStatus, kind: str, body: bytes) -> None:
-        headers = {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(body))}
+    def _send(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
+        headers = {
+            "Content-Type": f"{content_type}; charset=utf-8",
+            "Content-Length": str(len(body)),
+        }
         with suppress(ConnectionError):  # The tab was closed.
             self.send_response(status)
             for name, value in (_HEADERS | headers).items():
@@ -111,13 +120,13 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
 
-def _arguments(method: Callable[..., Any], query: str) -> dict[str, Any]:
-    """Every argument is a finite number."""
+def _parse_arguments(method: Callable[..., Any], query: str) -> dict[str, Any]:
+    """Read a method's arguments from a query string. Each must be a finite number."""
     try:
-        given = {name: (int if name == "number" else float)(v) for name, v in parse_qsl(query)}
-        inspect.signature(method).bind(**given)
+        arguments = {name: (int if name == "number" else float)(v) for name, v in parse_qsl(query)}
+        inspect.signature(method).bind(**arguments)
     except (TypeError, ValueError) as error:
         raise InputError(f"the request cannot be read ({error}).") from error
-    if not all(math.isfinite(value) and abs(value) < 1e9 for value in given.values()):
+    if not all(math.isfinite(value) and abs(value) < 1e9 for value in arguments.values()):
         raise InputError("the request has a number that is no time.")
-    return given
+    return arguments

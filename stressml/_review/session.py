@@ -1,4 +1,4 @@
-"""A review: a study's recordings, worst first, of which a few are open."""
+"""The state of a review: a study's recordings, ranked worst first, of which a few are open."""
 
 import threading
 from functools import lru_cache
@@ -16,85 +16,97 @@ from stressml._settings.declaration import Settings
 
 _UNREAD = "not read"
 _WORST_FIRST = (_UNREAD, UNUSABLE, FAIR, GOOD)
-_MOST_OPEN = 2
+_MAX_OPEN_RECORDINGS = 2
 
 
 class Session:
-    """Recordings are named by their number, so no request can name a file."""
+    """The requests that the page can make, each a public method that returns JSON data.
+
+    Recordings are named by their number, so no request can name a file.
+    """
 
     def __init__(self, study: Study, edits: Path, settings: Settings) -> None:
         self._name = study.name
         self._settings = settings
-        self._ledger = EditLog(edits)
+        self._edit_log = EditLog(edits)
         self._lock = threading.Lock()
-        self._open = lru_cache(_MOST_OPEN)(self._read)
-        planned = plan_jobs(study, self._ledger.rows())
-        measured = measure_all(list(planned), settings, MEASURES)
-        self._jobs = list(planned)
-        self._stretches = [[study.stretches[k] for k in own] for own in planned.values()]
-        self._verdicts = [_verdict(found.quality) for found in measured]
+        self._cached_view = lru_cache(_MAX_OPEN_RECORDINGS)(self._read_recording)
+        jobs = plan_jobs(study, self._edit_log.rows())
+        measured = measure_all(list(jobs), settings, MEASURES)
+        self._jobs = list(jobs)
+        self._stretches = [[study.stretches[k] for k in indices] for indices in jobs.values()]
+        self._qualities = [_worst_quality(recording.quality) for recording in measured]
         self._order = sorted(range(len(measured)), key=self._rank)
 
     def _rank(self, number: int) -> tuple[int, float]:
-        verdict = self._verdicts[number]
-        return _WORST_FIRST.index(verdict["quality"]), -verdict["doubtful_pct"]
+        """Return the sort key that puts the worst recording first."""
+        summary = self._qualities[number]
+        return _WORST_FIRST.index(summary["quality"]), -summary["doubtful_pct"]
 
-    def _read(self, number: int) -> RecordingView:
+    def _read_recording(self, number: int) -> RecordingView:
         return RecordingView(self._jobs[number], self._stretches[number], self._settings)
 
-    def _opened(self, number: int) -> RecordingView:
+    def _view_of(self, number: int) -> RecordingView:
+        """Open a recording, with the edits that the file holds at this moment."""
         if not 0 <= number < len(self._jobs):
             raise InputError("there is no such recording.")
-        opened = self._open(number)
-        opened.follow(self._ledger.of(self._stretches[number][0]))
-        return opened
+        view = self._cached_view(number)
+        view.set_edits(self._edit_log.edits_for(self._stretches[number][0]))
+        return view
 
     def recordings(self) -> dict[str, Any]:
-        """Their order stays as it was at the start, so that nothing moves under the pointer."""
-        listed = [
-            {"number": k, "subject": first.subject, "file": first.file, **self._verdicts[k]}
+        """List the recordings. They keep their first order, so nothing moves under the pointer."""
+        entries = [
+            {"number": k, "subject": first.subject, "file": first.file, **self._qualities[k]}
             for k in self._order
             for first in self._stretches[k][:1]
         ]
-        return {"study": self._name, "edits": str(self._ledger.path), "recordings": listed}
+        return {"study": self._name, "edits": str(self._edit_log.path), "recordings": entries}
 
     def about(self, number: int) -> dict[str, Any]:
+        """Describe a recording."""
         with self._lock:
-            return self._opened(number).about()
+            return self._view_of(number).about()
 
     def view(self, number: int, start_s: float, end_s: float) -> dict[str, Any]:
+        """Return what to draw for a time range of a recording."""
         with self._lock:
-            return self._opened(number).view(start_s, end_s)
+            return self._view_of(number).view(start_s, end_s)
 
     def measures(self, number: int) -> dict[str, Any]:
+        """Measure a recording's stretches, and update its quality."""
         with self._lock:
-            opened = self._opened(number)
-        rows = opened.measures()  # This may take a second, in which the view must go on.
-        self._verdicts[number] = _verdict(rows)
-        return {"rows": rows, **self._verdicts[number]}
+            view = self._view_of(number)
+        rows = view.measures()  # This may take a second, so it must not hold the lock.
+        self._qualities[number] = _worst_quality(rows)
+        return {"rows": rows, **self._qualities[number]}
 
-    def doubt(self, number: int, from_s: float, forwards: float) -> dict[str, Any]:
+    def next_doubtful_beat(self, number: int, from_s: float, forwards: float) -> dict[str, Any]:
+        """Find the next doubtful beat, or the previous one if ``forwards`` is 0."""
         with self._lock:
-            return {"time_s": self._opened(number).next_doubt(from_s, bool(forwards))}
+            return {"time_s": self._view_of(number).next_doubtful_beat(from_s, bool(forwards))}
 
     def edit(
         self, number: int, time_s: float, end_s: float | None = None, reach_s: float = 0.0
     ) -> dict[str, Any]:
+        """Save the edit that a click or a drag asks for."""
         with self._lock:
-            edit = self._opened(number).edit_for(time_s, end_s, reach_s)
-            self._ledger.append(self._stretches[number][0], edit)
-            return {"said": f"Saved: {edit}.", **self._opened(number).about()}
+            edit = self._view_of(number).edit_for(time_s, end_s, reach_s)
+            self._edit_log.append(self._stretches[number][0], edit)
+            return {"message": f"Saved: {edit}.", **self._view_of(number).about()}
 
     def undo(self, number: int) -> dict[str, Any]:
+        """Take back a recording's last edit."""
         with self._lock:
-            self._opened(number)
-            edit = self._ledger.undo(self._stretches[number][0])
-            said = f"Undone: {edit}." if edit else "This recording has no edit to undo."
-            return {"said": said, "time_s": edit and edit.time_s, **self._opened(number).about()}
+            self._view_of(number)
+            edit = self._edit_log.undo(self._stretches[number][0])
+            message = f"Undone: {edit}." if edit else "This recording has no edit to undo."
+            about = self._view_of(number).about()
+            return {"message": message, "time_s": edit and edit.time_s, **about}
 
 
-def _verdict(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """That of the worst row."""
+def _worst_quality(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Summarise a recording's quality by its worst stretch."""
     return {
         "quality": min((row["quality"] for row in rows), key=_WORST_FIRST.index, default=_UNREAD),
         "doubtful_pct": max(

@@ -41,31 +41,29 @@ def study():
 
 @pytest.fixture
 def page():
-    browser = next(
+    executable = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser:
+    if not executable:
         stop = pytest.fail if os.environ.get("STRESSML_REQUIRE_BROWSER") else pytest.skip
         stop("there is no Chromium or Chrome on the PATH")
     from playwright.sync_api import sync_playwright
 
     with (
         sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=browser) as own,
+        playwright.chromium.launch(executable_path=executable) as chromium,
     ):
-        opened = own.new_page(viewport={"width": 1280, "height": 720})
+        tab = chromium.new_page(viewport={"width": 1280, "height": 720})
         faults = []
-        opened.on("pageerror", faults.append)
-        opened.on(
-            "request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url)
-        )
-        yield opened
+        tab.on("pageerror", faults.append)
+        tab.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or faults.append(r.url))
+        yield tab
         assert faults == []
 
 
 @contextmanager
 def reviewing(source):
-    """The command itself, which ends by being killed."""
+    """Run the command itself, yield its address, and kill it afterwards."""
     command = [*COMMAND, "review", source, "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -74,15 +72,15 @@ def reviewing(source):
             process.kill()
 
 
-def settled(page):
-    """The range in view and RMSSD, once nothing is under way."""
+def wait_until_idle(page):
+    """Wait until the page is idle, and return the range in view and the RMSSD shown."""
     page.wait_for_selector("body[data-busy='0'] #measures:not(.stale) .rmssd")
     _, *range_s = map(float, page.url.partition("#")[2].split(","))
     return range_s, page.inner_text(".rmssd")
 
 
 def point_at(page, time_s):
-    (start_s, end_s), _ = settled(page)
+    (start_s, end_s), _ = wait_until_idle(page)
     box = page.locator("#stage").bounding_box()
     left, right = 70, 12
     share = (time_s - start_s) / (end_s - start_s)
@@ -105,43 +103,46 @@ def test_open_zoom_remove_add_exclude_undo_reload_and_apply(study, page, cli):
     recorded = Path("raw/missed.txt").read_bytes()
     with reviewing(study) as url:
         page.goto(url)
-        _, untouched = settled(page)
+        _, untouched = wait_until_idle(page)
         listed = page.locator("nav button span").all_inner_texts()
         assert listed[:2] == ["d: raw/absent.txt", "<b>x</b>: raw/missed.txt"]
         assert page.locator("#plot .annotation-text").text_content() == "<i>y</i>"
 
         page.keyboard.press("n")
-        assert np.mean(settled(page)[0]) == pytest.approx(BEATS_S[WEAK], abs=0.05)
+        assert np.mean(wait_until_idle(page)[0]) == pytest.approx(BEATS_S[WEAK], abs=0.05)
         page.keyboard.press("+")
-        assert np.ptp(settled(page)[0]) == pytest.approx(8, abs=0.01)
+        assert np.ptp(wait_until_idle(page)[0]) == pytest.approx(8, abs=0.01)
         page.mouse.move(*point_at(page, BEATS_S[WEAK]))
         page.mouse.wheel(0, 200)
         page.wait_for_url(lambda now: np.ptp(list(map(float, now.split(",")[1:]))) > 9)
 
         page.mouse.click(*point_at(page, BEATS_S[WEAK] + 0.04))
         true_ms = np.sqrt(np.mean(np.diff(1000 * BEATS_S, 2) ** 2))
-        assert float(settled(page)[1]) == pytest.approx(true_ms, abs=0.5)
+        assert float(wait_until_idle(page)[1]) == pytest.approx(true_ms, abs=0.5)
         assert pd.read_csv("study.edits.csv")["time_s"][0] == pytest.approx(BEATS_S[WEAK], abs=0.01)
         page.mouse.click(*point_at(page, BEATS_S[WEAK + 2]))
         drag(page, BEATS_S[WEAK] - 5, BEATS_S[WEAK] - 2)
-        _, kept = settled(page)
+        _, rmssd_before_last_edit = wait_until_idle(page)
         drag(page, BEATS_S[WEAK] + 3, BEATS_S[WEAK] + 6)
-        assert settled(page)[1] not in (kept, untouched)
+        assert wait_until_idle(page)[1] not in (rmssd_before_last_edit, untouched)
         assert actions() == ["add", "remove", "exclude", "exclude"]
 
-        place, _ = settled(page)
+        range_s, _ = wait_until_idle(page)
         page.reload()
-        settled(page)
+        wait_until_idle(page)
         page.keyboard.press("u")
-        assert settled(page) == (place, kept)
+        assert wait_until_idle(page) == (range_s, rmssd_before_last_edit)
         heart_rate = page.inner_text(".heart-rate")
 
     assert actions() == ["add", "remove", "exclude"]
     assert Path("raw/missed.txt").read_bytes() == recorded
     row = pd.read_csv(io.StringIO(cli("features", study, "--edits", "study.edits.csv")[1])).iloc[1]
-    assert (f"{row['rmssd_ms']:.2f}", f"{60_000 / row['mean_rr_ms']:.1f}") == (kept, heart_rate)
+    assert (f"{row['rmssd_ms']:.2f}", f"{60_000 / row['mean_rr_ms']:.1f}") == (
+        rmssd_before_last_edit,
+        heart_rate,
+    )
     page.mouse.click(*point_at(page, BEATS_S[WEAK + 4]))
-    page.wait_for_selector("#said:has-text('The server has stopped')")
+    page.wait_for_selector("#message:has-text('The server has stopped')")
 
 
 @contextmanager
@@ -164,9 +165,9 @@ def test_pulse_waves_intervals_and_a_file_that_is_not_read(study, page):
         ):
             page.click(f"nav button:has-text('{name}')")
             page.mouse.click(*point_at(page, time_s))
-            settled(page)
+            wait_until_idle(page)
         page.click("nav button:has-text('absent.txt')")
-        page.wait_for_selector("#said:has-text('no such file')")
+        page.wait_for_selector("#message:has-text('no such file')")
     saved = pd.read_csv("study.edits.csv")[["file", "action"]].to_numpy().tolist()
     assert saved == [["raw/pulse.txt", "remove"], ["raw/rr.txt", "remove"]]
 
@@ -180,19 +181,19 @@ def request(server, path, method="GET", **headers):
 
 def test_the_server_answers_only_its_own_page_and_only_about_the_study(study):
     with serving(study) as server:
-        own = f"/{server.key}/"
-        edit = f"{own}edit?number=0&time_s=5&end_s=9"
+        prefix = f"/{server.key}/"
+        edit = f"{prefix}edit?number=0&time_s=5&end_s=9"
         assert server.server_address[0] == "127.0.0.1"
         refused = [
             request(server, "/recordings"),
             request(server, "/wrong/recordings"),
-            request(server, f"{own}recordings", Host="example.test"),
+            request(server, f"{prefix}recordings", Host="example.test"),
             request(server, edit, "POST", Origin="http://example.test"),
             request(server, edit),
-            request(server, f"{own}../study.csv"),
-            request(server, f"{own}server.py"),
-            request(server, f"{own}about?number=-1"),
-            request(server, f"{own}view?number=0&start_s=nan&end_s=1"),
+            request(server, f"{prefix}../study.csv"),
+            request(server, f"{prefix}server.py"),
+            request(server, f"{prefix}about?number=-1"),
+            request(server, f"{prefix}view?number=0&start_s=nan&end_s=1"),
         ]
         assert [status for status, _ in refused] == [403] * 4 + [404] * 3 + [400] * 2
         assert not Path("study.edits.csv").exists()
