@@ -9,71 +9,89 @@ from stressml._core.array_types import Floats, Ints
 from stressml._learning.steps import Softmax
 from stressml._utils.compiling import compiled, compiled_part
 
-_LEAST_SLOPE = 0.05
-"""Per SD of the scores. Noise may flatten the probabilities, but never turns them round."""
-_MOST_TRIALS = 200
-_SMALLEST_STEP = 1e-4
-_LEAST_GAIN = 1e-9
-_NUDGE = 1e-14
-"""Keeps the Hessian positive."""
+_MIN_SLOPE = 0.05
+"""The least slope, per SD of the scores. Noise may flatten probabilities, never reverse them."""
+_MAX_ITERATIONS = 200
+_MIN_STEP_SIZE = 1e-4
+_MIN_GAIN = 1e-9
+"""Newton's method stops when the log loss falls by less than this."""
+_JITTER = 1e-14
+"""Added to the Hessian's diagonal, to keep it positive definite."""
 
 
-class Calibration(NamedTuple):
+class PlattCalibration(NamedTuple):
+    """The index of the best candidate, its log loss, and its step from scores to probabilities."""
+
     candidate: int
     log_loss: float
     step: Softmax
 
 
-def best_calibration(scores: Floats, y: Ints, weights: Floats) -> Calibration:
-    """Calibrate each candidate's scores, and return the one with the least log loss."""
+def best_calibration(scores: Floats, y: Ints, weights: Floats) -> PlattCalibration:
+    """Calibrate each candidate's scores, and return the one with the least log loss.
+
+    ``scores`` has shape (candidates, rows, targets). A candidate is, for instance, one value of C.
+    """
     (losses,), (parameters,) = calibrate_each(scores[None], y[None], weights[None] / weights.sum())
     best = int(np.argmin(losses))
     slope = float(parameters[best, 0])
     offsets = np.append(0.0, parameters[best, 1:])
-    return Calibration(best, float(losses[best]), Softmax(slope, offsets))
+    return PlattCalibration(best, float(losses[best]), Softmax(slope, offsets))
 
 
 def calibrate_each(scores: Floats, y: Ints, shares: Floats) -> tuple[Floats, Floats]:
-    """By draw and candidate: the log loss, and the slope followed by the offsets.
+    """Calibrate every candidate in every draw, such as a label permutation or a fold.
 
-    ``scores`` is by draw, candidate, row and target. ``y`` and ``shares`` are by draw and row, and
-    each draw's shares sum to 1.
+    ``scores`` has shape (draws, candidates, rows, targets). ``y`` and the row weights ``shares``
+    have shape (draws, rows), and each draw's shares sum to 1.
+
+    Return the log losses, shape (draws, candidates), and the parameters, shape (draws, candidates,
+    classes): the slope, then the offset of each class but the first.
     """
     classes = max(scores.shape[3], 2)
     # Platt's softened targets keep a perfect split from giving certainty.
-    doubt = 1 / (np.sum(y[:, :, None] == np.arange(classes), axis=1) + 2.0)
-    last = np.ascontiguousarray(scores[..., -1])
+    smoothing = 1 / (np.sum(y[:, :, None] == np.arange(classes), axis=1) + 2.0)
+    last_scores = np.ascontiguousarray(scores[..., -1])
     losses = np.empty(scores.shape[:2])
-    found = np.zeros((*losses.shape, classes))
-    found[..., 0] = _LEAST_SLOPE / np.sqrt(np.maximum(last.var(axis=2), 1e-12))
+    parameters = np.zeros((*losses.shape, classes))
+    parameters[..., 0] = _MIN_SLOPE / np.sqrt(np.maximum(last_scores.var(axis=2), 1e-12))
     shares = np.ascontiguousarray(shares)
     if classes == 2:
-        found[..., 1] = -found[..., 0] * last.mean(axis=2)
-        _fit_two(last, np.where(y == 1, 1 - doubt[:, 1:], doubt[:, :1]), shares, found, losses)
+        parameters[..., 1] = -parameters[..., 0] * last_scores.mean(axis=2)
+        _fit_binary(
+            last_scores,
+            np.where(y == 1, 1 - smoothing[:, 1:], smoothing[:, :1]),
+            shares,
+            parameters,
+            losses,
+        )
     else:
         scores, y = np.ascontiguousarray(scores), np.ascontiguousarray(y)
         for draw, candidate in np.ndindex(losses.shape):
-            own = scores[draw, candidate], y[draw], shares[draw], doubt[draw]
-            losses[draw, candidate] = _fit_many(*own, found[draw, candidate])
-    return losses, found
+            problem = scores[draw, candidate], y[draw], shares[draw], smoothing[draw]
+            losses[draw, candidate] = _fit_multiclass(*problem, parameters[draw, candidate])
+    return losses, parameters
 
 
 @compiled
-def _fit_two(
-    scores: Floats, targets: Floats, shares: Floats, found: Floats, losses: Floats
+def _fit_binary(
+    scores: Floats, targets: Floats, shares: Floats, parameters: Floats, losses: Floats
 ) -> None:
-    """``_fit_many`` for two classes, with all sums in registers. Shuffles spend their time here."""
+    """Fill in ``parameters`` and ``losses`` for two classes, by the method of ``_fit_multiclass``.
+
+    All sums stay in registers, since a permutation test spends its time here.
+    """
     for d in range(scores.shape[0]):
         for c in range(scores.shape[1]):
-            least = found[d, c, 0]
-            best = np.inf
+            min_slope = parameters[d, c, 0]
+            best_loss = np.inf
             slope_step = offset_step = 0.0
-            size = 1.0
-            for _ in range(_MOST_TRIALS):
-                slope = max(found[d, c, 0] - size * slope_step, least)
-                offset = found[d, c, 1] - size * offset_step
-                loss = pull = scaled_pull = scaled_curve = 0.0
-                curve = squared_curve = _NUDGE
+            step_size = 1.0
+            for _ in range(_MAX_ITERATIONS):
+                slope = max(parameters[d, c, 0] - step_size * slope_step, min_slope)
+                offset = parameters[d, c, 1] - step_size * offset_step
+                loss = offset_gradient = slope_gradient = mixed_hessian = 0.0
+                offset_hessian = slope_hessian = _JITTER
                 for i in range(scores.shape[2]):
                     score = scores[d, c, i]
                     z = slope * score + offset
@@ -81,71 +99,75 @@ def _fit_two(
                     likelier = 1 / (1 + odds)
                     loss += shares[d, i] * (max(z, 0.0) - math.log(likelier) - targets[d, i] * z)
                     error = shares[d, i] * ((likelier if z > 0 else 1 - likelier) - targets[d, i])
-                    pull += error
-                    scaled_pull += error * score
+                    offset_gradient += error
+                    slope_gradient += error * score
                     variance = shares[d, i] * odds * likelier * likelier
-                    curve += variance
-                    scaled_curve += variance * score
-                    squared_curve += variance * score * score
-                if not loss <= best:
-                    size /= 2
-                    if size < _SMALLEST_STEP:
+                    offset_hessian += variance
+                    mixed_hessian += variance * score
+                    slope_hessian += variance * score * score
+                if not loss <= best_loss:
+                    step_size /= 2
+                    if step_size < _MIN_STEP_SIZE:
                         break
                     continue
-                gain = best - loss
-                best = loss
-                found[d, c, 0] = slope
-                found[d, c, 1] = offset
-                if gain < _LEAST_GAIN:
+                gain = best_loss - loss
+                best_loss = loss
+                parameters[d, c, 0] = slope
+                parameters[d, c, 1] = offset
+                if gain < _MIN_GAIN:
                     break
-                ratio = scaled_curve / curve
-                slope_step = (scaled_pull - ratio * pull) / (squared_curve - ratio * scaled_curve)
-                if slope <= least and slope_step > 0:
+                ratio = mixed_hessian / offset_hessian
+                slope_step = (slope_gradient - ratio * offset_gradient) / (
+                    slope_hessian - ratio * mixed_hessian
+                )
+                if slope <= min_slope and slope_step > 0:
                     slope_step = 0.0
-                offset_step = (pull - scaled_curve * slope_step) / curve
-                size = 1.0
-            losses[d, c] = best
+                offset_step = (offset_gradient - mixed_hessian * slope_step) / offset_hessian
+                step_size = 1.0
+            losses[d, c] = best_loss
 
 
 @compiled
-def _fit_many(logits: Floats, y: Ints, shares: Floats, doubt: Floats, theta: Floats) -> float:
-    """Newton's method on ``theta``, which starts at the least slope. Returns the log loss."""
+def _fit_multiclass(
+    logits: Floats, y: Ints, shares: Floats, smoothing: Floats, theta: Floats
+) -> float:
+    """Fit ``theta`` in place by Newton's method, from the least slope. Return the log loss."""
     classes = len(theta)
-    least = theta[0]
+    min_slope = theta[0]
     system = np.empty((classes, classes + 1))
     trial = np.empty(classes)
     step = np.zeros(classes)
-    best = np.inf
-    size = 1.0
-    for _ in range(_MOST_TRIALS):
+    best_loss = np.inf
+    step_size = 1.0
+    for _ in range(_MAX_ITERATIONS):
         for k in range(classes):
-            trial[k] = theta[k] - size * step[k]
-        trial[0] = max(trial[0], least)
-        loss = _evaluate(logits, y, shares, doubt, trial, system)
-        if not loss <= best:
-            size /= 2
-            if size < _SMALLEST_STEP:
+            trial[k] = theta[k] - step_size * step[k]
+        trial[0] = max(trial[0], min_slope)
+        loss = _loss_and_derivatives(logits, y, shares, smoothing, trial, system)
+        if not loss <= best_loss:
+            step_size /= 2
+            if step_size < _MIN_STEP_SIZE:
                 break
             continue
-        gain = best - loss
-        best = loss
+        gain = best_loss - loss
+        best_loss = loss
         for k in range(classes):
             theta[k] = trial[k]
-        if gain < _LEAST_GAIN:
+        if gain < _MIN_GAIN:
             break
         for fixed in range(2):  # Again without the slope, if that would fall below its least.
             step = _newton_step(system, fixed)
-            if theta[0] > least or step[0] <= 0:
+            if theta[0] > min_slope or step[0] <= 0:
                 break
-        size = 1.0
-    return best
+        step_size = 1.0
+    return best_loss
 
 
 @compiled_part
-def _evaluate(
-    logits: Floats, y: Ints, weights: Floats, doubt: Floats, theta: Floats, system: Floats
+def _loss_and_derivatives(
+    logits: Floats, y: Ints, weights: Floats, smoothing: Floats, theta: Floats, system: Floats
 ) -> float:
-    """The log loss. Fills ``system`` with its Hessian and, in the last column, its gradient."""
+    """Return the log loss. Fill ``system`` with its Hessian, and a last column of gradient."""
     classes = len(theta)
     z = np.empty(classes)
     p = np.empty(classes)
@@ -167,7 +189,7 @@ def _evaluate(
         w = weights[i]
         loss += w * (top + np.log(total))
         for k in range(classes):
-            target = 1 - doubt[y[i]] if k == y[i] else doubt[y[i]] / (classes - 1)
+            target = 1 - smoothing[y[i]] if k == y[i] else smoothing[y[i]] / (classes - 1)
             loss -= w * target * z[k]
             system[0, classes] += w * (p[k] - target) * logits[i, k]
             system[0, 0] += w * p[k] * (logits[i, k] - expected) ** 2
@@ -182,11 +204,14 @@ def _evaluate(
 
 @compiled_part
 def _newton_step(system: Floats, first: int) -> Floats:
-    """Gauss-Jordan elimination; the Hessian is positive, so it needs no pivoting."""
+    """Solve for the Newton step of the parameters from index ``first`` on.
+
+    This is Gauss-Jordan elimination. The Hessian is positive definite, so it needs no pivoting.
+    """
     work = system.copy()
     size = len(system)
     for k in range(first, size):
-        work[k, k] += _NUDGE
+        work[k, k] += _JITTER
         for row in range(first, size):
             factor = 0.0 if row == k else work[row, k] / work[k, k]
             for column in range(k, size + 1):

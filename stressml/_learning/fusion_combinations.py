@@ -1,32 +1,42 @@
 """Fusing blocks of biomarkers, and cross-validating every combination on the same folds."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.biomarkers import CORTISOL, HRV
-from stressml._learning.classifiers import Task
-from stressml._learning.fusion_strategies import SINGLE, STRATEGIES, Blocks, Row
-from stressml._learning.preprocessing import filling, fit_reactivity, fit_scale
+from stressml._learning.classifiers import ClassificationTask
+from stressml._learning.fusion_strategies import SINGLE, STRATEGIES, BlockFusion, Row
+from stressml._learning.preprocessing import fit_reactivity, fit_scale, imputation_only
 from stressml._learning.recipe import Recipe, choose_columns, fit_classifier
 from stressml._learning.splits import subject_folds
 from stressml._learning.stats.metrics import balanced_accuracy
 from stressml._learning.steps import Chain, Change, Scale, apply
 from stressml._learning.tuning import make_task
 
-_ORDER = ("hrv", "bp", "pulse")
+_BIOMARKER_ORDER = ("hrv", "bp", "pulse")
 
 
 def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
-    """Each biomarker alone; then each with cortisol, or every pair if there is none; then all."""
-    others = sorted(set(biomarkers) - {CORTISOL}, key=lambda b: ((*_ORDER, b).index(b), b))
+    """List the combinations to compare, the simplest first.
+
+    These are each biomarker alone; then each with cortisol, or every pair if there is no cortisol;
+    then all together.
+    """
+    others = sorted(
+        set(biomarkers) - {CORTISOL}, key=lambda b: ((*_BIOMARKER_ORDER, b).index(b), b)
+    )
     everything = (*others, CORTISOL) if CORTISOL in biomarkers else tuple(others)
-    pairs = [(b, CORTISOL) for b in others] if CORTISOL in biomarkers else combinations(others, 2)
+    pairs = (
+        [(b, CORTISOL) for b in others]
+        if CORTISOL in biomarkers
+        else itertools.combinations(others, 2)
+    )
     groups = [*pairs, everything] if len(everything) > 2 else list(pairs)
     singles = [Row((biomarker,), SINGLE) for biomarker in everything]
     return singles + [Row(group, strategy) for group in groups for strategy in STRATEGIES]
@@ -34,18 +44,25 @@ def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """A row per subject: every measure at rest, then every measure under stress."""
+    """The data and the plan of a comparison of fusions."""
 
     x: Floats
+    """A row per subject: every measure at rest, then every measure under stress."""
     blocks: Mapping[str, Ints]
+    """The measures of each biomarker, as indices into either half of ``x``."""
     unscaled: Mask
+    """Which measures are already in units of each subject's resting SD."""
     rows: list[Row]
+    """The combinations to compare."""
     recipe: Recipe
     folds: int
 
 
 class Fuser:
-    """What is learned from one training set, shared by all the rows that can share it."""
+    """Fits combinations of biomarkers to one set of training subjects.
+
+    They share the reactivity step ``change``, the scaling, and the selected columns ``blocks``.
+    """
 
     def __init__(self, cohort: Cohort, y: Ints, train: Ints) -> None:
         self.recipe = cohort.recipe
@@ -57,42 +74,42 @@ class Fuser:
         self.convergence: list[float] = []
         for name, columns in cohort.blocks.items():
             recipe = self.recipe if name == HRV else Recipe(self.recipe.classifier)
-            found = choose_columns(self._reactivity, self._scale, columns, self._task, recipe)
-            self.blocks[name] = found.columns
-            self.convergence = found.convergence or self.convergence
-        self._fused = Blocks(
+            selection = choose_columns(self._reactivity, self._scale, columns, self._task, recipe)
+            self.blocks[name] = selection.columns
+            self.convergence = selection.convergence or self.convergence
+        self._fusion = BlockFusion(
             x=self._reactivity,
             columns=self.blocks,
             scale=self._scale,
-            reactivity=filling(self._scale),
-            learn=self._learn,
+            reactivity=imputation_only(self._scale),
+            fit_classifier=self._fit_classifier,
         )
 
     @cached_property
-    def _task(self) -> Task:
+    def _task(self) -> ClassificationTask:
         return make_task(self._y, np.arange(len(self._y)), self.recipe.seed)
 
-    def chain(self, row: Row) -> Chain:
-        """The steps from reactivity to probabilities."""
-        return self._fused.chain(row)
+    def chain(self, combination: Row) -> Chain:
+        """Return the fitted steps from reactivity to class probabilities."""
+        return self._fusion.chain(combination)
 
-    def _learn(self, front: Chain, blocks: Sequence[Ints] | None) -> Chain:
-        z = apply(front, self._reactivity)
-        return fit_classifier(z, self._task, self.recipe.classifier, blocks).chain
+    def _fit_classifier(self, preprocessing: Chain, blocks: Sequence[Ints] | None) -> Chain:
+        z = apply(preprocessing, self._reactivity)
+        return fit_classifier(z, self._task, self.recipe, blocks=blocks).chain
 
 
 class Trial(NamedTuple):
-    """One repeated cross-validation: of the real groups, of a shuffle, or within a training set."""
+    """One repeated cross-validation: of the real groups, a permutation, or a training set."""
 
     y: Ints
-    """The whole cohort's groups."""
+    """The group of every subject in the cohort."""
     among: Ints
-    """The subjects who take part."""
+    """The indices of the subjects who take part."""
     repeats: int
     seed: int
 
     def folds(self, count: int) -> Ints:
-        """Stratified, by repeat and subject."""
+        """Assign stratified folds, shape (repeats, subjects)."""
         rng = np.random.default_rng(self.seed)
         y = self.y[self.among]
         return np.array([subject_folds(y, self.among, count, rng) for _ in range(self.repeats)])
@@ -100,39 +117,44 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Validated:
+    """The held-out results of every combination in one repeated cross-validation."""
+
     probabilities: Floats
-    """By row, repeat, subject and class; each from a fold that did not see the subject."""
+    """Shape (combinations, repeats, subjects, classes)."""
     scores: Floats
-    """Each row's balanced accuracy, averaged over the repeats."""
+    """Each combination's balanced accuracy, averaged over the repeats."""
     folds: Ints
-    """By repeat and subject."""
+    """Each subject's fold, shape (repeats, subjects)."""
     selected: list[Ints]
+    """The HRV columns that each fold selected."""
     convergence: list[list[float]]
+    """For each fold, the feature search's best fitness after each generation."""
 
 
 def best_row(scores: Floats) -> int:
-    """A tie goes to the earlier, simpler one."""
+    """Return the index of the best combination. A tie goes to the earlier, simpler one."""
     return int(np.argmax(np.round(scores, 12)))
 
 
-def cross_validate(cohort: Cohort, trial: Trial) -> Validated:
-    y, among = trial.y, trial.among
-    folds = trial.folds(cohort.folds)
+def cross_validate(cohort: Cohort, run: Trial) -> Validated:
+    """Cross-validate every combination of the cohort on the same folds."""
+    y, subjects = run.y, run.among
+    folds = run.folds(cohort.folds)
     probabilities = np.empty((len(cohort.rows), *folds.shape, int(y.max()) + 1))
     selected = []
     convergence = []
     for repeat, assigned in enumerate(folds):
         for fold in range(assigned.max() + 1):
             test = assigned == fold
-            fuser = Fuser(cohort, y, among[~test])
-            reactivity = fuser.change(cohort.x[among[test]])
-            for index, row in enumerate(cohort.rows):
-                probabilities[index, repeat, test] = apply(fuser.chain(row), reactivity)
-            selected.append(fuser.blocks.get(HRV, np.empty(0, int)))
-            convergence.append(fuser.convergence)
+            fusions = Fuser(cohort, y, subjects[~test])
+            reactivity = fusions.change(cohort.x[subjects[test]])
+            for index, combination in enumerate(cohort.rows):
+                probabilities[index, repeat, test] = apply(fusions.chain(combination), reactivity)
+            selected.append(fusions.blocks.get(HRV, np.empty(0, int)))
+            convergence.append(fusions.convergence)
     return Validated(
         probabilities=probabilities,
-        scores=balanced_accuracy(y[among], probabilities.argmax(axis=3)).mean(axis=1),
+        scores=balanced_accuracy(y[subjects], probabilities.argmax(axis=3)).mean(axis=1),
         folds=folds,
         selected=selected,
         convergence=convergence,

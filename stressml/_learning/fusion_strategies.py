@@ -12,45 +12,58 @@ from stressml._learning.steps import Average, Chain, Modulus, Scale, apply
 from stressml._settings.declaration import Strategy
 
 SINGLE = "single"
+"""The strategy of a combination that has one block, and so fuses nothing."""
 STRATEGIES: tuple[str, ...] = get_args(Strategy)
-Learn = Callable[[Chain, Sequence[Ints] | None], Chain]
-"""Fits a classifier behind some steps, with a kernel for each of their blocks if any are given."""
+FitClassifier = Callable[[Chain, Sequence[Ints] | None], Chain]
+"""Fits a classifier to the output of some steps, with a kernel per block if there are blocks."""
 
 
 class Row(NamedTuple):
+    """A combination: the blocks to fuse, and the strategy that fuses them."""
+
     biomarkers: tuple[str, ...]
-    """In a fixed order. The last is b of the Euclidean fusion, and the others together are a."""
+    """The blocks' names. In Euclidean fusion, |a + ib|, the last is b and the others are a."""
 
     strategy: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Blocks:
-    """One training set. What one row has fitted is shared by the rows that can share it."""
+class BlockFusion:
+    """Fits combinations of one training set's blocks, each at most once."""
 
     x: Floats
     columns: Mapping[str, Ints]
+    """The columns of each block, by its name."""
     scale: Scale
-    """To standardised values."""
+    """The step from ``x`` to standardised values."""
     reactivity: Scale
-    """To changes from rest in resting SDs, with none missing. A modulus needs their true zero."""
-    learn: Learn
+    """The step from ``x`` to imputed changes in resting SDs. A modulus needs their true zero."""
+    fit_classifier: FitClassifier
     _chains: dict[Row, Chain] = field(default_factory=dict)
 
-    def chain(self, row: Row) -> Chain:
-        """The steps from ``x`` to probabilities."""
-        if row not in self._chains:
-            self._chains[row] = self._fit(row)
-        return self._chains[row]
+    def chain(self, combination: Row) -> Chain:
+        """Return the fitted steps from ``x`` to class probabilities."""
+        if combination not in self._chains:
+            self._chains[combination] = self._fit(combination)
+        return self._chains[combination]
 
-    def _fit(self, row: Row) -> Chain:
-        if row.strategy == "decision":
-            return (Average(tuple(self.chain(Row((name,), SINGLE)) for name in row.biomarkers)),)
-        parts = [self.columns[name] for name in row.biomarkers]
-        joined = np.concatenate(parts)
-        places = np.split(np.arange(len(joined)), np.cumsum([len(part) for part in parts])[:-1])
-        front: Chain = (self.scale.only(joined),)
-        if row.strategy == "euclidean":
-            front = (self.reactivity.only(joined), Modulus(np.concatenate(places[:-1]), places[-1]))
-            front += (fit_scale(apply(front, self.x)),)
-        return front + self.learn(front, places if row.strategy == "kernel" else None)
+    def _fit(self, combination: Row) -> Chain:
+        if combination.strategy == "decision":
+            return (
+                Average(tuple(self.chain(Row((name,), SINGLE)) for name in combination.biomarkers)),
+            )
+        blocks = [self.columns[name] for name in combination.biomarkers]
+        columns = np.concatenate(blocks)
+        positions = np.split(
+            np.arange(len(columns)), np.cumsum([len(block) for block in blocks])[:-1]
+        )
+        preprocessing: Chain = (self.scale.for_columns(columns),)
+        if combination.strategy == "euclidean":
+            preprocessing = (
+                self.reactivity.for_columns(columns),
+                Modulus(np.concatenate(positions[:-1]), positions[-1]),
+            )
+            preprocessing += (fit_scale(apply(preprocessing, self.x)),)
+        return preprocessing + self.fit_classifier(
+            preprocessing, positions if combination.strategy == "kernel" else None
+        )

@@ -1,4 +1,7 @@
-"""Everything that is learned from a training set, in one function, so that folds cannot leak."""
+"""The training recipe: everything that is learned from a training set.
+
+It is all learned in one function, ``fit``, so that nothing can leak from a test fold.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints
-from stressml._learning.antisymmetric_classifier import fit_directed
-from stressml._learning.classifiers import Task
-from stressml._learning.fusion_strategies import Blocks, Row
+from stressml._learning.antisymmetric_classifier import fit_antisymmetric
+from stressml._learning.classifiers import ClassificationTask
+from stressml._learning.fusion_strategies import BlockFusion, Row
 from stressml._learning.preprocessing import (
     fit_scale,
     fit_window_reactivity,
@@ -17,9 +20,9 @@ from stressml._learning.preprocessing import (
     unrolling,
     varying,
 )
-from stressml._learning.selection.fitness import Search, select
+from stressml._learning.selection.feature_selection import SearchSettings, select_features
 from stressml._learning.steps import Chain, Scale, apply
-from stressml._learning.tuning import Classifier, Tuned, make_task, tune
+from stressml._learning.tuning import Classifier, TunedClassifier, make_task, tune
 from stressml._learning.user_classifier import UserClassifier
 from stressml._settings.declaration import Settings
 
@@ -27,41 +30,55 @@ AnyClassifier = Classifier | UserClassifier
 
 
 class Fusing(NamedTuple):
+    """A fusion strategy, and the blocks of columns that it fuses."""
+
     strategy: str
     blocks: tuple[tuple[int, ...], ...]
-    """The columns of each."""
+    """The column indices of each block."""
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How to train: the classifier, the feature selection and the constraints on the fit."""
+
     classifier: AnyClassifier
-    search: Search | None = None
+    search: SearchSettings | None = None
+    """The genetic feature selection, or None for no selection."""
     seed: int = 0
     angles: tuple[int, ...] = ()
-    """The columns that are angles."""
+    """The columns that are angles, in radians."""
     directed: bool = False
-    """Whether the columns are changes from personal references that one class lies beside."""
+    """Whether scores must be antisymmetric about ``origin``.
+
+    The classifier can then learn the direction of a change, but not mere distance from the origin.
+    """
     centred: bool = False
-    """Whether those changes are from the mean of each visit, which lies at 0."""
+    """Whether that origin is 0, with the decision threshold anchored there.
+
+    The threshold moves away only as far as held-out subjects show an effect.
+    """
     fusing: Fusing | None = None
 
     def origin(self, x: Floats, y: Ints) -> Floats:
-        """Where rows lie if nothing changed. A classifier must not score by distance from it."""
+        """Return the point, shape (columns,), at which rows lie if nothing changed."""
         return np.zeros(x.shape[1]) if self.centred else resting_centre(x, y, self.angles)
 
     def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
-        """A user's own classifier may refer to classes and columns by name."""
+        """Return the recipe with class and feature names, which a user's classifier may use."""
         if not isinstance(self.classifier, UserClassifier):
             return self
         cosines = [f"{features[k]}_cos" for k in self.angles]
-        own = replace(self.classifier, classes=tuple(classes), features=(*features, *cosines))
-        return replace(self, classifier=own)
+        classifier = replace(
+            self.classifier, classes=tuple(classes), features=(*features, *cosines)
+        )
+        return replace(self, classifier=classifier)
 
     @classmethod
     def of(cls, settings: Settings) -> "Recipe":
+        """Build the recipe that the settings ask for."""
         search = None
         if settings.select == "ga":
-            search = Search(
+            search = SearchSettings(
                 settings.population, settings.generations, settings.max_features, settings.fitness
             )
         if isinstance(settings.model, str):
@@ -71,129 +88,151 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A fitted recipe: the chain from features to probabilities, and what it chose."""
+
     chain: Chain
     columns: Ints
     """The input columns that the classifier uses."""
     parameters: dict[str, float]
+    """The tuned C and gamma, where there are any."""
     convergence: list[float]
+    """The feature search's best fitness after each generation; empty without a search."""
 
 
-class Chosen(NamedTuple):
+class ColumnSelection(NamedTuple):
+    """The columns that feature selection keeps."""
+
     columns: Ints
     convergence: list[float]
     """The search's best fitness after each generation."""
 
 
 def fit_classifier(
-    z: Floats, task: Task, classifier: AnyClassifier, blocks: Sequence[Ints] | None = None
-) -> Tuned:
-    """Fit to standardised features. Only our own classifiers have a kernel per block."""
-    if isinstance(classifier, UserClassifier):
-        return Tuned((classifier.fit(z, task),), {})
-    return tune(z, task, classifier, blocks)
+    z: Floats,
+    task: ClassificationTask,
+    recipe: Recipe,
+    *,
+    blocks: Sequence[Ints] | None = None,
+    columns: Ints | None = None,
+    origin: Floats | None = None,
+) -> TunedClassifier:
+    """Fit the recipe's classifier to standardised features ``z``.
+
+    A built-in classifier gets one kernel for each of ``blocks``. A user's classifier learns from
+    ``columns`` which features ``z`` holds. With an ``origin``, of shape (1, columns) and scaled
+    like ``z``, the scores are antisymmetric about it.
+    """
+    classifier, anchored = recipe.classifier, recipe.centred
+    if not isinstance(classifier, UserClassifier):
+        anchor = origin if anchored else None
+        return tune(z, task, classifier, blocks, antisymmetric=origin is not None, anchor=anchor)
+    if origin is None:
+        return TunedClassifier((classifier.fit(z, task, columns),), {})
+    return TunedClassifier(fit_antisymmetric(classifier, z, task, columns, origin, anchored), {})
 
 
-def choose_columns(x: Floats, scale: Scale, among: Ints, task: Task, recipe: Recipe) -> Chosen:
-    """Those of these columns that vary and, if there is a search, that it selects."""
-    among = among[varying(scale)[among]] if varying(scale)[among].any() else among[:1]
-    if recipe.search is None or len(among) < 2:
-        return Chosen(among, [])
-    found = select(scale.only(among)(x), task.y, task.subjects, recipe.search, recipe.seed)
-    return Chosen(among[found.mask], found.best_fitness)
+def choose_columns(
+    x: Floats, scale: Scale, candidates: Ints, task: ClassificationTask, recipe: Recipe
+) -> ColumnSelection:
+    """Keep the candidate columns that vary and, if the recipe has a search, that it selects."""
+    varies = varying(scale)[candidates]
+    candidates = candidates[varies] if varies.any() else candidates[:1]
+    if recipe.search is None or len(candidates) < 2:
+        return ColumnSelection(candidates, [])
+    z = scale.for_columns(candidates)(x)
+    result = select_features(z, task.y, task.subjects, recipe.search, recipe.seed)
+    return ColumnSelection(candidates[result.mask], result.best_fitness)
 
 
 def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     """Impute, scale, select, tune and calibrate, on these rows alone."""
     task = make_task(y, subjects, recipe.seed)
-    unroll = unrolling(x.shape[1], recipe.angles)
-    front: Chain = (unroll,) if recipe.angles else ()
-    centre = apply(front, recipe.origin(x, y)[None]) if recipe.directed else None
-    x = apply(front, x)
+    encode_angles = unrolling(x.shape[1], recipe.angles)
+    encoding: Chain = (encode_angles,) if recipe.angles else ()
+    origin = apply(encoding, recipe.origin(x, y)[None]) if recipe.directed else None
+    x = apply(encoding, x)
     scale = fit_scale(x)
     if recipe.fusing:
-        fused = _fit_fused(x, scale, unroll.columns, centre, task, recipe)
-        return replace(fused, chain=(*front, *fused.chain))
-    every = np.arange(x.shape[1])
-    columns, convergence = choose_columns(x, scale, every, task, recipe)
-    classifier = recipe.classifier
+        fused = _fit_fused(x, scale, encode_angles.columns, origin, task, recipe)
+        return replace(fused, chain=(*encoding, *fused.chain))
+    all_columns = np.arange(x.shape[1])
+    columns, convergence = choose_columns(x, scale, all_columns, task, recipe)
+    if isinstance(recipe.classifier, UserClassifier) and not recipe.search:
+        columns = all_columns  # It may pick columns by their position.
+    scale = _adapt_scale(scale, recipe.classifier, origin, len(x)).for_columns(columns)
+    scaled_origin = None if origin is None else scale(origin)
+    tuned = fit_classifier(scale(x), task, recipe, columns=columns, origin=scaled_origin)
+    used = np.unique(encode_angles.columns[columns])
+    return Fitted((*encoding, scale, *tuned.chain), used, tuned.parameters, convergence)
+
+
+def _adapt_scale(
+    scale: Scale, classifier: AnyClassifier, origin: Floats | None, rows: int
+) -> Scale:
+    """Return the scaling step that this classifier needs, from the standard one."""
     if isinstance(classifier, UserClassifier):
-        columns = columns if recipe.search else every  # It may pick columns by their position.
-        scale = classifier.preparation(scale, len(x)).only(columns)
-        if centre is None:
-            tuned = Tuned((classifier.fit(scale(x), task, columns),), {})
-        else:
-            tuned = Tuned(
-                fit_directed(classifier, scale(x), task, columns, scale(centre), recipe.centred), {}
-            )
-    else:
-        if classifier.kernel == "rbf" and centre is not None:
-            # Any other recording lies further from the baseline than scored rest does, stress or
-            # not, so the kernel may see only the direction of a change.
-            scale = replace(scale, fill=centre[0], centre=centre[0])
-            classifier = replace(classifier, directed=True)
-        scale = scale.only(columns)
-        anchor = scale(centre) if centre is not None and recipe.centred else None
-        tuned = tune(scale(x), task, classifier, anchor=anchor)
-    used = np.unique(unroll.columns[columns])
-    return Fitted((*front, scale, *tuned.chain), used, tuned.parameters, convergence)
+        return classifier.adapt_scale(scale, rows)
+    if classifier.kernel == "rbf" and origin is not None:
+        # The antisymmetric kernel mirrors rows about 0, so the origin must be scaled to 0.
+        return replace(scale, fill=origin[0], centre=origin[0])
+    return scale
 
 
 def _fit_fused(
-    x: Floats, scale: Scale, origins: Ints, centre: Floats | None, task: Task, recipe: Recipe
+    x: Floats,
+    scale: Scale,
+    input_columns: Ints,
+    origin: Floats | None,
+    task: ClassificationTask,
+    recipe: Recipe,
 ) -> Fitted:
-    """``origins`` gives each column's input column. ``centre`` is where scored rest lies."""
+    """Select features within each block, and fit the recipe's fusion of the blocks.
+
+    ``input_columns`` gives, for each column of ``x``, the input column that it was made from.
+    """
     assert recipe.fusing
-    strategy, members = recipe.fusing
-    chosen = {
-        str(number): choose_columns(x, scale, np.flatnonzero(np.isin(origins, own)), task, recipe)
-        for number, own in enumerate(members)
+    strategy, input_blocks = recipe.fusing
+    selections = {
+        str(number): choose_columns(
+            x, scale, np.flatnonzero(np.isin(input_columns, block)), task, recipe
+        )
+        for number, block in enumerate(input_blocks)
     }
-    classifier = recipe.classifier
-    directed = centre is not None and strategy != "euclidean"  # A modulus has no direction.
-    if isinstance(classifier, UserClassifier):
-        scale = classifier.preparation(scale, len(x))
-    elif centre is not None and classifier.kernel == "rbf":
-        scale = replace(scale, fill=centre[0], centre=centre[0])
     parameters: dict[str, float] = {}
 
-    def learn(front: Chain, blocks: Sequence[Ints] | None) -> Chain:
-        z = apply(front, x)
-        if isinstance(classifier, UserClassifier):
-            if centre is None or not directed:
-                return (classifier.fit(z, task),)
-            return fit_directed(classifier, z, task, None, apply(front, centre), recipe.centred)
-        anchor = (
-            apply(front, centre) if centre is not None and directed and recipe.centred else None
-        )
-        tuned = tune(z, task, replace(classifier, directed=directed), blocks, anchor=anchor)
+    def fit_after(preprocessing: Chain, blocks: Sequence[Ints] | None) -> Chain:
+        scaled_origin = None
+        if origin is not None and strategy != "euclidean":  # A modulus has no direction.
+            scaled_origin = apply(preprocessing, origin)
+        z = apply(preprocessing, x)
+        tuned = fit_classifier(z, task, recipe, blocks=blocks, origin=scaled_origin)
         parameters.update({} if strategy == "decision" else tuned.parameters)
         return tuned.chain
 
-    blocks = Blocks(
+    fusion = BlockFusion(
         x=x,
-        columns={name: own.columns for name, own in chosen.items()},
-        scale=scale,
-        reactivity=fit_window_reactivity(x, task.y == 0, None if centre is None else centre[0]),
-        learn=learn,
+        columns={name: selection.columns for name, selection in selections.items()},
+        scale=_adapt_scale(scale, recipe.classifier, origin, len(x)),
+        reactivity=fit_window_reactivity(x, task.y == 0, None if origin is None else origin[0]),
+        fit_classifier=fit_after,
     )
-    chain = blocks.chain(Row(tuple(chosen), strategy))
-    used = np.unique(origins[np.concatenate(list(blocks.columns.values()))])
-    return Fitted(
-        chain, used, parameters, max((own.convergence for own in chosen.values()), key=len)
-    )
+    chain = fusion.chain(Row(tuple(selections), strategy))
+    used = np.unique(input_columns[np.concatenate(list(fusion.columns.values()))])
+    convergence = max((selection.convergence for selection in selections.values()), key=len)
+    return Fitted(chain, used, parameters, convergence)
 
 
 def fit_without(
     x: Floats, y: Ints, subjects: Ints, folds: Ints, recipe: Recipe, fold: int
 ) -> Fitted:
-    """The fit for one outer fold. A fold that does not exist gives the fit to all rows."""
+    """Fit to the rows outside one fold. A fold that does not exist gives the fit to all rows."""
     train = folds != fold
     return fit(x[train], y[train], subjects[train], recipe)
 
 
 def out_of_fold(fits: list[Fitted], x: Floats, folds: Ints) -> Floats:
-    """Each row's class probabilities, from the fit that did not see its fold."""
-    parts = [apply(fitted.chain, x[folds == fold]) for fold, fitted in enumerate(fits)]
-    probabilities = np.empty((len(x), parts[0].shape[1]))
-    probabilities[np.argsort(folds, kind="stable")] = np.vstack(parts)
+    """Return each row's class probabilities, from the fit that did not see its fold."""
+    by_fold = [apply(fitted.chain, x[folds == fold]) for fold, fitted in enumerate(fits)]
+    probabilities = np.empty((len(x), by_fold[0].shape[1]))
+    probabilities[np.argsort(folds, kind="stable")] = np.vstack(by_fold)
     return probabilities

@@ -14,7 +14,7 @@ from stressml._core.array_types import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The logarithm of the columns whose floor is above 0, raised to that floor first."""
+    """Take the logarithm of each column whose floor is above 0, raising it to that floor first."""
 
     floor: Floats
 
@@ -25,7 +25,7 @@ class Log:
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """(stress − rest) / scale, where the first half of the columns is rest."""
+    """Compute reactivity, (stress − rest) / scale. The first half of the columns is rest."""
 
     scale: Floats
 
@@ -48,7 +48,7 @@ class Sine:
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Pick columns, fill their missing values, standardise them and limit their size."""
+    """Pick columns, fill their missing values, standardise them and clip them at ±``limit``."""
 
     columns: Ints
     fill: Floats
@@ -61,19 +61,20 @@ class Scale:
         z = (np.where(np.isnan(picked), self.fill, picked) - self.centre) / self.spread
         return np.minimum(np.maximum(z, -self.limit), self.limit)
 
-    def only(self, kept: Ints) -> "Scale":
+    def for_columns(self, positions: Ints) -> "Scale":
+        """Return the same step for some of its columns, by their position in ``columns``."""
         return Scale(
-            columns=self.columns[kept],
-            fill=self.fill[kept],
-            centre=self.centre[kept],
-            spread=self.spread[kept],
+            columns=self.columns[positions],
+            fill=self.fill[positions],
+            centre=self.centre[positions],
+            spread=self.spread[positions],
             limit=self.limit,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Modulus:
-    """|a + ib| element by element, the shorter block padded with zeros."""
+    """Compute |a + ib| for two blocks of columns, the shorter one padded with zeros."""
 
     a: Ints
     b: Ints
@@ -87,7 +88,7 @@ class Modulus:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """Scores: one column for two classes, else one per class."""
+    """Compute linear scores: one column for two classes, else one per class."""
 
     weights: Floats
     bias: Floats
@@ -98,9 +99,10 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class Rbf:
-    """Similarities to support rows: a weighted sum of Gaussian kernels.
+    """Compute each row's similarity to the support rows, as a weighted sum of Gaussian kernels.
 
     Each row of ``gammas`` is one kernel, with a factor for each column's squared difference.
+    ``shares`` holds the kernels' weights.
     """
 
     support: Floats
@@ -119,7 +121,7 @@ class Rbf:
 
 @dataclass(frozen=True, eq=False)
 class Softmax:
-    """Class probabilities from scores. A lone score is the second class's, against 0."""
+    """Turn scores into class probabilities. A single score is the second class's, against 0."""
 
     slope: float
     offsets: Floats
@@ -134,7 +136,7 @@ class Softmax:
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """The mean of several chains' results."""
+    """Average the outputs of several chains."""
 
     chains: tuple[tuple["Step", ...], ...]
 
@@ -144,9 +146,10 @@ class Average:
 
 @dataclass(frozen=True, eq=False)
 class UserEstimator:
-    """Class probabilities from a user's own classifier. This step is code, so no file holds it."""
+    """Call a user's classifier. This step is code, so no model file can hold it."""
 
     answer: Callable[[Floats], Floats]
+    """Maps features to class probabilities, or to scores if a ``Softmax`` follows."""
 
     def __call__(self, x: Floats) -> Floats:
         return self.answer(x)
@@ -154,11 +157,11 @@ class UserEstimator:
 
 Step = UserEstimator | Log | Change | Sine | Scale | Modulus | Linear | Rbf | Softmax | Average
 Chain = tuple[Step, ...]
-_BATCH = 4096
+_BATCH_ROWS = 4096
 
 
 def is_data(chain: Sequence[Step]) -> bool:
-    """Whether a chain holds only arrays."""
+    """Return whether a chain holds only arrays, so that a model file can store it."""
     return all(
         all(map(is_data, step.chains))
         if isinstance(step, Average)
@@ -169,8 +172,10 @@ def is_data(chain: Sequence[Step]) -> bool:
 
 def apply(chain: Sequence[Step], x: Floats) -> Floats:
     """Run rows through a chain, a batch at a time so that kernels stay small."""
-    if len(x) > _BATCH:
-        return np.vstack([apply(chain, x[k : k + _BATCH]) for k in range(0, len(x), _BATCH)])
+    if len(x) > _BATCH_ROWS:
+        return np.vstack(
+            [apply(chain, x[k : k + _BATCH_ROWS]) for k in range(0, len(x), _BATCH_ROWS)]
+        )
     for step in chain:
         x = step(x)
     return x

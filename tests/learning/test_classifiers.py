@@ -55,19 +55,19 @@ def test_the_rbf_lssvm_solves_suykens_system():
 @pytest.mark.parametrize("subjects", [SUBJECTS, np.arange(90)], ids=["windows", "one row each"])
 def test_closed_form_scores_equal_refitting_without_each_subject(kernel, subjects):
     task, costs = make_task(Y, subjects, 0), np.array([0.05, 50.0])
-    machine = classifiers.LeastSquares(
+    svm = classifiers.LeastSquaresSvm(
         rbf_kernel(X, gamma=0.3) if kernel == "rbf" else X, kernel == "rbf", task
     )
-    for cost, scores in zip(costs, machine.held_out(costs), strict=True):
-        plain = LSSVC(cost, kernel=kernel, gamma=0.3)
+    for cost, scores in zip(costs, svm.held_out_scores(costs), strict=True):
+        refitted = LSSVC(cost, kernel=kernel, gamma=0.3)
         for subject in np.unique(subjects)[:9]:
             test = subjects == subject
-            plain.fit(X[~test], Y[~test], task.weights[~test])
-            np.testing.assert_allclose(scores[test], plain.decision_function(X[test]), atol=1e-8)
-        coefficients, bias = machine.fit(cost)
+            refitted.fit(X[~test], Y[~test], task.weights[~test])
+            np.testing.assert_allclose(scores[test], refitted.decision_function(X[test]), atol=1e-8)
+        coefficients, bias = svm.fit(cost)
         np.testing.assert_allclose(
-            machine.matrix @ coefficients + bias,
-            plain.fit(X, Y, task.weights).decision_function(X),
+            svm.matrix @ coefficients + bias,
+            refitted.fit(X, Y, task.weights).decision_function(X),
             atol=1e-8,
         )
 
@@ -75,16 +75,16 @@ def test_closed_form_scores_equal_refitting_without_each_subject(kernel, subject
 @pytest.mark.parametrize("kernel", [X @ X.T, rbf_kernel(X, gamma=0.3)], ids=["linear", "rbf"])
 def test_our_svm_equals_libsvm_on_folds_of_whole_subjects(kernel):
     task, costs = make_task((Y == 1).astype(int), SUBJECTS, 0), np.array([0.3, 3.0])
-    machine, folds = classifiers.SupportVectors(kernel, True, task), task.inner_folds
+    svm, folds = classifiers.SoftMarginSvm(kernel, True, task), task.inner_folds
     assert all(len(set(folds[subject == SUBJECTS])) == 1 for subject in SUBJECTS)
-    for cost, scores in zip(costs, machine.held_out(costs), strict=True):
+    for cost, scores in zip(costs, svm.held_out_scores(costs), strict=True):
         libsvm = SVC(C=cost, kernel="precomputed", tol=1e-7)
         for test in folds == np.arange(5)[:, None]:
             libsvm.fit(kernel[~test][:, ~test], task.y[~test], task.weights[~test])
             np.testing.assert_allclose(
                 scores[test, 0], libsvm.decision_function(kernel[test][:, ~test]), atol=0.005
             )
-        dual, bias = machine.fit(cost)
+        dual, bias = svm.fit(cost)
         np.testing.assert_allclose(
             (kernel @ dual + bias)[:, 0],
             libsvm.fit(kernel, task.y, task.weights).decision_function(kernel),
@@ -95,7 +95,7 @@ def test_our_svm_equals_libsvm_on_folds_of_whole_subjects(kernel):
 def test_the_large_cohort_svm_equals_liblinear(monkeypatch):
     monkeypatch.setattr(classifiers, "EXACT_UP_TO", 10)
     task = make_task((Y == 1).astype(int), SUBJECTS, 0)
-    coefficients, bias = classifiers.SupportVectors(X, False, task).fit(0.5)
+    coefficients, bias = classifiers.SoftMarginSvm(X, False, task).fit(0.5)
     expected = LinearSVC(C=0.5, intercept_scaling=100, tol=1e-10).fit(X, task.y, task.weights)
     np.testing.assert_allclose(
         (X @ coefficients + bias)[:, 0], expected.decision_function(X), atol=0.001
@@ -132,6 +132,8 @@ def test_calibration_is_logistic_regression_on_platts_targets():
 def test_probabilities_approach_the_true_posterior(model):
     y = np.arange(1500) % 3
     x = np.random.default_rng(1).normal(size=(1500, 3)) + 1.5 * np.eye(3)[y]
-    found = apply(tune(x, make_task(y, np.arange(1500) // 30, 0), Classifier(model)).chain, x)
+    probabilities = apply(
+        tune(x, make_task(y, np.arange(1500) // 30, 0), Classifier(model)).chain, x
+    )
     posterior = np.exp(1.5 * x) / np.exp(1.5 * x).sum(axis=1, keepdims=True)
-    assert np.abs(found - posterior).mean() < 0.03
+    assert np.abs(probabilities - posterior).mean() < 0.03

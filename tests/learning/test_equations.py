@@ -16,7 +16,7 @@ from stressml._learning.calibration import best_calibration
 from stressml._learning.fusion_combinations import Cohort, Fuser
 from stressml._learning.fusion_strategies import Row
 from stressml._learning.recipe import Recipe
-from stressml._learning.selection.fitness import FITNESS, Search
+from stressml._learning.selection.feature_selection import FITNESS, SearchSettings
 from stressml._learning.sklearn_api import fusion_estimators
 from stressml._learning.steps import Log, apply
 from stressml._learning.tuning import Classifier, make_task
@@ -26,7 +26,7 @@ SUBJECTS = np.repeat(np.arange(5), [6, 9, 12, 15, 18])
 
 
 @pytest.fixture
-def own_grid(monkeypatch):
+def custom_grid(monkeypatch):
     monkeypatch.setattr(
         fusion_estimators, "Classifier", partial(Classifier, costs=COSTS, gammas=GAMMAS)
     )
@@ -57,7 +57,7 @@ def weights_of(y, subjects):
 
 
 def lssvm(kernel, target, costs, train):
-    """Every row's score, from Suykens's system on the training rows."""
+    """Return every row's score, from Suykens's system on the training rows."""
     ones = np.ones((1, train.sum()))
     system = np.block([[0, ones], [ones.T, kernel[train][:, train] + np.diag(1 / costs[train])]])
     bias, *dual = np.linalg.solve(system, np.append(0, target[train]))
@@ -65,17 +65,17 @@ def lssvm(kernel, target, costs, train):
 
 
 def svm(kernel, target, costs, train):
-    machine = SVC(kernel="precomputed", tol=1e-6)
-    machine.fit(kernel[train][:, train], target[train], costs[train])
-    return machine.decision_function(kernel[:, train])
+    solver = SVC(kernel="precomputed", tol=1e-6)
+    solver.fit(kernel[train][:, train], target[train], costs[train])
+    return solver.decision_function(kernel[:, train])
 
 
 def platt(scores, y, weights):
     """The least log loss on Platt's targets, and the map from scores to probabilities."""
     classes = scores.shape[1]
     sizes = np.bincount(y)[y][:, None]
-    own = y[:, None] == np.arange(classes)
-    targets = np.where(own, (sizes + 1) / (sizes + 2), 1 / (sizes + 2) / (classes - 1))
+    in_class = y[:, None] == np.arange(classes)
+    targets = np.where(in_class, (sizes + 1) / (sizes + 2), 1 / (sizes + 2) / (classes - 1))
 
     def logits(theta, scores):
         return theta[0] * scores + np.append(0, theta[1:])
@@ -88,15 +88,15 @@ def platt(scores, y, weights):
     return best.fun, lambda new: softmax(logits(best.x, new), axis=1)
 
 
-def tuned(kernels, y, subjects, machine=lssvm):
+def tuned(kernels, y, subjects, solver=lssvm):
     """The training rows' probabilities, with the kernel and C that suit held-out subjects best."""
     weights, classes, candidates = weights_of(y, subjects), y.max() + 1, []
 
     def scores(kernel, cost, train):
-        found = np.zeros((len(y), classes))
+        actual = np.zeros((len(y), classes))
         for c in range(1 if classes == 2 else 0, classes):
-            found[:, c] = machine(kernel, np.where(y == c, 1, -1), cost / len(y) * weights, train)
-        return found
+            actual[:, c] = solver(kernel, np.where(y == c, 1, -1), cost / len(y) * weights, train)
+        return actual
 
     for kernel in kernels:
         for cost in COSTS:
@@ -109,35 +109,35 @@ def tuned(kernels, y, subjects, machine=lssvm):
 
 
 def kernels_of(z, kind):
-    """Each is scaled by the number of columns."""
+    """Return the candidate kernel matrices, each scaled by the number of columns."""
     if kind == "linear":
         return np.array([z @ z.T / z.shape[1]])
     return np.array([np.exp(-g * cdist(z, z, "sqeuclidean") / z.shape[1]) for g in GAMMAS])
 
 
-@pytest.mark.usefixtures("own_grid")
+@pytest.mark.usefixtures("custom_grid")
 @pytest.mark.parametrize(
-    ("machine", "kind", "classes"),
+    ("solver", "kind", "classes"),
     [(lssvm, "linear", 2), (lssvm, "rbf", 2), (lssvm, "linear", 3), (svm, "linear", 2)],
 )
-def test_kernel_fusion_is_a_tuned_machine_on_the_weighted_sum_of_kernels(machine, kind, classes):
+def test_kernel_fusion_is_a_tuned_svm_on_the_weighted_sum_of_kernels(solver, kind, classes):
     x, y = cohort(classes)
     z = standardised(x)
     kernels = 0.75 * kernels_of(z[:, :3], kind) + 0.25 * kernels_of(z[:, 3:], kind)
-    fusion = stressml.KernelFusion(model=machine.__name__, kernel=kind, weights=[3, 1])
+    fusion = stressml.KernelFusion(model=solver.__name__, kernel=kind, weights=[3, 1])
     np.testing.assert_allclose(
         fusion.fit(x, y, SUBJECTS).predict_proba(x),
-        tuned(kernels, y, SUBJECTS, machine),
-        atol=0.005 if machine is svm else 1e-4,
+        tuned(kernels, y, SUBJECTS, solver),
+        atol=0.005 if solver is svm else 1e-4,
     )
 
 
-@pytest.mark.usefixtures("own_grid")
+@pytest.mark.usefixtures("custom_grid")
 def test_decision_fusion_is_the_mean_of_the_blocks_probabilities():
     (x, y), blocks = cohort(), [[0, 1, 2], [2, 3], [0, 3]]
     each = [tuned(kernels_of(standardised(x)[:, b], "linear"), y, SUBJECTS) for b in blocks]
-    found = stressml.DecisionFusion(blocks).fit(x, y, SUBJECTS).predict_proba(x)
-    np.testing.assert_allclose(found, np.mean(each, axis=0), atol=1e-4)
+    actual = stressml.DecisionFusion(blocks).fit(x, y, SUBJECTS).predict_proba(x)
+    np.testing.assert_allclose(actual, np.mean(each, axis=0), atol=1e-4)
 
 
 def test_the_svms_inner_validation_has_five_folds():
@@ -159,13 +159,13 @@ def test_the_lssvms_default_gamma_is_one_over_the_features_and_their_variance():
 
 
 def test_the_logarithm_has_a_floor_and_leaves_other_columns_alone():
-    found = Log(np.array([0.1, 0.0]))(np.array([[np.e, -2], [0, 5]]))
-    np.testing.assert_allclose(found, [[1, -2], [np.log(0.1), 5]])
+    actual = Log(np.array([0.1, 0.0]))(np.array([[np.e, -2], [0, 5]]))
+    np.testing.assert_allclose(actual, [[1, -2], [np.log(0.1), 5]])
 
 
 def test_a_measure_that_is_constant_at_rest_is_scaled_by_the_sd_of_its_change():
-    found = stressml.ReactivityNormalizer().fit_transform([[5, 7], [5, 11], [5, 15]])
-    np.testing.assert_allclose(found[:, 0], np.array([2, 6, 10]) / 4)
+    actual = stressml.ReactivityNormalizer().fit_transform([[5, 7], [5, 11], [5, 15]])
+    np.testing.assert_allclose(actual[:, 0], np.array([2, 6, 10]) / 4)
 
 
 def fuser_of(search=None):
@@ -174,20 +174,20 @@ def fuser_of(search=None):
     change += np.outer(y, [3, 0, 0, 3, 0, 3, 0])
     blocks = {"hrv": np.arange(3), "bp": np.arange(3, 5), "cortisol": np.arange(5, 7)}
     recipe = Recipe(Classifier(costs=COSTS), search)
-    whole = Cohort(np.c_[rest, rest + change], blocks, np.zeros(7, bool), [], recipe, 5)
-    return Fuser(whole, y, np.arange(24)), y, change / rest.std(axis=0, ddof=1)
+    fusion_cohort = Cohort(np.c_[rest, rest + change], blocks, np.zeros(7, bool), [], recipe, 5)
+    return Fuser(fusion_cohort, y, np.arange(24)), y, change / rest.std(axis=0, ddof=1)
 
 
 def test_euclidean_fusion_takes_cortisol_as_b_and_does_not_centre():
     fuser, y, reactivity = fuser_of()
     modulus = np.abs(reactivity[:, :5] + 1j * np.pad(reactivity[:, 5:], ((0, 0), (0, 3))))
     expected = tuned(kernels_of(standardised(modulus), "linear"), y, np.arange(24))
-    found = apply(fuser.chain(Row(("hrv", "bp", "cortisol"), "euclidean")), reactivity)
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    actual = apply(fuser.chain(Row(("hrv", "bp", "cortisol"), "euclidean")), reactivity)
+    np.testing.assert_allclose(actual, expected, atol=1e-4)
 
 
 def test_fusion_selects_among_the_hrv_features_only():
-    fuser, _, _ = fuser_of(Search())
+    fuser, _, _ = fuser_of(SearchSettings())
     assert len(fuser.blocks["hrv"]) < 3
     assert [fuser.blocks[name].tolist() for name in ("bp", "cortisol")] == [[3, 4], [5, 6]]
 
@@ -202,14 +202,14 @@ def test_the_search_finds_the_least_fitness_of_three_nearest_neighbours(fitness)
         n, alpha = z.shape[1], np.mean(votes != y)
         default = (np.mean(votes[y == 0]) + np.mean(~votes[y == 1])) / 2 + 0.002 * n
         values.append(default if fitness == "balanced-error" else alpha / n + np.exp(-1 / n))
-    found = GeneticSelector(random_state=0, fitness=fitness).fit(x, y, SUBJECTS)
-    assert found.history_[-1] == pytest.approx(min(values))
+    actual = GeneticSelector(random_state=0, fitness=fitness).fit(x, y, SUBJECTS)
+    assert actual.history_[-1] == pytest.approx(min(values))
 
 
 def test_the_papers_fitness_divides_the_error_by_the_number_of_features():
     wrong = np.array([[True, False, False, False]])
-    found = FITNESS["aimie-salleh"](wrong, np.array([0, 1, 1, 1]), np.array([12]))
-    np.testing.assert_allclose(found, 0.25 / 12 + np.exp(-1 / 12))
+    actual = FITNESS["aimie-salleh"](wrong, np.array([0, 1, 1, 1]), np.array([12]))
+    np.testing.assert_allclose(actual, 0.25 / 12 + np.exp(-1 / 12))
 
 
 def one_good_feature(columns):
@@ -237,8 +237,8 @@ def test_a_generation_is_2_elites_36_crossed_and_2_mutated(monkeypatch):
 
 
 def test_the_first_generation_leans_towards_good_single_features():
-    found = GeneticSelector(generations=0, random_state=0).fit(*one_good_feature(1000))
-    assert found.support_[3]
+    actual = GeneticSelector(generations=0, random_state=0).fit(*one_good_feature(1000))
+    assert actual.support_[3]
 
 
 def test_the_search_stops_after_8_generations_without_gain():

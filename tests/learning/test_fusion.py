@@ -10,7 +10,7 @@ from stressml._learning.batched import fusion as batched_fusion
 from stressml._learning.fusion_combinations import Cohort, Fuser, Trial, cross_validate, plan_rows
 from stressml._learning.fusion_strategies import Row
 from stressml._learning.recipe import Recipe
-from stressml._learning.selection.fitness import Search
+from stressml._learning.selection.feature_selection import SearchSettings
 from stressml._learning.steps import apply
 from stressml._learning.tuning import Classifier
 
@@ -23,8 +23,8 @@ def test_reactivity_by_hand_with_the_training_subjects_sd():
 
 def test_reactivity_by_hand_with_each_subjects_own_sd():
     table = pd.DataFrame({"sd": [4, 0.5, np.nan], "task": [10, 5, 9], "base": [2, 4, 6]})
-    found = ReactivityNormalizer(["base"], ["task"], rest_sd=["sd"]).fit_transform(table)
-    np.testing.assert_allclose(found[:, 0], [2, 2, 1.5])
+    reactivity = ReactivityNormalizer(["base"], ["task"], rest_sd=["sd"]).fit_transform(table)
+    np.testing.assert_allclose(reactivity[:, 0], [2, 2, 1.5])
 
 
 def test_both_of_the_papers_fusions_by_hand():
@@ -48,7 +48,7 @@ def test_83_noise_columns_do_not_drown_one_that_matters(fusion):
     assert cross_val_score(fusion(), x, y).mean() > cross_val_score(serial, x, y).mean() + 0.05
 
 
-def test_rows_follow_the_papers_combinations():
+def test_the_plan_follows_the_papers_combinations():
     rows = plan_rows(["cortisol", "pulse", "bp", "hrv"])
     assert ["+".join(r.biomarkers) for r in rows if r.strategy == "serial"] == [
         "hrv+cortisol",
@@ -71,10 +71,10 @@ X, Y = np.random.default_rng(0).normal(size=(24, 16)), np.arange(24) % 2
 
 
 def test_the_commands_fusions_equal_the_public_estimators():
-    fuser, whole = Fuser(cohort_of(X), Y, np.arange(20)), stressml.KernelFusion
+    fuser, kernel_fusion = Fuser(cohort_of(X), Y, np.arange(20)), stressml.KernelFusion
     pipelines = {
-        "serial": [SerialFusion(), whole([list(range(8))])],
-        "euclidean": [EuclideanFusion(), whole([list(range(7))])],
+        "serial": [SerialFusion(), kernel_fusion([list(range(8))])],
+        "euclidean": [EuclideanFusion(), kernel_fusion([list(range(7))])],
         "kernel": [stressml.KernelFusion()],
         "decision": [stressml.DecisionFusion()],
     }
@@ -92,7 +92,8 @@ def test_a_held_out_subject_changes_nothing_that_is_learned():
     changed, flipped = X.copy(), Y.copy()
     changed[20:], flipped[20:] = 1000, 0
     first, second = (
-        Fuser(cohort_of(x, Search(8, 2)), y, np.arange(20)) for x, y in ((X, Y), (changed, flipped))
+        Fuser(cohort_of(x, SearchSettings(8, 2)), y, np.arange(20))
+        for x, y in ((X, Y), (changed, flipped))
     )
     for row in cohort_of(X).rows:
         np.testing.assert_array_equal(
@@ -101,7 +102,7 @@ def test_a_held_out_subject_changes_nothing_that_is_learned():
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-@pytest.mark.parametrize("search", [None, Search(8, 2)])
+@pytest.mark.parametrize("search", [None, SearchSettings(8, 2)])
 def test_many_folds_at_once_equal_each_fold_alone(classes, search):
     rng = np.random.default_rng(classes)
     y = np.arange(23) % classes
@@ -118,7 +119,7 @@ def test_many_folds_at_once_equal_each_fold_alone(classes, search):
     )
     fuser = Fuser(cohort, y, np.arange(18))
     np.testing.assert_allclose(
-        batched_fusion.probabilities(cohort, y[None, :18], np.arange(23)[None])[:, 0],
+        batched_fusion.predict_folds(cohort, y[None, :18], np.arange(23)[None])[:, 0],
         [apply((fuser.change, *fuser.chain(row)), x[18:]) for row in cohort.rows],
         atol=1e-6,
     )

@@ -47,7 +47,7 @@ THREE = TABLE.assign(phase=np.where(Y == "rest", "rest", ["b", "a", "a"] * 24))
         (make_pipeline(make_column_transformer((MinMaxScaler(), ["HRV_Cd"])), SVC()), False),
     ],
 )
-def test_its_held_out_answers_are_scikit_learns(model, scaled):
+def test_its_held_out_predictions_are_scikit_learns(model, scaled):
     reference = make_pipeline(StandardScaler(), model) if scaled else model
     expected = cross_val_predict(reference, X, Y, groups=TABLE["Subject"], cv=LeaveOneGroupOut())
     assert list(stressml.train(TABLE, model=model).tables["predictions"]["predicted"]) == list(
@@ -68,8 +68,8 @@ def test_an_inner_splitter_gets_the_subjects():
     reference = make_pipeline(
         StandardScaler(), CalibratedClassifierCV(RidgeClassifier(), cv=splits)
     )
-    found = stressml.train(TABLE, model=model, folds=2).model.predict_proba(X)
-    np.testing.assert_allclose(found, reference.fit(X, Y).predict_proba(X), atol=1e-6)
+    probabilities = stressml.train(TABLE, model=model, folds=2).model.predict_proba(X)
+    np.testing.assert_allclose(probabilities, reference.fit(X, Y).predict_proba(X), atol=1e-6)
 
 
 def test_three_classes_keep_their_order():
@@ -90,7 +90,7 @@ def test_three_classes_keep_their_order():
         GridSearchCV(LogisticRegression(), {"C": [0.1, 1]}, cv=GroupKFold(3)),
     ],
 )
-def test_a_linear_one_becomes_a_model_file(model):
+def test_a_linear_classifier_becomes_a_model_file(model):
     stressml.train(TABLE, model=model, folds=3, track=False).save("r")
     reference = model if hasattr(model, "steps") else make_pipeline(StandardScaler(), model)
     groups = {"gridsearchcv__groups": TABLE["Subject"]} if hasattr(model, "cv") else {}
@@ -98,8 +98,8 @@ def test_a_linear_one_becomes_a_model_file(model):
     expected = reference.fit(X, Y, **groups).predict(new)
     assert list(stressml.load_model("r").predict(new)) == list(expected)
     session = onnxruntime.InferenceSession(stressml.export_model("r", out="m.onnx"))
-    (found,) = session.run(None, {"features": new.to_numpy(float)})
-    assert list(found[:, 1] > 0.5) == list(expected == "stress")
+    (probabilities,) = session.run(None, {"features": new.to_numpy(float)})
+    assert list(probabilities[:, 1] > 0.5) == list(expected == "stress")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_linear_one_becomes_a_model_file(model):
         make_pipeline(MinMaxScaler(clip=True), LogisticRegression()),
     ],
 )
-def test_any_other_is_not_passed_off_as_linear(model):
+def test_a_non_linear_classifier_is_not_passed_off_as_linear(model):
     result = stressml.train(TABLE, model=model, folds=3)
     assert "cannot become a data-only model file" in " ".join(result.notes)
     for write in (result.model.save, lambda out: stressml.export_model(result.model, out=out)):
@@ -150,7 +150,7 @@ def test_compare_gives_each_what_train_gives_it():
     assert Path("r/mlflow.json").is_file()
 
 
-def test_one_fuses_biomarkers_and_applies_to_recordings(cohort):
+def test_a_users_classifier_fuses_biomarkers_and_applies_to_recordings(cohort):
     model = LogisticRegression()
     fused = stressml.compare_fusion(cohort.markers, model=model, permutations=0, repeats=1)
     assert set(fused.tables["fusion"]["strategy"]) == {"single", "serial", "euclidean", "decision"}

@@ -20,9 +20,10 @@ from stressml._core.array_types import Floats, Mask
 
 _ELITE_SHARE = 0.05
 _CROSSOVER_SHARE = 0.9
-_TOURNAMENT = 3
-_FIRST_SIZE = 10
+_TOURNAMENT_SIZE = 3
+_TYPICAL_INITIAL_FEATURES = 10
 _RETRIES = 3
+"""How often a child that was scored before is changed, in search of a new one."""
 _RANDOM_LOCK = threading.Lock()
 
 
@@ -31,30 +32,36 @@ class _Fitness(base.Fitness):
 
 
 class _Subset(bytearray):
-    """A plain class, because those of DEAP's ``creator`` do not exist in other processes."""
+    """A feature subset, with one byte per feature.
+
+    It is an ordinary class, because those of DEAP's ``creator`` do not exist in other processes.
+    """
 
     fitness: _Fitness
 
 
 @dataclass(frozen=True, eq=False)
-class Evolved:
+class SearchResult:
+    """The best subset of a search, as a mask over the features."""
+
     mask: Mask
     best_fitness: list[float]
-    """After each generation. Lower is better."""
+    """The best fitness after each generation. Lower is better."""
     evaluations: int
+    """The number of distinct subsets that were scored."""
 
 
 @contextmanager
-def _as_global(own: random.Random) -> Iterator[None]:
-    """DEAP draws on the global generator. Lend it our state, and give the caller's back."""
+def _as_global_generator(generator: random.Random) -> Iterator[None]:
+    """Lend this generator's state to the global one, which DEAP draws on, and then restore it."""
     with _RANDOM_LOCK:
-        theirs = random.getstate()
-        random.setstate(own.getstate())
+        global_state = random.getstate()
+        random.setstate(generator.getstate())
         try:
             yield
         finally:
-            own.setstate(random.getstate())
-            random.setstate(theirs)
+            generator.setstate(random.getstate())
+            random.setstate(global_state)
 
 
 def evolve(
@@ -63,72 +70,84 @@ def evolve(
     *,
     population: int,
     generations: int,
-    most: int,
+    max_features: int,
     patience: int | None,
     seed: int,
-) -> Evolved:
-    """Minimise ``score``, which takes a row per subset. ``merit`` ranks single features."""
-    count = len(merit)
-    if 2**count - 1 <= population and most >= count:  # One generation would hold every subset.
-        masks = (np.arange(1, 2**count)[:, None] >> np.arange(count) & 1).astype(bool)
+) -> SearchResult:
+    """Search for the feature subset with the least ``score``.
+
+    ``score`` takes masks of shape (subsets, features). ``merit`` ranks single features, the highest
+    first. The search stops early after ``patience`` generations without improvement.
+    """
+    n_features = len(merit)
+    if (
+        2**n_features - 1 <= population and max_features >= n_features
+    ):  # One generation would hold every subset.
+        masks = (np.arange(1, 2**n_features)[:, None] >> np.arange(n_features) & 1).astype(bool)
         scores = score(masks)
-        return Evolved(masks[scores.argmin()], [float(scores.min())], len(masks))
-    known: dict[bytes, _Fitness] = {}
-    own = random.Random(seed)
+        return SearchResult(masks[scores.argmin()], [float(scores.min())], len(masks))
+    fitness_of: dict[bytes, _Fitness] = {}
+    generator = random.Random(seed)
     history: list[float] = []
-    current = _first_generation(merit, population, most, np.random.default_rng(seed))
+    current = _first_generation(merit, population, max_features, np.random.default_rng(seed))
     for generation in range(generations + 1):
-        if fresh := [key for key in dict.fromkeys(map(bytes, current)) if key not in known]:
-            masks = np.frombuffer(bytearray().join(fresh), bool).reshape(len(fresh), -1)
-            known |= {k: _Fitness((v,)) for k, v in zip(fresh, score(masks).tolist(), strict=True)}
+        if unscored := [key for key in dict.fromkeys(map(bytes, current)) if key not in fitness_of]:
+            masks = np.frombuffer(bytearray().join(unscored), bool).reshape(len(unscored), -1)
+            fitness_of |= {
+                k: _Fitness((v,)) for k, v in zip(unscored, score(masks).tolist(), strict=True)
+            }
         for subset in current:
-            subset.fitness = known[bytes(subset)]
+            subset.fitness = fitness_of[bytes(subset)]
         current = tools.selBest(current, population)
         history.append(current[0].fitness.values[0])
         stalled = patience and len(history) > patience and history[-1] >= history[-1 - patience]
-        if stalled or generation == generations or len(known) >= 2**count - 1:
+        if stalled or generation == generations or len(fitness_of) >= 2**n_features - 1:
             break
-        with _as_global(own):
-            current = _next_generation(current, most, set(known))
-    return Evolved(np.array(current[0], dtype=bool), history, len(known))
+        with _as_global_generator(generator):
+            current = _next_generation(current, max_features, set(fitness_of))
+    return SearchResult(np.array(current[0], dtype=bool), history, len(fitness_of))
 
 
 def _first_generation(
-    merit: Floats, size: int, most: int, rng: np.random.Generator
+    merit: Floats, size: int, max_features: int, rng: np.random.Generator
 ) -> list[_Subset]:
+    """Draw ``size`` sparse subsets that lean towards the features of high merit."""
     count = len(merit)
     rank = np.argsort(np.argsort(-merit, kind="stable"))
     # From the best single features exactly, in the first subset, to pure chance in the last.
     order = np.log(rank + 2.0) + np.linspace(0, 3, size)[:, None] * rng.gumbel(size=(size, count))
-    sizes = rng.integers(1, min(most, 2 * _FIRST_SIZE, max(count - 1, 1)), size, endpoint=True)
-    sizes[0] = min(most, _FIRST_SIZE // 2, count)
+    sizes = rng.integers(
+        1, min(max_features, 2 * _TYPICAL_INITIAL_FEATURES, max(count - 1, 1)), size, endpoint=True
+    )
+    sizes[0] = min(max_features, _TYPICAL_INITIAL_FEATURES // 2, count)
     masks = np.argsort(np.argsort(order, axis=1), axis=1) < sizes[:, None]
     return [_Subset(row.tobytes()) for row in masks]
 
 
-def _next_generation(ranked: list[_Subset], most: int, seen: set[bytes]) -> list[_Subset]:
+def _next_generation(ranked: list[_Subset], max_features: int, tried: set[bytes]) -> list[_Subset]:
+    """Breed from subsets that are ranked best first, avoiding those that were already tried."""
     size = len(ranked)
     elites = max(1, round(_ELITE_SHARE * size))
     crossed = min(round(_CROSSOVER_SHARE * size), size - elites - 1) // 2 * 2
     children = [
-        _Subset(parent) for parent in tools.selTournament(ranked, size - elites, _TOURNAMENT)
+        _Subset(parent) for parent in tools.selTournament(ranked, size - elites, _TOURNAMENT_SIZE)
     ]
     for first, second in zip(children[:crossed:2], children[1:crossed:2], strict=True):
         tools.cxUniform(first, second, 0.5)
     for child in children[crossed:]:
         tools.mutFlipBit(child, 2 / len(child))
     for child in children:
-        _repair(child, most)
+        _enforce_size_limits(child, max_features)
         for _ in range(_RETRIES):
-            if bytes(child) not in seen:
+            if bytes(child) not in tried:
                 break
-            _flip(child, random.random() < 0.5)
-            _repair(child, most)
-        seen.add(bytes(child))
+            _flip_random_bit(child, random.random() < 0.5)
+            _enforce_size_limits(child, max_features)
+        tried.add(bytes(child))
     return ranked[:elites] + children
 
 
-def _flip(subset: _Subset, state: bool) -> None:
+def _flip_random_bit(subset: _Subset, state: bool) -> None:
     """Flip one of the bits that are in this state, if any is."""
     if state in subset:
         while subset[index := int(random.random() * len(subset))] != state:
@@ -136,8 +155,9 @@ def _flip(subset: _Subset, state: bool) -> None:
         subset[index] = not state
 
 
-def _repair(subset: _Subset, most: int) -> None:
-    for _ in range(subset.count(1) - most):
-        _flip(subset, True)
+def _enforce_size_limits(subset: _Subset, max_features: int) -> None:
+    """Drop or add random features until the subset has from 1 to ``max_features``."""
+    for _ in range(subset.count(1) - max_features):
+        _flip_random_bit(subset, True)
     if 1 not in subset:
-        _flip(subset, False)
+        _flip_random_bit(subset, False)

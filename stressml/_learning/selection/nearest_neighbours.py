@@ -1,18 +1,21 @@
-"""Cross-validated 3-nearest-neighbours for many feature subsets, the selection's usual judge."""
+"""Cross-validated nearest neighbours for many feature subsets: the default scorer of selection."""
 
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._utils.compiling import compiled, compiled_part
 
-_FIRST, _SECOND, _THIRD = range(3)
+NEIGHBOURS = 3
+"""The number of neighbours that vote. The count of the votes is written for exactly three."""
+_FIRST, _SECOND, _THIRD = range(NEIGHBOURS)
 """The neighbours, from the nearest on."""
 
 
 def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
-    """For each subset and row, the vote of the three nearest rows of the other folds.
+    """Predict each row by the vote of its nearest rows in other folds, shape (subsets, rows).
 
-    The rows must be in order of fold. A three-way tie goes to the nearest.
+    ``masks`` has shape (subsets, features). The rows must be in order of fold. A three-way tie goes
+    to the nearest.
     """
     ends = np.searchsorted(folds, folds, side="right")
     return _votes(np.ascontiguousarray(z.T), y, ends, masks)
@@ -22,31 +25,31 @@ def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
 def _votes(columns: Floats, y: Ints, fold_ends: Ints, masks: Mask) -> Ints:
     features, n = columns.shape
     votes = np.empty((len(masks), n), np.int64)
-    chosen = np.empty(features, np.int64)
+    selected = np.empty(features, np.int64)
     distance = np.empty(n)
-    nearest = np.empty((3, n))
-    label = np.zeros((3, n), np.int64)
+    nearest = np.empty((NEIGHBOURS, n))
+    label = np.zeros((NEIGHBOURS, n), np.int64)
     for m in range(len(masks)):
         count = 0
         for f in range(features):
             if masks[m, f]:
-                chosen[count] = f
+                selected[count] = f
                 count += 1
         nearest[:] = np.inf
         for i in range(n):
             # Each pair is measured once, from its earlier row, and offered to both.
             start = fold_ends[i]
             later = distance[start:]
-            third = nearest[_THIRD, start:]
-            _squared_distances(columns, chosen, count, i, start, later)
-            own = nearest[_THIRD, i]
+            later_third = nearest[_THIRD, start:]
+            _squared_distances(columns, selected, count, i, start, later)
+            row_third = nearest[_THIRD, i]
             for j in range(n - start):
-                if later[j] < max(own, third[j]):
-                    if later[j] < own:
-                        _admit(nearest, label, i, later[j], y[start + j])
-                        own = nearest[_THIRD, i]
-                    if later[j] < third[j]:
-                        _admit(nearest, label, start + j, later[j], y[i])
+                if later[j] < max(row_third, later_third[j]):
+                    if later[j] < row_third:
+                        _insert_neighbour(nearest, label, i, later[j], y[start + j])
+                        row_third = nearest[_THIRD, i]
+                    if later[j] < later_third[j]:
+                        _insert_neighbour(nearest, label, start + j, later[j], y[i])
             outvoted = label[_SECOND, i] == label[_THIRD, i] and nearest[_THIRD, i] < np.inf
             votes[m, i] = label[_SECOND, i] if outvoted else label[_FIRST, i]
     return votes
@@ -54,28 +57,32 @@ def _votes(columns: Floats, y: Ints, fold_ends: Ints, masks: Mask) -> Ints:
 
 @compiled_part
 def _squared_distances(
-    columns: Floats, chosen: Ints, count: int, row: int, start: int, out: Floats
+    columns: Floats, selected: Ints, count: int, row: int, start: int, out: Floats
 ) -> None:
+    """Fill ``out`` with the squared distances from ``row`` to the rows from ``start`` on."""
     out[:] = 0.0
     for k in range(0, count - 3, 4):  # Four features a pass quarters the traffic to memory.
-        f, g, h, i = chosen[k], chosen[k + 1], chosen[k + 2], chosen[k + 3]
+        f, g, h, i = selected[k], selected[k + 1], selected[k + 2], selected[k + 3]
         a, b, c, d = columns[f, start:], columns[g, start:], columns[h, start:], columns[i, start:]
         p, q, r, s = columns[f, row], columns[g, row], columns[h, row], columns[i, row]
         for j in range(len(out)):
             out[j] += (a[j] - p) ** 2 + (b[j] - q) ** 2 + (c[j] - r) ** 2 + (d[j] - s) ** 2
     for k in range(count - count % 4, count):
-        a = columns[chosen[k], start:]
-        p = columns[chosen[k], row]
+        a = columns[selected[k], start:]
+        p = columns[selected[k], row]
         for j in range(len(out)):
             out[j] += (a[j] - p) ** 2
 
 
 @compiled_part
-def _admit(nearest: Floats, label: Ints, row: int, distance: float, new: int) -> None:
-    place = _THIRD
-    while place and distance < nearest[place - 1, row]:
-        nearest[place, row] = nearest[place - 1, row]
-        label[place, row] = label[place - 1, row]
-        place -= 1
-    nearest[place, row] = distance
-    label[place, row] = new
+def _insert_neighbour(
+    nearest: Floats, label: Ints, row: int, distance: float, new_label: int
+) -> None:
+    """Insert a neighbour into a row's sorted nearest ones, dropping the furthest."""
+    rank = _THIRD
+    while rank and distance < nearest[rank - 1, row]:
+        nearest[rank, row] = nearest[rank - 1, row]
+        label[rank, row] = label[rank - 1, row]
+        rank -= 1
+    nearest[rank, row] = distance
+    label[rank, row] = new_label

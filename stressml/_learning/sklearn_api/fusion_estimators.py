@@ -1,135 +1,30 @@
-"""Reactivity and fusion as scikit-learn estimators, for users' own pipelines.
+"""The four fusion strategies as scikit-learn estimators, for users' own pipelines.
 
 ``blocks`` is always a list with one list of column indices or names per biomarker.
 """
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from stressml._core.array_types import Floats, Ints, Labels
+from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, unknown_name_error
-from stressml._learning.classifiers import CLASSIFIERS, Task
-from stressml._learning.preprocessing import fit_reactivity, fit_scale
-from stressml._learning.sklearn_api.lssvc import encode_classes
+from stressml._learning.classifiers import CLASSIFIERS, ClassificationTask
+from stressml._learning.preprocessing import fit_scale
+from stressml._learning.sklearn_api.base import ColumnEstimator, encode_classes
+from stressml._learning.sklearn_api.reactivity_normalizer import (
+    ReactivityNormalizer as ReactivityNormalizer,
+)
 from stressml._learning.steps import Average, Chain, Modulus, Scale, apply
 from stressml._learning.tuning import Classifier, make_task, tune
 
 
-class _OnColumns(BaseEstimator):
-    """Missing values pass through the transformers, and are filled in by the classifiers."""
-
-    def _matrix(self, X: ArrayLike, reset: bool = False) -> Floats:
-        if not reset:
-            check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
-
-    def _indices(self, columns: Sequence[int | str]) -> Ints:
-        names = list(getattr(self, "feature_names_in_", []))
-        count = self.n_features_in_
-        for column in columns:
-            if isinstance(column, str) and column not in names:
-                raise unknown_name_error("column", column, names)
-            if not isinstance(column, str) and not -count <= column < count:
-                # scikit-learn's estimator checks look for the literal "feature(s)".
-                raise InputError(f"there is no column {column}: X has {count} feature(s).")
-        if not len(columns):
-            raise InputError("a block has no columns.")
-        return np.array([names.index(c) if isinstance(c, str) else c % count for c in columns])
-
-    def _blocks(self, blocks: Sequence[Sequence[int | str]] | None) -> list[Ints]:
-        """By default the last column is one block, as cortisol is, and the others another."""
-        if blocks is None:
-            every = np.arange(self.n_features_in_)
-            return [part for part in (every[:-1], every[-1:]) if len(part)]
-        return [self._indices(block) for block in blocks]
-
-    def _names(self, input_features: ArrayLike | None) -> Labels:
-        check_is_fitted(self)
-        own = getattr(self, "feature_names_in_", [f"x{k}" for k in range(self.n_features_in_)])
-        return np.asarray(own if input_features is None else input_features, dtype=object)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
-
-class ReactivityNormalizer(TransformerMixin, _OnColumns):
-    """(value under stress − value at rest) / SD at rest, with a row per subject.
-
-    Parameters
-    ----------
-    rest
-        Indices or names of the columns at rest, each in any unit. By default the first half.
-    stress
-        The matching columns under stress, in the same units. By default the second half.
-    rest_sd
-        The matching columns with each subject's own resting SD, in the same units. Where known, it
-        is used in place of ``scale_``.
-
-    Attributes
-    ----------
-    scale_
-        Each measure's SD at rest, learned across the training subjects.
-
-    Examples
-    --------
-    The resting values 10, 12 and 14 have an SD of 2.
-
-    >>> from stressml import ReactivityNormalizer
-    >>> ReactivityNormalizer().fit_transform([[10, 12], [12, 16], [14, 12]]).tolist()
-    [[1.0], [2.0], [-1.0]]
-    """
-
-    def __init__(
-        self,
-        rest: Sequence[int | str] | None = None,
-        stress: Sequence[int | str] | None = None,
-        *,
-        rest_sd: Sequence[int | str] | None = None,
-    ) -> None:
-        self.rest = rest
-        self.stress = stress
-        self.rest_sd = rest_sd
-
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        x = self._matrix(X, reset=True)
-        first_half, second_half = np.array_split(np.arange(x.shape[1]), 2)
-        rest = first_half if self.rest is None else self._indices(self.rest)
-        stress = second_half if self.stress is None else self._indices(self.stress)
-        self._own_sd = None if self.rest_sd is None else self._indices(self.rest_sd)
-        if len(rest) != len(stress) or (
-            self._own_sd is not None and len(self._own_sd) != len(rest)
-        ):
-            # scikit-learn's estimator checks look for the literal "feature(s)".
-            raise InputError(
-                f"rest, stress and rest_sd must list equally many columns, but X with {x.shape[1]} "
-                f"feature(s) gives {len(rest)} at rest and {len(stress)} under stress."
-            )
-        self._columns = np.concatenate([rest, stress])
-        self._change = fit_reactivity(x[:, self._columns])
-        self.scale_ = self._change.scale
-        return self
-
-    def transform(self, X: ArrayLike) -> Floats:
-        x = self._matrix(X)
-        reactivity = self._change(x[:, self._columns])
-        if self._own_sd is None:
-            return reactivity
-        own_sd = x[:, self._own_sd]
-        return reactivity * self.scale_ / np.where(own_sd > 0, own_sd, self.scale_)
-
-    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Labels:
-        return self._names(input_features)[self._columns[len(self.scale_) :]] + "_reactivity"
-
-
-class SerialFusion(TransformerMixin, _OnColumns):
-    """The blocks side by side, in the order given.
+class SerialFusion(TransformerMixin, ColumnEstimator):
+    """Fuse blocks of columns by placing them side by side, in the order given.
 
     Parameters
     ----------
@@ -148,19 +43,19 @@ class SerialFusion(TransformerMixin, _OnColumns):
         self.blocks = blocks
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        self._matrix(X, reset=True)
-        self.blocks_ = self._blocks(self.blocks)
+        self._validate_matrix(X, reset=True)
+        self.blocks_ = self._block_indices(self.blocks)
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        return self._matrix(X)[:, np.concatenate(self.blocks_)]
+        return self._validate_matrix(X)[:, np.concatenate(self.blocks_)]
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Labels:
-        return self._names(input_features)[np.concatenate(self.blocks_)]
+        return self._input_names(input_features)[np.concatenate(self.blocks_)]
 
 
 class EuclideanFusion(SerialFusion):
-    """|a + ib| element by element: b is the last block, and a is the others side by side.
+    """Fuse blocks as |a + ib|, column by column: b is the last block, and a is the others joined.
 
     The shorter of the two is padded with zeros, so b pairs with a's first columns only. The modulus
     drops the sign, so do not centre the features before it.
@@ -182,7 +77,7 @@ class EuclideanFusion(SerialFusion):
     """
 
     def transform(self, X: ArrayLike) -> Floats:
-        return self._modulus()(self._matrix(X))
+        return self._modulus()(self._validate_matrix(X))
 
     def _modulus(self) -> Modulus:
         check_is_fitted(self)
@@ -193,7 +88,9 @@ class EuclideanFusion(SerialFusion):
         return np.array([f"modulus{k}" for k in range(width)], dtype=object)
 
 
-class _FusedClassifier(ClassifierMixin, _OnColumns):
+class _FusionClassifier(ClassifierMixin, ColumnEstimator):
+    """A base for the fusions that include their classifier. Subclasses supply ``_fuse``."""
+
     def __init__(
         self,
         blocks: Sequence[Sequence[int | str]] | None = None,
@@ -206,7 +103,7 @@ class _FusedClassifier(ClassifierMixin, _OnColumns):
         self.kernel = kernel
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """``groups`` names each row's subject, for the inner tuning and calibration."""
+        """Fit the fusion. ``groups`` names each row's subject, for tuning and calibration."""
         for kind, choices in (("model", CLASSIFIERS), ("kernel", ("linear", "rbf"))):
             if getattr(self, kind) not in choices:
                 raise unknown_name_error(kind, getattr(self, kind), choices)
@@ -214,26 +111,30 @@ class _FusedClassifier(ClassifierMixin, _OnColumns):
         self.classes_, codes = encode_classes(labels)
         subjects = np.arange(len(x)) if groups is None else np.asarray(groups)
         check_consistent_length(x, subjects)
-        self.blocks_ = self._blocks(self.blocks)
+        self.blocks_ = self._block_indices(self.blocks)
         task = make_task(codes, subjects, 0)
         classifier = Classifier(self.model, self.kernel)
         self._chain = self._fuse(x, fit_scale(x), task, classifier)
         return self
 
-    def _fuse(self, x: Floats, scale: Scale, task: Task, classifier: Classifier) -> Chain:
+    def _fuse(
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+    ) -> Chain:
+        """Return the fitted steps from ``x`` to class probabilities."""
         raise NotImplementedError
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Calibrated as if the classes were equally common."""
-        x = self._matrix(X)
+        """Return class probabilities, calibrated as if the classes were equally common."""
+        x = self._validate_matrix(X)
         return apply(self._chain, x)
 
     def predict(self, X: ArrayLike) -> Labels:
-        chosen = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[chosen]
+        """Return the likeliest class of each row."""
+        codes = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[codes]
 
 
-class KernelFusion(_FusedClassifier):
+class KernelFusion(_FusionClassifier):
     """A tuned ``svm`` or ``lssvm`` on a weighted sum of one kernel per block.
 
     Each kernel is scaled by its block's width, so 83 columns do not drown one.
@@ -274,7 +175,9 @@ class KernelFusion(_FusedClassifier):
         super().__init__(blocks, model=model, kernel=kernel)
         self.weights = weights
 
-    def _fuse(self, x: Floats, scale: Scale, task: Task, classifier: Classifier) -> Chain:
+    def _fuse(
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+    ) -> Chain:
         shares = (
             np.ones(len(self.blocks_)) if self.weights is None else np.asarray(self.weights, float)
         )
@@ -283,7 +186,7 @@ class KernelFusion(_FusedClassifier):
         return (scale, *tune(scale(x), task, classifier, self.blocks_, shares).chain)
 
 
-class DecisionFusion(_FusedClassifier):
+class DecisionFusion(_FusionClassifier):
     """The mean of the calibrated probabilities of a tuned ``svm`` or ``lssvm`` per block.
 
     Parameters
@@ -309,6 +212,8 @@ class DecisionFusion(_FusedClassifier):
     [0, 1]
     """
 
-    def _fuse(self, x: Floats, scale: Scale, task: Task, classifier: Classifier) -> Chain:
-        parts = [scale.only(block) for block in self.blocks_]
-        return (Average(tuple((p, *tune(p(x), task, classifier).chain) for p in parts)),)
+    def _fuse(
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+    ) -> Chain:
+        scales = [scale.for_columns(block) for block in self.blocks_]
+        return (Average(tuple((step, *tune(step(x), task, classifier).chain) for step in scales)),)

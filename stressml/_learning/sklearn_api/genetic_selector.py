@@ -13,16 +13,16 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 from stressml._core.array_types import Mask
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._learning.preprocessing import fit_scale
-from stressml._learning.selection.fitness import FITNESS, Search, select
-from stressml._learning.sklearn_api.lssvc import encode_classes
-from stressml._learning.splits import encode
+from stressml._learning.selection.feature_selection import FITNESS, SearchSettings, select_features
+from stressml._learning.sklearn_api.base import encode_classes
+from stressml._learning.splits import encode_labels
 
 
 class GeneticSelector(SelectorMixin, BaseEstimator):
-    """Select features by a genetic algorithm, judged on folds of whole subjects.
+    """Select features by a genetic algorithm, scored on folds of whole subjects.
 
-    Features are standardised for the judge, and missing values count as the mean. Put the selector
-    inside the cross-validation: its own best score is optimistic.
+    Features are standardised for scoring, and missing values count as the mean. Put the selector
+    inside the cross-validation: the best score of its search is optimistic.
 
     Parameters
     ----------
@@ -33,9 +33,10 @@ class GeneticSelector(SelectorMixin, BaseEstimator):
     random_state
         The seed. The global ``random`` state is left as it was.
     estimator
-        Any classifier to judge with; by default a compiled 3-nearest-neighbours.
+        Any classifier to score subsets with; by default a compiled 3-nearest-neighbours.
     fitness
-        ``balanced-error``, plus 0.002 per feature; or the paper's, ``aimie-salleh``.
+        ``balanced-error``, plus 0.002 per feature; or ``aimie-salleh``, that of Aimie-Salleh et al.
+        (2019).
     max_features
         The number of features in the largest subset allowed.
     patience
@@ -69,15 +70,15 @@ class GeneticSelector(SelectorMixin, BaseEstimator):
 
     def __init__(
         self,
-        population: int = Search.population,
-        generations: int = Search.generations,
+        population: int = SearchSettings.population,
+        generations: int = SearchSettings.generations,
         random_state: int | np.random.RandomState | None = None,
         *,
         estimator: Any = None,
-        fitness: str = Search.fitness,
+        fitness: str = SearchSettings.fitness,
         max_features: int | None = None,
-        patience: int | None = Search.patience,
-        cv: int = Search.folds,
+        patience: int | None = SearchSettings.patience,
+        cv: int = SearchSettings.folds,
         n_jobs: int | None = None,
     ) -> None:
         self.population = population
@@ -91,36 +92,36 @@ class GeneticSelector(SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """``groups`` names each row's subject. Without it, every row is its own subject."""
-        least = {"population": 4, "generations": 0, "cv": 2, "max_features": 1, "patience": 1}
-        for name, bound in least.items():
+        """Run the search. ``groups`` names each row's subject; by default each row is one."""
+        minimums = {"population": 4, "generations": 0, "cv": 2, "max_features": 1, "patience": 1}
+        for name, minimum in minimums.items():
             value = getattr(self, name)
             optional = value is None and name in ("max_features", "patience")
-            if not optional and not (isinstance(value, Integral) and int(value) >= bound):
-                raise InputError(f"{name} must be a whole number from {bound}, not {value!r}.")
+            if not optional and not (isinstance(value, Integral) and int(value) >= minimum):
+                raise InputError(f"{name} must be a whole number from {minimum}, not {value!r}.")
         if self.fitness not in FITNESS:
             raise unknown_name_error("fitness", self.fitness, FITNESS)
         x, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         codes = encode_classes(labels).codes
-        subjects = np.arange(len(x)) if groups is None else encode(np.asarray(groups))
+        subjects = np.arange(len(x)) if groups is None else encode_labels(np.asarray(groups))
         check_consistent_length(x, subjects)
         if not subjects.any():
             raise InputError("groups names one subject; the inner folds need at least two.")
-        search = Search(
+        search = SearchSettings(
             population=self.population,
             generations=self.generations,
             max_features=self.max_features,
             fitness=self.fitness,
             patience=self.patience,
             folds=self.cv,
-            judge=self.estimator,
+            estimator=self.estimator,
             jobs=self.n_jobs,
         )
         seed = int(check_random_state(self.random_state).randint(2**31))
-        found = select(fit_scale(x)(x), codes, subjects, search, seed)
-        self.support_ = found.mask
-        self.n_evaluations_ = found.evaluations
-        self.history_ = np.array(found.best_fitness)
+        result = select_features(fit_scale(x)(x), codes, subjects, search, seed)
+        self.support_ = result.mask
+        self.n_evaluations_ = result.evaluations
+        self.history_ = np.array(result.best_fitness)
         return self
 
     def _get_support_mask(self) -> Mask:

@@ -1,35 +1,21 @@
 """The LS-SVM as a scikit-learn classifier."""
 
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from stressml._core.array_types import Floats, Ints, Labels
+from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, unknown_name_error, warn
 from stressml._learning.classifiers import signed_targets
+from stressml._learning.sklearn_api.base import encode_classes
 from stressml._learning.steps import Chain, Linear, Rbf, apply
 from stressml._learning.tuning import nystroem_map
-
-
-class Encoded(NamedTuple):
-    classes: Labels
-    codes: Ints
-    """Each row's index into ``classes``."""
-
-
-def encode_classes(y: Labels) -> Encoded:
-    check_classification_targets(y)
-    classes, codes = np.unique(y, return_inverse=True)
-    if len(classes) < 2:
-        raise InputError("y has only one class; at least two are needed.")
-    return Encoded(classes, codes)
 
 
 class LSSVC(ClassifierMixin, BaseEstimator):
@@ -62,7 +48,7 @@ class LSSVC(ClassifierMixin, BaseEstimator):
     ['rest', 'stress']
     """
 
-    _EXACT_UP_TO: ClassVar[int] = 10_000
+    _MAX_EXACT_ROWS: ClassVar[int] = 10_000
     _LANDMARKS: ClassVar[int] = 1000
 
     def __init__(
@@ -79,26 +65,29 @@ class LSSVC(ClassifierMixin, BaseEstimator):
         self.class_weight = class_weight
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the classifier. Rows with a ``sample_weight`` of 0 are left out."""
         self._check_parameters()
         x, labels = validate_data(self, X, y, dtype=np.float64)
-        given = np.ones(len(x)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-        if given.shape != (len(x),) or not np.all(given >= 0) or not given.any():
+        weights = (
+            np.ones(len(x)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        )
+        if weights.shape != (len(x),) or not np.all(weights >= 0) or not weights.any():
             raise InputError("sample_weight needs one non-negative weight per row, not all zero.")
-        used = given > 0
-        x, labels, given = x[used], labels[used], given[used]
+        used = weights > 0
+        x, labels, weights = x[used], labels[used], weights[used]
         self.classes_, codes = encode_classes(labels)
         if self.class_weight == "balanced":
-            by_class = given.sum() / (len(self.classes_) * np.bincount(codes, given))
+            by_class = weights.sum() / (len(self.classes_) * np.bincount(codes, weights))
         else:
             by_class = compute_class_weight(self.class_weight, classes=self.classes_, y=labels)
-        costs = self.C * given * by_class[codes]
+        costs = self.C * weights * by_class[codes]
         targets = signed_targets(codes, len(self.classes_))
         if self.kernel == "linear":
-            linear = _primal(x, targets, costs)
+            linear = _solve_primal(x, targets, costs)
             self._chain: Chain = (linear,)
             self.coef_ = linear.weights.T
         else:
-            kernel, linear = self._fit_rbf(x, targets, costs, given)
+            kernel, linear = self._fit_rbf(x, targets, costs, weights)
             self._chain = (kernel, linear)
             self.support_vectors_ = kernel.support
             self.dual_coef_ = linear.weights.T
@@ -113,35 +102,37 @@ class LSSVC(ClassifierMixin, BaseEstimator):
                 raise InputError(f"{name} must be a number above 0, not {value!r}.")
 
     def _fit_rbf(
-        self, x: Floats, targets: Floats, costs: Floats, given: Floats
+        self, x: Floats, targets: Floats, costs: Floats, weights: Floats
     ) -> tuple[Rbf, Linear]:
-        mean = np.average(x.mean(axis=1), weights=given)
-        variance = np.average(((x - mean) ** 2).mean(axis=1), weights=given)
+        mean = np.average(x.mean(axis=1), weights=weights)
+        variance = np.average(((x - mean) ** 2).mean(axis=1), weights=weights)
         gamma = 1 / (x.shape[1] * (variance or 1)) if self.gamma == "scale" else self.gamma
         gammas = np.full((1, x.shape[1]), gamma)
-        if len(x) <= self._EXACT_UP_TO:
+        if len(x) <= self._MAX_EXACT_ROWS:
             kernel = Rbf(x, gammas, np.ones(1))
-            return kernel, _dual(kernel(x), targets, costs)
+            return kernel, _solve_dual(kernel(x), targets, costs)
         warn(f"with {len(x)} rows, the RBF kernel is a Nyström approximation")
         kernel = Rbf(x[np.linspace(0, len(x) - 1, self._LANDMARKS).astype(int)], gammas, np.ones(1))
         mapping = nystroem_map(kernel)
-        linear = _primal(apply((kernel,), x) @ mapping, targets, costs)
+        linear = _solve_primal(apply((kernel,), x) @ mapping, targets, costs)
         return kernel, Linear(mapping @ linear.weights, linear.bias)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """One score per row for two classes, positive for the second; else one per class."""
+        """Return a score per class, or for two classes one that is positive for the second."""
         check_is_fitted(self)
         scores = apply(self._chain, validate_data(self, X, dtype=np.float64, reset=False))
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict(self, X: ArrayLike) -> Labels:
+        """Return the class with the highest score for each row."""
         scores = self.decision_function(X)
         return self.classes_[
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         ]
 
 
-def _dual(kernel: Floats, targets: Floats, costs: Floats) -> Linear:
+def _solve_dual(kernel: Floats, targets: Floats, costs: Floats) -> Linear:
+    """Solve for the dual coefficients and the bias, with a C per row. ``kernel`` is overwritten."""
     kernel[np.diag_indices(len(kernel))] += 1 / np.maximum(costs, 1e-200)
     right = np.column_stack([np.ones(len(kernel)), targets])
     solved = solve(kernel, right, assume_a="pos", overwrite_a=True, check_finite=False)
@@ -149,8 +140,9 @@ def _dual(kernel: Floats, targets: Floats, costs: Floats) -> Linear:
     return Linear(solved[:, 1:] - solved[:, :1] * bias, bias)
 
 
-def _primal(x: Floats, targets: Floats, costs: Floats) -> Linear:
-    centre, level = (np.average(values, axis=0, weights=costs) for values in (x, targets))
-    weighted = (x - centre).T * costs
-    weights = np.linalg.solve(weighted @ (x - centre) + np.eye(x.shape[1]), weighted @ targets)
-    return Linear(weights, level - centre @ weights)
+def _solve_primal(x: Floats, targets: Floats, costs: Floats) -> Linear:
+    """Solve for the feature weights and the bias, with a C per row."""
+    mean_x, mean_target = (np.average(values, axis=0, weights=costs) for values in (x, targets))
+    weighted = (x - mean_x).T * costs
+    weights = np.linalg.solve(weighted @ (x - mean_x) + np.eye(x.shape[1]), weighted @ targets)
+    return Linear(weights, mean_target - mean_x @ weights)

@@ -1,4 +1,4 @@
-"""Tests on one value per subject."""
+"""Rank tests on one value per subject and stage, and corrections for multiple tests."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +11,10 @@ from stressml._core.array_types import Floats, Mask
 from stressml._learning.stats import circular
 
 FEWEST_PAIRS = 3
-"""Also the fewest subjects on each side of an unpaired test."""
+"""The fewest subjects for a paired test, and on each side of an unpaired test."""
 LEVEL = 0.05
-_EXACT_UP_TO = 100
+"""The significance level for corrected p-values."""
+_MAX_EXACT_PAIRS = 100
 
 
 class MedianAndMad(NamedTuple):
@@ -22,83 +23,84 @@ class MedianAndMad(NamedTuple):
 
 
 def median_and_mad(values: Floats, *, angles: bool = False) -> MedianAndMad:
-    """The median and the unscaled median absolute deviation of the known values."""
-    known = values[np.isfinite(values)]
-    if not len(known):
+    """Return the median and the unscaled median absolute deviation, ignoring NaN."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
         return MedianAndMad(np.nan, np.nan)
     if angles:
-        (median,) = circular.quantiles(known, [0.5])
-        return MedianAndMad(float(median), float(np.median(abs(circular.wrapped(known - median)))))
-    median = np.median(known)
-    return MedianAndMad(float(median), float(np.median(np.abs(known - median))))
+        (median,) = circular.quantiles(finite, [0.5])
+        return MedianAndMad(float(median), float(np.median(abs(circular.wrap(finite - median)))))
+    median = np.median(finite)
+    return MedianAndMad(float(median), float(np.median(np.abs(finite - median))))
 
 
 def wilcoxon_p(differences: Floats) -> float:
-    """The two-sided signed-rank test on the known differences, with zeros left out.
+    """Return the p-value of the two-sided signed-rank test, leaving out NaN and zeros.
 
     Up to 100 pairs it is exact, with ties too. SciPy resamples when there are ties, which takes
     seconds for each of the thousands of tests in a time course.
     """
-    known = differences[np.isfinite(differences)]
-    if len(known) < FEWEST_PAIRS:
+    finite = differences[np.isfinite(differences)]
+    if len(finite) < FEWEST_PAIRS:
         return np.nan
-    known = known[known != 0]
-    if len(known) > _EXACT_UP_TO:
-        return float(stats.wilcoxon(known, method="asymptotic").pvalue)
-    sizes = np.sort(np.abs(known))
+    finite = finite[finite != 0]
+    if len(finite) > _MAX_EXACT_PAIRS:
+        return float(stats.wilcoxon(finite, method="asymptotic").pvalue)
+    sizes = np.sort(np.abs(finite))
     # Twice each rank, so that the mean ranks of ties are whole numbers too.
-    doubled = (
-        np.searchsorted(sizes, np.abs(known)) + np.searchsorted(sizes, np.abs(known), "right") + 1
+    doubled_ranks = (
+        np.searchsorted(sizes, np.abs(finite)) + np.searchsorted(sizes, np.abs(finite), "right") + 1
     )
-    chance = np.zeros(doubled.sum() + 1)  # How many choices of signs give each sum of ranks.
-    chance[0] = 1
-    for rank in doubled:
-        chance[rank:] = chance[rank:] + chance[:-rank]
-    smaller = min(doubled[known > 0].sum(), doubled[known < 0].sum())
-    return float(min(2 * chance[: smaller + 1].sum() / chance.sum(), 1.0))
+    ways = np.zeros(doubled_ranks.sum() + 1)  # How many choices of signs give each sum of ranks.
+    ways[0] = 1
+    for rank in doubled_ranks:
+        ways[rank:] = ways[rank:] + ways[:-rank]
+    smaller = min(doubled_ranks[finite > 0].sum(), doubled_ranks[finite < 0].sum())
+    return float(min(2 * ways[: smaller + 1].sum() / ways.sum(), 1.0))
 
 
-class Friedman(NamedTuple):
+class FriedmanResult(NamedTuple):
     n_subjects: int
-    """Those with every stage."""
+    """The number of subjects who have every stage."""
     statistic: float
     p_value: float
 
 
-def friedman(values: Floats, *, angles: bool = False) -> Friedman:
-    """Friedman's test, on a row per subject and a column per stage."""
+def friedman(values: Floats, *, angles: bool = False) -> FriedmanResult:
+    """Run Friedman's test on values of shape (subjects, stages)."""
     complete = values[np.isfinite(values).all(axis=1)]
     if angles and len(complete):
-        # Ranks are within subjects, and each subject's angles may have an offset of their own.
-        complete = np.array([circular.unrolled(own) for own in complete])
+        # Ranks are within subjects, and each subject's angles may have another offset.
+        complete = np.array([circular.cut_at_widest_gap(row) for row in complete])
     if len(complete) < FEWEST_PAIRS or not np.ptp(complete, axis=1).any():
-        return Friedman(len(complete), np.nan, np.nan)
+        return FriedmanResult(len(complete), np.nan, np.nan)
     result = stats.friedmanchisquare(*complete.T)
-    return Friedman(len(complete), float(result.statistic), float(result.pvalue))
+    return FriedmanResult(len(complete), float(result.statistic), float(result.pvalue))
 
 
-class Outcome(NamedTuple):
+class RankTestResult(NamedTuple):
+    """The two-sided result of comparing two stages."""
+
     p_value: float
-    """Two-sided."""
     z: float
     """The normal deviate with that p-value; positive if the second stage is higher."""
 
 
-def _outcome(p_value: float, direction: float) -> Outcome:
+def _with_z(p_value: float, direction: float) -> RankTestResult:
     size = abs(special.ndtri(max(p_value / 2, np.finfo(float).tiny)))
-    return Outcome(p_value, float(np.sign(direction) * size))
+    return RankTestResult(p_value, float(np.sign(direction) * size))
 
 
-def _signed_rank(differences: Floats) -> Outcome:
-    moved = differences[differences != 0]
-    return _outcome(wilcoxon_p(differences), np.sign(moved) @ stats.rankdata(np.abs(moved)))
+def _signed_rank(differences: Floats) -> RankTestResult:
+    nonzero = differences[differences != 0]
+    return _with_z(wilcoxon_p(differences), np.sign(nonzero) @ stats.rankdata(np.abs(nonzero)))
 
 
-def _rank_sum(first: Floats, second: Floats) -> Outcome:
+def _rank_sum(first: Floats, second: Floats) -> RankTestResult:
     if not np.ptp(np.append(first, second)):
-        return Outcome(1.0, 0.0)
+        return RankTestResult(1.0, 0.0)
     result = stats.mannwhitneyu(second, first)
-    return _outcome(float(result.pvalue), result.statistic - len(first) * len(second) / 2)
+    return _with_z(float(result.pvalue), result.statistic - len(first) * len(second) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,12 +124,13 @@ class TwoStages:
     @cached_property
     def unpaired(self) -> Mask:
         """The subjects of the unpaired test; none if either stage has too few."""
-        known = np.isfinite(self.values)
-        one = known.sum(axis=1) == 1
-        return one & (known[one].sum(axis=0).min() >= FEWEST_PAIRS)
+        finite = np.isfinite(self.values)
+        has_one_stage = finite.sum(axis=1) == 1
+        return has_one_stage & (finite[has_one_stage].sum(axis=0).min() >= FEWEST_PAIRS)
 
     @property
     def used(self) -> Mask:
+        """The subjects who are in either test."""
         return self.paired | self.unpaired
 
     @property
@@ -137,28 +140,37 @@ class TwoStages:
 
     @property
     def name(self) -> str:
+        """The name of the test or tests that apply."""
         tests = (("Wilcoxon", self.paired), ("Mann-Whitney", self.unpaired))
         return " and ".join(name for name, subjects in tests if subjects.any())
 
     @cached_property
     def ordered(self) -> Floats:
         """The used subjects' values on a line, where they can be ranked."""
-        return circular.unrolled(self.values[self.used]) if self.angles else self.values[self.used]
+        return (
+            circular.cut_at_widest_gap(self.values[self.used])
+            if self.angles
+            else self.values[self.used]
+        )
 
-    def test(self) -> Outcome:
-        outcomes = []
+    def test(self) -> RankTestResult:
+        """Run the tests that apply, and combine them by Stouffer's method if both do."""
+        results = []
         if self.paired.any():
-            outcomes.append(_signed_rank(self._difference(*self.values[self.paired].T)))
+            results.append(_signed_rank(self._difference(*self.values[self.paired].T)))
         if self.unpaired.any():
-            outcomes.append(_rank_sum(*_sides(self.ordered[self.unpaired[self.used]])))
-        if len(outcomes) < 2:
-            return outcomes[0] if outcomes else Outcome(np.nan, np.nan)
-        z = np.sqrt(self._shares()) @ [outcome.z for outcome in outcomes]
-        return Outcome(float(2 * special.ndtr(-abs(z))), float(z))
+            results.append(_rank_sum(*_finite_by_stage(self.ordered[self.unpaired[self.used]])))
+        if len(results) < 2:
+            return results[0] if results else RankTestResult(np.nan, np.nan)
+        z = np.sqrt(self._information_shares()) @ [result.z for result in results]
+        return RankTestResult(float(2 * special.ndtr(-abs(z))), float(z))
 
     def median_difference(self) -> float:
-        """Second minus first: within pairs, between the unpaired, or a weighted mean of the two."""
-        first, second = _sides(self.values[self.unpaired])
+        """Return the median of the second stage minus the first.
+
+        It is taken within pairs, between the unpaired subjects, or as a weighted mean of the two.
+        """
+        first, second = _finite_by_stage(self.values[self.unpaired])
         within = self._difference(*self.values[self.paired].T)
         between = self._difference(first[:, None], second).ravel()
         medians = np.array(
@@ -167,35 +179,35 @@ class TwoStages:
         if np.isnan(medians).any():
             return float(np.fmax(*medians))
         if self.angles:
-            return float(np.angle(self._shares() @ np.exp(1j * medians)))
-        return float(self._shares() @ medians)
+            return float(np.angle(self._information_shares() @ np.exp(1j * medians)))
+        return float(self._information_shares() @ medians)
 
     def _difference(self, first: Floats, second: Floats) -> Floats:
         return circular.difference(first, second) if self.angles else second - first
 
-    def _shares(self) -> Floats:
-        """Each test's share of the information, if a subject's two values correlate by 0.5.
+    def _information_shares(self) -> Floats:
+        """Return each test's share of the information, if a subject's two values correlate by 0.5.
 
         Shares that depend on counts alone keep the test's level, whatever the correlation is.
         """
-        first, second = map(len, _sides(self.values[self.unpaired]))
+        first, second = map(len, _finite_by_stage(self.values[self.unpaired]))
         information = np.array([self.paired.sum(), first * second / (first + second)])
         return information / information.sum()
 
 
-def _sides(values: Floats) -> list[Floats]:
-    """Each column's known values."""
+def _finite_by_stage(values: Floats) -> list[Floats]:
+    """Return each column's finite values."""
     return [column[np.isfinite(column)] for column in values.T]
 
 
 def corrected(p_values: Floats, method: str) -> Floats:
-    """Holm's or Benjamini and Hochberg's (``fdr``) adjusted p-values. NaN is no test."""
-    known = np.flatnonzero(np.isfinite(p_values))
+    """Adjust p-values by Holm's method, or Benjamini and Hochberg's (``fdr``). NaN is no test."""
+    tested = np.flatnonzero(np.isfinite(p_values))
     adjusted = np.full(len(p_values), np.nan)
-    if method == "fdr" and len(known):
-        adjusted[known] = stats.false_discovery_control(p_values[known])
-    elif len(known):
-        order = known[np.argsort(p_values[known])]
+    if method == "fdr" and len(tested):
+        adjusted[tested] = stats.false_discovery_control(p_values[tested])
+    elif len(tested):
+        order = tested[np.argsort(p_values[tested])]
         adjusted[order] = np.minimum(
             np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1
         )

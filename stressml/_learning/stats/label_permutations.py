@@ -1,4 +1,4 @@
-"""Label shuffles. Whatever belongs to one subject and one class moves as one.
+"""Label permutations, in which all rows of one subject and one class move together.
 
 Smaller units, such as rows, stretches or visits, are not exchangeable when people differ in how
 their conditions differ. Such differences are of no use on a new person, yet would pass the test.
@@ -16,7 +16,11 @@ from stressml._core.array_types import Ints
 
 @dataclass(frozen=True, eq=False)
 class Relabelling:
-    """A subject's classes trade places. Subjects with one class trade it within their block."""
+    """Draws permutations of the labels that keep the design of the study.
+
+    A subject's classes are permuted among themselves. Subjects who have only one class exchange it
+    with others of their block.
+    """
 
     y: Ints
     subjects: Ints
@@ -24,34 +28,35 @@ class Relabelling:
     """Each row's site or study."""
 
     @cached_property
-    def _has(self) -> np.ndarray:
-        """By subject and class."""
-        has = np.zeros((self.subjects.max() + 1, self.y.max() + 1), bool)
-        has[self.subjects, self.y] = True
-        return has
+    def _has_class(self) -> np.ndarray:
+        """Whether a subject has rows of a class, shape (subjects, classes)."""
+        has_class = np.zeros((self.subjects.max() + 1, self.y.max() + 1), bool)
+        has_class[self.subjects, self.y] = True
+        return has_class
 
     @cached_property
     def _pools(self) -> Ints:
-        """For each subject's each class, a number that it shares with those it may trade with."""
-        subject, _ = np.nonzero(self._has)
-        block = np.zeros(len(self._has), int)
+        """A number for each (subject, class) that occurs. Labels move among equal numbers."""
+        subject, _ = np.nonzero(self._has_class)
+        block = np.zeros(len(self._has_class), int)
         block[self.subjects] = self.blocks
-        return np.where(self._has.sum(axis=1)[subject] > 1, subject, -1 - block[subject])
+        return np.where(self._has_class.sum(axis=1)[subject] > 1, subject, -1 - block[subject])
 
     def draw(self, rng: np.random.Generator) -> Ints:
-        labels = np.nonzero(self._has)[1]
-        traded = np.empty_like(labels)
+        """Return each row's class in one random permutation."""
+        labels = np.nonzero(self._has_class)[1]
+        permuted = np.empty_like(labels)
         order = np.lexsort((rng.random(len(labels)), self._pools))
-        traded[np.argsort(self._pools, kind="stable")] = labels[order]
-        new = np.zeros(self._has.shape, self.y.dtype)
-        new[self._has] = traded
-        return new[self.subjects, self.y]
+        permuted[np.argsort(self._pools, kind="stable")] = labels[order]
+        new_class = np.zeros(self._has_class.shape, self.y.dtype)
+        new_class[self._has_class] = permuted
+        return new_class[self.subjects, self.y]
 
     @property
     def smallest_p(self) -> float:
-        """The share of all shuffles that are the real labelling, under other names."""
-        classes = self._has.shape[1]
-        labels = np.nonzero(self._has)[1]
+        """The least possible p: the share of permutations that at most rename the real classes."""
+        classes = self._has_class.shape[1]
+        labels = np.nonzero(self._has_class)[1]
         log_count = 0.0
         symmetric = True
         for pool in np.unique(self._pools):

@@ -1,4 +1,7 @@
-"""Metrics over pooled windows, with intervals from resampling whole subjects."""
+"""Metrics over pooled windows, with intervals from resampling whole subjects.
+
+``draws`` is always an array from ``resample_subjects``, of shape (resamples, subjects).
+"""
 
 import numpy as np
 
@@ -7,121 +10,132 @@ from stressml._core.results.scores import NAMES, Scores
 from stressml._learning.stats import confidence_intervals
 
 RESAMPLES = 2000
-_THRESHOLDS = 100
+"""The number of bootstrap resamples of the subjects."""
+_THRESHOLD_RESAMPLES = 100
+"""The number of those resamples for which the shift of the threshold is computed."""
 
 
 def resample_subjects(count: int, seed: int) -> Floats:
-    """How often each subject is drawn, in a row per resample. Row 0 is the sample itself."""
+    """Return how often each subject is drawn, a row per resample. Row 0 is the sample itself."""
     draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), RESAMPLES)
     return np.vstack([np.ones(count), draws])
 
 
-def _share(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    return np.divide(
+        numerator, denominator, out=np.full(numerator.shape, np.nan), where=denominator > 0
+    )
 
 
 def weighted_metrics(
     y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
 ) -> dict[str, Floats]:
-    """Every metric for each row of subject counts. With over two classes they are class means."""
+    """Return every metric for each resample. With over two classes they are class means."""
     classes = probabilities.shape[1]
     scored = range(1 if classes == 2 else 0, classes)
     areas = [auc(y == k, probabilities[:, k], subjects, draws) for k in scored]
-    return _counted_metrics(y, probabilities, subjects, draws) | {"auc": np.mean(areas, axis=0)}
+    return _confusion_metrics(y, probabilities, subjects, draws) | {"auc": np.mean(areas, axis=0)}
 
 
-def _counted_metrics(
+def _confusion_metrics(
     y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
 ) -> dict[str, Floats]:
-    """The metrics that depend only on each row's likeliest class."""
+    """Return, for each resample, the metrics that depend only on each row's likeliest class."""
     classes = probabilities.shape[1]
     cell = (subjects * classes + y) * classes + probabilities.argmax(axis=1)
-    own = np.bincount(cell, minlength=draws.shape[1] * classes**2).reshape(draws.shape[1], -1)
-    confusion = (draws @ own).reshape(-1, classes, classes)
+    n_subjects = draws.shape[1]
+    by_subject = np.bincount(cell, minlength=n_subjects * classes**2).reshape(n_subjects, -1)
+    confusion = (draws @ by_subject).reshape(-1, classes, classes)
     hits = confusion.diagonal(0, 1, 2)
     actual = confusion.sum(2)
-    called = confusion.sum(1)
+    predicted = confusion.sum(1)
     total = actual.sum(axis=1, keepdims=True)
     scored = slice(1 if classes == 2 else 0, None)
-    recall = _share(hits, actual)
+    recall = _ratio(hits, actual)
+    specificity = _ratio(total - actual - predicted + hits, total - actual)
     return {
-        "accuracy": _share(hits.sum(axis=1), total[:, 0]),
+        "accuracy": _ratio(hits.sum(axis=1), total[:, 0]),
         "balanced_accuracy": recall.mean(axis=1),
         "sensitivity": recall[:, scored].mean(axis=1),
-        "specificity": _share(total - actual - called + hits, total - actual)[:, scored].mean(
-            axis=1
-        ),
-        "f1": _share(2 * hits, actual + called)[:, scored].mean(axis=1),
+        "specificity": specificity[:, scored].mean(axis=1),
+        "f1": _ratio(2 * hits, actual + predicted)[:, scored].mean(axis=1),
     }
 
 
 def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> Floats:
-    """The area under the ROC curve for each row of subject counts. Ties count half."""
+    """Return the area under the ROC curve for each resample. Ties count half."""
     count = draws.shape[1]
     # wins[a, b]: how many pairs of a's positive and b's negative windows are in the right order.
     wins = np.zeros((count, count))
     positives = score[positive]
     for b in np.unique(subjects[~positive]):
-        theirs = np.sort(score[~positive & (subjects == b)])
-        below = np.searchsorted(theirs, positives) + np.searchsorted(theirs, positives, "right")
+        negatives = np.sort(score[~positive & (subjects == b)])
+        below = np.searchsorted(negatives, positives) + np.searchsorted(
+            negatives, positives, "right"
+        )
         wins[:, b] = np.bincount(subjects[positive], below / 2, count)
     sizes = (draws @ np.bincount(subjects[side], minlength=count) for side in (positive, ~positive))
-    return _share(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
+    return _ratio(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
 
 
 def with_threshold_noise(
-    found: dict[str, Floats], y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
+    resampled: dict[str, Floats], y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
 ) -> dict[str, Floats]:
-    """The resampled metrics, each also moved as far as that resample would move the threshold.
+    """Add to each resampled metric the change from that resample's shift of the threshold.
 
     It matters where one class is bunched, as rest is beside its baseline: a threshold a little to
     either side then gets all of it right, or all of it wrong.
     """
     logits = np.log(np.maximum(probabilities, 1e-9))
     midpoints = np.array(
-        [_midpoint(logits, y, counts[subjects]) for counts in draws[: _THRESHOLDS + 1]]
+        [_midpoint(logits, y, counts[subjects]) for counts in draws[: _THRESHOLD_RESAMPLES + 1]]
     )
-    moved = [logits - (midpoint - midpoints[0]) for midpoint in midpoints]
-    whole = draws[:1]
-    each = [_counted_metrics(y, own, subjects, whole) for own in moved]
-    sides = np.where(np.arange(len(draws) - 1) // _THRESHOLDS % 2, 1, -1)
-    sides = sides / np.sqrt(
-        confidence_intervals.REFITTING
-    )  # The intervals will count it as resampling.
-    noisy = dict(found)
-    for name in each[0]:
-        changes = np.array([own[name][0] - each[0][name][0] for own in each[1:]])
-        noisy[name] = found[name] + np.append(0.0, sides * np.resize(changes, len(sides)))
+    shifted_logits = [logits - (midpoint - midpoints[0]) for midpoint in midpoints]
+    unshifted, *shifted = (
+        _confusion_metrics(y, values, subjects, draws[:1]) for values in shifted_logits
+    )
+    signs = np.where(np.arange(len(draws) - 1) // _THRESHOLD_RESAMPLES % 2, 1, -1)
+    # The intervals will multiply this variance too, as if it came from resampling.
+    signs = signs / np.sqrt(confidence_intervals.REFITTING_VARIANCE_FACTOR)
+    noisy = dict(resampled)
+    for name in unshifted:
+        changes = np.array([metrics[name][0] - unshifted[name][0] for metrics in shifted])
+        noisy[name] = resampled[name] + np.append(0.0, signs * np.resize(changes, len(signs)))
     return noisy
 
 
 def _midpoint(logits: Floats, y: Ints, counts: Floats) -> Floats:
-    """The mean over the classes of their rows' mean."""
+    """Return the mean over the classes of their rows' mean logits, weighting rows by ``counts``."""
     weights = counts / np.maximum(np.bincount(y, counts)[y], 1)
     return weights @ logits / weights.sum()
 
 
-def scores(found: dict[str, Floats], subjects: int, classes: int, learned: bool = True) -> Scores:
-    """Each metric with its interval, from its resamples. ``learned`` is for cross-validation."""
+def scores(
+    resampled: dict[str, Floats], subjects: int, classes: int, learned: bool = True
+) -> Scores:
+    """Give each resampled metric its confidence interval.
+
+    ``subjects`` and ``classes`` are counts. ``learned`` says that the metrics are cross-validated.
+    """
     chances = {"accuracy": 1 / classes, "balanced_accuracy": 1 / classes, "auc": 0.5}
     return Scores(
         **{
             name: confidence_intervals.of_share(
                 values, subjects, chance=chances.get(name, 0.0) * learned, learned=learned
             )
-            for name, values in found.items()
+            for name, values in resampled.items()
         }
     )
 
 
 def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:
-    """The metrics of some windows, without intervals. NaN where a class is absent."""
-    found = weighted_metrics(y, probabilities, np.zeros(len(y), int), np.ones((1, 1)))
-    return {name: float(values[0]) for name, values in found.items()}
+    """Return the metrics of some rows, without intervals. NaN where a class is absent."""
+    metrics = weighted_metrics(y, probabilities, np.zeros(len(y), int), np.ones((1, 1)))
+    return {name: float(values[0]) for name, values in metrics.items()}
 
 
 def chance(y: Ints) -> dict[str, float]:
-    """The metrics of guessing each class equally often."""
+    """Return the metrics of guessing each class equally often."""
     shares = np.bincount(y) / len(y)
     guess = 1 / len(shares)
     f1 = (2 * shares * guess / (shares + guess))[int(len(shares) == 2) :].mean()
@@ -129,13 +143,13 @@ def chance(y: Ints) -> dict[str, float]:
 
 
 def balanced_accuracy(y: Ints, predicted: Ints) -> Floats:
-    """Along the last axis of ``predicted``."""
+    """Return the mean recall over the classes, along the last axis of ``predicted``."""
     counts = np.bincount(y)
     return (predicted == y) @ (1 / counts[y]) / np.count_nonzero(counts)
 
 
 def roc_curve(positive: np.ndarray, score: Floats) -> tuple[Floats, Floats]:
-    """False and true positive rates at each distinct score."""
+    """Return the false and the true positive rates at each distinct score."""
     order = np.argsort(-score, kind="stable")
     last = np.append(np.diff(score[order]) != 0, True)
     false, true = (np.append(0, np.cumsum(side[order])[last]) for side in (~positive, positive))

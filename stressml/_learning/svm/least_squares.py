@@ -14,54 +14,61 @@ import numpy as np
 from stressml._core.array_types import Floats, Ints
 
 _BATCH_CELLS = 2**22
+"""About how many array elements one batch of held-out groups may take."""
 
 
-class Dual(NamedTuple):
+class DualSolution(NamedTuple):
+    """The LS-SVM's fit to all rows. Both arrays have shape (rows, targets)."""
+
     coefficients: Floats
-    """By row and target."""
     fitted: Floats
-    """The scores, with the bias in them."""
+    """The training rows' scores, bias included."""
 
 
 class _Residuals(NamedTuple):
     shrinkage: Floats
-    """By cost and vector."""
+    """λ / (λ + 1/C), shape (costs, eigenvectors)."""
     weighted: Floats
-    """By cost, row and target."""
+    """The residuals times the root of their weights, shape (costs, rows, targets)."""
 
 
 @dataclass(frozen=True, eq=False)
-class Decomposition:
+class KernelDecomposition:
+    """The eigenvectors and inverse eigenvalues of a weighted, centred kernel matrix."""
+
     root_weights: Floats
     vectors: Floats
     """Orthonormal columns. The first stands for the bias, which is not regularised."""
     inverse_values: Floats
 
     @classmethod
-    def of_kernel(cls, kernel: Floats, weights: Floats) -> "Decomposition":
+    def from_kernel(cls, kernel: Floats, weights: Floats) -> "KernelDecomposition":
+        """Decompose a kernel matrix of shape (rows, rows)."""
         root = np.sqrt(weights)
         share = weights / weights.sum()
         means = kernel @ share
         centred = kernel - means - (means - share @ means)[:, None]
         values, vectors = np.linalg.eigh(centred * root * root[:, None])
-        kept = values > 1e-13 * max(values[-1], weights.sum() * 1e-3 * np.abs(means).max(), 1e-200)
-        return cls._with_bias(root, vectors[:, kept], values[kept])
+        nonzero = values > 1e-13 * max(
+            values[-1], weights.sum() * 1e-3 * np.abs(means).max(), 1e-200
+        )
+        return cls._with_bias(root, vectors[:, nonzero], values[nonzero])
 
     @classmethod
-    def of_features(cls, x: Floats, weights: Floats) -> "Decomposition":
-        """For a linear kernel, at a cost that grows only linearly with the rows."""
+    def from_features(cls, x: Floats, weights: Floats) -> "KernelDecomposition":
+        """Decompose the linear kernel of ``x``, in a time that is linear in the rows."""
         if x.shape[1] >= len(x):
-            return cls.of_kernel(x @ x.T, weights)
+            return cls.from_kernel(x @ x.T, weights)
         root = np.sqrt(weights)
         centred = (x - weights @ x / weights.sum()) * root[:, None]
         values, directions = np.linalg.eigh(centred.T @ centred)
-        kept = values > max(1e-11 * values[-1], 1e-20)
+        nonzero = values > max(1e-11 * values[-1], 1e-20)
         return cls._with_bias(
-            root, centred @ (directions[:, kept] / np.sqrt(values[kept])), values[kept]
+            root, centred @ (directions[:, nonzero] / np.sqrt(values[nonzero])), values[nonzero]
         )
 
     @classmethod
-    def _with_bias(cls, root: Floats, vectors: Floats, values: Floats) -> "Decomposition":
+    def _with_bias(cls, root: Floats, vectors: Floats, values: Floats) -> "KernelDecomposition":
         constant = root / np.sqrt(root @ root)
         return cls(
             root,
@@ -76,14 +83,14 @@ class Decomposition:
         fitted = np.tensordot(projected, self.vectors, (1, 1)).transpose(0, 2, 1)
         return _Residuals(shrinkage, weighted - fitted)
 
-    def dual(self, targets: Floats, cost: float) -> Dual:
-        """The fit on all rows at one cost."""
+    def dual(self, targets: Floats, cost: float) -> DualSolution:
+        """Fit to all rows, with C = ``cost``."""
         residuals = self._residuals(targets, np.array([cost])).weighted[0]
         root = self.root_weights[:, None]
-        return Dual(cost * root * residuals, targets - residuals / root)
+        return DualSolution(cost * root * residuals, targets - residuals / root)
 
-    def held_out(self, targets: Floats, groups: Ints, costs: Floats) -> Floats:
-        """Scores by cost, row and target, each from a fit without the row's group."""
+    def held_out_scores(self, targets: Floats, groups: Ints, costs: Floats) -> Floats:
+        """Return scores of shape (costs, rows, targets), each fitted without the row's group."""
         shrinkage, residuals = self._residuals(targets, costs)
         sizes = np.bincount(groups)[groups]
         if sizes.max() == 1:
@@ -92,19 +99,24 @@ class Decomposition:
         order = np.argsort(groups, kind="stable")
         rank = self.vectors.shape[1]
         for size in np.unique(sizes):
-            alike = order[sizes[order] == size].reshape(-1, size)
-            batches = min(math.ceil(alike.size * rank * len(costs) / _BATCH_CELLS), len(alike))
-            for rows in np.array_split(alike, batches):
-                residuals[:, rows] = _without(self.vectors[rows], shrinkage, residuals[:, rows])
+            same_size_groups = order[sizes[order] == size].reshape(-1, size)
+            batches = min(
+                math.ceil(same_size_groups.size * rank * len(costs) / _BATCH_CELLS),
+                len(same_size_groups),
+            )
+            for rows in np.array_split(same_size_groups, batches):
+                residuals[:, rows] = _held_out_residuals(
+                    self.vectors[rows], shrinkage, residuals[:, rows]
+                )
         return targets - residuals / self.root_weights[:, None]
 
 
-def _without(vectors: Floats, shrinkage: Floats, residuals: Floats) -> Floats:
-    """(I − U D Uᵀ)⁻¹ r for each cost and group, through whichever system is smaller."""
+def _held_out_residuals(vectors: Floats, shrinkage: Floats, residuals: Floats) -> Floats:
+    """Solve (I − U D Uᵀ)⁻¹ r for each cost and group, through whichever system is smaller."""
     size, rank = vectors.shape[1:]
-    across = vectors.transpose(0, 2, 1)
+    transposed = vectors.transpose(0, 2, 1)
     if size <= rank:
-        hat = (vectors * shrinkage[:, None, None, :]) @ across
+        hat = (vectors * shrinkage[:, None, None, :]) @ transposed
         return np.linalg.solve(np.eye(size) - hat, residuals)
-    inner = np.eye(rank) / shrinkage[:, None, None, :] - across @ vectors
-    return residuals + vectors @ np.linalg.solve(inner, across @ residuals)
+    inner = np.eye(rank) / shrinkage[:, None, None, :] - transposed @ vectors
+    return residuals + vectors @ np.linalg.solve(inner, transposed @ residuals)

@@ -10,6 +10,7 @@ from stressml._core.array_types import Floats, Ints
 from stressml._utils.compiling import compiled
 
 _TOLERANCE = 1e-4
+"""The solver stops when no pair of rows violates the optimality conditions by this much."""
 
 
 @compiled
@@ -38,17 +39,17 @@ def solve(kernel: Floats, target: Floats, bound: Floats, dual: Floats) -> float:
                 top = slack[k]
         j = -1
         bottom = np.inf
-        best = 0.0
+        best_gain = 0.0
         step = 0.0
         for k in range(n):
             if dual[k] > low[k]:
                 bottom = min(bottom, slack[k])
                 if i >= 0 and slack[k] < top:
-                    curve = max(kernel[i, i] + kernel[k, k] - 2 * kernel[i, k], 1e-12)
-                    if (top - slack[k]) ** 2 > best * curve:
+                    curvature = max(kernel[i, i] + kernel[k, k] - 2 * kernel[i, k], 1e-12)
+                    if (top - slack[k]) ** 2 > best_gain * curvature:
                         j = k
-                        best = (top - slack[k]) ** 2 / curve
-                        step = (top - slack[k]) / curve
+                        best_gain = (top - slack[k]) ** 2 / curvature
+                        step = (top - slack[k]) / curvature
         if j < 0 or top - bottom < _TOLERANCE:
             break
         room_up, room_down = high[i] - dual[i], dual[j] - low[j]
@@ -63,8 +64,10 @@ def solve(kernel: Floats, target: Floats, bound: Floats, dual: Floats) -> float:
 
 
 @compiled
-def held_out(kernel: Floats, target: Floats, weights: Floats, folds: Ints, costs: Floats) -> Floats:
-    """Scores by cost and row, each from a fit without the row's fold. Costs must ascend."""
+def held_out_scores(
+    kernel: Floats, target: Floats, weights: Floats, folds: Ints, costs: Floats
+) -> Floats:
+    """Return scores, shape (costs, rows), each fitted without the row's fold. Costs must ascend."""
     n = len(target)
     scores = np.zeros((len(costs), n))
     bound = np.zeros(n)

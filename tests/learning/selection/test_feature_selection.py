@@ -7,7 +7,7 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 
 from stressml import GeneticSelector
-from stressml._learning.selection.fitness import FITNESS
+from stressml._learning.selection.feature_selection import FITNESS
 from stressml._learning.selection.genetic_search import evolve
 from stressml._learning.selection.nearest_neighbours import predict_held_out
 
@@ -35,15 +35,15 @@ def test_the_search_finds_an_optimum_that_single_features_do_not_show():
         scored.extend(mask.tobytes() for mask in masks)
         return (~masks & target).sum(axis=1) + 0.1 * (masks & ~target).sum(axis=1)
 
-    found = evolve(
-        score, np.zeros(83), population=40, generations=40, most=83, patience=None, seed=0
+    result = evolve(
+        score, np.zeros(83), population=40, generations=40, max_features=83, patience=None, seed=0
     )
-    assert np.array_equal(found.mask, target)
-    assert len(scored) == len(set(scored)) == found.evaluations
-    assert np.all(np.diff(found.best_fitness) <= 0)
+    assert np.array_equal(result.mask, target)
+    assert len(scored) == len(set(scored)) == result.evaluations
+    assert np.all(np.diff(result.best_fitness) <= 0)
 
 
-def test_the_compiled_judge_equals_scikit_learn():
+def test_the_compiled_nearest_neighbours_equal_scikit_learn():
     x, y, subjects = planted(0)
     masks, folds = (
         np.random.default_rng(0).random((6, 83)) < np.linspace(0.05, 0.9, 6)[:, None],
@@ -66,12 +66,12 @@ def test_inner_folds_keep_subjects_whole():
 
 def test_a_seed_gives_one_result_for_any_jobs_and_leaves_the_global_state():
     data, state = planted(0, 60), random.getstate()
-    one, two = (
+    serial, parallel = (
         GeneticSelector(6, 2, 7, estimator=ExtraTreesClassifier(3), cv=2, n_jobs=n).fit(*data)
         for n in (1, 2)
     )
-    np.testing.assert_array_equal(one.support_, two.support_)
-    np.testing.assert_array_equal(one.history_, two.history_)
+    np.testing.assert_array_equal(serial.support_, parallel.support_)
+    np.testing.assert_array_equal(serial.history_, parallel.history_)
     assert random.getstate() == state
 
 
