@@ -8,7 +8,7 @@ from stressml._commands.registry import COMMANDS
 from stressml._features.catalogue import FAMILIES, FEATURES, SETS, WHERE_RECORDED
 from stressml._features.declaration import Family
 from stressml._settings import declaration
-from stressml._settings.signatures import accepted_type
+from stressml._settings.signatures import accepted_type, stored_type
 
 ROOT = Path(__file__).parents[1]
 OUT = r"--out \1"
@@ -20,10 +20,11 @@ TYPED_HEAD = '''\
 # ruff: noqa: E501
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal, TypedDict
 
-from stressml._settings.argument_types import Classifiers, RecordingLike, StudyLike, TableLike
-from stressml._core.user_inputs import Estimator, PathLike'''
+from stressml._core.user_inputs import DataSource, Estimator, PathLike
+from stressml._settings.argument_types import Classifiers, RecordingLike, StudyLike, TableLike'''
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
@@ -131,7 +132,11 @@ def _typed_options() -> str:
     groups: dict[str, list[str]] = {}
     for name, declared in declaration.FIELDS.items():
         groups.setdefault(declared.metadata["group"], []).append(name)
-    parts = [TYPED_HEAD]
+    file_fields = "\n".join(f"    {name}: {stored_type(name)} = None" for name in groups["file"])
+    parts = [
+        TYPED_HEAD,
+        f"@dataclass(frozen=True, kw_only=True)\nclass FileSettings:\n{file_fields}",
+    ]
 
     def add(title: str, bases: list[str], names: list[str]) -> None:
         lines = [f"    {name}: {accepted_type(name)}" for name in names] or ["    pass"]

@@ -9,10 +9,10 @@ import pandas as pd
 
 import stressml
 from stressml import signals
+from stressml._core.messages.reasons import Unavailable
 from stressml._features.families.separated_tachogram import sectioned_spectrum
 from stressml._features.measure_window import open_window
 from stressml._features.prepared_recording import prepare
-from stressml._features.unavailable import Unavailable
 from stressml._io.recording_reader import read_source
 
 METHODS = ("osp", "armax", "lms", "mspca", "ica")

@@ -12,7 +12,7 @@ from stressml._core.biomarkers import CORTISOL, HRV, Biomarkers, input_names
 from stressml._core.class_labels import NO_CLASS, order_classes
 from stressml._core.errors import InputError, listing, unknown_name_error
 from stressml._core.feature_table import FeatureTable, Losses
-from stressml._core.messages.notes import LEFT_OUT, Notes, data_of_subjects
+from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.study import Problem
 from stressml._extraction.labelled_rows import Label
 from stressml._io.tables.biomarker_units import standard_name
@@ -37,7 +37,7 @@ def fusion_data(
         known.index[~known.any(axis=1)], "it has no biomarker both at rest and under stress"
     )
     reasons |= {s: "it has no group" for s in known.index if s not in groups}
-    notes.add(*(f"{LEFT_OUT}subject {subject}: {why}" for subject, why in reasons.items()))
+    notes.add_exclusions(*(f"subject {subject}: {why}" for subject, why in reasons.items()))
     known = known.drop(index=list(reasons))
     for biomarker, own in known.T.groupby(table.biomarkers):
         if lacking := list(known.index[~own.any()]):

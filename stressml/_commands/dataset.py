@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stressml._core.errors import InputError, unknown_name_error
-from stressml._core.recording import PULSE_WAVE
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.user_inputs import PathLike
 from stressml._io.public_datasets import DATASETS
 from stressml._settings.declaration import Settings

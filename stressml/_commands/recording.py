@@ -13,6 +13,7 @@ from stressml._core.beats import Beats
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.notes import Notes
 from stressml._core.recording import Recording, Signal
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._core.user_inputs import PathLike, on_disk
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import edit_rows, edits_of, stray_edits
@@ -53,7 +54,7 @@ def read_recording(path: RecordingLike, **options: Unpack[FileOptions]) -> Recor
             raise unknown_name_error("read_recording setting", name, _FILE_SETTINGS)
     source = study_loading.source_of(path, validated(options))
     with files.naming(source.file):
-        recording = read_source(source)
+        recording = read_source(source, AUXILIARY_KINDS)
         signals = {kind: _loaded(own) for kind, own in recording.signals.items()}
     Notes().add(*(f"{source.file}: {note}" for note in recording.notes))
     name = str(source.file) if isinstance(source.file, Path) else recording.name

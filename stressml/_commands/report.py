@@ -5,7 +5,7 @@ from typing import Any
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
-from stressml._core.recording import RESPIRATION
+from stressml._core.signal_kinds import RESPIRATION
 from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import edit_rows, edits_of

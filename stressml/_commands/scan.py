@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 
 from stressml._core.errors import InputError, counted, listing, warn
+from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
 from stressml._extraction.segments.by_event import references
 from stressml._io import files
 from stressml._io.formats import empatica
 from stressml._io.recording_reader import read_timeline
-from stressml._io.tables.study_table import condition_names
-from stressml._settings.declaration import Settings, flag
+from stressml._io.tables.study_table import SOURCE_COLUMNS, condition_names
+from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._store.csv_json import path_from, write_csv
 from stressml._utils import atomic_write
@@ -23,7 +24,6 @@ from stressml._utils import atomic_write
 _FIELD = re.compile(r"\{(\w+)\}")
 _MOST_OF_A_STAGE = 5
 """A marker that comes more often marks trials, and neither starts nor ends a stage."""
-_COLUMNS = {"rate_hz": "rate", "resp_rate_hz": "resp_rate", "eda_rate_hz": "eda_rate"}
 
 
 def _as_expression(pattern: str) -> re.Pattern[str]:
@@ -62,10 +62,11 @@ def scan_folder(
     atomic_write.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
     greedy = _as_expression(settings.pattern or "")
     lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
-    shared = {_COLUMNS.get(k, k): v for k, v in settings.subset("file").items() if v is not None}
-    if one := sorted(shared.keys() & {"resp_file", "eda_file"}):
+    values = {column: getattr(settings, name) for column, name in SOURCE_COLUMNS.items()}
+    shared = {column: value for column, value in values.items() if value is not None}
+    if separate := sorted(column for column in shared if column.endswith("_file")):
         raise InputError(
-            f"{flag(one[0])} would name one file for every row. Add that column afterwards."
+            f"{option(separate[0])} would name one file for every row. Add that column afterwards."
         )
     meanings = condition_names(settings.rest, settings.stress)
     rows: list[dict[str, Any]] = []

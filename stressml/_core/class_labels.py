@@ -38,8 +38,9 @@ def check_classes(
     if len(members) < 2 or min(members.values()) < _FEWEST_SUBJECTS:
         found = listing(f"{label}: {count}" for label, count in sorted(members.items())) or "none"
         raise InputError(
-            f"{place}: too few subjects to validate. At least two classes of {target} are needed, "
-            f"each in {_FEWEST_SUBJECTS} or more {counting}; there are {found}. {remedy}"
+            f"too few subjects to validate. At least two classes of {target} are needed, "
+            f"each in {_FEWEST_SUBJECTS} or more {counting}; there are {found}. {remedy}",
+            place=place,
         )
 
 

@@ -14,6 +14,11 @@ _MACHINE_CODES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EI
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
+    def __init__(self, *args: object, place: object = None) -> None:
+        self.cause = str(args[0]) if args else ""
+        """The message without ``place``, which is the file or table that it is about."""
+        super().__init__(*(args if place is None else [f"{place}: {self.cause}"]))
+
 
 class MissingExtra(InputError):
     """An optional package is not installed. That is no fault of the recording that needs it."""

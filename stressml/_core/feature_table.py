@@ -1,17 +1,24 @@
 """The feature table. Everything before it measures, and everything after it learns."""
 
-import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Ints, Labels, Mask
-from stressml._core.quality import QUALITY_NUMBERS, SIGNAL_NAMES, UNUSABLE
+from stressml._core.messages.reasons import EmptyFeatures, Reason, reason_text, why_empty_text
+from stressml._core.quality import (
+    QUALITY_NUMBERS,
+    REASON_COLUMNS,
+    REASON_KIND,
+    SIGNAL_NAMES,
+    UNUSABLE,
+)
 from stressml._core.study import SESSION, Problem, Stretch
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
@@ -19,20 +26,39 @@ MADE_WITH = "made_with"
 REFERENCE_PREFIX = "reference_"
 QUALITY_COLUMNS = (
     *QUALITY_NUMBERS,
-    *("quality", "reason"),
+    *("quality", "reason", REASON_KIND),
     *(f"{signal}_{part}" for signal in SIGNAL_NAMES for part in ("quality", "reason")),
     *("resp_source", "why_empty", MADE_WITH),
 )
-NO_VALUES = "none of its features has a value"
+NO_VALUES = Reason("none of its features has a value")
 RESERVED_COLUMNS = ("predicted", "probability", "note", "fold")
 """Tables of predictions have these, so a study's column of such a name gets a prefix."""
 
 
-def in_order(quality: list[dict[str, object]]) -> pd.DataFrame:
-    """Windows' quality columns as a frame. Recordings with fewer signals have fewer of them."""
-    frame = pd.DataFrame(quality)
+def quality_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Put windows' quality columns in a frame, with their reasons written out as sentences.
+
+    Recordings with fewer signals have fewer columns, and get empty cells.
+    """
+    frame = pd.DataFrame(rows)
+    reasons = [row["reason"] for row in rows]
+    if any(reason and reason.values for reason in reasons):
+        frame[REASON_KIND] = [reason.kind if reason else "" for reason in reasons]
+    for name in frame.columns.intersection(REASON_COLUMNS):
+        frame[name] = [reason_text(row.get(name)) for row in rows]
+    frame["why_empty"] = why_empty_column(row["why_empty"] for row in rows)
     frame = frame[[name for name in QUALITY_COLUMNS if name in frame]]
     return frame.fillna({name: "" for name in frame if name not in QUALITY_NUMBERS})
+
+
+def why_empty_column(empty_features: Iterable[tuple[EmptyFeatures, ...]]) -> list[str]:
+    """Write out each row's empty features. Rows that are alike share one string."""
+    return list(map(cache(why_empty_text), empty_features))
+
+
+def object_array(values: Sequence[object]) -> Labels:
+    """Make an array with one entry per value, also if the values are tuples."""
+    return np.fromiter(values, object, len(values))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +102,10 @@ class FeatureTable:
     stretch: Ints
     """For each row, a number that the windows of one stretch share."""
     reasons: Labels
-    """For each row, why it is unusable; empty if it is usable."""
+    """For each row, the Reason why it is unusable, or None."""
     origin: Origin
+    empty_features: Labels | None = None
+    """For each row that was measured in this run, a tuple of EmptyFeatures."""
     heart_rate: str | None = None
     """The column of the mean heart rate or interval, if there is one."""
     baselines: pd.DataFrame | None = None
@@ -85,7 +113,12 @@ class FeatureTable:
 
     @property
     def usable(self) -> Mask:
-        return self.reasons == ""
+        return ~self.reasons.astype(bool)
+
+    @property
+    def reason_texts(self) -> Labels:
+        """For each row, why it is unusable, in words; empty if it is usable."""
+        return np.array(list(map(reason_text, self.reasons)), object)
 
     @property
     def subjects(self) -> Labels:
@@ -124,6 +157,7 @@ class FeatureTable:
             frame=self.frame[kept].reset_index(drop=True),
             stretch=self.stretch[kept],
             reasons=self.reasons[kept],
+            empty_features=None if self.empty_features is None else self.empty_features[kept],
         )
 
     def as_own_reference(self) -> Self:
@@ -139,14 +173,20 @@ class FeatureTable:
         excluded = (*self.origin.excluded, *problems)
         return replace(self, origin=replace(self.origin, excluded=excluded))
 
-    def marked_unusable(self, rows: Mask, reason: str) -> Self:
+    def marked_unusable(self, rows: Mask, reason: Reason) -> Self:
         """Rows that are unusable already keep their reason."""
         fresh = rows & self.usable
         frame = self.frame.copy()
-        for name, value in (("quality", UNUSABLE), ("reason", reason)):
+        for name, value in (
+            ("quality", UNUSABLE),
+            ("reason", str(reason)),
+            (REASON_KIND, reason.kind),
+        ):
             if name in frame:
                 frame[name] = frame[name].mask(fresh, value)
-        return replace(self, frame=frame, reasons=np.where(fresh, reason, self.reasons))
+        reasons = self.reasons.copy()
+        reasons[fresh] = reason
+        return replace(self, frame=frame, reasons=reasons)
 
     def marked_if_empty(self) -> Self:
         """A window may owe its verdict to a signal that none of these features comes from."""
@@ -158,13 +198,8 @@ class FeatureTable:
         )
 
     def losses(self) -> "Losses":
-        kinds = (re.sub(r"(only )?\d+( %)?", _vague, why) for why in self.reasons if why)
-        return Losses(Counter(kinds), self.origin.excluded)
-
-
-def _vague(number: re.Match[str]) -> str:
-    """Reasons are counted by kind, without each window's own figure."""
-    return "too many" if not number[1] else "too little" if number[2] else "too few"
+        kinds = Counter(reason.kind for reason in self.reasons if reason)
+        return Losses(kinds, self.origin.excluded)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,24 @@
-"""The verdicts on a window's signal."""
+"""The grades of a window's signals, and the columns of a feature table that hold them."""
+
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 
 GOOD, FAIR, UNUSABLE = "good", "fair", "unusable"
 SIGNAL_NAMES = {
     "rate": "pulse rate",
     "beat": "beats",
-    "eda": "skin conductance",
-    "acc": "movement",
+    **{key: kind.title for key, kind in AUXILIARY_KINDS.items() if kind.coverage_pct},
 }
 """Where a window has several signals, each has a ``<key>_quality`` and a ``<key>_reason``."""
-QUALITY_MEASURES = (
-    *("coverage_pct", "corrected_pct", "agreement_pct"),
-    *("rate_coverage_pct", "eda_coverage_pct"),
-)
+COVERAGE_COLUMNS = {
+    key: f"{key}_coverage_pct"
+    for key in ("rate", *(key for key, kind in AUXILIARY_KINDS.items() if kind.stands_alone))
+}
+"""The columns with the usable share of a window, for the signals other than beats."""
+QUALITY_MEASURES = ("coverage_pct", "corrected_pct", "agreement_pct", *COVERAGE_COLUMNS.values())
 MOVEMENT_COLUMN = "movement_g"
 LEAST_G = 0.001
 """A floor for the logarithm of movement: few sensors resolve less."""
 QUALITY_NUMBERS = ("n_intervals", *QUALITY_MEASURES, MOVEMENT_COLUMN)
+REASON_COLUMNS = ("reason", *(f"{key}_reason" for key in SIGNAL_NAMES))
+REASON_KIND = "reason_kind"
+"""The column with each ``reason`` without its figures. Only a table that needs it has it."""

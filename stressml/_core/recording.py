@@ -1,13 +1,13 @@
 """What every reader returns."""
 
+import inspect
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, make_dataclass, replace
 from datetime import date, datetime
-from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,25 +16,22 @@ from stressml._core.array_types import Floats, as_vector
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.rr_intervals import checked_intervals, is_usual
+from stressml._core.signal_kinds import (
+    AUXILIARY_KINDS,
+    HEART_SIGNALS,
+    KINDS_WITH_OPTIONS,
+    PULSE_WAVE,
+    RESPIRATION,
+    AuxiliaryKind,
+)
 from stressml._core.user_inputs import DataSource, InMemory, on_disk
 
-CARDIAC_KINDS = ("ecg", "rr", "peaks", "hr")
-"""The signals that give heartbeats, the best first."""
-PULSE_WAVE = "ppg"
-HEART_SIGNALS = (*CARDIAC_KINDS, PULSE_WAVE)
-"""What ``signal`` may be."""
-RESPIRATION = "resp"
-SKIN = "eda"
-"""Skin conductance, in µS."""
-MOVEMENT = "acc"
-"""Acceleration in g, with a column per axis."""
-TITLES = {RESPIRATION: "respiration", SKIN: "skin conductance", MOVEMENT: "movement"}
-"""The signals that may go with a cardiac one, as messages call them."""
-LOWEST_RESP_HZ = 1.0
-"""The lowest rate of any of those."""
 _LONGEST_DAYS = 60
 UNDATED = date(1900, 1, 1)
 """The date of a start time whose file gives only the time of day."""
+_ARRAY_KEYWORDS = [name for key in AUXILIARY_KINDS for name in (key, f"{key}_rate_hz")]
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 Events = Iterable[tuple[str, float]] | Mapping[str, float]
 
 
@@ -65,28 +62,62 @@ class Signal:
         return first / self.rate_hz, np.asarray(self.samples[first:stop], dtype=float)
 
 
+class SignalRequest(NamedTuple):
+    """What the user said about where to find one auxiliary signal."""
+
+    kind: AuxiliaryKind
+    file: DataSource | None = None
+    channel: str | None = None
+    rate_hz: float | None = None
+
+    @property
+    def is_explicit(self) -> bool:
+        return bool(self.file or self.channel or self.rate_hz)
+
+
+if TYPE_CHECKING:
+    _AuxiliarySources = object
+else:  # The fields resp_file, resp_channel, resp_rate_hz, eda_file and so on.
+    _AuxiliarySources = make_dataclass(
+        "_AuxiliarySources",
+        [(name, Any, None) for kind in KINDS_WITH_OPTIONS for name in kind.settings],
+        frozen=True,
+        kw_only=True,
+    )
+
+
 @dataclass(frozen=True)
-class Source:
-    """Where a recording is, and what its file does not say about it."""
+class Source(_AuxiliarySources):
+    """Where a recording is, and what its file does not say about it.
+
+    It also has a field for each setting of each auxiliary kind of signal, such as ``eda_file``.
+    """
 
     file: DataSource
     signal: str | None = None
     channel: str | None = None
     rate_hz: float | None = None
-    resp_file: DataSource | None = None
-    resp_channel: str | None = None
-    resp_rate_hz: float | None = None
-    eda_file: DataSource | None = None
-    eda_channel: str | None = None
-    eda_rate_hz: float | None = None
     timezone: str | None = None
-    """Of the times that state none."""
+    """The zone of the times that state none."""
+
+    @property
+    def requests(self) -> list[SignalRequest]:
+        """Where to look for each auxiliary kind of signal."""
+        return [
+            SignalRequest(kind, *(getattr(self, name, None) for name in kind.settings))
+            for kind in AUXILIARY_KINDS.values()
+        ]
 
     @property
     def places(self) -> dict[str, DataSource]:
-        """The file and those of other signals, by their fields' names."""
-        named = {"file": self.file, "resp_file": self.resp_file, "eda_file": self.eda_file}
-        return {name: place for name, place in named.items() if place is not None}
+        """The main file and the separate files of auxiliary signals, by their fields' names."""
+        separate = {r.kind.settings[0]: r.file for r in self.requests if r.file is not None}
+        return {"file": self.file, **separate}
+
+    def with_only_file(self, file: DataSource) -> "Source":
+        """Return the same reading options for another file, without any separate files."""
+        files: dict[str, Any] = dict.fromkeys(self.places) | {"file": file}
+        return replace(self, **files)
 
     @property
     def paths(self) -> list[Path]:
@@ -118,6 +149,16 @@ class Restart(NamedTuple):
     start_time: datetime | None
 
 
+def _with_auxiliary_keywords(method: Method) -> Method:
+    """Show ``**auxiliary`` to help() and editors as the keywords that it stands for."""
+    signature = inspect.signature(method)
+    *parameters, _ = signature.parameters.values()
+    for name in _ARRAY_KEYWORDS:
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
+    vars(method)["__signature__"] = signature.replace(parameters=parameters)
+    return method
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Recording:
     """One person's signals on one clock. It goes wherever a recording's path does.
@@ -126,8 +167,8 @@ class Recording:
     ``stressml.read_recording``. The ``from_`` methods take these keywords too:
 
     resp, resp_rate_hz : a breathing signal that starts at the same instant, and its rate in Hz.
-    eda, eda_rate_hz : skin conductance in µS, likewise.
-    acc, acc_rate_hz : acceleration in g, likewise, of shape (n, 3), (3, n) or (n,).
+        Every other kind of signal goes likewise under its key in docs/formats.md, such as ``eda``
+        for skin conductance in µS, or ``acc`` for acceleration in g, of shape (n, 3) or (3, n).
     start_time : the date and time of that instant.
     events : markers, as pairs of a name and seconds from the start.
 
@@ -169,19 +210,15 @@ class Recording:
             )
 
     @classmethod
+    @_with_auxiliary_keywords
     def from_ecg(
         cls,
         samples: ArrayLike,
         rate_hz: float,
         *,
-        resp: ArrayLike | None = None,
-        resp_rate_hz: float | None = None,
-        eda: ArrayLike | None = None,
-        eda_rate_hz: float | None = None,
-        acc: ArrayLike | None = None,
-        acc_rate_hz: float | None = None,
         start_time: datetime | None = None,
         events: Events = (),
+        **auxiliary: ArrayLike | None,
     ) -> Self:
         """From one lead of an ECG, in any unit. NaN marks a missing sample.
 
@@ -192,32 +229,22 @@ class Recording:
         """
         ecg = _sampled(samples, rate_hz, "the ECG")
         return cls(
-            signals=_together(
-                "ecg",
-                ecg,
-                resp=(resp, resp_rate_hz),
-                eda=(eda, eda_rate_hz),
-                acc=(acc, acc_rate_hz),
-            ),
+            signals={"ecg": ecg, **_auxiliary_signals(auxiliary, ecg)},
             start_time=start_time,
             events=_events(events),
             description=f"ECG at {ecg.rate_hz:.6g} Hz",
         )
 
     @classmethod
+    @_with_auxiliary_keywords
     def from_ppg(
         cls,
         samples: ArrayLike,
         rate_hz: float,
         *,
-        resp: ArrayLike | None = None,
-        resp_rate_hz: float | None = None,
-        eda: ArrayLike | None = None,
-        eda_rate_hz: float | None = None,
-        acc: ArrayLike | None = None,
-        acc_rate_hz: float | None = None,
         start_time: datetime | None = None,
         events: Events = (),
+        **auxiliary: ArrayLike | None,
     ) -> Self:
         """From a pulse wave, in any unit and of either polarity. NaN marks a missing sample.
 
@@ -228,31 +255,21 @@ class Recording:
         """
         wave = _sampled(samples, rate_hz, "the pulse wave")
         return cls(
-            signals=_together(
-                PULSE_WAVE,
-                wave,
-                resp=(resp, resp_rate_hz),
-                eda=(eda, eda_rate_hz),
-                acc=(acc, acc_rate_hz),
-            ),
+            signals={PULSE_WAVE: wave, **_auxiliary_signals(auxiliary, wave)},
             start_time=start_time,
             events=_events(events),
             description=f"pulse wave at {wave.rate_hz:.6g} Hz",
         )
 
     @classmethod
+    @_with_auxiliary_keywords
     def from_intervals(
         cls,
         rr_ms: ArrayLike,
         *,
-        resp: ArrayLike | None = None,
-        resp_rate_hz: float | None = None,
-        eda: ArrayLike | None = None,
-        eda_rate_hz: float | None = None,
-        acc: ArrayLike | None = None,
-        acc_rate_hz: float | None = None,
         start_time: datetime | None = None,
         events: Events = (),
+        **auxiliary: ArrayLike | None,
     ) -> Self:
         """From the intervals between beats, in ms or in s. NaN marks a gap.
 
@@ -265,13 +282,7 @@ class Recording:
         time_s = np.append(0.0, np.cumsum(found.lasting_ms) / 1000)
         beats = Beats(time_s, np.append(np.nan, found.rr_ms), np.zeros(len(time_s), np.uint8))
         return cls(
-            signals=_together(
-                "rr",
-                beats,
-                resp=(resp, resp_rate_hz),
-                eda=(eda, eda_rate_hz),
-                acc=(acc, acc_rate_hz),
-            ),
+            signals={"rr": beats, **_auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
             events=_events(events),
             description=f"intervals in {found.unit}",
@@ -279,18 +290,14 @@ class Recording:
         )
 
     @classmethod
+    @_with_auxiliary_keywords
     def from_beats(
         cls,
         beats: Beats | ArrayLike,
         *,
-        resp: ArrayLike | None = None,
-        resp_rate_hz: float | None = None,
-        eda: ArrayLike | None = None,
-        eda_rate_hz: float | None = None,
-        acc: ArrayLike | None = None,
-        acc_rate_hz: float | None = None,
         start_time: datetime | None = None,
         events: Events = (),
+        **auxiliary: ArrayLike | None,
     ) -> Self:
         """From Beats, as ``detect_beats`` gives them, or from beat times in seconds.
 
@@ -304,13 +311,7 @@ class Recording:
         if len(beats) < 2 or not is_usual(float(np.median(np.diff(beats.time_s)))):
             raise InputError("these are not the times of two or more heartbeats, in seconds.")
         return cls(
-            signals=_together(
-                "peaks",
-                beats,
-                resp=(resp, resp_rate_hz),
-                eda=(eda, eda_rate_hz),
-                acc=(acc, acc_rate_hz),
-            ),
+            signals={"peaks": beats, **_auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
             events=_events(events),
             description="beat times in s",
@@ -358,38 +359,45 @@ def _sampled(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
     return Signal(values, float(rate_hz))
 
 
-def _axes(samples: ArrayLike, rate_hz: float) -> Signal:
+def _with_axes(samples: ArrayLike, rate_hz: float, name: str) -> Signal:
+    """Make a signal with a column per axis, from an array that has the axes along either side."""
     try:
         rows: Floats = np.ma.filled(np.ma.array(samples, dtype=float, copy=True, ndmin=1), np.nan)
     except (TypeError, ValueError) as error:
-        raise InputError(f"acc must hold numbers: {error}") from error
+        raise InputError(f"{name} must hold numbers: {error}") from error
     if rows.ndim > 2 or (rows.ndim == 2 and min(rows.shape) > 3):
-        raise InputError(f"acc must have up to three axes, but its shape is {rows.shape}.")
+        raise InputError(f"{name} must have up to three axes, but its shape is {rows.shape}.")
     columns = np.atleast_2d(rows.T if rows.shape[-1] <= 3 and rows.ndim == 2 else rows)
-    first = _sampled(columns[:1], rate_hz, MOVEMENT)
+    first = _sampled(columns[:1], rate_hz, name)
     return replace(first, samples=np.ascontiguousarray(columns.T))
 
 
-def _together(
-    kind: str, cardiac: Signal | Beats, **others: tuple[ArrayLike | None, float | None]
-) -> dict[str, Signal | Beats]:
-    """``others`` are samples and their rate, by kind. As many samples imply the same rate."""
-    signals = {kind: cardiac}
-    for name, (samples, rate_hz) in others.items():
+def _auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> dict[str, Signal]:
+    """Make signals from keywords such as ``eda`` and ``eda_rate_hz``.
+
+    A signal without a rate has the cardiac signal's, if it has as many samples.
+    """
+    if unexpected := [name for name in keywords if name not in _ARRAY_KEYWORDS]:
+        raise TypeError(
+            f"unexpected keyword {unexpected[0]!r}. Other signals go in {listing(_ARRAY_KEYWORDS)}."
+        )
+    signals = {}
+    for key, kind in AUXILIARY_KINDS.items():
+        samples, rate_hz = keywords.get(key), keywords.get(f"{key}_rate_hz")
         if samples is None and rate_hz is not None:
-            raise InputError(f"{name}_rate_hz is given without {name}. Give the signal too.")
+            raise InputError(f"{key}_rate_hz is given without {key}. Give the signal too.")
         if samples is None:
             continue
-        read = _axes if name == MOVEMENT else partial(_sampled, name=name)
-        signal = read(samples, LOWEST_RESP_HZ if rate_hz is None else rate_hz)
+        make = _with_axes if kind.has_axes else _sampled
+        signal = make(samples, kind.lowest_rate_hz if rate_hz is None else rate_hz, key)
         if rate_hz is None and isinstance(cardiac, Signal):
             rate_hz = cardiac.rate_hz if len(signal.samples) == len(cardiac.samples) else None
-        if rate_hz is None or rate_hz < LOWEST_RESP_HZ:
+        if rate_hz is None or rate_hz < kind.lowest_rate_hz:
             raise InputError(
-                f"{TITLES[name]} needs a sampling rate of at least {LOWEST_RESP_HZ:g} Hz. Give it "
-                f"as {name}_rate_hz."
+                f"{kind.title} needs a sampling rate of at least {kind.lowest_rate_hz:g} Hz. Give "
+                f"it as {key}_rate_hz."
             )
-        signals[name] = replace(signal, rate_hz=float(rate_hz))
+        signals[key] = replace(signal, rate_hz=float(rate_hz))
     return signals
 
 

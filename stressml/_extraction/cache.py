@@ -127,8 +127,7 @@ def store(entry: Path, details: Any, values: Floats) -> bool:
     """Whether it could be kept. Entries appear whole, so concurrent runs can share the folder."""
     with suppress(OSError):
         with atomic_write.new_file(entry, durable=False) as partial, partial.open("wb") as stream:
-            np.savez(
-                stream, details=np.frombuffer(json.dumps(details).encode(), np.uint8), values=values
-            )
+            text = json.dumps(details, default=vars)  # A dataclass becomes a mapping.
+            np.savez(stream, details=np.frombuffer(text.encode(), np.uint8), values=values)
         return True
     return False

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from stressml._core.class_labels import NO_CLASS, check_classes
 from stressml._core.errors import InputError, counted, listing, unknown_name_error
-from stressml._core.messages.notes import LEFT_OUT, Notes
+from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.study import REST, STRESS, Problem, Study
 from stressml._io.tables.cells import column_key
 from stressml._settings.declaration import Settings
@@ -36,9 +37,10 @@ def no_classes(labels: Collection[str], target: str, place: str, settings: Setti
     others = set(labels) - {REST, STRESS}
     if others and not (settings.rest or settings.stress):
         raise InputError(
-            f"{place}: the conditions {listing(map(repr, sorted(others)))} are neither rest nor "
-            "stress. Map them with --rest and --stress, or name a column of classes with "
-            "--target."
+            f"the conditions {listing(map(repr, sorted(others)))} are neither rest nor stress. Map "
+            f"them with {option('rest')} and {option('stress')}, or name a column of classes with "
+            f"{option('target')}.",
+            place=place,
         )
     return others
 
@@ -65,4 +67,4 @@ def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem
 
 def note_unlabelled(problems: Sequence[Problem], notes: Notes) -> None:
     for why, count in Counter(problem.message for problem in problems).items():
-        notes.add(f"{LEFT_OUT}{counted(count, 'row')}: {why}")
+        notes.add_exclusions(f"{counted(count, 'row')}: {why}")

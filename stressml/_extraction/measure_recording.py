@@ -1,10 +1,9 @@
 """One recording's work: read it, find its beats, and measure the windows of its stretches."""
 
 import hashlib
-import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,11 @@ from stressml._core.array_types import Floats
 from stressml._core.beats import Beats
 from stressml._core.edits import Edit
 from stressml._core.errors import InputError, MissingExtra
+from stressml._core.messages.option_names import command_line_flags
+from stressml._core.messages.reasons import EmptyFeatures, Reason
+from stressml._core.quality import REASON_COLUMNS
 from stressml._core.recording import Recording, Source
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._core.study import ERROR, WARNING
 from stressml._core.user_inputs import on_disk
 from stressml._extraction import cache
@@ -46,7 +49,7 @@ class RecordingJob:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredRecording:
     cuts: list[WindowBounds] = field(default_factory=list)
-    quality: list[dict[str, object]] = field(default_factory=list)
+    quality: list[dict[str, Any]] = field(default_factory=list)
     """Each window's quality columns."""
     values: Floats = field(default_factory=lambda: np.empty((0, 0)))
     remarks: list[Remark] = field(default_factory=list)
@@ -87,7 +90,7 @@ def explain(error: Exception) -> str:
 def content_of(source: Source) -> str:
     """A digest of a recording's files."""
     parts = [digest(parts_of(path)) for path in on_disk(source.file)]
-    for path in on_disk(source.resp_file, source.eda_file):
+    for path in on_disk(*(request.file for request in source.requests)):
         with naming(path.name):
             parts.append(digest(parts_of(path)))
     return "+".join(parts)
@@ -131,37 +134,67 @@ def measure(
 ) -> MeasuredRecording:
     """Measure a recording, or fetch what the cache in ``folder`` has of the same work."""
     try:
-        recording = None if job.source.is_on_disk else read_source(job.source)
+        kinds = signals_of(names)
+        recording = None if job.source.is_on_disk else read_source(job.source, kinds)
         content = content_in_memory(recording) if recording else content_of(job.source)
-        unplaced = replace(job.source, file=Path(), resp_file=None, eda_file=None)
+        unplaced = job.source.with_only_file(Path()), list(job.source.places)
         entry = cache.entry_for(
             folder, (content, unplaced, job.spans, job.edits, names, settings.measurement())
         )
-        if kept := cache.load(entry):
-            return _restored(*kept)
-        recording = recording or read_source(job.source)
-        prepared = prepare(recording, settings, signals_of(names), job.edits)
+        if cached := _load_cached(entry):
+            return cached
+        recording = recording or read_source(job.source, kinds)
+        prepared = prepare(recording, settings, kinds, job.edits)
         found = measure_spans(recording, prepared, job, settings, names)
     except Exception as error:
         return failed(job, explain(error))
     found = replace(found, fingerprint=f"{content}{job.edits}" if job.edits else content)
-    details = {key: value for key, value in vars(found).items() if key != "values"}
-    if not cache.store(entry, details, found.values):
+    if not _store_cached(entry, found):
         message = f"nothing can be cached in {folder}; set STRESSML_CACHE_DIR"
         found.remarks.append(Remark(None, WARNING, message))
     return found
 
 
-def _shared(row: dict[str, Any]) -> dict[str, Any]:
-    """A large cohort repeats the same few texts in every window, so they are kept once."""
-    return {name: sys.intern(own) if type(own) is str else own for name, own in row.items()}
+@lru_cache(maxsize=4096)
+def _intern(value: Hashable) -> Any:
+    return value
 
 
-def _restored(details: dict[str, Any], values: Floats) -> MeasuredRecording:
+def _with_shared_cells(row: dict[str, Any]) -> dict[str, Any]:
+    """Keep each text and reason once, since a large cohort repeats a few in every window."""
+    return {
+        name: _intern(cell) if isinstance(cell, str | Reason | tuple) else cell
+        for name, cell in row.items()
+    }
+
+
+def _store_cached(entry: Path, measured: MeasuredRecording) -> bool:
+    details = {key: value for key, value in vars(measured).items() if key != "values"}
+    details["in_terminal"] = command_line_flags() is not None
+    return cache.store(entry, details, measured.values)
+
+
+def _load_cached(entry: Path) -> MeasuredRecording | None:
+    """Rebuild a measured recording from its JSON in the cache, if it is there."""
+    if not (cached := cache.load(entry)):
+        return None
+    details, values = cached
+    # A warning may name a flag or a keyword, so it is reused only where it was worded.
+    if details.pop("in_terminal") != (command_line_flags() is not None) and details["remarks"]:
+        return None
+    for row in details["quality"]:
+        row |= {name: _reason(row[name]) for name in REASON_COLUMNS if row.get(name)}
+        row["why_empty"] = tuple(
+            EmptyFeatures(tuple(features), _reason(reason)) for features, reason in row["why_empty"]
+        )
+    details["quality"] = list(map(_with_shared_cells, details["quality"]))
     details["cuts"] = [WindowBounds(*cut) for cut in details["cuts"]]
-    details["quality"] = [_shared(row) for row in details["quality"]]
     details["remarks"] = [Remark(*remark) for remark in details["remarks"]]
     return MeasuredRecording(**details, values=values)
+
+
+def _reason(stored: dict[str, Any]) -> Reason:
+    return Reason(stored["kind"], stored["template"], tuple(stored["values"]))
 
 
 def measure_spans(
@@ -184,10 +217,12 @@ def measure_spans(
         rhythm.add(window)
         row = measure_window(window, names)
         values.append([row.pop(name) for name in names])
-        quality.append(_shared(row))
+        quality.append(_with_shared_cells(row))
     notes = [*recording.notes, *edit_notes(prepared, job.edits), *rhythm.notes()]
     if prepared.refusal:
-        notes.append(f"only its skin conductance is used, since {prepared.refusal}")
+        titles = " and ".join(AUXILIARY_KINDS[key].title for key in prepared.standalone)
+        verb = "are" if len(prepared.standalone) > 1 else "is"
+        notes.append(f"only its {titles} {verb} used, since {prepared.refusal}")
     return MeasuredRecording(
         cuts=plan.cuts,
         quality=quality,
@@ -206,6 +241,6 @@ def measure_spans(
 def _identity(prepared: PreparedRecording) -> str:
     cardiac = prepared.cardiac
     values = cardiac.rr_ms[1:] if isinstance(cardiac, Beats) else cardiac.samples[: 2**16]
-    if prepared.refusal and prepared.skin:
-        values = 1000 * prepared.skin.samples[: 2**16]
+    if prepared.refusal:
+        values = 1000 * next(iter(prepared.standalone.values())).samples[: 2**16]
     return hashlib.sha256(np.nan_to_num(np.round(values + 1e-4)).tobytes()).hexdigest()

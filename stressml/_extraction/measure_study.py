@@ -10,10 +10,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressml._core.errors import InputError, counted
-from stressml._core.feature_table import MADE_WITH, RESERVED_COLUMNS, FeatureTable, Origin, in_order
-from stressml._core.messages.notes import LEFT_OUT, Notes
-from stressml._core.recording import PULSE_WAVE, Source
+from stressml._core.errors import InputError, counted, listing
+from stressml._core.feature_table import (
+    MADE_WITH,
+    RESERVED_COLUMNS,
+    FeatureTable,
+    Origin,
+    object_array,
+    quality_frame,
+)
+from stressml._core.messages.notes import Notes
+from stressml._core.messages.reasons import Reason
+from stressml._core.quality import REASON_KIND
+from stressml._core.recording import Source
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.study import ERROR, REST, SESSION, Problem, Study, raise_errors
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import edit_rows, edits_of, stray_edits
@@ -119,7 +129,7 @@ def measure_study(
             f"{study_loading.name_of(study)}: {problems[-1].message}. Use longer recordings or, "
             "where the command takes one, a shorter --window."
         )
-    notes.add(*(f"{LEFT_OUT}{problem}" for problem in excluded))
+    notes.add_exclusions(*map(str, excluded))
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
     notes.add(*map(str, clashing))
     table = _table(study, done, names, _origin(study, done, excluded))
@@ -191,13 +201,23 @@ def _table(
 ) -> FeatureTable:
     position = np.array([positions[cut.span] for found, positions in done for cut in found.cuts])
     cuts = pd.DataFrame([cut for found, _ in done for cut in found.cuts])
-    quality = in_order([row for found, _ in done for row in found.quality])
+    rows = [row for found, _ in done for row in found.quality]
+    quality = quality_frame(rows)
     values = np.vstack([found.values for found, _ in done if found.cuts])
     keys = pd.DataFrame(
         [(s.subject, s.condition, s.file) for s in study.stretches],
         columns=["subject", "condition", "file"],
     )
-    taken = {"baseline", MADE_WITH, "start_s", "end_s", *quality, *names, *RESERVED_COLUMNS}
+    taken = {
+        "baseline",
+        MADE_WITH,
+        "start_s",
+        "end_s",
+        REASON_KIND,
+        *quality,
+        *names,
+        *RESERVED_COLUMNS,
+    }
     carried = {name: f"study_{name}" if name in taken else name for name in study.extra_columns}
     extra = pd.DataFrame([dict(s.extra) for s in study.stretches], index=keys.index).fillna("")
     parts = [
@@ -217,7 +237,8 @@ def _table(
         angles=angles(names),
         carried=carried,
         stretch=position[order],
-        reasons=frame["reason"].to_numpy(object),
+        reasons=object_array([row["reason"] for row in rows])[order],
+        empty_features=object_array([row["why_empty"] for row in rows])[order],
         origin=origin,
         heart_rate=HEART_RATE if HEART_RATE in names else None,
     )
@@ -227,11 +248,11 @@ def _table(
 def note_empty_features(table: FeatureTable, notes: Notes) -> None:
     """Say why values are empty, once per reason."""
     usable = table.frame[table.usable]
-    names_by_reason: dict[str, Counter[str]] = defaultdict(Counter)
-    for why in filter(None, usable["why_empty"]):
-        for part in why.split("; "):
-            names, _, reason = part.partition(": ")
-            names_by_reason[reason][names] += 1
+    assert table.empty_features is not None  # The table was measured in this run.
+    names_by_reason: dict[Reason, Counter[str]] = defaultdict(Counter)
+    for row, count in Counter(table.empty_features[table.usable]).items():
+        for features, reason in row:
+            names_by_reason[reason][listing(features, 3)] += count
     commonest_first = sorted(names_by_reason.items(), key=lambda item: -item[1].total())
     for reason, lists in commonest_first[:_MOST_REASONS]:
         names = ("mostly " if len(lists) > 1 else "") + lists.most_common(1)[0][0]

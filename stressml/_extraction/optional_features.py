@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stressml._core.feature_table import FeatureTable
-from stressml._features.catalogue import OPTIONAL, catalogue, lacking, signals_of
+from stressml._core.feature_table import FeatureTable, object_array, why_empty_column
+from stressml._features.catalogue import OPTIONAL_KINDS, catalogue, not_recorded, signals_of
 from stressml._features.feature_sets import FeatureSets
 from stressml._settings.declaration import Settings
 
@@ -17,19 +17,21 @@ def where_recorded(wanted: Sequence[str], settings: Settings) -> frozenset[str]:
 
 def without_unrecorded(table: FeatureTable, optional: frozenset[str]) -> FeatureTable:
     """The table without those of the optional features whose signal no recording has."""
-    absent = OPTIONAL.keys() - table.origin.signals
+    absent = OPTIONAL_KINDS - table.origin.signals
     dropped = [name for name in table.features if name in optional and signals_of((name,)) & absent]
     if not dropped:
         return table
     kept = tuple(name for name in table.features if name not in dropped)
-    unsaid = tuple(lacking(kind) for kind in absent - signals_of(kept))
-    frame = table.frame.drop(columns=dropped)
-    shortened = {
-        why: "; ".join(part for part in why.split("; ") if not part.endswith(unsaid))
-        for why in frame["why_empty"].unique()
-    }
-    frame["why_empty"] = frame["why_empty"].map(shortened)
-    return replace(table, frame=frame, features=kept)
+    obsolete = {not_recorded(kind) for kind in absent - signals_of(kept)}
+    assert table.empty_features is not None  # The table was measured in this run.
+    empty_features = object_array(
+        [
+            tuple(group for group in row if group.reason not in obsolete)
+            for row in table.empty_features
+        ]
+    )
+    frame = table.frame.drop(columns=dropped).assign(why_empty=why_empty_column(empty_features))
+    return replace(table, frame=frame, features=kept, empty_features=empty_features)
 
 
 def as_recorded(settings: Settings, table: FeatureTable) -> Settings:

@@ -13,7 +13,7 @@ from stressml._extraction import study_loading
 from stressml._extraction.measure_study import with_made_with
 from stressml._extraction.table_input import sheet_columns
 from stressml._extraction.table_input.table_settings import refuse_edits
-from stressml._features.catalogue import OPTIONAL, signals_of
+from stressml._features.catalogue import OPTIONAL_KINDS, signals_of
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet, is_feature_table, is_ours, read_sheet
 from stressml._io.tables.made_with import MEASURING
@@ -49,7 +49,7 @@ def with_baseline_row(study: Study, settings: Settings) -> Study:
     own = study.stretches[0]
     source = own.source
     if not _same(settings.baseline, source.file):
-        source = replace(source, file=settings.baseline, resp_file=None, eda_file=None)
+        source = source.with_only_file(settings.baseline)
     return replace(study, stretches=(Stretch("", REST, str(settings.baseline), source), own))
 
 
@@ -84,7 +84,7 @@ def table_to_score(
     refuse_edits(settings)
     sheet = read_sheet(place, ["subject", *map(column_key, features)], keep_blank=True)
     if sheet.is_ours:  # A signal that none of its recordings had counts as empty features.
-        optional = [f for f in features if signals_of((f,)) & OPTIONAL.keys() and not sheet.find(f)]
+        optional = [f for f in features if signals_of((f,)) & OPTIONAL_KINDS and not sheet.find(f)]
         sheet = replace(sheet, cells=sheet.cells.assign(**dict.fromkeys(optional, math.nan)))
     spellings = {name: sheet.find(name) for name in features}
     if absent := [name for name, own in spellings.items() if not own]:

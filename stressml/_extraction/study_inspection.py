@@ -7,9 +7,9 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import InputError
-from stressml._core.quality import MOVEMENT_COLUMN, SIGNAL_NAMES, UNUSABLE
-from stressml._core.recording import SKIN
+from stressml._core.quality import COVERAGE_COLUMNS, MOVEMENT_COLUMN, SIGNAL_NAMES, UNUSABLE
 from stressml._core.results.inspection import Inspection, Trace
+from stressml._core.signal_kinds import SKIN
 from stressml._core.study import REST, STRESS, WARNING, Problem, Study
 from stressml._extraction.edit_matching import edit_rows, stray_edits
 from stressml._extraction.labelled_rows import labelled_rows
@@ -32,7 +32,8 @@ _HEART_RATE = "mean_hr_bpm"
 _QUALITY = ["n_intervals", "coverage_pct", "corrected_pct", "agreement_pct", "quality"]
 _MEASURED = (_HEART_RATE, "eda_level_us")
 _WHERE_RECORDED = [
-    *("rate_coverage_pct", "eda_coverage_pct", MOVEMENT_COLUMN),
+    *COVERAGE_COLUMNS.values(),
+    MOVEMENT_COLUMN,
     *(f"{signal}_quality" for signal in SIGNAL_NAMES),
 ]
 
@@ -151,5 +152,5 @@ def _design(study: Study, settings: Settings) -> list[Problem]:
         _, unlabelled = labelled_rows(study, settings)
         problems += [replace(problem, level=WARNING) for problem in unlabelled]
     except InputError as error:
-        problems.append(Problem(str(error).removeprefix(f"{study.name}: "), level=WARNING))
+        problems.append(Problem(error.cause, level=WARNING))
     return problems

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
-from stressml._core import recording
 from stressml._core.biomarkers import HRV
-from stressml._features.declaration import ACC, BOTH, EDA, PULSE, RESPIRATION, Family
+from stressml._core.messages.reasons import Reason
+from stressml._core.signal_kinds import AUXILIARY_KINDS, PULSE_WAVE, RESPIRATION, SIGNAL_KINDS
+from stressml._features.declaration import BOTH, Family
 from stressml._features.families import (
     autoregressive,
     cross_spectra,
@@ -45,15 +46,14 @@ FEATURES = {feature.name: feature for family in FAMILIES for feature in family.f
 HEART_RATE = "mean_rr_ms"
 """The feature that stands for heart rate alone."""
 KINDS = {
-    RESPIRATION: recording.RESPIRATION,
-    BOTH: recording.RESPIRATION,
-    PULSE: recording.PULSE_WAVE,
-    EDA: recording.SKIN,
-    ACC: recording.MOVEMENT,
+    BOTH: RESPIRATION,
+    **{SIGNAL_KINDS[key].title: key for key in (PULSE_WAVE, *AUXILIARY_KINDS)},
 }
-"""The kind of signal that a feature needs, beyond any source of heartbeats."""
-OPTIONAL = {recording.PULSE_WAVE: PULSE, recording.SKIN: EDA, recording.MOVEMENT: ACC}
-"""The kinds that many recordings lack, with what messages call them."""
+"""The kind of signal that a feature needs beyond any source of heartbeats, by its ``signal``."""
+CHECKED_FAMILIES = {KINDS[f.features[0].signal]: f for f in FAMILIES if f.quality_check}
+"""The family that holds each auxiliary signal's quality check."""
+OPTIONAL_KINDS = frozenset([PULSE_WAVE, *CHECKED_FAMILIES])
+"""The kinds that many recordings lack, and that no other signal can stand in for."""
 
 
 def _of(*families: Family) -> list[str]:
@@ -72,7 +72,7 @@ _CARDIAC = [
 ]
 _PULSE = ["pulse_rate_sd_bpm", "pulse_rise_ms"]
 _SKIN = ["eda_level_us", "eda_slope_log", "eda_phasic_us", "eda_responses_min"]
-_ADDED = _of(pulse.FAMILY, skin_conductance.FAMILY, movement.FAMILY)
+_OF_OPTIONAL_KINDS = _of(pulse.FAMILY, *CHECKED_FAMILIES.values())
 SETS = {
     "default": _CARDIAC,
     "cardiac": _CARDIAC,
@@ -103,7 +103,7 @@ SETS = {
         *("pnn50_pct", "triangular_index", "sd1_ms", "sd2_ms", "sampen", "dfa_alpha1"),
         *_starting("welch_"),
     ],
-    "all": [name for name in FEATURES if name not in _ADDED],
+    "all": [name for name in FEATURES if name not in _OF_OPTIONAL_KINDS],
 }
 WHERE_RECORDED = {
     "default": [*_PULSE, *_SKIN],
@@ -132,13 +132,13 @@ def signals_of(names: tuple[str, ...]) -> frozenset[str]:
 
 def biomarker_of(name: str) -> str:
     """The block of ``fusion`` that a feature belongs to."""
-    blocks = {EDA: "eda", ACC: "movement"}
-    return blocks.get(FEATURES[name].signal, HRV) if name in FEATURES else HRV
+    kinds = [AUXILIARY_KINDS[key] for key in signals_of((name,)) if key in AUXILIARY_KINDS]
+    return (kinds[0].biomarker if kinds else "") or HRV
 
 
-def lacking(kind: str) -> str:
-    """Why the features of an optional signal are empty."""
-    return f"no {OPTIONAL[kind]} was recorded"
+def not_recorded(kind: str) -> Reason:
+    """Return the reason why the features of an optional kind of signal are empty."""
+    return Reason(f"no {SIGNAL_KINDS[kind].title} was recorded")
 
 
 def default_sets(settings: Settings) -> tuple[str, ...]:

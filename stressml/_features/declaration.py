@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from stressml._core import signal_kinds
+from stressml._core.messages.reasons import Reason
+from stressml._core.signal_kinds import SIGNAL_KINDS
 from stressml._features.window import Window
 
 HEART_RATE = "heart rate"
 BEATS = "beats"
-RESPIRATION = "respiration"
 BOTH = "beats and respiration"
-PULSE = "pulse wave"
-EDA = "skin conductance"
-ACC = "movement"
+RESPIRATION = SIGNAL_KINDS[signal_kinds.RESPIRATION].title
+PULSE = SIGNAL_KINDS[signal_kinds.PULSE_WAVE].title
+"""What a feature may need: one of these, or the title of any other auxiliary kind of signal."""
+
 Values = Mapping[str, float]
 
 
@@ -42,6 +46,15 @@ class Group:
     """Ratios and the like, taken after the averaging so that they agree with their parts."""
 
 
+class Coverage(NamedTuple):
+    """The result of a quality check on one auxiliary signal in a window."""
+
+    valid_pct: float
+    """The share of the window in which the signal can be trusted."""
+    reason: Reason
+    """What to say if that share is too small."""
+
+
 @dataclass(frozen=True)
 class Family:
     """One module's features, and one page of the catalogue."""
@@ -50,6 +63,13 @@ class Family:
     title: str
     about: str
     groups: tuple[Group, ...]
+    quality_check: Callable[[Window], Coverage] | None = None
+    """The check of the auxiliary signal that its features need. They are measured only where the
+    coverage reaches that kind's ``coverage_pct``."""
+    unusable: str = ""
+    """Why its features are empty where that check fails, if not just that the signal is unusable."""
+    method: str = ""
+    """Sentences for a report's methods paragraph, if any of its features is used."""
 
     @property
     def features(self) -> list[Feature]:

@@ -4,17 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from stressml import signals
-from stressml._core import recording
-from stressml._core.errors import InputError, listing
-from stressml._features.catalogue import FAMILIES, KINDS, OPTIONAL, lacking, signals_of
+from stressml._core import signal_kinds
+from stressml._core.errors import InputError
+from stressml._core.messages.reasons import EmptyFeatures, Reason, Unavailable
+from stressml._features.catalogue import FAMILIES, KINDS, OPTIONAL_KINDS, not_recorded, signals_of
 from stressml._features.declaration import BEATS, BOTH, RESPIRATION, Feature, Group, Values
 from stressml._features.prepared_recording import PreparedRecording
-from stressml._features.quality.window_quality import judge_signals
-from stressml._features.unavailable import Unavailable
+from stressml._features.quality.window_quality import grade_window
 from stressml._features.window import Window
 from stressml._settings.declaration import Settings
 
@@ -34,29 +35,30 @@ def open_window(
     )
 
 
-def measure_window(window: Window, names: Sequence[str]) -> dict[str, object]:
-    """Quality columns, then the named features. Infinity never leaves here."""
+def measure_window(window: Window, names: Sequence[str]) -> dict[str, Any]:
+    """Return a window's quality columns, then the named features, which are finite or NaN.
+
+    Reasons are still data here: ``quality_frame`` writes them out.
+    """
     values: dict[str, float] = {}
-    empty: dict[str, list[str]] = defaultdict(list)
-    judged = judge_signals(window, signals_of(tuple(names)))
+    empty: dict[Reason, list[str]] = defaultdict(list)
+    kinds = signals_of(tuple(names))
+    quality = grade_window(window, kinds)
     for group, wanted in _plan(tuple(names)):
-        reasons = {f.name: _obstacle(f, window) or judged.faults.get(f.signal, "") for f in wanted}
+        reasons = {f.name: _obstacle(f, window) or quality.obstacles.get(f.signal) for f in wanted}
         possible = [feature for feature in wanted if not reasons[feature.name]]
         try:
             values |= _measure(group, possible, window) if possible else {}
         except (Unavailable, InputError) as error:
-            reason = str(error).replace("; ", ", ")  # In why_empty, a semicolon parts two reasons.
-            reasons |= dict.fromkeys((feature.name for feature in possible), reason)
+            reasons |= dict.fromkeys((feature.name for feature in possible), Reason(str(error)))
         for feature in wanted:
             if reasons[feature.name] or not math.isfinite(values.get(feature.name, math.nan)):
                 values[feature.name] = math.nan
                 empty[reasons[feature.name] or _why(feature, group, window)].append(feature.name)
     return {
-        **judged.columns,
-        "resp_source": window.resp_source
-        if recording.RESPIRATION in signals_of(tuple(names))
-        else "",
-        "why_empty": "; ".join(f"{listing(found, 3)}: {why}" for why, found in empty.items()),
+        **quality.columns,
+        "resp_source": window.resp_source if signal_kinds.RESPIRATION in kinds else "",
+        "why_empty": tuple(EmptyFeatures(tuple(names), why) for why, names in empty.items()),
         **{name: float(values[name]) for name in names},
     }
 
@@ -72,23 +74,25 @@ def _long_enough(feature: Feature, window: Window) -> bool:
     return window.duration_s >= LENGTH_SLACK * feature.shortest_s
 
 
-def _obstacle(feature: Feature, window: Window) -> str:
-    kind = KINDS.get(feature.signal)
-    if kind in OPTIONAL and kind not in window.recording.kinds:
-        return lacking(kind)
+def _obstacle(feature: Feature, window: Window) -> Reason | None:
+    """Say why a feature cannot be measured in a window, whatever the signals' quality."""
+    kind = KINDS.get(feature.signal, "")
+    if kind in OPTIONAL_KINDS and kind not in window.recording.kinds:
+        return not_recorded(kind)
     if feature.signal in (BEATS, BOTH) and not window.recording.beat_to_beat:
-        return "an averaged heart rate has no beat-to-beat detail"
+        return Reason("an averaged heart rate has no beat-to-beat detail")
     if feature.signal in (RESPIRATION, BOTH) and not window.resp_source:
-        return "no respiration"
+        return Reason("no respiration")
     if not _long_enough(feature, window):
-        return f"the window is shorter than {feature.shortest_s:g} s"
-    return ""
+        return Reason(f"the window is shorter than {feature.shortest_s:g} s")
+    return None
 
 
-def _why(feature: Feature, group: Group, window: Window) -> str:
+def _why(feature: Feature, group: Group, window: Window) -> Reason:
+    """Say why a feature that was measured came out empty."""
     if group.unbroken and not any(_long_enough(feature, piece) for piece in window.pieces):
-        return f"the window has no {feature.shortest_s:g} s without a gap"
-    return feature.undefined
+        return Reason(f"the window has no {feature.shortest_s:g} s without a gap")
+    return Reason(feature.undefined)
 
 
 def _measure(group: Group, wanted: list[Feature], window: Window) -> Values:

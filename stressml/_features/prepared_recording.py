@@ -10,7 +10,9 @@ from stressml._core.array_types import Floats, Mask
 from stressml._core.beats import Beats
 from stressml._core.edits import EXCLUDE, Edit
 from stressml._core.errors import InputError
-from stressml._core.recording import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN, Recording, Signal
+from stressml._core.messages.option_names import option
+from stressml._core.recording import Recording, Signal
+from stressml._core.signal_kinds import AUXILIARY_KINDS, MOVEMENT, PULSE_WAVE, RESPIRATION
 from stressml._settings.declaration import Settings
 from stressml.signals._beats.detect import DETECTORS, detect_beats, detect_in_pieces
 from stressml.signals._beats.editing import apply_edits, excluded_spans
@@ -20,7 +22,6 @@ from stressml.signals._movement import without_gravity
 from stressml.signals._pulses.detect import analyse_pulses, detect_pulses
 from stressml.signals._pulses.rate import PulseRate
 
-_SLOW_RATE_HZ = 16
 _TRIAL_S = 30
 _LOWEST_TRIED_ECG_HZ = 100
 _BEAT_TO_BEAT_HZ = 2
@@ -37,10 +38,8 @@ class PreparedRecording:
     pulse_rate: PulseRate | None = None
     refusal: str = ""
     """Why there are no beats at all."""
-    belt: Signal | None = None
-    skin: Signal | None = None
-    movement: Signal | None = None
-    """Acceleration without gravity."""
+    auxiliary: Mapping[str, Signal] = field(default_factory=dict)
+    """The other signals, by kind, each at its working rate. Acceleration is without gravity."""
     second_opinion_s: Floats | None = None
     """The other detector's beat times."""
     unmatched: Mapping[int, str] = field(default_factory=dict)
@@ -48,9 +47,19 @@ class PreparedRecording:
 
     @cached_property
     def kinds(self) -> set[str]:
-        """The cardiac signal's kind, and whether skin conductance and movement are at hand."""
-        others = {SKIN: self.skin, MOVEMENT: self.movement}
-        return {self.signal, *(kind for kind, own in others.items() if own)}
+        """The cardiac signal's kind, and those of the auxiliary signals that have a grade."""
+        return {self.signal, *(key for key in self.auxiliary if AUXILIARY_KINDS[key].coverage_pct)}
+
+    @property
+    def standalone(self) -> dict[str, Signal]:
+        """The auxiliary signals whose features can be measured without any beats."""
+        return {
+            k: signal for k, signal in self.auxiliary.items() if AUXILIARY_KINDS[k].stands_alone
+        }
+
+    @property
+    def belt(self) -> Signal | None:
+        return self.auxiliary.get(RESPIRATION)
 
     @property
     def beat_to_beat(self) -> bool:
@@ -74,29 +83,27 @@ def prepare(
     """Find the beats of a recording. ``wanted`` are the other kinds of signal to keep.
 
     Movement is always kept, since it bears on quality. A cardiac signal that is refused is an
-    error, unless skin conductance remains.
+    error, unless a signal that stands alone remains, such as skin conductance.
     """
-    belt, skin = (
-        decimate(own, _SLOW_RATE_HZ)
-        if kind in wanted and (own := recording.sampled(kind))
-        else None
-        for kind in (RESPIRATION, SKIN)
-    )
-    acceleration = recording.sampled(MOVEMENT)
-    others = PreparedRecording(
+    auxiliary = {
+        key: decimate(signal, kind.working_rate_hz)
+        for key, kind in AUXILIARY_KINDS.items()
+        if key in wanted and key != MOVEMENT and (signal := recording.sampled(key))
+    }
+    if acceleration := recording.sampled(MOVEMENT):
+        auxiliary[MOVEMENT] = without_gravity(acceleration)
+    without_beats = PreparedRecording(
         cardiac=Beats.from_times([]),
         duration_s=recording.duration_s,
         signal=recording.signal,
-        belt=belt,
-        skin=skin,
-        movement=acceleration and without_gravity(acceleration),
+        auxiliary=auxiliary,
     )
     try:
-        return edited(_with_beats(others, recording.cardiac, settings), edits)
+        return edited(_with_beats(without_beats, recording.cardiac, settings), edits)
     except InputError as error:
-        if skin is None or _is_mislabelled(recording):
+        if not without_beats.standalone or _is_mislabelled(recording):
             raise
-        return edited(replace(others, refusal=str(error)), edits)
+        return edited(replace(without_beats, refusal=str(error)), edits)
 
 
 def edited(prepared: PreparedRecording, edits: Sequence[Edit]) -> PreparedRecording:
@@ -142,8 +149,10 @@ def _with_beats(
         return replace(prepared, cardiac=cardiac)
     if prepared.signal == PULSE_WAVE:
         if _holds_ecg(cardiac):
-            raise InputError("this is an ECG, not a pulse wave. Write signal = ecg (--signal ecg).")
-        beats, rate = analyse_pulses(cardiac, prepared.movement)
+            raise InputError(
+                f"this is an ECG, not a pulse wave. Write signal = ecg ({option('signal', 'ecg')})."
+            )
+        beats, rate = analyse_pulses(cardiac, prepared.auxiliary.get(MOVEMENT))
         return replace(prepared, cardiac=beats, pulse_rate=rate)
     if prepared.signal == "ecg":
         beats = detect_in_pieces(cardiac.samples, cardiac.rate_hz, settings.detector)

@@ -17,9 +17,9 @@ from stressml._core.array_types import Floats
 from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError
 from stressml._core.frequency_bands import Bands, bands_of
-from stressml._core.recording import PULSE_WAVE
+from stressml._core.messages.reasons import Unavailable
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
 from stressml._features.prepared_recording import PreparedRecording
-from stressml._features.unavailable import Unavailable
 from stressml._settings.declaration import Settings
 from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, resample, spline
 from stressml.signals._breathing.respiration import Breathing, ShapeCurves
@@ -157,18 +157,19 @@ class Window:
     @cached_property
     def skin(self) -> Skin | None:
         """None if the recording has no skin conductance, or too little of it here."""
-        if self.recording.skin is None:
+        signal = self.recording.auxiliary.get(SKIN)
+        if signal is None:
             return None
-        _, samples = self.recording.skin.between(self.start_s, self.end_s)
+        _, samples = signal.between(self.start_s, self.end_s)
         try:
-            return signals.skin_conductance(samples, self.recording.skin.rate_hz)
+            return signals.skin_conductance(samples, signal.rate_hz)
         except InputError:
             return None
 
     @cached_property
     def movement_g(self) -> Floats:
         """The intensity of each second that the accelerometer covers."""
-        movement = self.recording.movement
+        movement = self.recording.auxiliary.get(MOVEMENT)
         if movement is None:
             return np.empty(0)
         each = intensity_g(movement.between(self.start_s, self.end_s)[1], movement.rate_hz)

@@ -1,6 +1,6 @@
 """A Recording from a file or data in memory, and from what the user said about it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -13,19 +13,19 @@ from stressml._core import clock_times
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError
 from stressml._core.recording import (
-    PULSE_WAVE,
-    TITLES,
     UNDATED,
     Event,
     Recording,
     Restart,
     Signal,
+    SignalRequest,
     Source,
 )
+from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
 from stressml._core.user_inputs import DataSource, InMemory
 from stressml._io import event_markers, files
 from stressml._io.channels import auxiliary_signals, beat_columns, cardiac_channel
-from stressml._io.channels.auxiliary_signals import Beside, Found, Request
+from stressml._io.channels.auxiliary_signals import Beside, Found
 from stressml._io.file_contents import Channel, FileContents
 from stressml._io.formats import in_memory, registry
 from stressml._io.timebase import uneven_sampling
@@ -33,18 +33,24 @@ from stressml._io.timebase.even_sampling import as_signal, delayed
 from stressml.signals._pulses.detect import LOWEST_PULSE_HZ
 
 
-def read_source(source: Source) -> Recording:
-    """Read a recording of any format. Errors give the cause; the caller adds the file's name."""
+def read_source(source: Source, wanted: Collection[str] = ()) -> Recording:
+    """Read a recording of any format. Errors give the cause; the caller adds the file's name.
+
+    ``wanted`` adds kinds of signal that are not read by default.
+    """
+    requests = [r for r in source.requests if r.kind.read_by_default or r.kind.key in wanted]
     whole = _whole(source.file)
-    recording = _as_given(whole, source) if whole else _from_channels(source)
+    recording = _as_given(whole, source, requests) if whole else _from_channels(source, requests)
     if not isinstance(recording.cardiac, Signal):
         return recording
     cardiac_s = recording.cardiac.duration_s
     remedy = "the rest is a gap" if recording.session_s else "check its rate"
     notes = [
-        f"{title} lasts {own.duration_s:.0f} s and the cardiac signal {cardiac_s:.0f} s; {remedy}"
-        for kind, title in TITLES.items()
-        if (own := recording.sampled(kind)) and abs(own.duration_s - cardiac_s) > 0.1 * cardiac_s
+        f"{kind.title} lasts {own.duration_s:.0f} s and the cardiac signal {cardiac_s:.0f} s; "
+        f"{remedy}"
+        for kind, *_ in requests
+        if (own := recording.sampled(kind.key))
+        and abs(own.duration_s - cardiac_s) > 0.1 * cardiac_s
     ]
     return _noted(recording, notes) if notes else recording
 
@@ -60,7 +66,7 @@ def _whole(place: DataSource) -> Recording | None:
     return data if isinstance(data, Recording) else None
 
 
-def _as_given(recording: Recording, source: Source) -> Recording:
+def _as_given(recording: Recording, source: Source, requests: list[SignalRequest]) -> Recording:
     """A Recording has settled what the options choose, so they can only agree with it."""
     cardiac = recording.cardiac
     if source.signal not in (None, recording.signal):
@@ -68,9 +74,10 @@ def _as_given(recording: Recording, source: Source) -> Recording:
             f"the signal is given as {source.signal}, but the Recording holds {recording.signal}. "
             "Leave the signal out."
         )
-    requests = auxiliary_signals.requests(source)
     rates = [
-        (f"{r.title} rate", recording.sampled(r.kind), r.rate_hz) for r in requests if not r.file
+        (f"{r.kind.title} rate", recording.sampled(r.kind.key), r.rate_hz)
+        for r in requests
+        if not r.file
     ]
     for option, own, given_hz in [("rate", cardiac, source.rate_hz), *rates]:
         if given_hz and isinstance(own, Signal) and abs(given_hz / own.rate_hz - 1) > 0.02:
@@ -90,24 +97,26 @@ def _as_given(recording: Recording, source: Source) -> Recording:
     return recording
 
 
-def _separate(place: DataSource, request: Request, beside: Beside, start: datetime | None) -> Found:
+def _separate(
+    place: DataSource, request: SignalRequest, beside: Beside, start: datetime | None
+) -> Found:
     """A signal from a file of its own. It starts with the cardiac one, unless both say when."""
     with files.naming(place.name):
         if whole := _whole(place):
-            found, own_start = Found(whole.sampled(request.kind)), whole.start_time
+            found, own_start = Found(whole.sampled(request.kind.key)), whole.start_time
         else:
             _, contents = read_contents(place)
             found = auxiliary_signals.find(request, contents, beside._replace(channel=None))
             own_start = contents.start_time
         signal = found.signal
         if signal is None:
-            raise InputError(f"it holds no {request.title}. Give another.")
+            raise InputError(f"it holds no {request.kind.title}. Give another.")
     if not start or not own_start:
         return found
     late_s = clock_times.seconds_between(start, own_start, beside.timezone)
     if late_s is None:
         note = (
-            f"{request.title} is taken to start with the cardiac signal, since only one of their "
+            f"{request.kind.title} is taken to start with the cardiac signal, since only one of their "
             "start times has a zone; give the other's zone in the study table's column timezone"
         )
         return Found(signal, [*found.notes, note])
@@ -120,25 +129,25 @@ def _separate(place: DataSource, request: Request, beside: Beside, start: dateti
         )
     if not (count := round(late_s * signal.rate_hz)):
         return found
-    note = f"{request.title} was moved by {late_s:+g} s, by the files' start times"
+    note = f"{request.kind.title} was moved by {late_s:+g} s, by the files' start times"
     return Found(replace(signal, samples=delayed(signal.samples[:], count)), [*found.notes, note])
 
 
-def _joined(recording: Recording, request: Request, found: Found) -> Recording:
+def _joined(recording: Recording, request: SignalRequest, found: Found) -> Recording:
     if signal := found.signal:
         origin = f" from {signal.name}" if signal.name else ""
-        detail = f"{request.title}{origin} at {signal.rate_hz:.6g} Hz"
+        detail = f"{request.kind.title}{origin} at {signal.rate_hz:.6g} Hz"
         recording = replace(
             recording,
-            signals={**recording.signals, request.kind: signal},
+            signals={**recording.signals, request.kind.key: signal},
             description=f"{recording.description}; {detail}",
         )
-        if recording.open_ended:
+        if recording.open_ended and request.kind.read_by_default:
             recording = replace(recording, session_s=max(recording.session_s, signal.duration_s))
     return _noted(recording, found.notes)
 
 
-def _from_channels(source: Source) -> Recording:
+def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
     name, contents = read_contents(source.file)
     channel, signal, notes = cardiac_channel.choose_cardiac(contents, source)
     contents = replace(contents, clock=channel.clock or contents.clock)
@@ -173,7 +182,7 @@ def _from_channels(source: Source) -> Recording:
         open_ended=contents.open_ended,
     )
     beside = Beside(signal, cardiac, source.rate_hz, source.timezone, channel)
-    for request in auxiliary_signals.requests(source):
+    for request in requests:
         if request.file and request.file != source.file:
             found = _separate(request.file, request, beside, contents.start_time)
         else:
@@ -250,8 +259,7 @@ def _cardiac(channel: Channel, signal: str, contents: FileContents, source: Sour
             f"its pulse wave is sampled at {sampled.rate_hz:.4g} Hz, and needs 25 Hz (24 from a "
             "camera). Check the rate; if this is a heart rate, give the signal as hr."
         )
-    what = {"ecg": "ECG", "hr": "heart rate", PULSE_WAVE: "pulse wave"}[signal]
-    return _Cardiac(sampled, f"{what} at {sampled.rate_hz:.6g} Hz", notes)
+    return _Cardiac(sampled, f"{SIGNAL_KINDS[signal].title} at {sampled.rate_hz:.6g} Hz", notes)
 
 
 class Timeline(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
-from stressml._core.recording import HEART_SIGNALS, PULSE_WAVE
+from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._learning.preprocessing import known_moments
 from stressml._learning.user_classifier import as_data
 from stressml._models.model import Model

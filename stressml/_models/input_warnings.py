@@ -9,7 +9,7 @@ import pandas as pd
 from stressml._core.array_types import Labels
 from stressml._core.errors import counted, listing
 from stressml._core.messages.notes import Notes
-from stressml._core.recording import HEART_SIGNALS, PULSE_WAVE
+from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._models.model import Model, answers, measures_of
 
 _FAR_SDS = 4.0

@@ -45,7 +45,9 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
             f"{listing(table.resp_sources)}"
         )
     note_other_sensor(model, table.origin.signals, notes)
-    answers = pd.DataFrame(answers_with_doubts(model, table.frame, table.reasons, notes, "window"))
+    answers = pd.DataFrame(
+        answers_with_doubts(model, table.frame, table.reason_texts, notes, "window")
+    )
     if model.about.get("marks_activity"):
         _mark_activity(answers, table, notes)
     predictions = pd.concat([table.keys, answers, table.others], axis=1)

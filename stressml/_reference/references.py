@@ -11,11 +11,12 @@ from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import listing
 from stressml._core.feature_table import MADE_WITH, FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
+from stressml._core.messages.reasons import Reason
 from stressml._learning.steps import Chain, Change, Log
 from stressml._reference import visit_mean
 from stressml._settings.declaration import BASELINE_PREFIX, Settings
 
-NO_BASELINE = "the visit has no usable personal baseline"
+NO_BASELINE = Reason("the visit has no usable personal baseline")
 
 
 def _floors(table: FeatureTable, names: Sequence[str]) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Ints, Mask
+from stressml._core.messages.reasons import Reason
 from stressml._core.quality import MOVEMENT_COLUMN
 
-NO_REFERENCE = "the visit is too short to have a reference"
+NO_REFERENCE = Reason("the visit is too short to have a reference")
 ACTIVITY_G = 0.15
 """A window's mean movement. Seated gestures seldom reach it, and walking exceeds it."""
 LONGEST_VISIT_S = 2 * 3600

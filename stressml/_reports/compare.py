@@ -1,8 +1,8 @@
 """The report of ``compare``."""
 
-from collections.abc import Sequence
 from functools import partial
 
+from stressml._core.messages.notes import Notes
 from stressml._reports import methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
@@ -22,7 +22,7 @@ from stressml._validation.comparison import CandidateResult, Comparison
 _SUMMARY = ["set", "strategy", "model", "balanced_accuracy", "low", "high", "auc", "p_corrected"]
 
 
-def compare_report(comparison: Comparison, settings: Settings, notes: Sequence[str]) -> Report:
+def compare_report(comparison: Comparison, settings: Settings, notes: Notes) -> Report:
     data = comparison.data
     methods = methods_text.validation(
         data, settings, comparison.classifiers, comparison.shuffled.plan

@@ -1,13 +1,13 @@
 """The report of ``fusion``."""
 
 from collections import Counter
-from collections.abc import Sequence
 from functools import partial
 
 from stressml._biomarkers.fusion_comparison import Fusion
 from stressml._biomarkers.table_types import FusionData
 from stressml._core.biomarkers import CORTISOL
 from stressml._core.errors import listing
+from stressml._core.messages.notes import Notes
 from stressml._learning.fusion_strategies import SINGLE
 from stressml._reports import biomarker_sections, methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
@@ -35,7 +35,7 @@ _CURVE_WORDS = {
 }
 
 
-def fusion_report(fusion: Fusion, settings: Settings, notes: Sequence[str]) -> Report:
+def fusion_report(fusion: Fusion, settings: Settings, notes: Notes) -> Report:
     data = fusion.data
     return Report(
         title="Which biomarkers tell the groups apart",

@@ -10,6 +10,7 @@ from stressml._core.beats import STATUS_NAMES
 from stressml._core.errors import listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.frequency_bands import Bands
+from stressml._core.quality import COVERAGE_COLUMNS
 from stressml._core.results.plot_data import (
     COHERENCE,
     RESIDUAL,
@@ -18,6 +19,7 @@ from stressml._core.results.plot_data import (
     HrvPlotData,
     StageSpectrum,
 )
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._features.catalogue import FEATURES
 from stressml._reports import methods_text
 from stressml._reports.figures import hrv_figures as figures
@@ -37,7 +39,11 @@ _QUALITY = {
     "coverage_pct": "Time covered by them (%)",
     "corrected_pct": "Intervals corrected or left out (%)",
     "rate_coverage_pct": "Time with a pulse rate (%)",
-    "eda_coverage_pct": "Time with skin conductance (%)",
+    **{
+        COVERAGE_COLUMNS[key]: f"Time with {kind.title} (%)"
+        for key, kind in AUXILIARY_KINDS.items()
+        if key in COVERAGE_COLUMNS
+    },
 }
 _CHANCE = f"Unrelated signals have a coherence of about {figures.CHANCE_COHERENCE}"
 

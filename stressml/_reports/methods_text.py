@@ -6,8 +6,12 @@ from stressml._core.edits import ADD, EXCLUDE, REMOVE
 from stressml._core.errors import counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.frequency_bands import bands_of
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._core.user_inputs import describe_estimator
+from stressml._features.catalogue import FAMILIES
 from stressml._features.families.spectral import segment_s
+from stressml._features.quality.beat_quality import CORRECTED_PCT, COVERAGE_PCT
+from stressml._features.quality.window_quality import PULSE_RATE_PCT
 from stressml._learning.classifiers import EXACT_UP_TO, INNER_FOLDS
 from stressml._learning.recipe import AnyClassifier
 from stressml._learning.stats.metrics import RESAMPLES
@@ -37,11 +41,6 @@ _RESPIRATION = {
     "ecg": "derived from the QRS complexes' shape",
     "ppg": "derived from the pulses' level and height",
 }
-_SKIN = (
-    "Skin conductance was split at 4 Hz into a tonic level and responses of at least 0.01 to "
-    "0.05 µS, depending on the level. Artefacts, and stretches in which the sensor was detached, "
-    "were left out."
-)
 _STRATEGIES = {
     "serial": "Serial fusion joined the standardised blocks.",
     "euclidean": (
@@ -144,8 +143,11 @@ def measurement(table: FeatureTable, settings: Settings) -> str:
         if settings.clean
         else "Beats were not cleaned."
     )
-    if any(name.startswith("eda_") for name in names):
-        sentences.append(_SKIN)
+    sentences += [
+        family.method
+        for family in FAMILIES
+        if family.method and any(feature.name in names for feature in family.features)
+    ]
     span = "each whole stretch"
     if settings.window_s:
         span = f"windows of {settings.window_s:g} s, every {settings.step_s:g} s"
@@ -182,16 +184,21 @@ def _analysis(settings: Settings) -> list[str]:
 
 def _limits(table: FeatureTable) -> str:
     beats = (
-        "if beats covered under 60 % of it, over 25 % of its intervals were faulty, or its rhythm "
-        "was too irregular"
+        f"if beats covered under {COVERAGE_PCT.usable:g} % of it, over {CORRECTED_PCT.usable:g} % of "
+        "its intervals were faulty, or its rhythm was too irregular"
     )
     if "beat_quality" not in table.frame:
         return f"A window was unusable {beats}."
     text = f"A window's beats were unusable {beats}"
     if "rate_quality" in table.frame:
-        text += ". Its pulse rate was unusable if it was clear for under 50 % of the window"
-    if "eda_quality" in table.frame:
-        text += ". Its skin conductance was unusable if under 60 % of it was valid"
+        text += (
+            f". Its pulse rate was unusable if it was clear for under {PULSE_RATE_PCT.usable:g} % "
+            "of the window"
+        )
+    for key, kind in AUXILIARY_KINDS.items():
+        if kind.coverage_pct and f"{key}_quality" in table.frame:
+            least_pct = kind.coverage_pct.usable
+            text += f". Its {kind.title} was unusable if under {least_pct:g} % of it was valid"
     return f"{text}. A window was scored from whichever of its signals were usable."
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stressml._core.errors import counted, listing
 from stressml._core.feature_table import FeatureTable, Losses
-from stressml._core.messages.notes import LEFT_OUT
+from stressml._core.messages.notes import Notes
 from stressml._core.quality import FAIR, GOOD, SIGNAL_NAMES, UNUSABLE
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import readable
@@ -70,9 +70,9 @@ def _by_signal(table: FeatureTable) -> str:
     return f" Each signal's share of usable windows: {listing(shares)}." if shares else ""
 
 
-def closing(quality: str, losses: Losses, notes: Sequence[str], methods: str) -> list[Section]:
+def closing(quality: str, losses: Losses, notes: Notes, methods: str) -> list[Section]:
     bullets = [f"{counted(count, 'window')}: {why}" for why, count in losses.unusable.items()]
-    bullets += [note for note in notes if not note.startswith(LEFT_OUT)]
+    bullets += notes.without_exclusions
     excluded = readable(pd.DataFrame(losses.exclusions()))
     return [
         Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stressml._core.errors import counted, listing
 from stressml._core.frequency_bands import bands_of
+from stressml._core.messages.notes import Notes
 from stressml._core.results.plot_data import StageSpectrum
 from stressml._core.results.time_courses import (
     AS_MEASURED,
@@ -81,7 +82,7 @@ def _set_aside(subjects: Sequence[str], tests: pd.DataFrame, noun: str) -> str:
 
 
 def stats_report(
-    stages: Stages, profiles: Sequence[StageSpectrum], settings: Settings, notes: Sequence[str]
+    stages: Stages, profiles: Sequence[StageSpectrum], settings: Settings, notes: Notes
 ) -> Report:
     table = stages.table
     parts = [_medians(stages), _tests(stages)]

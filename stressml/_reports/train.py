@@ -1,10 +1,10 @@
 """The report of ``train``."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
 
+from stressml._core.messages.notes import Notes
 from stressml._core.results.scores import NAMES, Scores
 from stressml._reports import methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
@@ -24,7 +24,7 @@ from stressml._validation.controls import HEART_RATE
 from stressml._validation.training import Training
 
 
-def train_report(training: Training, settings: Settings, notes: Sequence[str]) -> Report:
+def train_report(training: Training, settings: Settings, notes: Notes) -> Report:
     data = training.data
     parts = [
         _results(training),

@@ -1,10 +1,11 @@
 """Every setting, declared once for Python, the command line and experiment files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, make_dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, get_args, get_origin
 
+from stressml._core.signal_kinds import KINDS_WITH_OPTIONS, AuxiliaryKind
 from stressml._core.user_inputs import DataSource, Estimator
 
 Strategy = Literal["serial", "euclidean", "kernel", "decision"]
@@ -20,7 +21,49 @@ def _option(default: Any, group: str, text: str, **more: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class _HeartSignalSettings:
+    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = _option(
+        None, "file", "the kind of heart signal, if the file does not say"
+    )
+    channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
+    rate_hz: float | None = _option(
+        None, "file", "the sampling rate, if the file does not say", flag="rate", least=0.01
+    )
+
+
+def _auxiliary_fields(kind: AuxiliaryKind) -> list[tuple[str, Any, Any]]:
+    """Declare the settings that say where an auxiliary signal is, such as ``eda_file``."""
+    file, channel, rate = kind.settings
+    title = kind.title
+    return [
+        (
+            file,
+            DataSource | None,
+            _option(None, "file", f"a separate file of {title}", accepts="RecordingLike"),
+        ),
+        (channel, str | None, _option(None, "file", f"the {title} channel's name or index")),
+        (
+            rate,
+            float | None,
+            _option(None, "file", f"{title}'s sampling rate", flag=f"{kind.key}-rate", least=0.01),
+        ),
+    ]
+
+
+if TYPE_CHECKING:  # A type checker runs no code, so `make docs` writes this class out for it.
+    from stressml._settings.keyword_types import FileSettings
+else:
+    FileSettings = make_dataclass(
+        "FileSettings",
+        [declared for kind in KINDS_WITH_OPTIONS for declared in _auxiliary_fields(kind)],
+        bases=(_HeartSignalSettings,),
+        frozen=True,
+        kw_only=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(FileSettings):
     """How a command runs. None stands for the command's own default; see docs/options.md.
 
     Examples
@@ -31,28 +74,6 @@ class Settings:
     """
 
     __pydantic_config__: ClassVar[dict[str, bool]] = {"arbitrary_types_allowed": True}
-
-    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = _option(
-        None, "file", "the kind of heart signal, if the file does not say"
-    )
-    channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
-    rate_hz: float | None = _option(
-        None, "file", "the sampling rate, if the file does not say", flag="rate", least=0.01
-    )
-    resp_file: DataSource | None = _option(
-        None, "file", "a separate file of respiration", accepts="RecordingLike"
-    )
-    resp_channel: str | None = _option(None, "file", "the respiration channel's name or index")
-    resp_rate_hz: float | None = _option(
-        None, "file", "respiration's sampling rate", flag="resp-rate", least=0.01
-    )
-    eda_file: DataSource | None = _option(
-        None, "file", "a separate file of skin conductance", accepts="RecordingLike"
-    )
-    eda_channel: str | None = _option(None, "file", "the skin conductance channel's name or index")
-    eda_rate_hz: float | None = _option(
-        None, "file", "skin conductance's sampling rate", flag="eda-rate", least=0.01
-    )
 
     rest: tuple[str, ...] = _option(
         (), "labels", "your own names for conditions that count as rest"

@@ -3,10 +3,24 @@
 # ruff: noqa: E501
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal, TypedDict
 
+from stressml._core.user_inputs import DataSource, Estimator, PathLike
 from stressml._settings.argument_types import Classifiers, RecordingLike, StudyLike, TableLike
-from stressml._core.user_inputs import Estimator, PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings:
+    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = None
+    channel: str | None = None
+    rate_hz: float | None = None
+    resp_file: DataSource | None = None
+    resp_channel: str | None = None
+    resp_rate_hz: float | None = None
+    eda_file: DataSource | None = None
+    eda_channel: str | None = None
+    eda_rate_hz: float | None = None
 
 
 class _File(TypedDict, total=False):

@@ -39,6 +39,11 @@ def accepted_type(name: str) -> str:
     return f"{text} | None" if declared.default is None else text
 
 
+def stored_type(name: str) -> str:
+    """Return the type that a setting has within Settings, as source code."""
+    return "DataSource | None" if is_path(name) else _source(FIELDS[name].type)
+
+
 def _source(annotation: Any) -> str:
     if get_origin(annotation) is Literal:
         choices = ", ".join(f'"{choice}"' for choice in get_args(annotation))

@@ -12,7 +12,8 @@ import pandas as pd
 
 from stressml._core.array_types import Floats
 from stressml._core.feature_table import FeatureTable
-from stressml._core.quality import LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
+from stressml._core.quality import COVERAGE_COLUMNS, LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._learning.preprocessing import fit_scale, varying
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import Classifier
@@ -36,13 +37,14 @@ def _heart_rate(data: Dataset) -> Floats | None:
 def _signal_quality(data: Dataset) -> Floats | None:
     """The number of intervals is left out, since it would give the heart rate away."""
     names = [name for name in QUALITY_MEASURES if name in data.table.frame]
-    if not any(feature.startswith("eda_") for feature in data.table.features):
-        names = [name for name in names if not name.startswith("eda_")]
+    for key in COVERAGE_COLUMNS.keys() & AUXILIARY_KINDS.keys():
+        if not any(feature.startswith(f"{key}_") for feature in data.table.features):
+            names = [name for name in names if name != COVERAGE_COLUMNS[key]]
     if not names:
         return None
     rows = data.table.frame.loc[data.table.usable, names]
     # A signal that was recorded in one class only would tell the classes apart too.
-    return rows.fillna({"rate_coverage_pct": 0.0, "eda_coverage_pct": 0.0}).to_numpy(float)
+    return rows.fillna(dict.fromkeys(COVERAGE_COLUMNS.values(), 0.0)).to_numpy(float)
 
 
 def _movement(data: Dataset) -> Floats | None:

@@ -163,7 +163,7 @@ def _one_class_is_nearer(table: FeatureTable, target: str) -> bool:
 
 def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
     """Subjects are usually lost to something that can be mended."""
-    lost = [*table.reasons, *(problem.message for problem in table.origin.excluded)]
+    lost = [*table.reason_texts, *(problem.message for problem in table.origin.excluded)]
     cause = "".join(
         f"The commonest loss is: {why.rstrip('.')}. "
         for why, _ in Counter(filter(None, lost)).most_common(1)

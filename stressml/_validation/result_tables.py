@@ -27,7 +27,7 @@ def prediction_table(data: Dataset, probabilities: Floats) -> pd.DataFrame:
     folds = pd.array([None] * len(every), "Int64")
     folds[table.usable] = data.folds.of_row
     answers = probability_columns(data.classes, every)
-    own = table.keys.assign(**answers, reason=table.reasons, fold=folds)
+    own = table.keys.assign(**answers, reason=table.reason_texts, fold=folds)
     return pd.concat([own, table.others], axis=1)
 
 

@@ -3,23 +3,40 @@
 from collections.abc import Sequence
 
 from stressml._core.errors import counted, listing, warn
+from stressml._core.messages.option_names import command
 
-LEFT_OUT = "left out: "
-"""How a note on an excluded row starts."""
 _MOST_WARNINGS = 25
 
 
 class Notes(list[str]):
     """Everything that a run must tell its user: warned at once, and kept for the report."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._exclusions: set[str] = set()
+
     def add(self, *messages: str) -> None:
+        """Keep each message once, and warn of it unless there have been too many."""
         for message in messages:
             if message not in self:
                 self.append(message)
-                if len(self) <= _MOST_WARNINGS or message.startswith(LEFT_OUT):
+                if len(self) <= _MOST_WARNINGS or message in self._exclusions:
                     warn(message)
                 elif len(self) == _MOST_WARNINGS + 1:
-                    warn("there are more warnings; `stressml check` and the report list them all")
+                    warn(
+                        f"there are more warnings; {command('check')} and the report list them all"
+                    )
+
+    def add_exclusions(self, *descriptions: str) -> None:
+        """Say that rows or subjects were left out. That always gives a warning."""
+        messages = [f"left out: {description}" for description in descriptions]
+        self._exclusions.update(messages)
+        self.add(*messages)
+
+    @property
+    def without_exclusions(self) -> list[str]:
+        """The notes other than exclusions, which a report shows in a table of their own."""
+        return [note for note in self if note not in self._exclusions]
 
 
 def data_of_subjects(subjects: Sequence[str]) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar
 
 from stressml._core.errors import InputError
-from stressml._core.recording import RESPIRATION
+from stressml._core.signal_kinds import RESPIRATION
 from stressml._core.study import Stretch, Study
 from stressml._extraction.edit_matching import edit_rows
 from stressml._extraction.measure_recording import RecordingJob

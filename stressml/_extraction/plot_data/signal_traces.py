@@ -4,8 +4,9 @@ import numpy as np
 
 from stressml._core.array_types import Floats, Mask
 from stressml._core.beats import NORMAL
-from stressml._core.recording import PULSE_WAVE, Recording
+from stressml._core.recording import Recording
 from stressml._core.results.inspection import Curve, Excerpt, Trace
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
 from stressml._features.measure_window import open_window
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.window import Window
@@ -50,7 +51,7 @@ def _excerpt(recording: Recording, window: Window | None) -> Excerpt | None:
 
 
 def _skin(window: Window) -> Curve | None:
-    signal = window.recording.skin
+    signal = window.recording.auxiliary.get(SKIN)
     if not signal or not window.skin:
         return None
     time_s = np.arange(len(window.skin.level_us)) / window.skin.rate_hz
@@ -61,7 +62,7 @@ def _skin(window: Window) -> Curve | None:
 
 
 def _movement(window: Window) -> Curve | None:
-    signal = window.recording.movement
+    signal = window.recording.auxiliary.get(MOVEMENT)
     if not signal or not len(signal.samples):
         return None
     each_g = intensity_g(signal.samples[:], signal.rate_hz)

@@ -8,8 +8,8 @@ import numpy as np
 from stressml import signals
 from stressml._core.array_types import Floats
 from stressml._core.errors import InputError
+from stressml._core.messages.reasons import Unavailable
 from stressml._core.quality import UNUSABLE
-from stressml._core.recording import PULSE_WAVE
 from stressml._core.results.plot_data import (
     AR,
     COHERENCE,
@@ -21,6 +21,7 @@ from stressml._core.results.plot_data import (
     StageSpectrum,
     TimeFrequencyMap,
 )
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.study import Study
 from stressml._extraction.plot_data.per_stretch import for_each_stretch
 from stressml._extraction.segments.windowing import Span
@@ -31,7 +32,6 @@ from stressml._features.families.spectral import welch_of
 from stressml._features.measure_window import LENGTH_SLACK, open_window
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.quality.beat_quality import judge
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml._settings.declaration import Settings
 from stressml.signals._breathing.guided_bands import HALF_WIDTH_HZ, rate_at

@@ -8,6 +8,7 @@ import numpy as np
 
 from stressml import signals
 from stressml._core.array_types import Floats
+from stressml._core.messages.reasons import Unavailable
 from stressml._core.quality import UNUSABLE
 from stressml._core.results.time_courses import (
     AS_MEASURED,
@@ -26,7 +27,6 @@ from stressml._features.families.guided_bands import band_courses
 from stressml._features.measure_window import open_window
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.quality.beat_quality import judge
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml._settings.declaration import Settings
 

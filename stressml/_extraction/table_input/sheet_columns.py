@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stressml._compat.old_tables import reason_kind_of
 from stressml._core.array_types import Floats, Ints, Labels
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import (
@@ -21,7 +22,8 @@ from stressml._core.feature_table import (
     Origin,
 )
 from stressml._core.messages.notes import Notes
-from stressml._core.quality import QUALITY_NUMBERS, UNUSABLE
+from stressml._core.messages.reasons import Reason
+from stressml._core.quality import QUALITY_NUMBERS, REASON_KIND, UNUSABLE
 from stressml._features.catalogue import FEATURES, HEART_RATE, angles
 from stressml._io import files
 from stressml._io.tables import made_with
@@ -179,14 +181,22 @@ def _stretches(frame: pd.DataFrame) -> Ints:
 
 
 def _reasons(frame: pd.DataFrame, features: Sequence[str], ours: bool) -> Labels:
-    reasons = np.full(len(frame), "", object)
+    """Find why each row of a table is unusable: it is marked so, or it has no values."""
+    reasons = np.full(len(frame), None, object)
     if not ours:
         reasons[frame[list(features)].isna().all(axis=1)] = NO_VALUES
     if "quality" in frame:
         marked = (frame["quality"].str.lower() == UNUSABLE).to_numpy()
-        given = frame.get("reason", pd.Series([""] * len(frame))).to_numpy(object)
-        reasons[marked] = np.where(given == "", "the table marks it unusable", given)[marked]
+        cells = frame[marked].reindex(columns=["reason", REASON_KIND], fill_value="")
+        reasons[marked] = [_stored_reason(text, kind) for text, kind in cells.to_numpy(object)]
     return reasons
+
+
+def _stored_reason(text: str, kind: str) -> Reason:
+    if not text:
+        return Reason("the table marks it unusable")
+    kind = kind or reason_kind_of(text)
+    return Reason(kind) if kind == text else Reason(kind, "{}", (text,))
 
 
 def _fingerprint(frame: pd.DataFrame) -> str:

@@ -3,10 +3,10 @@
 from functools import partial
 
 from stressml import signals
+from stressml._core.messages.reasons import Unavailable
 from stressml._features.band_features import band_group
 from stressml._features.declaration import Family
 from stressml._features.families.spectral import segment_s
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml.signals._spectra import kubios
 from stressml.signals._spectra.autoregressive import METHODS, ARSpectrum

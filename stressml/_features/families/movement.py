@@ -2,10 +2,19 @@
 
 import numpy as np
 
+from stressml._core.messages.reasons import low_coverage
 from stressml._core.quality import LEAST_G
-from stressml._features.declaration import ACC, Family, Feature, Group, Values
+from stressml._core.signal_kinds import AUXILIARY_KINDS, MOVEMENT
+from stressml._features.declaration import Coverage, Family, Feature, Group, Values
 from stressml._features.window import Window
 from stressml.signals._movement import MOVING_G
+
+_SIGNAL = AUXILIARY_KINDS[MOVEMENT].title
+
+
+def _check_quality(window: Window) -> Coverage:
+    known_pct = 100 * len(window.movement_g) / window.duration_s
+    return Coverage(known_pct, low_coverage("movement is known in", known_pct))
 
 
 def _measure(window: Window) -> Values:
@@ -26,18 +35,22 @@ FAMILY = Family(
     (
         Group(
             (
-                Feature("acc_mean_g", "g", "Mean intensity", signal=ACC, log_floor=LEAST_G),
+                Feature("acc_mean_g", "g", "Mean intensity", signal=_SIGNAL, log_floor=LEAST_G),
                 Feature(
                     "acc_sd_g",
                     "g",
                     "Standard deviation of the intensity",
-                    signal=ACC,
+                    signal=_SIGNAL,
                     log_floor=LEAST_G,
                 ),
-                Feature("acc_moving_pct", "%", f"Share of seconds above {MOVING_G} g", signal=ACC),
+                Feature(
+                    "acc_moving_pct", "%", f"Share of seconds above {MOVING_G} g", signal=_SIGNAL
+                ),
             ),
             _measure,
             unbroken=False,
         ),
     ),
+    quality_check=_check_quality,
+    unusable="the accelerometer has gaps",
 )

@@ -3,9 +3,9 @@
 import numpy as np
 
 from stressml import signals
+from stressml._core.messages.reasons import Unavailable
 from stressml._features.declaration import Family, Feature, Group, Values, ratio
 from stressml._features.families.time_domain import spread
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 NO_MATCH = "no pattern in the series repeats closely enough"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stressml._core.beats import NORMAL
+from stressml._core.messages.reasons import Unavailable
 from stressml._features.declaration import PULSE, Family, Feature, Group, Values
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 _FEWEST_PULSES = 10

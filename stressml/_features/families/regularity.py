@@ -4,10 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stressml._core.array_types import Floats
-from stressml._core.recording import PULSE_WAVE
+from stressml._core.messages.reasons import Unavailable
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._features.declaration import BOTH, RESPIRATION, Family, Feature, Group, Values
 from stressml._features.families.time_domain import spread
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml._utils.arrays import bridged
 from stressml.signals._beats.tachogram import RATE_HZ

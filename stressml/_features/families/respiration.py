@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stressml._core.recording import PULSE_WAVE
+from stressml._core.messages.reasons import Unavailable
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._features.declaration import RESPIRATION, Family, Feature, Group, Values
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 from stressml.signals._breathing.weak_breathing import faint_rate_hz
 

@@ -2,10 +2,41 @@
 
 import numpy as np
 
-from stressml._features.declaration import EDA, Family, Feature, Group, Values, mean_of_known
+from stressml._core.messages.reasons import Reason, join_reasons, low_coverage
+from stressml._core.signal_kinds import AUXILIARY_KINDS, SKIN
+from stressml._features.declaration import Coverage, Family, Feature, Group, Values, mean_of_known
 from stressml._features.window import Window
+from stressml.signals._skin.faults import HIGHEST_US
 
+_KIND = AUXILIARY_KINDS[SKIN]
 _SHORTEST_S = 10
+_MAIN_CAUSE = 0.2
+"""Half of the least share of a window that makes its skin conductance unusable."""
+
+
+def _check_quality(window: Window) -> Coverage:
+    skin = window.skin
+    if skin is None:
+        return Coverage(0.0, Reason("skin conductance is missing, or too short"))
+    expected = max(window.duration_s * skin.rate_hz, len(skin.level_us))
+    valid_pct = float(100 * np.isfinite(skin.level_us).sum() / expected)
+    cause = Reason(_main_fault(window, int(skin.artefact.sum()) / expected))
+    shortfall = low_coverage("skin conductance is valid in", valid_pct)
+    return Coverage(valid_pct, join_reasons([shortfall, cause], ", as "))
+
+
+def _main_fault(window: Window, artefact_share: float) -> str:
+    """Name the fault that takes up the most of a window's skin conductance."""
+    signal = window.recording.auxiliary[SKIN]
+    samples = signal.between(window.start_s, window.end_s)[1]
+    expected = window.duration_s * signal.rate_hz
+    shares = {
+        "it was not recorded": 1 - np.isfinite(samples).sum() / expected,
+        "it is too high to be in µS": np.sum(samples > HIGHEST_US) / expected,
+        "it has artefacts": artefact_share,
+    }
+    cause = max(shares, key=shares.__getitem__)
+    return cause if shares[cause] > _MAIN_CAUSE else "the sensor is detached"
 
 
 def _measure(window: Window) -> Values:
@@ -34,7 +65,7 @@ def _feature(name: str, unit: str, definition: str, log_floor: float | None = No
         unit,
         definition,
         shortest_s=_SHORTEST_S,
-        signal=EDA,
+        signal=_KIND.title,
         log_floor=log_floor,
         undefined="the skin gave no response",
     )
@@ -70,5 +101,11 @@ FAMILY = Family(
             _measure,
             unbroken=False,
         ),
+    ),
+    quality_check=_check_quality,
+    method=(
+        "Skin conductance was split at 4 Hz into a tonic level and responses of at least 0.01 to "
+        "0.05 µS, depending on the level. Artefacts, and stretches in which the sensor was "
+        "detached, were left out."
     ),
 )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stressml._core.messages.reasons import Unavailable
 from stressml._features.declaration import HEART_RATE, Family, Feature, Group, Values, ratio
-from stressml._features.unavailable import Unavailable
 from stressml._features.window import Window
 
 _SEGMENT_S = 300

@@ -1,32 +1,27 @@
 """Each window's verdict."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stressml._core.array_types import Floats
+from stressml._core.messages.reasons import Reason, low_coverage
 from stressml._core.quality import FAIR, GOOD, UNUSABLE
+from stressml._core.signal_kinds import QualityLimits
 from stressml._features.window import Window
 
 _FEWEST_INTERVALS = 5
 
 
-class Limits(NamedTuple):
-    """A measure's limit for a good window, and for a usable one."""
-
-    good: float
-    usable: float
-
-
-_COVERAGE_PCT = Limits(good=90, usable=60)
-_CORRECTED_PCT = Limits(good=5, usable=25)
-_AGREEMENT_PCT = Limits(good=95, usable=80)
+COVERAGE_PCT = QualityLimits(good=90, usable=60)
+CORRECTED_PCT = QualityLimits(good=5, usable=25)
+_AGREEMENT_PCT = QualityLimits(good=95, usable=80)
 _MOST_IRREGULAR = 0.3
 """The SD of successive differences over the mean interval. Even deep breathing stays below."""
 _SAME_BEAT_S = 0.1
 
 
-def judge(window: Window) -> dict[str, object]:
+def judge(window: Window) -> dict[str, Any]:
     """The quality columns of a window."""
     raw = window.raw
     nn_ms = window.nn.rr_ms
@@ -42,17 +37,28 @@ def judge(window: Window) -> dict[str, object]:
     agreed = np.nan if second is None else _agreement_pct(window, raw.time_s, second)
     first_ms, next_ms = window.pairs_ms
     irregular = len(first_ms) and np.std(next_ms - first_ms) > _MOST_IRREGULAR * nn_ms.mean()
-    faults = {
-        f"only {len(nn_ms)} intervals": len(nn_ms) < _FEWEST_INTERVALS,
-        f"{corrected:.0f} % of the intervals were faulty": corrected > _CORRECTED_PCT.usable,
-        f"beats cover only {coverage:.0f} % of the window": coverage < _COVERAGE_PCT.usable,
-        f"the detectors agree on only {agreed:.0f} % of the beats": agreed < _AGREEMENT_PCT.usable,
-        "the intervals are too irregular for a sinus rhythm": irregular,
-    }
-    reason = next((text for text, found in faults.items() if found), "")
+    reason = None
+    if len(nn_ms) < _FEWEST_INTERVALS:
+        reason = Reason("too few intervals", "only {} intervals", (len(nn_ms),))
+    elif corrected > CORRECTED_PCT.usable:
+        reason = Reason(
+            "too many of the intervals were faulty",
+            "{:.0f} % of the intervals were faulty",
+            (float(corrected),),
+        )
+    elif coverage < COVERAGE_PCT.usable:
+        reason = low_coverage("beats cover", round(coverage))
+    elif agreed < _AGREEMENT_PCT.usable:
+        reason = Reason(
+            "the detectors agree on too little of the beats",
+            "the detectors agree on only {:.0f} % of the beats",
+            (agreed,),
+        )
+    elif irregular:
+        reason = Reason("the intervals are too irregular for a sinus rhythm")
     doubtful = (
-        coverage < _COVERAGE_PCT.good
-        or corrected > _CORRECTED_PCT.good
+        coverage < COVERAGE_PCT.good
+        or corrected > CORRECTED_PCT.good
         or agreed < _AGREEMENT_PCT.good
     )
     return {

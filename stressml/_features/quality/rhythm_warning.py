@@ -3,7 +3,7 @@
 import numpy as np
 
 from stressml._core.beats import ECTOPIC
-from stressml._core.recording import PULSE_WAVE
+from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._features.window import Window
 from stressml.signals._beats.rhythm import is_patternless
 

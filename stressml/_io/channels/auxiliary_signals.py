@@ -4,50 +4,18 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, listing
-from stressml._core.recording import (
-    LOWEST_RESP_HZ,
-    MOVEMENT,
-    PULSE_WAVE,
-    RESPIRATION,
-    SKIN,
-    TITLES,
-    Signal,
-    Source,
-)
-from stressml._core.user_inputs import DataSource
+from stressml._core.messages.option_names import option
+from stressml._core.recording import Signal, SignalRequest
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN
 from stressml._io.channels import cardiac_channel, unit_conversion
 from stressml._io.file_contents import Channel, FileContents
 from stressml._io.timebase import uneven_sampling
 from stressml._io.timebase.even_sampling import as_signal
-
-
-class Request(NamedTuple):
-    """What the user said about one of these signals."""
-
-    kind: str
-    file: DataSource | None = None
-    channel: str | None = None
-    rate_hz: float | None = None
-
-    @property
-    def title(self) -> str:
-        return TITLES[self.kind]
-
-    @property
-    def is_explicit(self) -> bool:
-        return bool(self.file or self.channel or self.rate_hz)
-
-
-def requests(source: Source) -> list[Request]:
-    return [
-        Request(RESPIRATION, source.resp_file, source.resp_channel, source.resp_rate_hz),
-        Request(SKIN, source.eda_file, source.eda_channel, source.eda_rate_hz),
-        Request(MOVEMENT),
-    ]
 
 
 class Beside(NamedTuple):
@@ -67,40 +35,44 @@ class Found:
     notes: list[str] = field(default_factory=list)
 
 
-def find(request: Request, contents: FileContents, beside: Beside) -> Found:
+def find(request: SignalRequest, contents: FileContents, beside: Beside) -> Found:
     """One signal from a file's channels. One that nobody asked for is at worst left out."""
     try:
         found = _candidates(request, contents, beside)
-        for channel in found[:3] if request.kind == MOVEMENT else found[:1]:
+        for channel in found[:3] if request.kind.has_axes else found[:1]:
             channel.check_sound()
-        return _READERS[request.kind](found, request, contents, beside) if found else Found()
+        return (
+            _READERS.get(request.kind.key, _one_channel)(found, request, contents, beside)
+            if found
+            else Found()
+        )
     except InputError as error:
         if request.is_explicit:
             raise
-        return Found(notes=[f"{request.title} was left out: {error}".rstrip(".")])
+        return Found(notes=[f"{request.kind.title} was left out: {error}".rstrip(".")])
 
 
-def _candidates(request: Request, contents: FileContents, beside: Beside) -> list[Channel]:
+def _candidates(request: SignalRequest, contents: FileContents, beside: Beside) -> list[Channel]:
     if request.channel:
         return cardiac_channel.named(contents, request.channel)
     others = [channel for channel in contents.channels if channel is not beside.channel]
     others = [c for c in others if not beside.channel or c.device == beside.channel.device]
-    found = [channel for channel in others if cardiac_channel.kind_of(channel) == request.kind]
-    if not found and request.kind in contents.faults:
-        raise InputError(contents.faults[request.kind])
+    found = [channel for channel in others if cardiac_channel.kind_of(channel) == request.kind.key]
+    if not found and request.kind.key in contents.faults:
+        raise InputError(contents.faults[request.kind.key])
     if found or beside.channel:
         return found
     found = [channel for channel in others if cardiac_channel.kind_of(channel) is None]
     if len(found) != 1:
         raise InputError(
-            f"it is not clear which channel is {request.title}: {cardiac_channel.described(contents)}. "
-            f"Name one (--{request.kind}-channel, or the {request.kind}_channel column)."
+            f"it is not clear which channel is {request.kind.title}: {cardiac_channel.described(contents)}. "
+            f"Name one ({_channel_option(request)})."
         )
     return found
 
 
 def _timed(
-    channel: Channel, request: Request, contents: FileContents, beside: Beside
+    channel: Channel, request: SignalRequest, contents: FileContents, beside: Beside
 ) -> Signal | None:
     """The channel at its rate. None for respiration that nobody named and that has none."""
     contents = replace(contents, clock=channel.clock or contents.clock)
@@ -109,58 +81,75 @@ def _timed(
     same_rows = beside.channel is not None and len(channel.samples) == len(beside.channel.samples)
     alike = same_rows or not (beside.channel and cardiac)
     rate_hz = cardiac.rate_hz if cardiac else beside.given_hz
-    option = f"{request.title} rate"
-    if request.kind == RESPIRATION and beside.kind != PULSE_WAVE:
-        signal, _ = as_signal(channel, contents.clock, request.rate_hz, option)
+    rate_name = f"{request.kind.title} rate"
+    if request.kind.key == RESPIRATION and beside.kind != PULSE_WAVE:
+        signal, _ = as_signal(channel, contents.clock, request.rate_hz, rate_name)
     elif same_rows and (beside.kind == "ecg" or (cardiac and not contents.clock)):
         signal = _in_step(channel, request, contents, beside)
     else:
         clock = uneven_sampling.with_unit(
             contents.clock, request.rate_hz or channel.rate_hz, pulse=False
         )
-        signal, _ = uneven_sampling.as_wave(channel, clock, request.rate_hz, option, pulse=False)
+        signal, _ = uneven_sampling.as_wave(channel, clock, request.rate_hz, rate_name, pulse=False)
     if signal is None and rate_hz and alike:
         signal = Signal(channel.samples, rate_hz, channel.name)
-    if signal is not None and signal.rate_hz >= LOWEST_RESP_HZ:
+    if signal is not None and signal.rate_hz >= request.kind.lowest_rate_hz:
         return signal
-    unasked = request.kind == RESPIRATION and beside.channel and not request.channel
+    unasked = request.kind.key == RESPIRATION and beside.channel and not request.channel
     if unasked and (alike or signal is not None):
         return None
-    remedy = f"Give it (--{request.kind}-rate, or the {request.kind}_rate column)."
+    key = request.kind.key
+    remedy = f"Give it ({option(f'{key}_rate_hz')}, or the {key}_rate column)."
     raise InputError(
-        f"{request.title} needs a sampling rate of at least {LOWEST_RESP_HZ:g} Hz. "
-        + ("Give the file a time column." if request.kind == MOVEMENT else remedy)
+        f"{request.kind.title} needs a sampling rate of at least {request.kind.lowest_rate_hz:g} Hz. "
+        + (remedy if request.kind.has_options else "Give the file a time column.")
     )
 
 
 def _in_step(
-    channel: Channel, request: Request, contents: FileContents, beside: Beside
+    channel: Channel, request: SignalRequest, contents: FileContents, beside: Beside
 ) -> Signal | None:
     """A column beside the cardiac one, timed as that is, so that a row keeps one time."""
     own_hz = None if uneven_sampling.is_sparse(channel.samples) else request.rate_hz
-    option = f"{request.title} rate"
-    signal, _ = as_signal(channel, contents.clock, own_hz or beside.given_hz, option)
+    rate_name = f"{request.kind.title} rate"
+    signal, _ = as_signal(channel, contents.clock, own_hz or beside.given_hz, rate_name)
     return signal and uneven_sampling.condensed(signal)
 
 
 def _respiration(
-    found: list[Channel], request: Request, contents: FileContents, beside: Beside
+    found: list[Channel], request: SignalRequest, contents: FileContents, beside: Beside
 ) -> Found:
     return Found(_timed(found[0], request, contents, beside))
 
 
-def _skin(found: list[Channel], request: Request, contents: FileContents, beside: Beside) -> Found:
-    channel = next(filter(unit_conversion.states_skin_unit, found), found[0])
+def _channel_option(request: SignalRequest) -> str:
+    _, channel, _ = request.kind.settings
+    return f"{option(channel)}, or the {channel} column"
+
+
+def _one_channel(
+    found: list[Channel], request: SignalRequest, contents: FileContents, beside: Beside
+) -> Found:
+    """Read the best of some channels, in its kind's unit. One that states a unit comes first."""
+    kind = request.kind
+    # Skin conductance may be given as a resistance, which no factor converts.
+    if kind.key == SKIN:
+        stating = list(filter(unit_conversion.states_skin_unit, found))
+        convert = unit_conversion.in_microsiemens
+    else:
+        stating = [c for c in found if unit_conversion.stated_conversion(c, kind)]
+        convert = partial(unit_conversion.in_unit_of, kind)
+    channel = (stating or found)[0]
     signal = _timed(channel, request, contents, beside)
     assert signal  # Only respiration is passed over without a word.
-    samples, doubt = unit_conversion.in_microsiemens(channel, signal.samples)
+    samples, doubt = convert(channel, signal.samples)
     if doubt and not (request.channel or request.file):
         note = (
-            f"skin conductance was left out: {channel.name} is not in µS ({doubt}). Convert it, or "
-            "if it is in µS after all, name it (--eda-channel, or the eda_channel column)"
+            f"{kind.title} was left out: {channel.name} is not in {kind.unit} ({doubt}). Convert "
+            f"it, or if it is in {kind.unit} after all, name it ({_channel_option(request)})"
         )
         return Found(notes=[note])
-    notes = [f"the level of {channel.name} is not in µS ({doubt})"] if doubt else []
+    notes = [f"the level of {channel.name} is not in {kind.unit} ({doubt})"] if doubt else []
     if len(found) > 1:
         notes.append(f"of {listing(c.name for c in found)}, the channel {channel.name} was used")
     return Found(replace(signal, samples=samples), notes)
@@ -172,7 +161,7 @@ def _sensor(channel: Channel) -> str:
 
 
 def _movement(
-    found: list[Channel], request: Request, contents: FileContents, beside: Beside
+    found: list[Channel], request: SignalRequest, contents: FileContents, beside: Beside
 ) -> Found:
     sensors = [[c for c in found if _sensor(c) == _sensor(first)][:3] for first in found]
     axes = [c for c in max(sensors, key=len) if unit_conversion.has_values(c.samples)] or found[:1]
@@ -183,8 +172,9 @@ def _movement(
     stacked = unit_conversion.Axes([signal.samples for signal in signals])
     whole = len(axes) == len(found) == 3
     notes = [] if whole else [f"movement was taken from {names} alone"]
-    factor = unit_conversion.stated_g(axes[0])
-    if factor is None:
+    if conversion := unit_conversion.stated_conversion(axes[0], request.kind):
+        factor = conversion.scale
+    else:
         gravity = unit_conversion.gravity_in(stacked)
         if gravity is None:
             raise InputError(
@@ -198,8 +188,8 @@ def _movement(
     return Found(Signal(replace(stacked, factor=factor), signals[0].rate_hz, names), notes)
 
 
-_READERS: dict[str, Callable[[list[Channel], Request, FileContents, Beside], Found]] = {
+_READERS: dict[str, Callable[[list[Channel], SignalRequest, FileContents, Beside], Found]] = {
     RESPIRATION: _respiration,
-    SKIN: _skin,
     MOVEMENT: _movement,
 }
+"""The kinds that need more than ``_one_channel`` does, or less."""

@@ -2,39 +2,27 @@
 
 import re
 
+from stressml._core.signal_kinds import SIGNAL_KINDS
+
 _KINDS = {
+    **{key: kind.channel_pattern for key, kind in SIGNAL_KINDS.items()},
     "flag": r"^blocker$",
     "lost": r"^offline$",
     "time": (
         r"^(t|s|sec|secs|seconds|ms|min|date|datetime|zeit)$"
         r"|^(elapsed|since)\b|\btime( ?stamps?)?\b"
     ),
-    "peaks": r"\b(r ?peaks?|peaks?|beats|beat times?|r times?|qrs)\b(?! per\b)",
-    "rr": r"\b(rri?|r r|ibi|nni?|ppi?|intervals?|inter ?beat|heart period)\b",
     "other": (
         r"\b(eeg|eog|emg|eda|gsr|ppg|bvp|pleth|abp|art|pap|cvp|bp|nibp|spo|(et)?co|temp\w*|acc\w*|marker"
         r"|trig\w*|event|status|annotations?|nseq|index|counter|error|contact|quality"
         r"|steps|calories|flow|pressure|speed|pace|cadence|altitude|distances?|battery"
         r"|(resp\w*|breath\w*) rate)\b"
     ),
-    "hr": r"\b(hr|bpm|heart ?rate|pulse rate|beats per)\b",
-    "resp": r"\b(resp|respi\w+|rsp|breath\w*|thor\w*|abd\w*|pzt|rip|belt|atmung)\b",
-    "ecg": r"ecg|ekg|cardiac|electrocardio|^(lead )?(ml ?)?(i|ii|iii|av[rlf]|v|mcl|cm|cs|cc)$",
 }
 # A name that says two things, such as "beat time" or "ECG RR", takes the earlier one here.
 _ORDER = ("flag", "lost", "peaks", "time", "rr", "other", "hr", "resp", "ecg")
-_SENSORS = {
-    "ppg": (
-        r"\b(\w?ppg\w*|bvp|pleth|(photo)?plethysmo\w+|blood volume|pulse ?wave\w*|pulswelle"
-        r"|pulskurve|spo wave\w*)\b"
-    ),
-    "eda": (
-        r"\b(eda|gsr|scl?|electro ?dermal|elektrodermal\w*|galvanic|conductance|hautleit\w+"
-        r"|skin ?(cond|resist)\w*|hautwiderstand)\b"
-    ),
-    "acc": r"\b(acc(el(erometer|eration)?)?[xyz]?|beschleunigung)\b|^a ?[xyz]$|^[xyz] m?g$",
-}
-"""They apply only to names that are nothing in ``_KINDS``, or ``other``."""
+_SENSORS = {key: _KINDS[key] for key in SIGNAL_KINDS if key not in _ORDER}
+"""The remaining kinds. They apply only to names that are nothing in ``_ORDER``, or ``other``."""
 _DERIVED = re.compile(
     r"\b(rate|hr|bpm|quality|sqi|status|error|index|counter|marker|event|trig\w*|range|gain|ambient"
     r"|amplitude|onsets?|phasic|velocity|resp\w*|contact|valid|ts?|times|magnitude|norm)\b"

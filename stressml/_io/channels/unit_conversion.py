@@ -10,6 +10,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats
 from stressml._core.recording import Samples
+from stressml._core.signal_kinds import AuxiliaryKind, UnitConversion
 from stressml._io.file_contents import Channel
 
 _PREFIX = r"(?P<prefix>micro|mikro|milli|nano|kilo|mega|[uμmnk])? ?"
@@ -23,13 +24,6 @@ _OTHER_UNIT = re.compile(r"[muμ]?v|(milli|micro)?volts?|adc|adu|counts?|lsb|bit
 _HIGHEST_US = 100
 """Skin conducts 0.05 to 60 µS or so."""
 _LOWEST_US = 0.005
-_GRAVITY_M_S2 = 9.80665
-_TO_G = {
-    r"g/64|1/64 ?g": 1 / 64,
-    r"mg|milli ?g": 1e-3,
-    r"g": 1.0,
-    r"m ?/ ?\(?s(ec)?(\^?2|/s)\)?|m ?s\^?[-−]?2|mps2|m s2": 1 / _GRAVITY_M_S2,
-}
 _EXCERPTS = 20
 _EXCERPT_SAMPLES = 2000
 
@@ -129,13 +123,32 @@ def in_microsiemens(channel: Channel, samples: Samples) -> tuple[Samples, str]:
     return samples, ""
 
 
-def stated_g(channel: Channel) -> float | None:
-    """How many g one unit of the channel is, if it says."""
+def stated_conversion(channel: Channel, kind: AuxiliaryKind) -> UnitConversion | None:
+    """Find the conversion to a kind's unit from the unit that a channel states, if it does."""
     for unit in _unit_candidates(channel):
-        for pattern, factor in _TO_G.items():
+        for pattern, conversion in kind.unit_conversions.items():
             if re.fullmatch(pattern, unit):
-                return factor
+                return conversion
     return None
+
+
+def _rescale(conversion: UnitConversion, values: Floats) -> Floats:
+    return values * conversion.scale + conversion.offset
+
+
+def in_unit_of(kind: AuxiliaryKind, channel: Channel, samples: Samples) -> tuple[Samples, str]:
+    """Return a channel's samples in a kind's unit; or as they are, with why they may not be in it."""
+    if conversion := stated_conversion(channel, kind):
+        return Converted(samples, partial(_rescale, conversion)), ""
+    if other := next(filter(_OTHER_UNIT.fullmatch, _unit_candidates(channel)), None):
+        return samples, f"its unit is {channel.unit or other}"
+    values = _excerpts(samples)
+    if not len(values):
+        return samples, "it is empty"
+    lowest, highest = kind.plausible_median or (-np.inf, np.inf)
+    if not lowest <= np.median(values) <= highest:
+        return samples, f"it states no unit, and its median is {np.median(values):.3g}"
+    return samples, ""
 
 
 def gravity_in(axes: Axes) -> float | None:

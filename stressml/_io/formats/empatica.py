@@ -12,7 +12,8 @@ from stressml._core import clock_times
 from stressml._core.array_types import Floats
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
-from stressml._core.recording import MOVEMENT, PULSE_WAVE, SKIN, Event
+from stressml._core.recording import Event
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
 from stressml._io import archives, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
 from stressml._io.formats.empatica_file import Header, Opener, head_of, header_of, moment, read_rows

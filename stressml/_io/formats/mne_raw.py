@@ -12,7 +12,8 @@ import numpy as np
 
 from stressml._core.array_types import Floats
 from stressml._core.errors import InputError, import_extra
-from stressml._core.recording import RESPIRATION, SKIN, Restart
+from stressml._core.recording import Restart
+from stressml._core.signal_kinds import RESPIRATION, SKIN
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
 

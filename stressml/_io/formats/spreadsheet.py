@@ -10,8 +10,8 @@ import numpy as np
 
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
-from stressml._core.recording import HEART_SIGNALS
 from stressml._core.rr_intervals import interval_unit
+from stressml._core.signal_kinds import HEART_SIGNALS
 from stressml._io.file_contents import Channel, FileContents, Format
 from stressml._io.formats.delimited import read_string
 from stressml._io.tables import workbook

@@ -10,7 +10,8 @@ from typing import Any
 from stressml._core import clock_times
 from stressml._core.class_labels import MISSING
 from stressml._core.errors import InputError, unknown_name_error
-from stressml._core.recording import HEART_SIGNALS, Source
+from stressml._core.recording import Source
+from stressml._core.signal_kinds import HEART_SIGNALS
 from stressml._core.study import (
     REST,
     STRESS,
@@ -29,29 +30,21 @@ from stressml._io.channels import channel_names
 from stressml._io.tables import table_reader
 from stressml._io.tables.time_cells import parse_time
 from stressml._settings.argument_types import TableLike
+from stressml._settings.declaration import Settings
 
 REQUIRED = ("subject", "condition", "file")
-READ_COLUMNS = (
-    "start",
-    "end",
-    "signal",
-    "channel",
-    "rate",
-    "resp_file",
-    "resp_channel",
-    "resp_rate",
-    "eda_file",
-    "eda_channel",
-    "eda_rate",
-)
+SOURCE_COLUMNS = {name.removesuffix("_hz"): name for name in Settings().subset("file")}
+"""The columns that say how to read a recording, each with the setting that it stands for."""
+READ_COLUMNS = ("start", "end", *SOURCE_COLUMNS)
 SCHEDULE_COLUMNS = ("start_event", "end_event", "start_time", "end_time", "duration", "timezone")
 _OPTIONAL = READ_COLUMNS + SCHEDULE_COLUMNS
 _KNOWN = REQUIRED + _OPTIONAL
 _WAYS = {"start": ("start_event", "start_time"), "end": ("end_event", "end_time", "duration")}
 _LABEL = "file name"
 """The key of a row's name for its recording. It has a space, which no header's key has."""
+_RATE_COLUMNS = "|".join(name for name in SOURCE_COLUMNS if name.endswith("rate"))
 _WITH_UNIT = re.compile(
-    r"(start|end|duration)_?[(\[]?s(?:ec|econds)?[)\]]?|(rate|resp_rate|eda_rate)_?[(\[]?hz[)\]]?"
+    rf"(start|end|duration)_?[(\[]?s(?:ec|econds)?[)\]]?|({_RATE_COLUMNS})_?[(\[]?hz[)\]]?"
 )
 _LOOKS_MEANT = re.compile(
     r"^(t_?)?(start|end|begin|stop|finish|onset|offset|dur|(from|to|min|max|fs|hz)$)"
@@ -205,18 +198,13 @@ def _stretch(
     planned = {n: cells[n] for n in SCHEDULE_COLUMNS if cells.get(n, "").lower() not in MISSING}
     # Beside seconds, these columns may only describe, and are carried along as any other.
     describes = bool(numbers.keys() & {"start", "end"})
+    channels = {name: _channel(cell) for name, cell in given.items() if name.endswith("channel")}
+    values: dict[str, Any] = {**paths, **numbers, **channels}
+    values["signal"] = given.get("signal", "").lower() or None
     source = Source(
-        timezone=_zone(planned.get("timezone"), [] if describes else faults),
         file=paths.get("file", folder / "missing"),
-        signal=given.get("signal", "").lower() or None,
-        channel=_channel(given.get("channel")),
-        rate_hz=numbers.get("rate"),
-        resp_file=paths.get("resp_file"),
-        resp_channel=_channel(given.get("resp_channel")),
-        resp_rate_hz=numbers.get("resp_rate"),
-        eda_file=paths.get("eda_file"),
-        eda_channel=_channel(given.get("eda_channel")),
-        eda_rate_hz=numbers.get("eda_rate"),
+        timezone=_zone(planned.get("timezone"), [] if describes else faults),
+        **{setting: values.get(column) for column, setting in SOURCE_COLUMNS.items()},
     )
     return Stretch(
         subject=cells["subject"],

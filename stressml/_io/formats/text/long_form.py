@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stressml._core.array_types import Floats
-from stressml._core.recording import HEART_SIGNALS
 from stressml._core.rr_intervals import interval_unit
+from stressml._core.signal_kinds import HEART_SIGNALS
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
 from stressml._io.formats.text.numeric_columns import Column
