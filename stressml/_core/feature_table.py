@@ -23,7 +23,6 @@ from stressml._core.study import SESSION, Problem, Stretch
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
 MADE_WITH = "made_with"
-REFERENCE_PREFIX = "reference_"
 QUALITY_COLUMNS = (
     *QUALITY_NUMBERS,
     *("quality", "reason", REASON_KIND),
@@ -108,7 +107,7 @@ class FeatureTable:
     """For each row that was measured in this run, a tuple of EmptyFeatures."""
     heart_rate: str | None = None
     """The column of the mean heart rate or interval, if there is one."""
-    baselines: pd.DataFrame | None = None
+    reference_windows: pd.DataFrame | None = None
     """The usable windows that personal references are made of. None if there are none to make."""
 
     @property
@@ -130,7 +129,7 @@ class FeatureTable:
         return self.visit_keys(self.frame).factorize()[0]
 
     def visit_keys(self, rows: pd.DataFrame, per: str = "visit") -> pd.MultiIndex:
-        """The subject and session of some rows of the frame, or of the baselines."""
+        """The subject and session of some rows of the frame, or of the reference windows."""
         by_session = per == "visit" and SESSION in self.carried
         session = rows[self.carried[SESSION]] if by_session else [""] * len(rows)
         return pd.MultiIndex.from_arrays([rows["subject"], session])
@@ -159,14 +158,6 @@ class FeatureTable:
             reasons=self.reasons[kept],
             empty_features=None if self.empty_features is None else self.empty_features[kept],
         )
-
-    def as_own_reference(self) -> Self:
-        """For ``--relative``: all usable windows form the reference, whatever their labels."""
-        given = all(REFERENCE_PREFIX + name in self.frame for name in self.features)
-        if not given:
-            return replace(self, baselines=self.frame[self.usable])
-        known = f"{REFERENCE_PREFIX}{self.heart_rate}" in self.frame
-        return replace(self, baselines=None, heart_rate=self.heart_rate if known else None)
 
     def excluding(self, problems: list[Problem]) -> Self:
         """The table with more rows of its study on record as left out."""

@@ -35,6 +35,8 @@ from stressml._features.catalogue import HEART_RATE, angles, log_floors
 from stressml._io.tables.cells import is_number
 from stressml._io.tables.edits_table import EditRow
 from stressml._io.tables.made_with import MadeWith
+from stressml._reference.base import Reference
+from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 
 _MOST_REASONS = 6
@@ -48,17 +50,18 @@ class Done(NamedTuple):
 
 
 def plan_jobs(
-    study: Study, edits: Sequence[EditRow], calibrate_s: float | None = None, per: str = "visit"
+    study: Study, edits: Sequence[EditRow], reference: Reference | None = None
 ) -> dict[RecordingJob, list[int]]:
-    """A job per recording, with the positions of its stretches in the study."""
+    """Make a job per recording, each with the positions of its stretches in the study."""
+    reference = reference or Reference()
     first_rest: dict[tuple[str, str], int] = {}
     positions: dict[Source, list[int]] = defaultdict(list)
     for position, stretch in enumerate(study.stretches):
         positions[stretch.source.absolute()].append(position)
         if stretch.condition == REST:
-            session = stretch.label(SESSION) if per == "visit" else ""
+            session = stretch.label(SESSION) if reference.per == "visit" else ""
             first_rest.setdefault((stretch.subject, session), position)
-    baseline_s = dict.fromkeys(first_rest.values(), calibrate_s)
+    baseline_s = dict.fromkeys(first_rest.values(), reference.baseline_s)
     spans = [
         Span(s.start_s, s.end_s, baseline_s.get(k), s.schedule)
         for k, s in enumerate(study.stretches)
@@ -109,7 +112,8 @@ def measure_study(
     notes.add(*map(str, study.problems))
     edits = edit_rows(settings)
     notes.add(*map(str, stray_edits(study, edits)))
-    planned = plan_jobs(study, edits, settings.calibrate_s, settings.baseline_per)
+    reference = reference_of(settings)
+    planned = plan_jobs(study, edits, reference)
     measured = measure_all(list(planned), settings, names)
     done = [Done(*pair) for pair in zip(measured, planned.values(), strict=True)]
 
@@ -133,9 +137,7 @@ def measure_study(
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
     notes.add(*map(str, clashing))
     table = _table(study, done, names, _origin(study, done, excluded))
-    if not settings.calibrate_s:
-        table = table.as_own_reference() if settings.relative else replace(table, baselines=None)
-    return with_made_with(table, settings)
+    return with_made_with(reference.choose_measured_windows(table), settings)
 
 
 def _feature_table_hint(study: Study, excluded: list[Problem]) -> list[Problem]:
@@ -242,7 +244,7 @@ def _table(
         origin=origin,
         heart_rate=HEART_RATE if HEART_RATE in names else None,
     )
-    return replace(table.rows(~is_baseline), baselines=frame[is_baseline & table.usable])
+    return replace(table.rows(~is_baseline), reference_windows=frame[is_baseline & table.usable])
 
 
 def note_empty_features(table: FeatureTable, notes: Notes) -> None:

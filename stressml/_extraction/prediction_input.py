@@ -7,6 +7,7 @@ from dataclasses import replace
 from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.study import REST, Stretch, Study
 from stressml._core.user_inputs import DataSource, InMemory, on_disk
 from stressml._extraction import study_loading
@@ -19,7 +20,7 @@ from stressml._io.tables.feature_sheet import Sheet, is_feature_table, is_ours, 
 from stressml._io.tables.made_with import MEASURING
 from stressml._io.tables.study_table import REQUIRED
 from stressml._io.tables.table_reader import peek_header
-from stressml._reference.table_baselines import split_baselines
+from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings, flag
 
 SCORED_STRETCH = 1
@@ -28,22 +29,18 @@ SCORED_STRETCH = 1
 
 def with_baseline_row(study: Study, settings: Settings) -> Study:
     """A lone recording's baseline becomes the first rest row of a study of two."""
-    needed = bool(settings.calibrate_s) and study_loading.is_lone(study)
+    reference = reference_of(settings)
+    needed = bool(reference.baseline_s) and study_loading.is_lone(study)
     if needed and not settings.baseline:
         raise InputError(
             "this model was trained with a personal baseline. Give at least "
-            f"{settings.calibrate_s:g} s of the person at rest with --baseline FILE; it may be "
+            f"{reference.baseline_s:g} s of the person at rest with {option('baseline')}; it may be "
             "the same file."
         )
     if settings.baseline and not needed:
-        why = (
-            "in a study, each subject's first rest row is the baseline"
-            if settings.calibrate_s
-            else "this model takes its reference from the recording itself"
-            if settings.relative
-            else "this model was trained without one"
+        raise InputError(
+            f"{option('baseline')} does not apply: {reference.why_no_baseline_file}. Leave it out."
         )
-        raise InputError(f"--baseline does not apply: {why}. Leave it out.")
     if not settings.baseline:
         return study
     own = study.stretches[0]
@@ -94,9 +91,7 @@ def table_to_score(
     table = with_made_with(
         sheet_columns.as_feature_table(sheet, features, settings, notes), settings
     )
-    if not settings.calibrate_s:
-        return table.as_own_reference() if settings.relative else table
-    return split_baselines(table, settings.calibrate_s, settings.baseline_per)
+    return reference_of(settings).choose_stored_windows(table)
 
 
 def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:

@@ -21,6 +21,7 @@ from stressml._extraction.plot_data.spectra import measure_stage_spectra
 from stressml._extraction.plot_data.time_courses import measure_courses
 from stressml._features.catalogue import HEART_RATE, catalogue, default_sets
 from stressml._features.feature_sets import FeatureSets
+from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 
 
@@ -97,8 +98,7 @@ class StudyInput:
         study, unlabelled = labelled_rows(self.study, self.settings)
         note_unlabelled(unlabelled, notes)
         measured = (*self.features, HEART_RATE)  # For its control.
-        # A relative reference may not depend on which rows have a class.
-        whole = self.study if self.settings.relative else study
+        whole = self.study if reference_of(self.settings).uses_unlabelled_rows else study
         table = replace(self, study=whole, features=tuple(dict.fromkeys(measured))).table(notes)
         listed = {stretch.label(self.target) for stretch in study.stretches}
         if len(whole) > len(study):

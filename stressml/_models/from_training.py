@@ -4,24 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._learning.preprocessing import known_moments
 from stressml._learning.user_classifier import as_data
 from stressml._models.model import Model
 from stressml._models.parts import Computation, Measurement
-from stressml._reference import references, visit_mean
 from stressml._settings.declaration import Settings
 from stressml._utils.serialise import serialisable
 from stressml._validation.training import Training
 
 _OFTEN = 0.25
 """An input that was empty in more training windows is no cause for a warning when it is."""
-_SHORTER = 0.8
-"""A new visit may be this share of the usual length of the visits in training."""
-_SELDOM = 0.1
-"""A model that saw much movement in more of its windows has learned to judge them."""
 
 
 def trained_model(training: Training, settings: Settings) -> Model:
@@ -51,15 +45,14 @@ def trained_model(training: Training, settings: Settings) -> Model:
     x = data.matrix(names)
     if often_empty := np.array(names)[np.isnan(x).mean(axis=0) > _OFTEN].tolist():
         about["often_empty"] = often_empty
-    if data.relative:
-        about |= _demands(data.table.rows(data.table.usable), settings)
+    about |= data.reference.model_requirements(data.table)
     return Model(
         target=settings.target or "condition",
         classes=data.classes,
-        inputs=tuple(references.input_columns(names, data.prefix)),
+        inputs=tuple(data.reference.input_columns(names)),
         about=about,
         computation=Computation(
-            front=references.front_steps(data.table, names, data.prefix),
+            front=data.reference.preprocessing(data.table, names),
             measures=names,
             used=np.isin(np.arange(len(names)), training.final.columns),
             typical=np.array(known_moments(x)),
@@ -67,16 +60,6 @@ def trained_model(training: Training, settings: Settings) -> Model:
         ),
         measurement=Measurement(settings=serialisable(stored), features=names if measured else ()),
     )
-
-
-def _demands(windows: FeatureTable, settings: Settings) -> dict[str, Any]:
-    """What a relative model asks of new recordings, by what it learned from."""
-    visits = windows.visit_keys(windows.frame, settings.baseline_per)
-    usual_s = visit_mean.covered_s(visit_mean.timeline(windows.frame, visits)).fillna(0).median()
-    return {
-        "shortest_reference_s": float(min(visit_mean.SHORTEST_S, _SHORTER * usual_s)),
-        "marks_activity": bool(visit_mean.is_active(windows.frame).mean() < _SELDOM),
-    }
 
 
 def note_if_code(model: Model, notes: Notes) -> None:

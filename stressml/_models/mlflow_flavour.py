@@ -15,9 +15,9 @@ from typing import Any
 import pandas as pd
 
 from stressml._learning.user_classifier import packages_of
-from stressml._models import own_reference
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, answers, read_model
+from stressml._models.parts import reference_of_model
 
 FILE_NAME = "model.stressml"
 _PICKLE_NAME = "model.pkl"
@@ -68,8 +68,9 @@ def flavour(model: Model) -> Iterator[dict[str, Any]]:
     # MLflow refuses a column of whole numbers as doubles, and users' own tables have some.
     kind = "double" if model.measurement.features or model.measurement.marker_units else AnyType()
     inputs = [ColSpec(kind, name, required=False) for name in model.inputs]
-    if model.is_relative:  # MLflow passes on only the columns that the signature names.
-        inputs += [ColSpec(AnyType(), name, required=False) for name in own_reference.KEYS]
+    # MLflow passes on only the columns that the signature names.
+    request_columns = reference_of_model(model).request_columns
+    inputs += [ColSpec(AnyType(), name, required=False) for name in request_columns]
     signature = ModelSignature(
         Schema(inputs),
         Schema([ColSpec("string" if name == "predicted" else "double", name) for name in outputs]),

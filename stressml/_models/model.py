@@ -12,11 +12,11 @@ from stressml._core.class_labels import probability_columns
 from stressml._core.errors import InputError, listing
 from stressml._core.quality import UNUSABLE
 from stressml._core.user_inputs import PathLike
+from stressml._features.catalogue import angles
 from stressml._io.tables.dataframes import header_text
-from stressml._learning.steps import apply
+from stressml._learning.steps import Log, apply
 from stressml._models import model_file
-from stressml._models.own_reference import lacks_reference, reference_of
-from stressml._models.parts import ModelParts
+from stressml._models.parts import ModelParts, reference_of_model
 from stressml._utils import atomic_write
 
 
@@ -70,10 +70,7 @@ class Model(ModelParts):
             facts["Takes"] = f"recordings, in {span}, or a feature table"
         if about.get("blocks"):
             facts["Fusion"] = f"{about['strategy']}, of {listing(about['blocks'])}"
-        if settings.get("calibrate_s"):
-            facts["Baseline"] = f"{settings['calibrate_s']:g} s of each person at rest"
-        if self.is_relative:
-            facts["Reference"] = "the mean of each person's own visit"
+        facts |= reference_of_model(self).model_facts
         score = about.get("balanced_accuracy") or {}
         if all(score.get(name) is not None for name in ("value", "low", "high")):
             people = "simulated subjects" if about.get("simulated") else "subjects"
@@ -100,8 +97,7 @@ def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
     """A feature table after the model's front steps."""
     if isinstance(table, pd.DataFrame):
         table = table.set_axis([header_text(name) for name in table.columns], axis=1)
-        if lacks_reference(model, table):
-            table = _with_reference(model, table)
+        table = _with_reference(model, table)
         table = table[[name for name in model.inputs if name in table]]
         if absent := [name for name in model.needed_inputs if name not in table]:
             raise InputError(f"the feature table lacks {listing(absent)}. Add them, if only empty.")
@@ -116,9 +112,21 @@ def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
 
 
 def _with_reference(model: Model, table: pd.DataFrame) -> pd.DataFrame:
+    """Add the reference's columns, if the table lacks them and the model can compute them."""
+    reference = reference_of_model(model)
     measures = list(model.computation.measures)
-    values = reference_of(model, table, _numbers(table.reindex(columns=measures)))
-    return table.assign(**dict(zip(model.inputs[: len(measures)], values.T, strict=True)))
+    columns = model.inputs[: len(measures)]
+    if not reference.request_columns or any(name in table for name in columns):
+        return table
+    logarithm = model.computation.front[0]
+    assert isinstance(logarithm, Log)
+    values = reference.of_request(
+        table,
+        _numbers(table.reindex(columns=measures)),
+        floors=logarithm.floor[: len(measures)],
+        angle=np.isin(measures, list(angles(measures))),
+    )
+    return table.assign(**dict(zip(columns, values.T, strict=True)))
 
 
 def _numbers(table: pd.DataFrame) -> Floats:

@@ -9,6 +9,9 @@ import numpy as np
 from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError
 from stressml._learning.steps import Chain, is_data
+from stressml._reference.base import Reference
+from stressml._reference.registry import reference_of
+from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,3 +80,11 @@ class ModelParts:
                 f"{self.about['classifier']} cannot become a data-only file. Use a linear "
                 "classifier or one of stressml's, or keep this model with pickle or MLflow."
             )
+
+
+def reference_of_model(model: ModelParts) -> Reference:
+    """Return the personal reference that a model was trained with."""
+    stored = model.measurement.settings
+    names = (*REFERENCE_SETTINGS, "baseline_per")
+    settings = Settings(**{name: stored[name] for name in names})
+    return reference_of(settings, model.shortest_reference_s)

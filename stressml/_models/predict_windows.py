@@ -12,7 +12,8 @@ from stressml._core.messages.notes import Notes
 from stressml._io.tables.cells import column_key
 from stressml._models.input_warnings import answers_with_doubts, note_other_sensor
 from stressml._models.model import Model
-from stressml._reference import references, visit_mean
+from stressml._models.parts import reference_of_model
+from stressml._reference.visit_averaging import is_active
 from stressml._settings.declaration import Settings
 from stressml._validation.external_cohort import ExternalScore, score_answers
 
@@ -35,9 +36,9 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
             f"{table.origin.name}: no window of the model fits outside the baseline. Record for "
             "longer."
         )
-    table = references.with_references(table, settings, model.shortest_reference_s)
-    if model.is_relative:
-        _check_references(model, table, settings, notes)
+    reference = reference_of_model(model)
+    table = reference.add_columns(table)
+    reference.check_prediction(table, model.classes[-1], notes)
     trained_on = set(model.about.get("respiration", []))
     if trained_on and table.resp_sources - trained_on:
         notes.add(
@@ -59,26 +60,9 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
     return Answered(table=table, predictions=predictions, labels=labels, score=score)
 
 
-def _check_references(model: Model, table: FeatureTable, settings: Settings, notes: Notes) -> None:
-    if visit_mean.NO_REFERENCE in table.reasons and not table.usable.any():
-        shortest = model.shortest_reference_s
-        raise InputError(
-            f"{table.origin.name}: it is too short to have a reference. This model compares each "
-            f"window with the rest of the person's visit, and needs two usable windows or more"
-            f"{f', covering {shortest:.0f} s' if shortest else ''}. Give a whole visit, with its "
-            "calm and its demanding parts; list several files of one visit in a study table."
-        )
-    references.note_lacking(table, settings, notes)
-    if len(np.unique(table.stretch)) <= table.visits.max() + 1:
-        notes.add(
-            "this model ranks a recording's windows against each other, so it calls some of them "
-            f"{model.classes[-1]} even if all were alike"
-        )
-
-
 def _mark_activity(answers: pd.DataFrame, table: FeatureTable, notes: Notes) -> None:
     """Exercise speeds up the heart more than any stress that the model has seen."""
-    active = visit_mean.is_active(table.frame)
+    active = is_active(table.frame)
     if active.any():
         answers.loc[active, answers.filter(like="probability").columns] = np.nan
         answers.loc[active, ["predicted", "reason", "note"]] = [ACTIVITY, "much movement", ""]

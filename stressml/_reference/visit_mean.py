@@ -1,108 +1,169 @@
-"""The reference of ``--relative``: the mean of the person's own visit, whatever its labels."""
+"""The reference of ``relative``: the mean of the person's whole visit, whatever its labels."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Floats, Ints, Mask
+from stressml._core.array_types import Floats, Mask
+from stressml._core.errors import InputError
+from stressml._core.feature_table import FeatureTable
+from stressml._core.messages.notes import Notes, data_of_subjects
+from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
-from stressml._core.quality import MOVEMENT_COLUMN
+from stressml._core.quality import MOVEMENT_COLUMN, UNUSABLE
+from stressml._core.study import SESSION
+from stressml._reference.base import (
+    Reference,
+    as_stored_with_columns,
+    average,
+    subjects_with,
+    with_reference_columns,
+)
+from stressml._reference.visit_averaging import (
+    LOCAL_S,
+    LONGEST_VISIT_S,
+    averaging,
+    covered_s,
+    is_active,
+    timeline,
+)
+from stressml._settings.declaration import REFERENCE_PREFIX
 
 NO_REFERENCE = Reason("the visit is too short to have a reference")
-ACTIVITY_G = 0.15
-"""A window's mean movement. Seated gestures seldom reach it, and walking exceeds it."""
-LONGEST_VISIT_S = 2 * 3600
-LOCAL_S = 3600
-"""A longer recording holds sleep, meals and the like, so each window has its own hour instead."""
 SHORTEST_S = 200.0
-"""What a model asks of a new visit, unless it learned from shorter ones."""
-_FEWEST_WINDOWS = 2
+"""How long a model asks a new visit to be, unless it learned from shorter ones."""
+_SHORTER = 0.8
+"""A new visit may be this share of the usual length of the visits in training."""
+_SELDOM = 0.1
+"""A model that saw much movement in a larger share of its windows has learned to judge them."""
 
 
-class Averaging(NamedTuple):
-    means: Callable[[Floats], Floats]
-    """From the reference windows' values to each row's reference."""
-    enough: Mask
-    """Whether each row has one."""
+@dataclass(frozen=True, kw_only=True)
+class VisitMean(Reference):
+    """The mean of all usable windows of a visit."""
 
+    shortest_s: float = 0
+    """How much time a visit's windows must cover for it to have a reference."""
 
-def is_active(rows: pd.DataFrame) -> Mask:
-    return (rows.get(MOVEMENT_COLUMN, pd.Series(0.0, rows.index)) > ACTIVITY_G).to_numpy(bool)
-
-
-def timeline(rows: pd.DataFrame, visits: pd.Index) -> pd.DataFrame:
-    """What the averaging may know of some windows: whose and when they are, and their movement."""
-    unknown = pd.Series(np.nan, rows.index)
-    return pd.DataFrame(
-        {
-            "visit": visits.to_flat_index(),
-            "file": rows["file"].fillna("").to_numpy() if "file" in rows else "",
-            "start_s": rows.get("start_s", unknown).to_numpy(float),
-            "end_s": rows.get("end_s", unknown).to_numpy(float),
-            "active": is_active(rows),
-        }
+    prefix = REFERENCE_PREFIX
+    uses_unlabelled_rows = True
+    anchors_threshold = True
+    request_columns = ("subject", SESSION, "file", "start_s", "end_s", "quality", MOVEMENT_COLUMN)
+    why_no_baseline_file = "this model takes its reference from the recording itself"
+    phrase = "relative to each person's own visit"
+    centre = "visit's mean"
+    kernel_centre = "the visit's mean"
+    title_suffix = ", relative to their own visit"
+    caveat = (
+        "This relative score is for telling a person's more stressed minutes from their calmer "
+        "ones, given the whole visit. It depends on the visit's mix of conditions, so it cannot be "
+        "compared with the score of a model that uses a resting baseline, or no reference at all."
     )
 
+    def choose_measured_windows(self, table: FeatureTable) -> FeatureTable:
+        return replace(table, reference_windows=table.frame[table.usable])
 
-def covered_s(windows: pd.DataFrame) -> pd.Series:
-    """By visit, the time that a ``timeline``'s windows cover; NaN if they have no times."""
-    ordered = windows.drop_duplicates(["visit", "file", "start_s"]).sort_values("start_s")
-    next_s = ordered.groupby(["visit", "file"])["start_s"].shift(-1)
-    own_s = np.fmin(ordered["end_s"], next_s.where(ordered["end_s"].notna())) - ordered["start_s"]
-    return own_s.groupby(ordered["visit"]).sum(min_count=1)
+    def choose_stored_windows(self, table: FeatureTable) -> FeatureTable:
+        return as_stored_with_columns(table, self.prefix) or self.choose_measured_windows(table)
 
+    def add_columns(self, table: FeatureTable) -> FeatureTable:
+        if table.reference_windows is None:  # It came with the columns.
+            return table
+        rows, windows = (
+            timeline(frame, table.visit_keys(frame, self.per))
+            for frame in (table.frame, table.reference_windows)
+        )
+        by_visit = averaging(rows, windows, self.shortest_s)
+        return with_reference_columns(table, self.prefix, by_visit, NO_REFERENCE)
 
-def averaging(rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: float) -> Averaging:
-    """For some ``rows``, the mean of the ``windows`` of their visits. Both are timelines."""
-    # Exercise would raise the reference. Where there is little else, though, it is the reference.
-    calm = (~windows["active"]).groupby(windows["visit"]).transform("mean") >= 0.25
-    counted = np.flatnonzero(~(windows["active"] & calm))
-    windows = windows.iloc[counted].reset_index(drop=True)
-    sizes = windows.groupby("visit").size()
-    long_enough = (sizes >= _FEWEST_WINDOWS) & ~(covered_s(windows) < shortest_s)
-    enough = rows["visit"].isin(long_enough.index[long_enough]).to_numpy(copy=True)
-    spans = _local_spans(rows, windows)
-    for span in spans:
-        enough[span.rows] &= span.stop - span.first >= _FEWEST_WINDOWS
+    def note_missing(self, table: FeatureTable, notes: Notes) -> None:
+        if lacking := subjects_with(table, NO_REFERENCE):
+            notes.add(
+                f"{data_of_subjects(lacking)} have a visit with too few windows, which is not scored"
+            )
 
-    def means(values: Floats) -> Floats:
-        values = values[counted]
-        by_visit = pd.DataFrame(values).groupby(windows["visit"]).mean()
-        found = by_visit.reindex(rows["visit"]).to_numpy(float, copy=True)
-        for span in spans:
-            found[span.rows] = span.means(values)
-        return np.where(enough[:, None], found, np.nan)
+    def check_design(self, table: FeatureTable, target: str, notes: Notes) -> None:
+        """The labels only judge the design here. They have no part in any reference."""
+        visits = table.visit_keys(table.frame, self.per)
+        varied = pd.Series(table.labels(target), visits).groupby(level=[0, 1]).nunique() > 1
+        relative = option("relative", True)
+        if not varied.any():
+            remedy = "Leave it out"
+            if SESSION in table.carried and self.per == "visit":
+                per_subject = option("baseline_per", "subject")
+                remedy += f", or add {per_subject} to take a person's sessions together"
+            raise InputError(
+                f"{table.origin.name}: {relative} needs visits with several classes of {target}, "
+                f"since it removes what a visit's windows share, and there is none. {remedy}."
+            )
+        if unvaried := list(varied.index[~varied].get_level_values(0).unique()):
+            notes.add(
+                f"{data_of_subjects(unvaried)} have a visit of one class, which {relative} cannot "
+                "tell apart"
+            )
 
-    return Averaging(means, enough)
+    def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
+        return True
 
+    def prepare_confound(self, x: Floats, table: FeatureTable) -> Floats:
+        visits, _ = table.visit_keys(table.frame, self.per).factorize()
+        centred = x - pd.DataFrame(x).groupby(visits[table.usable]).transform("mean").to_numpy()
+        return np.round(centred, 9)  # What never varied within a visit must not vary by rounding.
 
-class _Spans(NamedTuple):
-    """For the rows of one long recording, the range of its windows around each."""
+    def metrics(self) -> dict[str, Any]:
+        return super().metrics() | {"relative": True}
 
-    rows: Ints
-    windows: Ints
-    """In order of time."""
-    first: Ints
-    stop: Ints
+    def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
+        windows = table.frame[table.usable].reset_index(drop=True)
+        visits = table.visit_keys(windows, self.per)
+        usual_s = covered_s(timeline(windows, visits)).fillna(0).median()
+        return {
+            "shortest_reference_s": float(min(SHORTEST_S, _SHORTER * usual_s)),
+            "marks_activity": bool(is_active(windows).mean() < _SELDOM),
+        }
 
-    def means(self, values: Floats) -> Floats:
-        own = np.vstack([np.full(values.shape[1], np.nan), values[self.windows]])
-        totals, counts = np.nancumsum(own, axis=0), np.cumsum(~np.isnan(own), axis=0)
-        count = counts[self.stop] - counts[self.first]
-        return (totals[self.stop] - totals[self.first]) / np.where(count, count, np.nan)
+    def of_request(self, rows: pd.DataFrame, values: Floats, floors: Floats, angle: Mask) -> Floats:
+        """Without the columns that say whose they are, all rows are one visit's."""
+        columns = ["subject", SESSION] if self.per == "visit" else ["subject"]
+        visits = rows.reindex(columns=columns).astype(str).fillna("")
+        windows = timeline(rows, pd.MultiIndex.from_frame(visits))
+        usable = (rows.get("quality", pd.Series("", rows.index)) != UNUSABLE).to_numpy(bool)
+        by_visit = averaging(windows, windows[usable], self.shortest_s)
+        if not by_visit.enough.any():
+            raise InputError(
+                "these rows are too few for a relative model. Give all the windows of a person's "
+                f"visit at once, or a column {self.prefix}<feature> for each feature."
+            )
+        finite = np.where(np.isfinite(values), values, np.nan)
+        return average(finite[usable], floors, angle, by_visit)
 
+    def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
+        if NO_REFERENCE in table.reasons and not table.usable.any():
+            covering = f", covering {self.shortest_s:.0f} s" if self.shortest_s else ""
+            raise InputError(
+                f"{table.origin.name}: it is too short to have a reference. This model compares "
+                "each window with the rest of the person's visit, and needs two usable windows or "
+                f"more{covering}. Give a whole visit, with its calm and its demanding parts; list "
+                "several files of one visit in a study table."
+            )
+        self.note_missing(table, notes)
+        if len(np.unique(table.stretch)) <= table.visits.max() + 1:
+            notes.add(
+                "this model ranks a recording's windows against each other, so it calls some of "
+                f"them {last_class} even if all were alike"
+            )
 
-def _local_spans(rows: pd.DataFrame, windows: pd.DataFrame) -> list[_Spans]:
-    found = []
-    rows_of = rows.groupby(["visit", "file"]).indices
-    for recording, own in windows.sort_values("start_s").groupby(["visit", "file"]):
-        starts_s = own["start_s"].to_numpy()
-        if recording in rows_of and starts_s[-1] - starts_s[0] > LONGEST_VISIT_S:
-            at_s = rows["start_s"].to_numpy()[rows_of[recording]]
-            from_s = np.clip(at_s - LOCAL_S / 2, starts_s[0], starts_s[-1] - LOCAL_S)
-            first = np.searchsorted(starts_s, from_s)
-            stop = np.searchsorted(starts_s, from_s + LOCAL_S, side="right")
-            found.append(_Spans(rows_of[recording], own.index.to_numpy(), first, stop))
-    return found
+    @property
+    def method(self) -> str:
+        return (
+            f"From each window, the mean of all usable windows of its {self.per} was subtracted, "
+            f"without regard to their labels. In a recording of over {LONGEST_VISIT_S / 3600:g} "
+            f"hours, the mean was that of the {LOCAL_S / 60:g} minutes around the window. Windows "
+            "with much movement did not count towards the mean."
+        )
+
+    @property
+    def model_facts(self) -> dict[str, str]:
+        return {"Reference": "the mean of each person's own visit"}

@@ -6,13 +6,12 @@ from stressml._core.messages.notes import Notes
 from stressml._reports import methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
-    RELATIVE_MEANING,
     estimates,
     p_text,
     readable,
-    reference_text,
     spelled,
     subjects_text,
+    with_caveat,
     with_interval,
 )
 from stressml._reports.page import Picture, Report, Section
@@ -31,7 +30,7 @@ def compare_report(comparison: Comparison, settings: Settings, notes: Notes) -> 
     best = comparison.ranked[0]
     return Report(
         title="Feature sets and classifiers on the same folds",
-        finding=_finding(comparison) + (f" {RELATIVE_MEANING}" if data.relative else ""),
+        finding=with_caveat(_finding(comparison), data.reference),
         sections=[
             _each_alone(comparison),
             _differences(comparison),
@@ -53,7 +52,7 @@ def _finding(comparison: Comparison) -> str:
     best, second, *_ = comparison.ranked
     verdict = comparison.verdict
     who = subjects_text(len(data.subject_names), data.table.origin.simulated, "held-out subject")
-    who += f", {reference_text(data.prefix)}" if data.relative else ""
+    who += f", {data.reference.phrase}" if data.reference.caveat else ""
     text = (
         f"In {who}, the highest balanced accuracy was "
         f"{with_interval(best.held_out.scores.balanced_accuracy)}, for {_called(best, comparison)}"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stressml._core.errors import counted
 from stressml._core.results.scores import Estimate
-from stressml._settings.declaration import REFERENCE_PREFIX
+from stressml._reference.base import Reference
 
 _TITLES = {
     "auc": "AUC",
@@ -109,15 +109,6 @@ def spelled(found: list[Estimate], sign: str = "") -> list[str]:
     return ["" if pd.isna(one.value) else with_interval(one, sign) for one in found]
 
 
-RELATIVE_MEANING = (
-    "This relative score is for telling a person's more stressed minutes from their calmer ones, "
-    "given the whole visit. It depends on the visit's mix of conditions, so it cannot be compared "
-    "with the score of a model that uses a resting baseline, or no reference at all."
-)
-
-
-def reference_text(prefix: str) -> str:
-    """From the prefix of the references' columns."""
-    if prefix == REFERENCE_PREFIX:
-        return "relative to each person's own visit"
-    return f"{'with' if prefix else 'without'} a personal baseline"
+def with_caveat(text: str, reference: Reference) -> str:
+    """Follow a score with what its personal reference means for it, if there is anything to say."""
+    return f"{text} {reference.caveat}" if reference.caveat else text

@@ -67,7 +67,7 @@ def validation(
     """The whole paragraph of ``train`` and ``compare``."""
     sentences = [
         measurement(data.table, settings),
-        _preparation(data.table, settings),
+        _preparation(data.table) + data.reference.method,
         f"Validation was {data.folds.scheme} ({len(data.subject_names)} subjects, {len(data.y)} "
         f"windows; seed {settings.seed}).",
         *_fusion(settings),
@@ -75,21 +75,21 @@ def validation(
         "Metrics pool all held-out windows.",
         INTERVALS,
     ]
-    if data.directed and data.calibrated:
+    if data.has_threshold_noise:
         sentences.append("The intervals also allow for how the threshold varies between resamples.")
-    reference = "the visit's mean" if data.relative else "the baseline"
-    if data.directed and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
-        about = reference if data.relative else "the median of the baseline's class"
+    reference = f"the {data.reference.centre}"
+    if data.mirrors_changes and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
+        about = data.reference.kernel_centre
         sentences.append(
             f"The RBF kernel was made antisymmetric about {about}, so that it could learn the "
             f"direction of a change but not mere distance from {reference}."
         )
-    if data.relative:
+    if data.reference.anchors_threshold:
         sentences.append(
-            "A tuned threshold was allowed to move away from the visit's mean only to the extent "
+            f"A tuned threshold was allowed to move away from {reference} only to the extent "
             "that held-out training subjects showed an effect."
         )
-    if data.directed and any(isinstance(c, UserClassifier) for c in classifiers):
+    if data.mirrors_changes and any(isinstance(c, UserClassifier) for c in classifiers):
         sentences.append(
             f"To keep a non-linear classifier from scoring by mere distance from {reference}, its "
             "answer was its probability for the observed change minus that for the opposite "
@@ -212,25 +212,12 @@ def _reading(table: FeatureTable, settings: Settings) -> str:
     return text
 
 
-def _preparation(table: FeatureTable, settings: Settings) -> str:
+def _preparation(table: FeatureTable) -> str:
     logged = sum(name in table.log_floors for name in table.features)
     text = f"The logarithm was taken of {counted(logged, 'skewed feature')}. " if logged else ""
     if table.angles.intersection(table.features):
         text += "Phase entered as its sine and cosine. "
-    if settings.calibrate_s:
-        return text + (
-            f"The first {settings.calibrate_s:g} s of each {settings.baseline_per}'s first rest "
-            "were a personal baseline, whose mean was subtracted; no window overlapping it was "
-            "trained on or scored."
-        )
-    if settings.relative:
-        return text + (
-            f"From each window, the mean of all usable windows of its {settings.baseline_per} was "
-            "subtracted, without regard to their labels. In a recording of over 2 hours, the mean "
-            "was that of the hour around the window. Windows with much movement did not count "
-            "towards the mean."
-        )
-    return text + "No personal baseline was used."
+    return text
 
 
 def learning(

@@ -2,7 +2,8 @@
 
 from stressml._core.errors import counted, listing
 from stressml._models.model import Model
-from stressml._reports.formatting import RELATIVE_MEANING, subjects_text, with_interval
+from stressml._models.parts import reference_of_model
+from stressml._reports.formatting import subjects_text, with_caveat, with_interval
 from stressml._validation.external_cohort import ExternalScore
 
 
@@ -21,4 +22,4 @@ def score_text(score: ExternalScore, model: Model, simulated: bool) -> str:
         uncounted = counted(score.n_unlabelled, "window")
         text += f" Not counted: {uncounted} with no label, or one that the model does not know."
     text += " This validates the model only if it did not learn from these people."
-    return f"{text} {RELATIVE_MEANING}" if model.is_relative else text
+    return with_caveat(text, reference_of_model(model))

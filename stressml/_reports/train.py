@@ -9,13 +9,12 @@ from stressml._core.results.scores import NAMES, Scores
 from stressml._reports import methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
-    RELATIVE_MEANING,
     cell,
     p_text,
     readable,
-    reference_text,
     subjects_text,
     title_of,
+    with_caveat,
     with_interval,
 )
 from stressml._reports.page import Picture, Report, Section
@@ -45,9 +44,8 @@ def train_report(training: Training, settings: Settings, notes: Notes) -> Report
         ),
     ]
     told_apart = " from ".join(data.classes[::-1]) if len(data.classes) == 2 else settings.target
-    within = ", relative to their own visit" if data.relative else ""
     return Report(
-        title=f"Telling {told_apart} in new subjects{within}",
+        title=f"Telling {told_apart} in new subjects{data.reference.title_suffix}",
         finding=_finding(training),
         sections=parts,
         summary=_score_table(training, "Model (95 % interval)"),
@@ -65,7 +63,7 @@ def _finding(training: Training) -> str:
     tested = "" if verdict.obstacle else f", permutation {p_text(verdict.p_value)}"
     text = (
         f"In {subjects_text(len(data.subject_names), data.table.origin.simulated)} that it had "
-        f"not seen, {reference_text(data.prefix)}, the model "
+        f"not seen, {data.reference.phrase}, the model "
         f"reached a balanced accuracy of {accuracy.value:.2f} (95 % interval "
         f"{accuracy.low:.2f} to {accuracy.high:.2f}{tested})"
     )
@@ -86,7 +84,7 @@ def _finding(training: Training) -> str:
         )
     if heart_rate := training.controls.scored.get(HEART_RATE):
         text += f" Heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}."
-    return f"{text} {RELATIVE_MEANING}" if data.relative else text
+    return with_caveat(text, data.reference)
 
 
 def _score_table(training: Training, heading: str) -> pd.DataFrame:

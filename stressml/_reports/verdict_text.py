@@ -58,9 +58,9 @@ def flaw_texts(flaws: Flaws) -> list[str]:
 
 def distance_doubts(data: Dataset, null_mean: float | None) -> list[str]:
     """Whether the shuffles show a score that comes from mere distance from the baseline."""
-    if not data.directed or null_mean is None or null_mean < data.guessing + _INFLATED:
+    if not data.mirrors_changes or null_mean is None or null_mean < data.guessing + _INFLATED:
         return []
-    centre = "visit's mean" if data.relative else "baseline"
+    centre = data.reference.centre
     return [f"mere distance from the {centre} gives this classifier a score of {null_mean:.2f}"]
 
 

@@ -11,6 +11,8 @@ from stressml._core.user_inputs import DataSource, Estimator
 Strategy = Literal["serial", "euclidean", "kernel", "decision"]
 BASELINE_PREFIX = "baseline_"
 REFERENCE_PREFIX = "reference_"
+REFERENCE_SETTINGS = ("calibrate_s", "relative")
+"""Each of these chooses a kind of personal reference, so at most one may be set."""
 SIGNAL_SETS = ("cardiac", "eda")
 """What is fused if no sets are named."""
 

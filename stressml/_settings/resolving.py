@@ -9,10 +9,12 @@ from typing import Any
 
 from stressml._core import frequency_bands
 from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import Estimator, as_data_source
 from stressml._settings.declaration import (
     COMMANDS,
     FIELDS,
+    REFERENCE_SETTINGS,
     SIGNAL_SETS,
     Settings,
     flag,
@@ -33,8 +35,9 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     resolved = validated(values)
     if resolved.step_s and not resolved.window_s:
         raise InputError("--step needs --window. Give both, or neither for whole stretches.")
-    if resolved.relative and resolved.calibrate_s and command in ("train", "compare"):
-        raise InputError("--relative and --calibrate are two kinds of reference. Choose one.")
+    references = [option(name) for name in REFERENCE_SETTINGS[::-1] if getattr(resolved, name)]
+    if len(references) > 1 and command in ("train", "compare"):
+        raise InputError(f"{' and '.join(references[:2])} are two kinds of reference. Choose one.")
     if resolved.detrend == "none" and resolved.detrend_lambda != Settings.detrend_lambda:
         raise InputError("--detrend-lambda needs --detrend smoothness-priors. Add that.")
     if resolved.port > 65_535:

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from stressml._core.array_types import Floats
-from stressml._core.feature_table import FeatureTable
 from stressml._core.quality import COVERAGE_COLUMNS, LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
 from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._learning.preprocessing import fit_scale, varying
@@ -94,8 +92,8 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
     scored = {}
     for name, control in CONTROLS.items():
         if (x := control.columns(data)) is not None:
-            if data.relative and control.is_confound:  # A rival is treated as the model is.
-                x = _centred(x, data.table, settings.baseline_per)
+            if control.is_confound:
+                x = data.reference.prepare_confound(x, data.table)
             label = f"{name.replace('_', ' ').capitalize()} alone"
             if varying(fit_scale(x)).any():
                 scored[name] = cross_validation.cross_validate(data, x, plain, settings, label)
@@ -108,13 +106,6 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
         near=[name for name in confounds if _comes_near(scored[name], model, data.guessing)],
         flaws=protocol_checks.flaws_of(data.table, data.target),
     )
-
-
-def _centred(x: Floats, table: FeatureTable, per: str) -> Floats:
-    """The usable rows' values, minus the mean of their visit."""
-    visits, _ = table.visit_keys(table.frame, per).factorize()
-    centred = x - pd.DataFrame(x).groupby(visits[table.usable]).transform("mean").to_numpy()
-    return np.round(centred, 9)  # What never varied within a visit must not vary by rounding.
 
 
 def _comes_near(control: HeldOut, model: HeldOut, guessing: float) -> bool:

@@ -53,7 +53,7 @@ def scored(data: Dataset, probabilities: Floats, seed: int) -> HeldOut:
     count = len(data.subject_names)
     draws = metrics.resample_subjects(count, seed)
     found = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
-    if data.directed and data.calibrated:
+    if data.has_threshold_noise:
         found = metrics.with_threshold_noise(found, data.y, probabilities, data.subjects, draws)
     return HeldOut(
         probabilities=probabilities,

@@ -13,15 +13,13 @@ from stressml._core.class_labels import check_classes, order_classes
 from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
-from stressml._core.study import REST, SESSION
+from stressml._core.messages.option_names import command, option
 from stressml._learning.recipe import Recipe
 from stressml._learning.steps import apply
-from stressml._reference import references
-from stressml._settings.declaration import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
+from stressml._reference.base import Reference
+from stressml._reference.registry import reference_of
+from stressml._settings.declaration import Settings
 from stressml._validation.folds import Folds, by_column, by_subject
-
-_ALIKE = 0.15
-"""Classes lie alike if their shares of windows from the baseline's own rest differ by no more."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,8 +27,7 @@ class Dataset:
     """The arrays have an entry for each usable row of the table."""
 
     table: FeatureTable
-    prefix: str
-    """Of the columns of personal references; empty if there are none."""
+    reference: Reference
     classes: tuple[str, ...]
     y: Ints
     subjects: Ints
@@ -39,16 +36,14 @@ class Dataset:
     target: str
     blocks: Ints
     """Each row's site or study. Shuffles stay within it."""
-    directed: bool
-    """Whether one class lies nearer to the personal references, whatever the subjects feel."""
+    mirrors_changes: bool
+    """Whether one class lies nearer to the personal references even without an effect, so that
+    shuffles mirror each subject's changes, and a classifier may learn only their direction."""
 
     @property
-    def calibrated(self) -> bool:
-        return self.prefix == BASELINE_PREFIX
-
-    @property
-    def relative(self) -> bool:
-        return self.prefix == REFERENCE_PREFIX
+    def has_threshold_noise(self) -> bool:
+        """Whether intervals must allow for a threshold that varies between resamples."""
+        return self.mirrors_changes and not self.reference.anchors_threshold
 
     @property
     def guessing(self) -> float:
@@ -58,14 +53,19 @@ class Dataset:
     def recipe(self, plain: Recipe, names: Sequence[str]) -> Recipe:
         """A recipe that knows what these columns are."""
         angles = tuple(k for k, name in enumerate(names) if name in self.table.angles)
-        told = replace(plain, angles=angles, directed=self.directed, centred=self.relative)
+        told = replace(
+            plain,
+            angles=angles,
+            directed=self.mirrors_changes,
+            centred=self.reference.anchors_threshold,
+        )
         return told.naming(self.classes, names)
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Some features after the front steps."""
-        columns = references.input_columns(names, self.prefix)
+        columns = self.reference.input_columns(names)
         raw = self.table.frame.loc[self.table.usable, columns].to_numpy(float)
-        return apply(references.front_steps(self.table, names, self.prefix), raw)
+        return apply(self.reference.preprocessing(self.table, names), raw)
 
     def checked_matrix(self, names: Sequence[str]) -> Floats:
         x = self.matrix(names)
@@ -90,8 +90,7 @@ class Dataset:
             "features": list(self.table.features),
             "classes": list(self.classes),
             "validation": self.folds.scheme,
-            "calibrated": self.calibrated,
-            "relative": self.relative,
+            **self.reference.metrics(),
         }
 
 
@@ -99,22 +98,21 @@ def build_dataset(
     table: FeatureTable, settings: Settings, notes: Notes, *, target: str, holdout: str | None
 ) -> Dataset:
     """``target`` and ``holdout`` are columns of the table."""
-    if settings.relative:
-        _check_varied(table, target, settings.baseline_per, notes)
-    if settings.reference_prefix:
-        table = references.with_references(table, settings)
-        references.note_lacking(table, settings, notes)
+    reference = reference_of(settings)
+    reference.check_design(table, target, notes)
+    table = reference.add_columns(table)
+    reference.note_missing(table, notes)
     _note_sensors(table, notes)
     labels = table.labels(target)[table.usable]
     people = table.subjects[table.usable]
-    outside = " outside the baseline" if settings.calibrate_s else ""
+    outside = " outside the baseline" if reference.baseline_s else ""
     check_classes(
         labels,
         people,
         place=table.origin.name,
         target=target,
         counting=f"subjects with a usable window{outside}",
-        remedy=_remedy(table, table.labels(target), settings),
+        remedy=_remedy(table, table.labels(target), reference),
     )
     classes = order_classes(labels)
     if lost := sorted(set(table.labels(target)) - set(classes)):
@@ -129,7 +127,7 @@ def build_dataset(
         folds = by_subject(y, subjects, subject_names, settings, notes)
     return Dataset(
         table=table,
-        prefix=settings.reference_prefix,
+        reference=reference,
         classes=classes,
         y=y,
         subjects=subjects,
@@ -137,8 +135,7 @@ def build_dataset(
         folds=folds,
         target=target,
         blocks=_blocks(table, holdout or "study"),
-        directed=settings.relative
-        or (bool(settings.calibrate_s) and _one_class_is_nearer(table, target)),
+        mirrors_changes=reference.mirrors_changes(table, target),
     )
 
 
@@ -148,20 +145,7 @@ def _blocks(table: FeatureTable, column: str) -> Ints:
     return pd.factorize(table.labels(column)[table.usable])[0]
 
 
-def _one_class_is_nearer(table: FeatureTable, target: str) -> bool:
-    """False only where each visit is of one class, and all classes lie alike to their baselines."""
-    if "condition" not in table.frame or target == "condition":
-        return True
-    beside = table.frame["condition"] == REST
-    if table.baselines is not None and "file" in table.frame:
-        beside &= table.frame["file"].isin(table.baselines["file"])
-    rows = pd.DataFrame({"visit": table.visits, "label": table.labels(target), "beside": beside})
-    rows = rows[table.usable]
-    shares = rows.groupby("label")["beside"].mean()
-    return bool(rows.groupby("visit")["label"].nunique().max() > 1 or np.ptp(shares) > _ALIKE)
-
-
-def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
+def _remedy(table: FeatureTable, labels: Labels, reference: Reference) -> str:
     """Subjects are usually lost to something that can be mended."""
     lost = [*table.reason_texts, *(problem.message for problem in table.origin.excluded)]
     cause = "".join(
@@ -171,12 +155,12 @@ def _remedy(table: FeatureTable, labels: Labels, settings: Settings) -> str:
     if not table.usable.all():
         shares = pd.Series(table.usable).groupby(labels).mean().items()
         cause += f"Usable: {listing(f'{100 * share:.0f} % of {name}' for name, share in shares)}. "
-    if SESSION in table.carried and references.NO_BASELINE in table.reasons:
-        return f"{cause}Each session needs rest of its own, unless you add --baseline-per subject."
+    if remedy := reference.remedy_for_few_windows(table):
+        return cause + remedy
     if table.origin.read:
         return f"{cause}Add subjects."
-    shorter = "--window or --calibrate" if settings.calibrate_s else "--window"
-    return f"{cause}Run `stressml check`, or try a shorter {shorter}."
+    lengths = ["window_s", "calibrate_s"] if reference.baseline_s else ["window_s"]
+    return f"{cause}Run {command('check')}, or try a shorter {' or '.join(map(option, lengths))}."
 
 
 def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> None:
@@ -188,24 +172,6 @@ def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> N
             f"the classes' stretches differ in length ({lengths_s.min():.0f} to "
             f"{lengths_s.max():.0f} s), and features such as SDNN grow with length, which can "
             "pass for an effect; use --window"
-        )
-
-
-def _check_varied(table: FeatureTable, target: str, per: str, notes: Notes) -> None:
-    """The labels only judge the design here. They have no part in any reference."""
-    visits = table.visit_keys(table.frame, per)
-    varied = pd.Series(table.labels(target), visits).groupby(level=[0, 1]).nunique() > 1
-    if not varied.any():
-        remedy = "Leave it out"
-        if SESSION in table.carried and per == "visit":
-            remedy += ", or add --baseline-per subject to take a person's sessions together"
-        raise InputError(
-            f"{table.origin.name}: --relative needs visits with several classes of {target}, since "
-            f"it removes what a visit's windows share, and there is none. {remedy}."
-        )
-    if plain := list(varied.index[~varied].get_level_values(0).unique()):
-        notes.add(
-            f"{data_of_subjects(plain)} have a visit of one class, which --relative cannot tell apart"
         )
 
 

@@ -150,7 +150,7 @@ def _plan(data: Dataset, entrants: Sequence[Candidate], settings: Settings) -> P
         requested=default if settings.permutations is None else settings.permutations,
         folds=data.folds.of_row if settings.holdout else _blind_folds(data, count, settings.seed),
         labels=Relabelling(data.y, data.subjects, data.blocks),
-        mirrors=data.directed,
+        mirrors=data.mirrors_changes,
         seed=settings.seed,
     )
 

@@ -32,7 +32,7 @@ def can_fuse(strategy: str, classifier: AnyClassifier) -> bool:
 def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> Fusing:
     """The blocks, as columns of the table's features."""
     check_apart(sets)
-    if strategy == "euclidean" and data.directed:
+    if strategy == "euclidean" and data.mirrors_changes:
         notes.add(
             "Euclidean fusion keeps the size of a change but not its direction. With a personal "
             "reference, it thus scores by mere distance from that reference, which differs between "

@@ -30,7 +30,7 @@ from stressml._io import files
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet, read_sheet
 from stressml._io.tables.study_table import READ_COLUMNS
-from stressml._reference.table_baselines import split_baselines
+from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 
 _TELLING_VALUES = 3
@@ -133,7 +133,9 @@ class TableInput:
     def labelled_table(self, notes: Notes) -> FeatureTable:
         target = self.target
         table = self.table(notes)
-        table = table.as_own_reference() if self.settings.relative else table
+        reference = reference_of(self.settings)
+        if reference.uses_unlabelled_rows:
+            table = reference.choose_stored_windows(table)
         labels = table.labels(target)
         blank = {label for label in set(labels) if label.lower() in NO_CLASS}
         unwanted = blank | no_classes(set(labels) - blank, target, table.origin.name, self.settings)
@@ -147,9 +149,7 @@ class TableInput:
         note_unlabelled(unlabelled, notes)
         table = table.rows(kept).excluding(unlabelled)
         note_lookalikes(table, self._own_features, target, notes)
-        if self.settings.calibrate_s:
-            table = split_baselines(table, self.settings.calibrate_s, self.settings.baseline_per)
-        return table
+        return table if reference.uses_unlabelled_rows else reference.choose_stored_windows(table)
 
     @property
     def _lines(self) -> Ints:
@@ -217,7 +217,7 @@ def open_tables(
     known = dict(catalogue(settings, recorded=columns).sets)
     open_default = not wanted or not set(known["default"]) & set(columns)
     if open_default and "default" not in (settings.named_sets or {}):
-        known["default"] = _all_numeric(sheets, labels, settings.reference_prefix)
+        known["default"] = _all_numeric(sheets, labels, reference_of(settings).prefix)
     sets = FeatureSets(columns, known)
     wanted = wanted and sets.rejoined(wanted)
     entries = wanted or ("default",)

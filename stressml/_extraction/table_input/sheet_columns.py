@@ -31,6 +31,7 @@ from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet
 from stressml._io.tables.made_with import MadeWith
 from stressml._io.tables.study_table import READ_COLUMNS, condition_names
+from stressml._reference.registry import reference_of
 from stressml._settings.declaration import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
 
 _NEVER_FEATURES = {*KEY_COLUMNS, *QUALITY_COLUMNS, "session", "study", "simulated"}
@@ -97,7 +98,7 @@ def as_feature_table(
             standard.setdefault(f"{name}_s", own)
     heart_rate = _heart_rate(sheet)
     numeric = list(dict.fromkeys(filter(None, [*features, heart_rate])))
-    if prefix := settings.reference_prefix:
+    if prefix := reference_of(settings).prefix:
         numeric += [own for name in numeric if (own := prefix + name) in sheet.cells]
 
     columns = {name: _standard_column(sheet, name, own, settings) for name, own in standard.items()}

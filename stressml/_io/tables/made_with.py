@@ -10,12 +10,11 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from stressml._core.errors import InputError
-from stressml._settings.declaration import FIELDS, Settings
+from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
 from stressml._settings.resolving import validated
 
 MEASURING = [name for name in Settings().measurement() if name != "feature_set"]
-_REFERENCES = ["calibrate_s", "relative"]
-_RECORDED = [*MEASURING, *_REFERENCES]
+_RECORDED = [*MEASURING, *REFERENCE_SETTINGS]
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class MadeWith:
 
     @classmethod
     def of(cls, settings: Settings, measured: bool, carried: Iterable[str]) -> "MadeWith":
-        names = _RECORDED if measured else _REFERENCES
+        names = _RECORDED if measured else REFERENCE_SETTINGS
         return cls(measured, {name: getattr(settings, name) for name in names}, tuple(carried))
 
     def __str__(self) -> str:

@@ -1,0 +1,182 @@
+"""What every kind of personal reference must say about itself. The base class is no reference."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stressml._core.array_types import Floats, Mask
+from stressml._core.feature_table import MADE_WITH, FeatureTable
+from stressml._core.messages.notes import Notes
+from stressml._core.messages.reasons import Reason
+from stressml._learning.steps import Chain, Change, Log
+
+
+class Averaging(NamedTuple):
+    """How the rows of a table get their references from its reference windows."""
+
+    means: Callable[[Floats], Floats]
+    """Maps the reference windows' values to each row's reference, column by column."""
+    enough: Mask
+    """Whether each row has enough windows for a reference."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference:
+    """What each window is compared with before anything is learned. As it stands: nothing.
+
+    A subclass overrides what differs. Other code asks its reference, and never which one it is.
+    """
+
+    per: str = "visit"
+    """Whether each ``visit`` has its own reference, or each ``subject``."""
+    baseline_s: float | None = None
+    """How many seconds at the start of a visit's first rest are measured apart, as a baseline."""
+
+    # How it is computed.
+
+    prefix: ClassVar[str] = ""
+    """How the columns of each row's reference start. Empty if there are none."""
+    uses_unlabelled_rows: ClassVar[bool] = False
+    """Whether its windows are chosen before the rows without a class are dropped."""
+
+    def choose_measured_windows(self, table: FeatureTable) -> FeatureTable:
+        """Set the ``reference_windows`` of a table that was just measured in recordings."""
+        return replace(table, reference_windows=None)
+
+    def choose_stored_windows(self, table: FeatureTable) -> FeatureTable:
+        """Set the ``reference_windows`` of a table that was read."""
+        return table
+
+    def add_columns(self, table: FeatureTable) -> FeatureTable:
+        """Add each row's reference as columns, and mark the rows without one as unusable."""
+        return table
+
+    def note_missing(self, table: FeatureTable, notes: Notes) -> None:
+        """Say whose reference is missing, in a table that has the columns."""
+
+    def input_columns(self, features: Sequence[str]) -> list[str]:
+        """Name the columns that the ``preprocessing`` of these features takes."""
+        return [*(self.prefix + name for name in features if self.prefix), *features]
+
+    def preprocessing(self, table: FeatureTable, features: Sequence[str]) -> Chain:
+        """Return the steps that take logarithms, and then the change from the reference."""
+        floors = log_floors(table, features)
+        if not self.prefix:
+            return (Log(floors),)
+        return Log(np.tile(floors, 2)), Change(np.ones(len(features)))
+
+    # How it is validated and shuffled.
+
+    anchors_threshold: ClassVar[bool] = False
+    """Whether a classifier's threshold stays at the reference until the data show an effect."""
+
+    def check_design(self, table: FeatureTable, target: str, notes: Notes) -> None:
+        """Stop, or warn, if the study cannot be analysed with this reference."""
+
+    def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
+        """Whether the permutation test mirrors each subject's changes instead of their labels.
+
+        It must where one class lies nearer to the reference even without an effect. A classifier
+        may then learn only the direction of a change, and not its size.
+        """
+        return False
+
+    def prepare_confound(self, x: Floats, table: FeatureTable) -> Floats:
+        """Treat the usable rows' values of a confound as the model's features are treated."""
+        return x
+
+    def remedy_for_few_windows(self, table: FeatureTable) -> str:
+        """Return advice if this reference is why too few windows are usable, and else nothing."""
+        return ""
+
+    def metrics(self) -> dict[str, Any]:
+        """Return its entries of metrics.json."""
+        return {"calibrated": False, "relative": False}
+
+    # How it is exported and applied.
+
+    request_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns from which an exported model computes the reference. With none, it cannot."""
+    why_no_baseline_file: ClassVar[str] = "this model was trained without one"
+    """Why ``predict`` refuses a baseline's recording, where it does."""
+
+    def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
+        """Return what a model that learned from this table asks of new data, for its ``about``."""
+        return {}
+
+    def of_request(self, rows: pd.DataFrame, values: Floats, floors: Floats, angle: Mask) -> Floats:
+        """Compute the reference of each row that is sent to a model, from its ``request_columns``."""
+        raise NotImplementedError
+
+    def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
+        """Stop, or warn, if a model cannot score this table, which has the columns."""
+
+    # How it is described.
+
+    phrase: ClassVar[str] = "without a personal baseline"
+    """Its part in the sentence that gives a result."""
+    centre: ClassVar[str] = "baseline"
+    """What sentences call the value that is subtracted."""
+    title_suffix: ClassVar[str] = ""
+    caveat: ClassVar[str] = ""
+    """Sentences that must follow any score."""
+    kernel_centre: ClassVar[str] = ""
+    """The point about which an RBF kernel is made antisymmetric, in words."""
+
+    @property
+    def method(self) -> str:
+        """Its sentences in the methods paragraph."""
+        return "No personal baseline was used."
+
+    @property
+    def model_facts(self) -> dict[str, str]:
+        """Its lines in the description of a model."""
+        return {}
+
+
+def log_floors(table: FeatureTable, names: Sequence[str]) -> Floats:
+    """Return each column's floor for its logarithm, or 0 where none is taken."""
+    return np.array([table.log_floors.get(name, 0.0) for name in names], float)
+
+
+def average(values: Floats, floors: Floats, angle: Mask, averaging: Averaging) -> Floats:
+    """Take geometric means of skewed features, circular means of angles, and plain ones of others."""
+    logged = Log(floors)(values)
+    means = averaging.means(logged)
+    means[:, floors > 0] = np.exp(means[:, floors > 0])
+    sines, cosines = (averaging.means(part(logged[:, angle])) for part in (np.sin, np.cos))
+    means[:, angle] = np.arctan2(sines, cosines)
+    return means
+
+
+def with_reference_columns(
+    table: FeatureTable, prefix: str, averaging: Averaging, lacking: Reason
+) -> FeatureTable:
+    """Average a table's reference windows into a new column for each feature."""
+    assert table.reference_windows is not None
+    names = list(dict.fromkeys(filter(None, [*table.features, table.heart_rate])))
+    angle = np.array([name in table.angles for name in names])
+    windows = table.reference_windows[names].to_numpy(float)
+    values = average(windows, log_floors(table, names), angle, averaging)
+    added = pd.DataFrame(values, columns=[prefix + name for name in names])
+    parts = [table.frame.drop(columns=MADE_WITH), added, table.frame[MADE_WITH]]
+    table = replace(table, frame=pd.concat(parts, axis=1))
+    return table.marked_unusable(~averaging.enough, lacking)
+
+
+def as_stored_with_columns(table: FeatureTable, prefix: str) -> FeatureTable | None:
+    """Return a table as it is if it came with its references' columns, and otherwise None."""
+    if not all(prefix + name in table.frame for name in table.features):
+        return None
+    has_heart_rate = f"{prefix}{table.heart_rate}" in table.frame
+    return replace(
+        table, reference_windows=None, heart_rate=table.heart_rate if has_heart_rate else None
+    )
+
+
+def subjects_with(table: FeatureTable, reason: Reason) -> list[str]:
+    """List the subjects who have a row that is unusable for this reason."""
+    return list(dict.fromkeys(table.subjects[table.reasons == reason]))

@@ -1,0 +1,18 @@
+"""Choosing a reference by the settings. A new kind is a subclass of Reference, and a line here."""
+
+from stressml._reference.base import Reference
+from stressml._reference.baseline import Baseline
+from stressml._reference.visit_mean import VisitMean
+from stressml._settings.declaration import Settings
+
+
+def reference_of(settings: Settings, shortest_s: float = 0) -> Reference:
+    """Return the reference that the settings ask for.
+
+    ``shortest_s`` is how long a trained model asks a new visit to be.
+    """
+    if settings.calibrate_s:
+        return Baseline(per=settings.baseline_per, baseline_s=settings.calibrate_s)
+    if settings.relative:
+        return VisitMean(per=settings.baseline_per, shortest_s=shortest_s)
+    return Reference(per=settings.baseline_per)
