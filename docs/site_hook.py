@@ -15,13 +15,6 @@ PUBLISHED = (
     "experiments/README.md", "features/*.md", "models/*.md",
 )  # fmt: skip
 _NAMES_MARK = re.compile(r"<!-- names of ([\w.]+) -->")
-_RETURNED_TYPES = """
-::: stressml._store.result.Result
-    options: {show_root_full_path: false, merge_init_into_class: false}
-
-::: stressml._models.model.Model
-    options: {show_root_full_path: false, merge_init_into_class: false}
-"""
 _OPENING_COMMENT = re.compile(r"\A<!--.*?-->\s*", re.DOTALL)
 _PRIVATE_TOOLTIP = re.compile(r' title="[^"]*stressml[\w.]*\._[^"]*"')
 _TABLE_ROW = re.compile(r"^\|.*$", re.MULTILINE)
@@ -46,7 +39,6 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
     markdown = _OPENING_COMMENT.sub("", markdown)  # MkDocs looks for the title in the first line.
     markdown = _NAMES_MARK.sub(lambda mark: _reference(mark[1]), markdown)
-    markdown = markdown.replace("<!-- returned types -->", _RETURNED_TYPES)
     return _TABLE_ROW.sub(lambda row: _with_plain_bars(row[0]), markdown)
 
 

@@ -29,7 +29,7 @@ from stressml._models.predict_windows import answer_windows
 from stressml._reports.figures.timeline import plot_kind, write_timeline
 from stressml._reports.predict import score_text
 from stressml._settings.argument_types import RecordingLike, StudyLike
-from stressml._settings.declaration import FIRST_RELEASE, Settings
+from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import PredictOptions
 from stressml._settings.resolving import resolve, validated
 from stressml._settings.signatures import settings_of
@@ -117,7 +117,7 @@ def _with_models_settings(given: Settings, model: Model) -> Settings:
         raise InputError(
             "--study and --columns are for a fused model, and this one is not. Leave them out."
         )
-    own = {**FIRST_RELEASE, **model.measurement.settings}
+    own = model.measurement.settings
     stored = validated(own)
     return replace(given, **{name: getattr(stored, name) for name in own})
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,9 @@ from stressml._io import files
 from stressml._io.recording_reader import read_source
 from stressml._settings.argument_types import RecordingLike
 from stressml._settings.declaration import Settings
-from stressml._settings.keyword_types import FileOptions
+from stressml._settings.keyword_types import BeatsOptions, FileOptions
 from stressml._settings.resolving import resolve, validated
-from stressml._settings.signatures import with_settings
+from stressml._settings.signatures import settings_of, with_settings
 from stressml._store.csv_json import write_csv
 from stressml._utils import atomic_write
 
@@ -67,14 +67,38 @@ def _loaded(signal: Signal | Beats) -> Signal | Beats:
     return replace(signal, samples=np.array(signal.samples[:], dtype=float))
 
 
-def list_beats(
+@settings_of("beats")
+def extract_beats(
     file: RecordingLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[BeatsOptions],
 ) -> pd.DataFrame:
-    """Each beat's time and status, and the usable interval that ends at it."""
+    """Find and classify the beats of a recording, as the command ``beats`` does.
+
+    Parameters
+    ----------
+    file
+        A recording, as a path, a Recording, Beats, an array or a DataFrame of channels.
+    settings
+        Settings to start from. Keyword arguments take their place.
+    out
+        A CSV file to write the table to.
+
+    Returns
+    -------
+    DataFrame
+        A row per beat: its ``time_s``, its ``status``, and as ``rr_ms`` the interval that ends at
+        it, if that is usable.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> beats = stressml.extract_beats(stressml.Recording.from_intervals([800, 750, 800]))
+    >>> beats["time_s"].tolist()
+    [0.0, 0.8, 1.55, 2.35]
+    """
     settings = resolve("beats", settings, options)
     study = study_loading.lone_study(file, settings)
     if out:

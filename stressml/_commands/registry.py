@@ -32,7 +32,7 @@ class Command(NamedTuple):
 COMMANDS = {
     "demo": Command("demo.demo", (), "DIR", "try stressml on a simulated study"),
     "scan": Command(
-        "scan.scan_folder", ("FOLDER",), "CSV", "write a study table from file names or markers"
+        "scan.scan_study", ("FOLDER",), "CSV", "write a study table from file names or markers"
     ),
     "dataset": Command(
         "dataset.write_dataset",
@@ -53,7 +53,7 @@ COMMANDS = {
         "events.list_events", ("FILE",), "[CSV]", "list a recording's start time and markers"
     ),
     "beats": Command(
-        "recording.list_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
+        "recording.extract_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
     ),
     "review": Command(
         "review.review", ("FILE|STUDY",), "", "inspect and correct beats in the browser"
@@ -143,7 +143,7 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
         inputs[0] = Path(inputs[0]).name
     if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
         options = {name: value for name, value in options.items() if name != "overwrite"}
-    if "named_sets" in found.options and options.get("named_sets"):
+    if found.options.get("named_sets") and options.get("named_sets"):
         options = options | {"named_sets": {**found.options["named_sets"], **options["named_sets"]}}
     return Call(found.command, inputs, out or found.out, found.options | options)
 

@@ -1,7 +1,9 @@
 """The command ``report``."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
@@ -18,7 +20,9 @@ from stressml._io.recording_reader import read_source
 from stressml._reports.hrv_sections import recording_report
 from stressml._settings.argument_types import RecordingLike
 from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import ReportOptions
 from stressml._settings.resolving import resolve
+from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
 
@@ -26,14 +30,37 @@ _AR = tuple(f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "
 _SHOWN = ("mean_hr_bpm", "kubios", *_AR, "default")
 
 
+@settings_of("report")
 def report_recording(
     file: RecordingLike,
     settings: Settings | None = None,
     *,
     out: PathLike | None = None,
-    **options: Any,
+    **options: Unpack[ReportOptions],
 ) -> Result:
-    """One recording's page, with its features as a whole."""
+    """Describe one recording as a whole: its beats, spectra and features.
+
+    Parameters
+    ----------
+    file
+        A recording, as a path, a Recording, Beats, an array or a DataFrame of channels.
+    settings
+        Settings to start from. Keyword arguments take their place.
+    out
+        A new folder for the report and its figures. Without it, nothing is written.
+
+    Returns
+    -------
+    Result
+        Its ``metrics`` are the recording's quality and features.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> recording = stressml.Recording.from_intervals([790, 810] * 100)
+    >>> float(stressml.report_recording(recording).metrics["rmssd_ms"])
+    20.0
+    """
     settings = replace(resolve("report", settings, options), track=False)
     if settings.window_s:
         raise InputError("report takes a recording as a whole. For windows, use features.")

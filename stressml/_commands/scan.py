@@ -1,9 +1,11 @@
 """The command ``scan``: a study table from files' names, and from their markers."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -15,10 +17,12 @@ from stressml._extraction.segments.by_event import references
 from stressml._io import files
 from stressml._io.formats import empatica
 from stressml._io.recording_reader import read_timeline
-from stressml._io.tables.study_table import SOURCE_COLUMNS, condition_names
+from stressml._io.tables.study_table import SOURCE_COLUMNS, TABLE_FOLDER, condition_names
 from stressml._settings.declaration import Settings
+from stressml._settings.keyword_types import ScanOptions
 from stressml._settings.resolving import resolve
-from stressml._store.csv_json import path_from, write_csv
+from stressml._settings.signatures import settings_of
+from stressml._store.csv_json import STANDARD_OUTPUT, path_from, write_csv
 from stressml._utils import atomic_write
 
 _FIELD = re.compile(r"\{(\w+)\}")
@@ -47,19 +51,48 @@ def _as_expression(pattern: str) -> re.Pattern[str]:
     return re.compile(expression, re.IGNORECASE)
 
 
-def scan_folder(
-    folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
+@settings_of("scan")
+def scan_study(
+    folder: PathLike,
+    settings: Settings | None = None,
+    *,
+    out: PathLike | None = None,
+    **options: Unpack[ScanOptions],
 ) -> pd.DataFrame:
-    """A study table from the files whose names fit ``pattern``. Each field becomes a column.
+    """Make a study table from the files whose names fit ``pattern``. Each field becomes a column.
 
-    An Empatica session's folder counts as a file. Without ``{condition}``, each marked stage of a
-    file is a row.
+    An Empatica session's folder counts as a file. Without ``{condition}`` in the pattern, each
+    stage that a file's event markers name is a row.
+
+    Parameters
+    ----------
+    folder
+        The folder of recordings. Its subfolders are searched too.
+    settings
+        Settings to start from. Keyword arguments take their place.
+    out
+        A new CSV file to write the table to. Its paths are then relative to that file.
+
+    Returns
+    -------
+    DataFrame
+        ``check_study``, ``train`` and the other functions take it as a study.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> _ = stressml.simulate_study("simulated", n_subjects=1, duration_s=60)
+    >>> table = stressml.scan_study("simulated", pattern="{subject}_{condition}.edf")
+    >>> table["file"].tolist()
+    ['simulated/sim1_rest.edf', 'simulated/sim1_stress.edf']
     """
     settings = resolve("scan", settings, options)
     root = Path(folder)
     if not root.is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
-    atomic_write.check_file(Path(out), overwrite=settings.overwrite)  # People edit these by hand.
+    if out is not None:  # People edit these tables by hand.
+        atomic_write.check_file(Path(out), overwrite=settings.overwrite)
+    table_path = Path(STANDARD_OUTPUT if out is None else out)
     greedy = _as_expression(settings.pattern or "")
     lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
     values = {column: getattr(settings, name) for column, name in SOURCE_COLUMNS.items()}
@@ -75,7 +108,7 @@ def scan_folder(
     sessions: set[Path] = set()
     for file in sorted(root.rglob("*")):
         name = file.relative_to(root).as_posix()
-        if "/." in f"/{name}" or file.resolve() == Path(out).resolve():
+        if "/." in f"/{name}" or file.resolve() == table_path.resolve():
             continue
         if file.is_dir() and greedy.fullmatch(name) and empatica.is_session(file):
             sessions.add(file)
@@ -99,7 +132,7 @@ def scan_folder(
             named = fields | stage
             phase = {"phase": named["condition"]} if settings.rest or settings.stress else {}
             condition = meanings.get(named["condition"].casefold(), named["condition"])
-            keys = {"subject": "", "condition": "", "file": path_from(out, file)}
+            keys = {"subject": "", "condition": "", "file": path_from(table_path, file)}
             rows.append(keys | phase | named | {"condition": condition} | shared)
     if not rows:
         raise InputError(
@@ -114,7 +147,9 @@ def scan_folder(
     if skipped:
         warn(f"skipped {counted(len(skipped), 'file')} outside the pattern: {listing(skipped, 6)}")
     table = pd.DataFrame(rows)
-    write_csv(table, Path(out))
+    table.attrs[TABLE_FOLDER] = str(table_path.parent)
+    if out is not None:
+        write_csv(table, table_path)
     return table
 
 

@@ -13,13 +13,12 @@ from types import ModuleType
 from typing import Any
 
 MOVED_MODULES = {
-    "_cohort.extractor": "_extraction.feature_extractor",
     "_learning.directed": "_learning.antisymmetric_classifier",
     "_learning.estimators": "_learning.sklearn_api.fusion_estimators",
     "_learning.lssvc": "_learning.sklearn_api.lssvc",
     "_learning.own": "_learning.user_classifier",
     "_learning.selection": "_learning.sklearn_api.genetic_selector",
-    "_outputs.mlflow_model": "_models.mlflow_flavour",
+    "_models.parts": "_models.model_parts",
     "_reports.figures": "_reports.figures.classification_figures",
     "_reports.marker_figures": "_reports.figures.biomarker_figures",
     "_reports.portrait_figures": "_reports.figures.hrv_figures",
@@ -38,7 +37,9 @@ MOVED_MODULES = {
 """Old modules, each with the module that now holds its classes and functions."""
 
 MOVED_NAMES = {
+    "_cohort.extractor.FeatureExtractor": "_compat.old_pickles.Version1FeatureExtractor",
     "_learning.steps.Foreign": "_learning.steps.UserEstimator",
+    "_models.parts.Computation": "_compat.old_pickles.Version1Computation",
     "_outputs.mlflow_model._load_pyfunc": "_models.mlflow_flavour.load_served",
     "_outputs.model.Model": "_compat.old_pickles.FirstReleaseModel",
     "_outputs.result.Result": "_compat.old_pickles.FirstReleaseResult",

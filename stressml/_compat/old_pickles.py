@@ -3,8 +3,10 @@
 from typing import Any
 
 from stressml._models.model import Model
-from stressml._models.parts import Computation, Measurement
+from stressml._models.model_parts import Computation, Measurement
 from stressml._reports.page import Report, Section
+from stressml._settings.declaration import FIELDS, Settings
+from stressml._settings.schema import upgrade
 from stressml._store.result import Result
 
 
@@ -24,16 +26,14 @@ class FirstReleaseModel:
             inputs=old["inputs"],
             about=old["about"],
             computation=Computation(
-                front=old["_front"],
+                preprocessing=old["_front"],
                 measures=old["_measures"],
                 used=old["_used"],
                 typical=old["_typical"],
-                back=old["_back"],
+                classifier=old["_back"],
             ),
-            measurement=Measurement(
-                settings=old["_settings"],
-                features=old["_features"],
-                marker_units=old["_marker_units"],
+            measurement=Measurement.from_stored(
+                {name: old[f"_{name}"] for name in ("settings", "features", "marker_units")}, 1
             ),
         )
         _become(self, model)
@@ -51,3 +51,25 @@ class FirstReleaseResult:
             sections=[Section(name.capitalize(), drawn[name]) for name in texts],
         )
         _become(self, Result(**old, report=report))
+
+
+class Version1Computation:
+    """A model's steps as release a98a664 pickled them."""
+
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        _become(
+            self, Computation(preprocessing=old.pop("front"), classifier=old.pop("back"), **old)
+        )
+
+
+class Version1FeatureExtractor:
+    """A FeatureExtractor as release a98a664 pickled it. A fitted one keeps that release's defaults."""
+
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        from stressml._extraction.feature_extractor import FeatureExtractor
+
+        extractor = FeatureExtractor()
+        extractor.__dict__.update(old)
+        if "features_" in old:
+            extractor.defaults_ = Settings(**upgrade({}, 1, FIELDS))
+        _become(self, extractor)

@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from stressml._core.array_types import Floats, Ints, Labels
 from stressml._core.errors import InputError
+from stressml._core.public_names import public
 
 NORMAL, ECTOPIC, ARTEFACT, INSERTED = range(4)
 STATUS_NAMES = ("normal", "ectopic", "artefact", "inserted")
 
 
+@public("stressml.signals")
 @dataclass(frozen=True, eq=False)
 class Beats:
     """Heartbeats in order of time.

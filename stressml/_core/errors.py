@@ -8,9 +8,12 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from types import ModuleType
 
+from stressml._core.public_names import public
+
 _MACHINE_CODES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "ESTALE")
 
 
+@public()
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
@@ -34,6 +37,7 @@ def is_machine_fault(error: BaseException) -> bool:
     return isinstance(error, MemoryError | MachineError | ImportError) or code in _MACHINE_CODES
 
 
+@public()
 class StressmlWarning(UserWarning):
     """Something was left out, assumed or found doubtful, and the work went on."""
 

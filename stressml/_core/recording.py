@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from stressml._core.array_types import Floats, as_vector
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
+from stressml._core.public_names import public
 from stressml._core.rr_intervals import checked_intervals, is_usual
 from stressml._core.signal_kinds import (
     AUXILIARY_KINDS,
@@ -159,6 +160,7 @@ def _with_auxiliary_keywords(method: Method) -> Method:
     return method
 
 
+@public()
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Recording:
     """One person's signals on one clock. It goes wherever a recording's path does.

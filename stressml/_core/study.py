@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stressml._core.errors import InputError, counted, listing
+from stressml._core.public_names import public
 from stressml._core.recording import Source
 
 REST, STRESS = "rest", "stress"
@@ -82,6 +83,7 @@ class Problem:
         return f"{place}: {self.message}" if place else self.message
 
 
+@public()
 @dataclass(frozen=True, repr=False)
 class Study:
     """The rows of one study table, or of several joined."""

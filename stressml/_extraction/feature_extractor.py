@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.messages.notes import Notes
+from stressml._core.public_names import public
 from stressml._extraction.measure_study import measure_study, note_empty_features
 from stressml._features.catalogue import catalogue, default_sets
 from stressml._io.tables.study_table import read_study
@@ -18,6 +19,7 @@ from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 
 
+@public()
 class FeatureExtractor(TransformerMixin, BaseEstimator):
     """A row of features for each recording, for use in a Pipeline. It learns nothing.
 
@@ -55,6 +57,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         self.settings = settings
 
     def fit(self, X: Any, y: object = None) -> Self:
+        self.defaults_ = Settings()  # So that a later release's defaults do not change its values.
         self.features_ = self._features()
         return self
 
@@ -83,7 +86,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
 
     def _settings(self) -> Settings:
         own = {name: getattr(self, name) for name in ("feature_set", "window_s", "step_s")}
-        return resolve("features", self.settings, {k: v for k, v in own.items() if v is not None})
+        settings = self.settings or getattr(self, "defaults_", None)
+        return resolve("features", settings, {k: v for k, v in own.items() if v is not None})
 
     def _features(self) -> tuple[str, ...]:
         settings = self._settings()

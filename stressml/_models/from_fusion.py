@@ -13,8 +13,9 @@ from stressml._learning.preprocessing import known_moments
 from stressml._learning.steps import Log
 from stressml._learning.user_classifier import as_data
 from stressml._models.model import Model
-from stressml._models.parts import Computation, Measurement
-from stressml._settings.declaration import Settings
+from stressml._models.model_parts import Computation, Measurement, model_settings
+from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
+from stressml._settings.schema import SCHEMA, upgrade
 from stressml._utils.serialise import serialisable
 
 
@@ -40,20 +41,19 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
         about["curve_measures"] = data.curve_measures
         about["curve_span_min"] = float(spans_min(data.table.cortisol).median())
     logarithms = (Log(data.input_floors),) if data.input_floors.any() else ()
-    stored = settings.measurement() | {
-        name: getattr(settings, name) for name in ("rest_sd", "curve", "log_skewed", "log_cortisol")
-    }
+    stored = {name: getattr(settings, name) for name in model_settings(of_biomarkers=True)}
+    stored |= upgrade({}, SCHEMA, REFERENCE_SETTINGS)  # Changes from rest need no reference.
     return Model(
         target=settings.target or "group",
         classes=data.classes,
         inputs=tuple(input_names(data.measures)),
         about=serialisable(about),
         computation=Computation(
-            front=(*logarithms, fuser.change),
+            preprocessing=(*logarithms, fuser.change),
             measures=tuple(data.measures),
             used=np.isin(np.arange(len(data.measures)), columns),
             typical=np.array(known_moments(fuser.change(fusion.cohort.x))),
-            back=as_data(fuser.chain(row)),
+            classifier=as_data(fuser.chain(row)),
         ),
         measurement=Measurement(
             settings=serialisable(stored),

@@ -9,7 +9,7 @@ from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._learning.preprocessing import known_moments
 from stressml._learning.user_classifier import as_data
 from stressml._models.model import Model
-from stressml._models.parts import Computation, Measurement
+from stressml._models.model_parts import Computation, Measurement, model_settings
 from stressml._settings.declaration import Settings
 from stressml._utils.serialise import serialisable
 from stressml._validation.training import Training
@@ -40,8 +40,8 @@ def trained_model(training: Training, settings: Settings) -> Model:
         about["strategy"] = fusing.strategy
         about["blocks"] = dict(zip(settings.sets, members, strict=True))
     measured = data.table.origin.measured
-    stored = settings.measurement() | {"calibrate_s": settings.calibrate_s, "feature_set": names}
-    stored |= {"baseline_per": settings.baseline_per, "relative": settings.relative}
+    stored = {name: getattr(settings, name) for name in model_settings(of_biomarkers=False)}
+    stored["feature_set"] = names
     x = data.matrix(names)
     if often_empty := np.array(names)[np.isnan(x).mean(axis=0) > _OFTEN].tolist():
         about["often_empty"] = often_empty
@@ -52,11 +52,11 @@ def trained_model(training: Training, settings: Settings) -> Model:
         inputs=tuple(data.reference.input_columns(names)),
         about=about,
         computation=Computation(
-            front=data.reference.preprocessing(data.table, names),
+            preprocessing=data.reference.preprocessing(data.table, names),
             measures=names,
             used=np.isin(np.arange(len(names)), training.final.columns),
             typical=np.array(known_moments(x)),
-            back=as_data(training.final.chain),
+            classifier=as_data(training.final.chain),
         ),
         measurement=Measurement(settings=serialisable(stored), features=names if measured else ()),
     )

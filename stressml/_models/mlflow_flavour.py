@@ -17,7 +17,7 @@ import pandas as pd
 from stressml._learning.user_classifier import packages_of
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, answers, read_model
-from stressml._models.parts import reference_of_model
+from stressml._models.model_parts import reference_of_model
 
 FILE_NAME = "model.stressml"
 _PICKLE_NAME = "model.pkl"
@@ -52,7 +52,9 @@ def _requirements(model: Model) -> list[str]:
     names = list(_NEEDED_TO_LOAD)
     if not model.is_data:
         owners = packages_distributions()
-        modules = {"cloudpickle", "sklearn", *packages_of(model.computation.back)} - {"stressml"}
+        modules = {"cloudpickle", "sklearn", *packages_of(model.computation.classifier)} - {
+            "stressml"
+        }
         names += sorted({owner for module in modules for owner in owners.get(module, ())})
     return [f"{name}=={version(name)}" for name in dict.fromkeys(names)]
 
@@ -79,7 +81,7 @@ def flavour(model: Model) -> Iterator[dict[str, Any]]:
         # An example would be a row of someone's data, and the signature makes it needless.
         warnings.filterwarnings("ignore", ".*input example was not provided")
         yield {
-            "loader_module": "stressml._outputs.mlflow_model",
+            "loader_module": "stressml",
             "data_path": str(_write(model, Path(folder))),
             "code_paths": [str(Path(__file__).parents[1])],
             "signature": signature,

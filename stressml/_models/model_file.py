@@ -12,14 +12,14 @@ from stressml._core.errors import InputError, listing
 from stressml._features.catalogue import FEATURES
 from stressml._io import files
 from stressml._learning import steps
-from stressml._models.parts import Computation, Measurement, ModelParts
+from stressml._models.model_parts import Computation, Measurement, ModelParts
 from stressml._settings.resolving import validated
+from stressml._settings.schema import SCHEMA, check_schema, newer_release_error
 from stressml._utils import atomic_write
 from stressml._utils.serialise import serialisable
 from stressml._version import __version__
 
 FORMAT = "stressml-model"
-VERSION = 1
 LARGEST = 256 * 2**20
 _STEPS: dict[str, Any] = {
     "log": steps.Log,
@@ -77,11 +77,11 @@ def save_model(model: ModelParts, path: Path) -> None:
             "measures": model.computation.measures,
             "used": model.computation.used,
             "typical": model.computation.typical,
-            "front": _dump_chain(model.computation.front),
-            "back": _dump_chain(model.computation.back),
+            "front": _dump_chain(model.computation.preprocessing),
+            "back": _dump_chain(model.computation.classifier),
         }
     )
-    header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__}
+    header = {"format": FORMAT, "format_version": SCHEMA, "written_by": __version__}
     with atomic_write.new_file(path) as partial:
         stored = header | {"sha256": _checksum(content), "model": content}
         partial.write_text(json.dumps(stored) + "\n", encoding="utf-8")
@@ -96,19 +96,15 @@ def read_parts(path: Path) -> ModelParts:
             data = head + stream.read()
         with files.reading("a stressml model"):
             stored = json.loads(data)
-            if stored["format_version"] > VERSION:
-                raise InputError(
-                    f"it has format version {stored['format_version']}, from a newer stressml; "
-                    f"this one reads up to version {VERSION}. Upgrade stressml."
-                )
-            if stored["format_version"] != 1 or stored["sha256"] != _checksum(stored["model"]):
+            version = check_schema(stored["format_version"])
+            if stored["sha256"] != _checksum(stored["model"]):
                 raise InputError(
                     "it is damaged or was edited: its checksum is wrong. Copy it again."
                 )
-            return _checked(_from_version_1(stored["model"]))
+            return _checked(_from_content(stored["model"], version))
 
 
-def _from_version_1(content: dict[str, Any]) -> ModelParts:
+def _from_content(content: dict[str, Any], version: int) -> ModelParts:
     units = content["marker_units"]
     return ModelParts(
         target=str(content["target"]),
@@ -116,16 +112,19 @@ def _from_version_1(content: dict[str, Any]) -> ModelParts:
         inputs=tuple(map(str, content["inputs"])),
         about=dict(content["about"]),
         computation=Computation(
-            front=_load_chain(content["front"]),
+            preprocessing=_load_chain(content["front"]),
             measures=tuple(map(str, content["measures"])),
             used=np.array(content["used"], bool),
             typical=np.array(content["typical"], float).reshape(2, len(content["measures"])),
-            back=_load_chain(content["back"]),
+            classifier=_load_chain(content["back"]),
         ),
-        measurement=Measurement(
-            settings=dict(content["settings"]),
-            features=tuple(map(str, content["features"])),
-            marker_units=None if units is None else dict(units),
+        measurement=Measurement.from_stored(
+            {
+                "settings": dict(content["settings"]),
+                "features": tuple(map(str, content["features"])),
+                "marker_units": None if units is None else dict(units),
+            },
+            version,
         ),
     )
 
@@ -133,7 +132,7 @@ def _from_version_1(content: dict[str, Any]) -> ModelParts:
 def _checked(model: ModelParts) -> ModelParts:
     """A file with a right checksum may still be inconsistent, so run one row through it."""
     if strange := [name for name in model.measurement.features if name not in FEATURES]:
-        raise InputError(f"it needs {listing(strange)}, from a newer stressml. Upgrade stressml.")
+        raise newer_release_error(listing(strange))
     validated(model.measurement.settings)
     computation = model.computation
     trial = steps.apply(computation.chain, np.ones((1, len(model.inputs))))

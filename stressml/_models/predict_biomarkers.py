@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from stressml._biomarkers.cortisol_curves import spans_min
-from stressml._biomarkers.curve_features import CURVE_FEATURES
 from stressml._biomarkers.fusion_input import open_hrv
 from stressml._biomarkers.subject_table import tabulate
 from stressml._biomarkers.table_types import Learned
+from stressml._compat import first_release
 from stressml._core.biomarkers import CORTISOL, Biomarkers, Reading, input_names
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes, data_of_subjects
@@ -70,8 +70,7 @@ def predict_markers(
 def _needs_curve(model: Model) -> bool:
     if not model.measurement.settings.get("curve"):
         return False
-    first_release = [f"{CORTISOL}.{name}" for name in CURVE_FEATURES]
-    inputs = input_names(model.about.get("curve_measures", first_release))
+    inputs = input_names(model.about.get("curve_measures", first_release.CURVE_MEASURES))
     return not set(inputs).isdisjoint(model.needed_inputs)
 
 

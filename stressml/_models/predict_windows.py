@@ -12,7 +12,7 @@ from stressml._core.messages.notes import Notes
 from stressml._io.tables.cells import column_key
 from stressml._models.input_warnings import answers_with_doubts, note_other_sensor
 from stressml._models.model import Model
-from stressml._models.parts import reference_of_model
+from stressml._models.model_parts import reference_of_model
 from stressml._reference.visit_averaging import is_active
 from stressml._settings.declaration import Settings
 from stressml._validation.external_cohort import ExternalScore, score_answers

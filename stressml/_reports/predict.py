@@ -2,7 +2,7 @@
 
 from stressml._core.errors import counted, listing
 from stressml._models.model import Model
-from stressml._models.parts import reference_of_model
+from stressml._models.model_parts import reference_of_model
 from stressml._reports.formatting import subjects_text, with_caveat, with_interval
 from stressml._validation.external_cohort import ExternalScore
 

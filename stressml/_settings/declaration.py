@@ -5,8 +5,11 @@ from dataclasses import dataclass, field, fields, make_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, get_args, get_origin
 
+from stressml._compat import first_release
+from stressml._core.public_names import public
 from stressml._core.signal_kinds import KINDS_WITH_OPTIONS, AuxiliaryKind
 from stressml._core.user_inputs import DataSource, Estimator
+from stressml._settings.schema import SCHEMA, upgrade
 
 Strategy = Literal["serial", "euclidean", "kernel", "decision"]
 BASELINE_PREFIX = "baseline_"
@@ -64,6 +67,7 @@ else:
     )
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class Settings(FileSettings):
     """How a command runs. None stands for the command's own default; see docs/options.md.
@@ -325,6 +329,13 @@ class Settings(FileSettings):
     strict: bool = _option(False, "work", "stop at a bad recording instead of leaving it out")
     overwrite: bool = _option(False, "overwrite", "replace an earlier result")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "schema": SCHEMA}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        schema = first_release.schema_of(state, state.pop("schema", 1))
+        vars(self).update(upgrade(state, schema, FIELDS))
+
     @property
     def reference_prefix(self) -> str:
         """How the columns of each row's personal reference start; empty if there is none."""
@@ -384,15 +395,6 @@ COMMANDS = {
     "events": Usage(("file",)),
     "cache": Usage(("cache",)),
 }
-FIRST_RELEASE: Mapping[str, Any] = {
-    "resp_noise_correction": False,
-    "resp_fallback": False,
-    "clean_by_shape": False,
-    "baseline_per": "subject",
-    "relative": False,
-    "log_skewed": False,
-}
-"""How release b057448 behaved, in settings that its files could not record."""
 # Scripts pass these to every command, so they are accepted even where they change nothing.
 COMMON = ("jobs", "seed", "track")
 FIELDS = {f.name: f for f in fields(Settings)}

@@ -184,7 +184,25 @@ class _Overwrite(TypedDict, total=False):
     overwrite: bool
 
 
+class ScanOptions(_Scan, _File, _Labels, _Overwrite, total=False):
+    jobs: int
+    seed: int
+    track: bool
+
+
 class CheckOptions(_Labels, _Beats, _Edits, _Work, _Overwrite, total=False):
+    seed: int
+    track: bool
+
+
+class BeatsOptions(_File, _Beats, _Edits, total=False):
+    jobs: int
+    seed: int
+    track: bool
+
+
+class ReportOptions(_File, _Beats, _Edits, _Features, _Sets, _Overwrite, total=False):
+    jobs: int
     seed: int
     track: bool
 

@@ -10,23 +10,22 @@ from typing import Any
 
 import tomli_w
 
+from stressml._compat import first_release
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.user_inputs import describe_estimator, holds_estimator
 from stressml._io import files
 from stressml._settings.declaration import (
     COMMANDS,
     FIELDS,
-    FIRST_RELEASE,
     Settings,
     flag,
     is_path,
     names_for,
 )
+from stressml._settings.schema import MACHINE_SETTINGS, SCHEMA, check_schema, upgrade
 from stressml._store.folders import RESULT_MARK
 from stressml._utils.serialise import serialisable
 
-VERSION = 1
-_MACHINE_OWN = ("jobs", "scheduler", "overwrite")
 _PATHS = list(filter(is_path, FIELDS))
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
@@ -64,13 +63,13 @@ def experiment_text(
         near = path.is_relative_to(folder.resolve().parent)
         return Path(os.path.relpath(path, folder.resolve()) if near else path).as_posix()
 
-    content: dict[str, Any] = {"version": VERSION, "command": command}
+    content: dict[str, Any] = {"version": SCHEMA, "command": command}
     content["input"] = [spelled(path) for path in inputs]
     content["out"] = f"../{folder.resolve().name}-repeat"
     unsaved = {key: "data in memory" for key, kept in copied.items() if not kept}
     for name in names_for(command):
         value = getattr(settings, name)
-        if value is None or name in _MACHINE_OWN or name in copied:
+        if value is None or name in MACHINE_SETTINGS or name in copied:
             continue
         if holds_estimator(value):
             unsaved[name] = describe_estimator(value)
@@ -95,10 +94,8 @@ def read_experiment(path: Path) -> Experiment:
             except RecursionError:
                 raise InputError("it is nested too deeply to be an experiment file.") from None
         version = content.pop("version", None)
-        if version not in (None, VERSION):
-            raise InputError(
-                f"it has version {version!r}, and this stressml reads {VERSION}. Upgrade."
-            )
+        if version is not None:
+            check_schema(version)
         command = content.pop("command", None)
         if not isinstance(command, str) or command not in COMMANDS:
             raise unknown_name_error("command", command, COMMANDS)
@@ -118,9 +115,11 @@ def read_experiment(path: Path) -> Experiment:
         unsaved = options.pop("unsaved", {})
         if not isinstance(unsaved, dict) or not isinstance(options.get("named_sets", {}), dict):
             raise InputError("unsaved and named_sets must be TOML tables. Correct them.")
-        if version and "named_sets" not in options and "named_sets" in names_for(command):
-            options["named_sets"] = _first_release_sets()
-            options = {k: v for k, v in FIRST_RELEASE.items() if k in names_for(command)} | options
+        if version is not None:  # A file without one follows today's defaults, as a script does.
+            options, schema = first_release.complete_experiment(
+                options, version, names_for(command)
+            )
+            options = upgrade(options, schema, names_for(command))
         return Experiment(
             command=command,
             inputs=inputs,
@@ -128,14 +127,6 @@ def read_experiment(path: Path) -> Experiment:
             options=options,
             unsaved=unsaved,
         )
-
-
-def _first_release_sets() -> dict[str, list[str]]:
-    """Release b057448 stored only a set's name. This is what each stood for, and is frozen."""
-    text = (Path(__file__).parents[1] / "_compat/first_release_sets.toml").read_text(
-        encoding="utf-8"
-    )
-    return {name: members.split() for name, members in tomllib.loads(text).items()}
 
 
 def _place(file: Path, name: object) -> str:

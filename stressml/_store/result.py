@@ -3,12 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
+from stressml._core.public_names import public
 from stressml._core.user_inputs import PathLike
 from stressml._reports.page import notebook_view
 from stressml._store import publish
 from stressml._store.result_parts import ResultParts
 
 
+@public()
 class Result(ResultParts):
     """What an analysis found.
 

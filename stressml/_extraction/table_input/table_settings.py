@@ -4,14 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from stressml._compat.old_tables import first_release_settings
 from stressml._core.errors import InputError, warn
+from stressml._core.messages.option_names import option
 from stressml._extraction.table_input.sheet_columns import making_of
-from stressml._features.catalogue import FEATURES
 from stressml._io.tables.feature_sheet import Sheet
 from stressml._io.tables.made_with import MEASURING
-from stressml._settings.declaration import BASELINE_PREFIX, FIELDS, FIRST_RELEASE, Settings, flag
+from stressml._settings.declaration import (
+    FIELDS,
+    REFERENCE_SETTINGS,
+    Settings,
+)
 
 
 class TableSettings(NamedTuple):
@@ -48,45 +51,27 @@ def _of_sheet(sheet: Sheet, given: Settings) -> TableSettings:
         return TableSettings(_merged(sheet, given, making.settings), making.measured)
     if not sheet.is_ours:
         return TableSettings(_merged(sheet, given, {}), False)
-    # Release b057448 wrote no settings into tables. The windows can be read off its
-    # rows, and the user gives the other settings.
-    if not given.calibrate_s and any(BASELINE_PREFIX + name in sheet.cells for name in FEATURES):
-        raise InputError(
-            f"{sheet.place}: it has the columns of personal baselines. Give their length with "
-            "--calibrate, or remove them."
-        )
-    first = {name: value for name, value in FIRST_RELEASE.items() if name in MEASURING}
-    told = {name: getattr(given, name) for name in MEASURING}
-    return TableSettings(_merged(sheet, given, told | first | _windows(sheet)), True)
+    return TableSettings(_merged(sheet, given, first_release_settings(sheet, given)), True)
 
 
-def _windows(sheet: Sheet) -> dict[str, float | None]:
-    start_s, end_s = (sheet.numbers(sheet.find(n) or "start_s") for n in ("start_s", "end_s"))
-    lengths_s = np.unique(np.round(end_s - start_s, 3))
-    steps_s = np.round(np.diff(start_s), 3)
-    if len(lengths_s) > 1 or not np.any(steps_s > 0):
-        return {}
-    return {"window_s": float(lengths_s[0]), "step_s": float(steps_s[steps_s > 0].min())}
-
-
-def _merged(sheet: Sheet, given: Settings, own: Mapping[str, Any]) -> Settings:
-    own = {name: value for name, value in own.items() if value is not None}
-    if not own.get("relative"):  # Any table can be made relative later.
-        own.pop("relative", None)
-    checked = [*MEASURING, "calibrate_s"] if "calibrate_s" in own else MEASURING
-    for name in checked:
+def _merged(sheet: Sheet, given: Settings, stored: Mapping[str, Any]) -> Settings:
+    """Lay a table's stored settings over the user's, which must not contradict them."""
+    # A table that was made without a reference can be given any later.
+    stored = {k: v for k, v in stored.items() if v or k not in REFERENCE_SETTINGS}
+    for name in [*MEASURING, *(name for name in REFERENCE_SETTINGS if name in stored)]:
         value = getattr(given, name)
         implied = name == "step_s" and value == given.window_s
-        if value not in (FIELDS[name].default, own.get(name)) and not implied:
-            made = f", with {flag(name)} {own[name]}" if name in own else ""
+        if value not in (FIELDS[name].default, stored.get(name)) and not implied:
+            made = "" if stored.get(name) is None else f", with {option(name, stored[name])}"
             raise InputError(
-                f"{sheet.place}: {flag(name)} applies to recordings, and this is a feature table "
+                f"{sheet.place}: {option(name)} applies to recordings, and this is a feature table "
                 f"that was made already{made}. Leave the option out."
             )
-    merged = replace(given, **own)
-    if merged.relative and merged.calibrate_s:
+    merged = replace(given, **stored)
+    references = [option(name) for name in REFERENCE_SETTINGS[::-1] if getattr(merged, name)]
+    if len(references) > 1:
         raise InputError(
-            f"{sheet.place}: --relative and --calibrate cannot be combined, and the table was made "
+            f"{sheet.place}: {' and '.join(references)} cannot be combined, and the table was made "
             "with one of them. Leave the option out, or give the recordings."
         )
     return merged

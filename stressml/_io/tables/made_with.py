@@ -10,8 +10,9 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from stressml._core.errors import InputError
-from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
+from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
 from stressml._settings.resolving import validated
+from stressml._settings.schema import IMPLIED, SCHEMA, check_schema, upgrade
 
 MEASURING = [name for name in Settings().measurement() if name != "feature_set"]
 _RECORDED = [*MEASURING, *REFERENCE_SETTINGS]
@@ -31,19 +32,25 @@ class MadeWith:
         return cls(measured, {name: getattr(settings, name) for name in names}, tuple(carried))
 
     def __str__(self) -> str:
-        changed = [(k, v) for k, v in self.settings.items() if v != FIELDS[k].default]
+        # Settings are left out by what the schema implies, and never by today's defaults.
+        listed = [(k, v) for k, v in self.settings.items() if v != IMPLIED.get(k)]
         source = ("source", "recordings" if self.measured else "table")
-        return urlencode([source, *changed, *(("carried", name) for name in self.carried)])
+        carried = (("carried", name) for name in self.carried)
+        return urlencode([("schema", SCHEMA), source, *listed, *carried])
 
 
 def parse(cell: str) -> MadeWith:
+    """Read a cell of the column ``made_with``. One without a number has schema 1."""
     pairs = parse_qsl(cell)
     values = {name: value for name, value in pairs if name != "carried"}
+    number = values.pop("schema", "1")
+    schema = check_schema(int(number) if number.isdecimal() else number)
     source = values.pop("source", None)
     if source not in ("recordings", "table") or set(values) - set(_RECORDED):
         raise InputError(
             f"the column made_with holds {cell[:60]!r}, which this stressml did not write. "
-            "Upgrade stressml, or remove the column."
+            "Remove the column, or upgrade stressml."
         )
     carried = [value for name, value in pairs if name == "carried"]
-    return MadeWith.of(validated(values), source == "recordings", carried)
+    settings = validated(upgrade(values, schema, _RECORDED))
+    return MadeWith.of(settings, source == "recordings", carried)

@@ -36,6 +36,8 @@ REQUIRED = ("subject", "condition", "file")
 SOURCE_COLUMNS = {name.removesuffix("_hz"): name for name in Settings().subset("file")}
 """The columns that say how to read a recording, each with the setting that it stands for."""
 READ_COLUMNS = ("start", "end", *SOURCE_COLUMNS)
+TABLE_FOLDER = "folder_of_files"
+"""The key in a DataFrame's ``attrs`` of the folder that its paths start from."""
 SCHEDULE_COLUMNS = ("start_event", "end_event", "start_time", "end_time", "duration", "timezone")
 _OPTIONAL = READ_COLUMNS + SCHEDULE_COLUMNS
 _KNOWN = REQUIRED + _OPTIONAL
@@ -90,7 +92,10 @@ def inspect_study(place: DataSource, rest: Sequence[str] = (), stress: Sequence[
         header = table_reader.peek_header(place, REQUIRED)
         column = "recording" if "recording" in header and "file" not in header else "file"
         found = table_reader.read_table(place, ("subject", "condition", column))
-    folder = place.parent if isinstance(place, Path) else Path()
+    if isinstance(place, Path):
+        folder = place.parent
+    else:
+        folder = Path(getattr(place.data, "attrs", {}).get(TABLE_FOLDER, ""))
     problems = [Problem(note, level=WARNING) for note in found.notes]
     problems += _doubtful_columns(found.columns)
     stretches = []

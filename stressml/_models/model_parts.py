@@ -2,45 +2,74 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from stressml._compat import first_release
 from stressml._core.array_types import Floats, Mask
-from stressml._core.errors import InputError
+from stressml._core.errors import InputError, listing
 from stressml._learning.steps import Chain, is_data
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
-from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
+from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
+from stressml._settings.schema import SCHEMA, newer_release_error, upgrade
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Computation:
-    """The way from a model's inputs to probabilities."""
+    """The steps from a model's inputs to probabilities."""
 
-    front: Chain
-    """Logarithms, and the change from a personal baseline or from rest."""
+    preprocessing: Chain
+    """Logarithms, and the change from a personal reference or from rest."""
     measures: tuple[str, ...]
-    """The names of the columns that ``front`` gives: one per feature or biomarker measure."""
+    """The names of the columns that ``preprocessing`` gives: one per feature or biomarker measure."""
     used: Mask
+    """Whether the classifier uses each measure."""
     typical: Floats
     """The training mean and SD of each measure, as two rows."""
-    back: Chain
+    classifier: Chain
 
     @property
     def chain(self) -> Chain:
-        return (*self.front, *self.back)
+        return (*self.preprocessing, *self.classifier)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measurement:
-    """The way from recordings or markers to a model's inputs."""
+    """How a model's inputs are measured in recordings, or made from a biomarker table."""
 
     settings: Mapping[str, Any]
+    """Every setting that bears on the inputs, so that no later default can change them."""
     features: tuple[str, ...]
     """What is measured in recordings."""
     marker_units: Mapping[str, str] | None = None
     """Present only in a model of biomarkers."""
+
+    @classmethod
+    def from_stored(cls, fields: dict[str, Any], version: object) -> Self:
+        """Rebuild it from a file or a pickle, with the settings that were added since."""
+        stored = fields["settings"]
+        names = model_settings(of_biomarkers=fields["marker_units"] is not None)
+        settings = upgrade(stored, first_release.schema_of(stored, version), names)
+        if unknown := [name for name in settings if name not in FIELDS]:
+            raise newer_release_error(f"the setting {listing(unknown)}")
+        return cls(
+            settings=settings, features=fields["features"], marker_units=fields["marker_units"]
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "schema": SCHEMA}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("schema", 1)
+        vars(self).update(vars(self.from_stored(state, version)))
+
+
+def model_settings(*, of_biomarkers: bool) -> list[str]:
+    """Name the settings that a model stores."""
+    names = [*Settings().measurement(), *REFERENCE_SETTINGS, "baseline_per"]
+    return [*names, "rest_sd", "curve", "log_skewed", "log_cortisol"] if of_biomarkers else names
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -72,7 +101,7 @@ class ModelParts:
     @property
     def is_data(self) -> bool:
         """False if a user's own classifier is in it as code."""
-        return is_data(self.computation.back)
+        return is_data(self.computation.classifier)
 
     def require_data(self) -> None:
         if not self.is_data:
