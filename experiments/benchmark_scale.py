@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import stressml
-from stressml.signals._beats.simulate import draw_ecg
+from stressml.signals._beats.simulate import simulate_ecg
 
 # The peak is read inside the child. What the system reports to a parent includes the parent's own.
 MEASURED = (
@@ -55,7 +55,7 @@ def day() -> None:
             "beats.csv",
         )
     beats_s = np.cumsum(0.8 + 0.03 * np.random.default_rng(0).normal(size=4600))
-    hour = draw_ecg(beats_s, 1 + 0.1 * np.sin(1.5 * beats_s), 3600, 1000)
+    hour = simulate_ecg(beats_s, 1 + 0.1 * np.sin(1.5 * beats_s), 3600, 1000)
     hour += 0.02 * np.random.default_rng(1).normal(size=len(hour))
     ecg = np.tile(hour, 24)
     edfio.Edf([edfio.EdfSignal(ecg, 1000, label="ECG")]).write("day.edf")

@@ -13,8 +13,8 @@ from wfdb.processing import compare_annotations
 
 import stressml
 from stressml import signals
-from stressml.signals._beats.simulate import band_noise, draw_ecg
-from stressml.signals._breathing.beat_noise import find_rhythm
+from stressml.signals._beats.simulate import band_noise, simulate_ecg
+from stressml.signals._breathing.beat_noise import rhythm_evidence
 from stressml.signals._breathing.weak_breathing import strongest_rhythm
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -209,7 +209,7 @@ def no_breathing() -> None:
     rows = []
     for bpm in (40, 50, 60, 70, 80, 100, 120, 140):
         beats_s = np.cumsum(rng.normal(60 / bpm, 1.8 / bpm, duration_s * bpm // 60))
-        ecg = draw_ecg(beats_s, np.ones(len(beats_s)), duration_s, 250)
+        ecg = simulate_ecg(beats_s, np.ones(len(beats_s)), duration_s, 250)
         recording = stressml.Recording.from_ecg(ecg + rng.normal(0, 0.02, len(ecg)), 250)
         for window_s, corrected in ((60, False), (60, True), (300, True)):
             table = stressml.extract_features(
@@ -249,7 +249,7 @@ def noise_levels() -> None:
             noise = signals.derive_respiration(beats, MINUTE_S)
             found = signals.breathing_rate(noise)
             peakness.append(np.median(found.peakness_pct) / 100)
-            rhythm = find_rhythm(noise, beats.time_s, found.time_s)
+            rhythm = rhythm_evidence(noise, beats.time_s, found.time_s)
             evidence.append(rhythm.evidence[0] if np.isfinite(found.rate_hz).any() else 0)
             faint.append(strongest_rhythm(beats.time_s, beats.qrs_shape)[1])
         print(

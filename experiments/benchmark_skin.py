@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from stressml.signals._skin.conductance import skin_conductance
-from stressml.signals._skin.simulate import draw_skin
+from stressml.signals._skin.simulate import simulate_skin
 
 WINDOW_S = 60
 STEP_S = 30
@@ -87,8 +87,8 @@ def simulate(
         onsets_s = np.cumsum(closest_s + rng.exponential(60 / per_minute - closest_s, 60)) - 60
     amplitudes_us = np.exp(rng.uniform(*np.log(site.amplitudes_us), len(onsets_s)))
     if shape == "bi-exponential":
-        clean = draw_skin(onsets_s, amplitudes_us, tonic, site.rate_hz)
-        rise_s = draw_skin([0], [1], np.zeros(1000), 100).argmax() / 100
+        clean = simulate_skin(onsets_s, amplitudes_us, tonic, site.rate_hz)
+        rise_s = simulate_skin([0], [1], np.zeros(1000), 100).argmax() / 100
     else:
         rise_s = rng.uniform(1, 3, len(onsets_s))
         delay = np.maximum(time_s[:, None] - onsets_s, 0) / rise_s

@@ -22,7 +22,7 @@ from stressml._features.catalogue import SETS
 from stressml._features.measure_window import measure_window, open_window
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._learning.svm import smo
-from stressml._learning.tuning import Classifier, make_task, tune
+from stressml._learning.tuning import BuiltInClassifier, make_task, tune_classifier
 from stressml.signals import Beats
 
 WINDOWS = 20
@@ -134,8 +134,8 @@ def selection() -> None:
 def tuning() -> None:
     x, y, subjects = _windows(20)
     costs, gammas = np.logspace(-2, 2, 8), np.logspace(-3, 0, 8)
-    grid = Classifier("lssvm", "rbf", tuple(costs * len(x)), tuple(gammas * x.shape[1]))
-    ours_s = fastest(lambda: tune(x, make_task(y, subjects, 0), grid), 2)
+    grid = BuiltInClassifier("lssvm", "rbf", tuple(costs * len(x)), tuple(gammas * x.shape[1]))
+    ours_s = fastest(lambda: tune_classifier(x, make_task(y, subjects, 0), grid), 2)
     search = GridSearchCV(stressml.LSSVC(), {"C": costs, "gamma": gammas}, cv=LeaveOneGroupOut())
     report("tuning an RBF LS-SVM", ours_s, fastest(lambda: search.fit(x, y, groups=subjects), 1))
 

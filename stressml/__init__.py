@@ -33,11 +33,11 @@ if TYPE_CHECKING:
         DecisionFusion,
         EuclideanFusion,
         KernelFusion,
-        ReactivityNormalizer,
         SerialFusion,
     )
     from stressml._learning.sklearn_api.genetic_selector import GeneticSelector
     from stressml._learning.sklearn_api.lssvc import LSSVC
+    from stressml._learning.sklearn_api.reactivity_normalizer import ReactivityNormalizer
     from stressml._models.model import Model
     from stressml._settings.declaration import Settings
     from stressml._store.model_lookup import load_model
@@ -56,7 +56,7 @@ _MODULES = {
     "KernelFusion": "_learning.sklearn_api.fusion_estimators",
     "LSSVC": "_learning.sklearn_api.lssvc",
     "Model": "_models.model",
-    "ReactivityNormalizer": "_learning.sklearn_api.fusion_estimators",
+    "ReactivityNormalizer": "_learning.sklearn_api.reactivity_normalizer",
     "Recording": "_core.recording",
     "Result": "_store.result",
     "SerialFusion": "_learning.sklearn_api.fusion_estimators",

@@ -15,14 +15,18 @@ from stressml._core.messages.notes import Notes
 from stressml._core.results.scores import NAMES, Scores
 from stressml._core.results.verdict import Verdict
 from stressml._learning import fusion_combinations, splits
-from stressml._learning.batched.fusion import score_trials
-from stressml._learning.fusion_combinations import Cohort, Trial, Validated
-from stressml._learning.fusion_strategies import SINGLE, Row
+from stressml._learning.batched.fusion import score_runs
+from stressml._learning.fusion_combinations import (
+    CrossValidatedCombinations,
+    CrossValidationRun,
+    FusionCohort,
+)
+from stressml._learning.fusion_strategies import SINGLE, Combination
 from stressml._learning.recipe import Recipe
 from stressml._learning.stats import confidence_intervals, metrics
-from stressml._learning.stats.label_permutations import Relabelling
+from stressml._learning.stats.label_permutations import LabelPermuter
 from stressml._learning.steps import Log
-from stressml._learning.tuning import Classifier
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._learning.user_classifier import UserClassifier
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
@@ -36,7 +40,7 @@ _OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low"
 
 @dataclass(frozen=True, kw_only=True)
 class Winner:
-    row: Row
+    row: Combination
     balanced_accuracy: float
     p_value: float
     p_corrected: float
@@ -50,7 +54,7 @@ class Winner:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fusion:
     data: FusionData
-    cohort: Cohort
+    cohort: FusionCohort
     winner: Winner
     nested: Scores
     """Of picking the best row anew in each training fold."""
@@ -85,9 +89,11 @@ class Fusion:
 def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusion:
     cohort = _cohort(data, settings, notes)
     y = data.y
-    real = Trial(y=y, among=np.arange(len(y)), repeats=settings.repeats, seed=settings.seed)
+    real = CrossValidationRun(
+        y=y, among=np.arange(len(y)), repeats=settings.repeats, seed=settings.seed
+    )
     (found,) = parallel_map(
-        partial(fusion_combinations.cross_validate, cohort), [real], settings, "Folds"
+        partial(fusion_combinations.cross_validate_combinations, cohort), [real], settings, "Folds"
     )
     nested = _nested(cohort, y, found, settings)
     draws = metrics.resample_subjects(len(y), settings.seed)
@@ -98,14 +104,16 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         hrv = cohort.blocks[HRV]
         chosen = [np.searchsorted(hrv, columns) for columns in found.selected]
         tables["selection"] = selection_table([data.measures[k] for k in hrv], chosen)
-    best = fusion_combinations.best_row(found.scores)
+    best = fusion_combinations.best_combination(found.scores)
     winner = Winner(
         row=cohort.rows[best],
         balanced_accuracy=float(table["balanced_accuracy"][best]),
         p_value=float(table["p_value"][best]),
         p_corrected=float(table["p_corrected"][best]),
     )
-    estimate = metrics.scores(_resampled(nested, y, draws), len(y), len(data.classes))
+    estimate = metrics.scores_with_intervals(
+        _resampled(nested, y, draws), len(y), len(data.classes)
+    )
     return Fusion(
         data=data,
         cohort=cohort,
@@ -114,7 +122,7 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         verdict=Verdict(
             p_value=winner.p_corrected,
             shuffles=settings.permutations or 0,
-            smallest_p=Relabelling(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
+            smallest_p=LabelPermuter(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
             margin=estimate.balanced_accuracy.value - 1 / len(data.classes),
         ),
         convergence=found.convergence,
@@ -122,16 +130,16 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
     )
 
 
-def _cohort(data: FusionData, settings: Settings, notes: Notes) -> Cohort:
+def _cohort(data: FusionData, settings: Settings, notes: Notes) -> FusionCohort:
     owners = np.array([data.table.biomarkers[measure] for measure in data.measures])
     blocks = {str(name): np.flatnonzero(owners == name) for name in dict.fromkeys(owners)}
-    recipe = Recipe.of(settings).naming(data.classes)
-    rows = fusion_combinations.plan_rows(list(blocks))
+    recipe = Recipe.from_settings(settings).with_names(data.classes)
+    rows = fusion_combinations.plan_combinations(list(blocks))
     if isinstance(recipe.classifier, UserClassifier):
         notes.add(f"{NO_OWN_KERNELS}, so its rows are left out")
         note_probabilities(recipe.classifier, notes)
         rows = [row for row in rows if row.strategy != "kernel"]
-    return Cohort(
+    return FusionCohort(
         x=Log(data.input_floors)(data.inputs.to_numpy(float)),
         blocks=blocks,
         unscaled=np.isin(data.measures, data.table.own_units),
@@ -141,17 +149,19 @@ def _cohort(data: FusionData, settings: Settings, notes: Notes) -> Cohort:
     )
 
 
-def _scores(cohort: Cohort, trials: list[Trial], settings: Settings, label: str) -> Floats:
+def _scores(
+    cohort: FusionCohort, trials: list[CrossValidationRun], settings: Settings, label: str
+) -> Floats:
     """By trial and row. The linear LS-SVM takes many trials at once."""
     folds = settings.repeats * min(cohort.folds, len(cohort.x))
-    is_quick = cohort.recipe.classifier == Classifier()
+    is_quick = cohort.recipe.classifier == BuiltInClassifier()
     size = max(_BATCH_CELLS // (folds * cohort.x.size), 1) if is_quick else 1
     batches = [trials[k : k + size] for k in range(0, len(trials), size)]
-    scored = parallel_map(partial(score_trials, cohort), batches, settings, label)
+    scored = parallel_map(partial(score_runs, cohort), batches, settings, label)
     return np.vstack([np.empty((0, len(cohort.rows))), *scored])
 
 
-def _null_scores(cohort: Cohort, real: Trial, settings: Settings) -> Floats:
+def _null_scores(cohort: FusionCohort, real: CrossValidationRun, settings: Settings) -> Floats:
     """By shuffle of the subjects' groups and by row, with everything refitted."""
     seeds = [(settings.seed << 32) + 1 + k for k in range(settings.permutations or 0)]
     trials = [
@@ -161,7 +171,9 @@ def _null_scores(cohort: Cohort, real: Trial, settings: Settings) -> Floats:
     return _scores(cohort, trials, settings, "Permutation test, in batches")
 
 
-def _nested(cohort: Cohort, y: Ints, found: Validated, settings: Settings) -> Floats:
+def _nested(
+    cohort: FusionCohort, y: Ints, found: CrossValidatedCombinations, settings: Settings
+) -> Floats:
     """Held-out probabilities of the row that each fold's training subjects would have picked."""
     outer = [
         (repeat, folds == fold)
@@ -169,10 +181,11 @@ def _nested(cohort: Cohort, y: Ints, found: Validated, settings: Settings) -> Fl
         for fold in range(folds.max() + 1)
     ]
     trials = [
-        Trial(y=y, among=np.flatnonzero(~test), repeats=1, seed=settings.seed) for _, test in outer
+        CrossValidationRun(y=y, among=np.flatnonzero(~test), repeats=1, seed=settings.seed)
+        for _, test in outer
     ]
     winners = map(
-        fusion_combinations.best_row, _scores(cohort, trials, settings, "Nested estimate")
+        fusion_combinations.best_combination, _scores(cohort, trials, settings, "Nested estimate")
     )
     nested = np.empty(found.probabilities.shape[1:])
     for (repeat, test), winner in zip(outer, winners, strict=True):
@@ -186,7 +199,9 @@ def _resampled(probabilities: Floats, y: Ints, draws: Floats) -> dict[str, Float
     return {name: np.mean([found[name] for found in each], axis=0) for name in NAMES}
 
 
-def _table(rows: list[Row], found: Validated, y: Ints, null: Floats, draws: Floats) -> pd.DataFrame:
+def _table(
+    rows: list[Combination], found: CrossValidatedCombinations, y: Ints, null: Floats, draws: Floats
+) -> pd.DataFrame:
     resampled = {
         row: _resampled(own, y, draws) for row, own in zip(rows, found.probabilities, strict=True)
     }
@@ -195,14 +210,16 @@ def _table(rows: list[Row], found: Validated, y: Ints, null: Floats, draws: Floa
     records = []
     for index, row in enumerate(rows):
         record: dict[str, Any] = {"biomarkers": "+".join(row.biomarkers), "strategy": row.strategy}
-        record |= metrics.scores(resampled[row], len(y), int(y.max()) + 1).as_row()
+        record |= metrics.scores_with_intervals(resampled[row], len(y), int(y.max()) + 1).as_row()
         if len(null):
             record["p_value"] = splits.permutation_p(observed[row], null[:, index])
             record["p_corrected"] = splits.permutation_p(observed[row], null.max(axis=1))
         if row.strategy != SINGLE:
-            singles = [Row((name,), SINGLE) for name in row.biomarkers]
+            singles = [Combination((name,), SINGLE) for name in row.biomarkers]
             single = max(singles, key=lambda own: round(observed[own], 12))
-            gain = confidence_intervals.of_difference(accuracy[row] - accuracy[single], len(y))
+            gain = confidence_intervals.difference_interval(
+                accuracy[row] - accuracy[single], len(y)
+            )
             record |= {
                 "best_single": single.biomarkers[0],
                 "gain": gain.value,

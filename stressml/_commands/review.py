@@ -13,14 +13,14 @@ from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import stray_edits
 from stressml._io.files import naming
 from stressml._review.edit_log import EditLog
-from stressml._review.server import Server, page_files
-from stressml._review.session import Session
+from stressml._review.server import ReviewServer, page_files
+from stressml._review.session import ReviewSession
 from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._utils import atomic_write
 
 
-def open_review(source: PathLike, settings: Settings) -> tuple[Server, Path]:
+def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Path]:
     """A server that is yet to be started, and the file of edits."""
     files = page_files()
     study = study_loading.load_either(source, settings)
@@ -30,11 +30,11 @@ def open_review(source: PathLike, settings: Settings) -> tuple[Server, Path]:
         raise InputError("review saves its edits to a file. Give a path.")
     atomic_write.check_file(edits, study_loading.input_files(study))
     Notes().add(*map(str, [*study.problems, *stray_edits(study, EditLog(edits).rows())]))
-    session = Session(study, edits, settings)
+    session = ReviewSession(study, edits, settings)
     if study_loading.is_lone(study):
         with naming(source):
             session.about(0)  # A file that cannot be read is an error, not an empty page.
-    return Server(session, files, settings.port), edits
+    return ReviewServer(session, files, settings.port), edits
 
 
 def review(

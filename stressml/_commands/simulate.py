@@ -14,7 +14,7 @@ from stressml._core.study import REST, STRESS
 from stressml._core.user_inputs import PathLike
 from stressml._store import folders
 from stressml._store.csv_json import write_csv
-from stressml.signals._beats.simulate import band_noise, draw_ecg, ipfm_beats
+from stressml.signals._beats.simulate import band_noise, ipfm_beats, simulate_ecg
 from stressml.signals._pulses import wristband
 
 _SIGNALS = ("ecg", "rr", "ppg")
@@ -198,7 +198,7 @@ def _record(
     breath_at_beats = np.interp(beats_s, time_s, breath)
     if signal == "ppg":
         skin = state["eda_level_us"], state["eda_responses_min"]
-        worn = wristband.draw_wristband(beats_s, breath_at_beats, duration_s, *skin, rng)
+        worn = wristband.simulate_wristband(beats_s, breath_at_beats, duration_s, *skin, rng)
         recorded = [
             ("PPG", worn.pulse, wristband.PULSE_HZ, ""),
             ("EDA", worn.skin_us, wristband.SKIN_HZ, "uS"),
@@ -208,7 +208,7 @@ def _record(
             ),
         ]
     else:
-        ecg = draw_ecg(beats_s, 1 + 0.08 * breath_at_beats, duration_s, _ECG_HZ)
+        ecg = simulate_ecg(beats_s, 1 + 0.08 * breath_at_beats, duration_s, _ECG_HZ)
         at_s = np.arange(len(ecg)) / _ECG_HZ
         ecg += (
             0.015 * rng.normal(size=len(ecg))

@@ -13,10 +13,9 @@ from types import ModuleType
 from typing import Any
 
 MOVED_MODULES = {
-    "_learning.directed": "_learning.antisymmetric_classifier",
+    "_learning.antisymmetric": "_learning.antisymmetric_classifier",
     "_learning.estimators": "_learning.sklearn_api.fusion_estimators",
     "_learning.lssvc": "_learning.sklearn_api.lssvc",
-    "_learning.own": "_learning.user_classifier",
     "_learning.selection": "_learning.sklearn_api.genetic_selector",
     "_models.parts": "_models.model_parts",
     "_reports.figures": "_reports.figures.classification_figures",
@@ -38,6 +37,11 @@ MOVED_MODULES = {
 
 MOVED_NAMES = {
     "_cohort.extractor.FeatureExtractor": "_compat.old_pickles.Version1FeatureExtractor",
+    "_learning.directed.OddPart": "_learning.antisymmetric_classifier.AntisymmetricScores",
+    "_learning.estimators.ReactivityNormalizer": (
+        "_learning.sklearn_api.reactivity_normalizer.ReactivityNormalizer"
+    ),
+    "_learning.own.Answers": "_learning.user_classifier.FittedUserClassifier",
     "_learning.steps.Foreign": "_learning.steps.UserEstimator",
     "_models.parts.Computation": "_compat.old_pickles.Version1Computation",
     "_outputs.mlflow_model._load_pyfunc": "_models.mlflow_flavour.load_served",

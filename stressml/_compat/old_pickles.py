@@ -69,7 +69,7 @@ class Version1FeatureExtractor:
         from stressml._extraction.feature_extractor import FeatureExtractor
 
         extractor = FeatureExtractor()
-        extractor.__dict__.update(old)
+        extractor.__setstate__(old)
         if "features_" in old:
             extractor.defaults_ = Settings(**upgrade({}, 1, FIELDS))
         _become(self, extractor)

@@ -21,7 +21,7 @@ from stressml._core.messages.reasons import Unavailable
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._settings.declaration import Settings
-from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, resample, spline
+from stressml.signals._beats.tachogram import RATE_HZ, Tachogram, even_grid, fit_spline, resample
 from stressml.signals._breathing.respiration import Breathing, ShapeCurves
 from stressml.signals._movement import intensity_g
 from stressml.signals._pulses.window_rate import WindowRate, window_rate
@@ -79,7 +79,7 @@ class Window:
         if not self.settings.is_detrended or len(time_s) < 4:
             return None
         grid_s = even_grid(time_s, RATE_HZ)
-        trend_ms = smooth_trend(spline(time_s, rr_ms)(grid_s), self.settings.detrend_lambda)
+        trend_ms = smooth_trend(fit_spline(time_s, rr_ms)(grid_s), self.settings.detrend_lambda)
         return np.interp(self.beats.time_s, grid_s, trend_ms)
 
     @cached_property
@@ -137,7 +137,7 @@ class Window:
 
     @cached_property
     def _spline(self) -> Callable[[Floats], Floats]:
-        return spline(*self.nn)
+        return fit_spline(*self.nn)
 
     def tachogram_at(self, rate_hz: float) -> Tachogram:
         grid_s = even_grid(self.nn.time_s, rate_hz)

@@ -10,7 +10,7 @@ from stressml._core.study import REST, STRESS
 from stressml._io import files
 from stressml._io.formats import empatica, wesad
 from stressml._io.recording_reader import read_contents
-from stressml._utils.arrays import runs
+from stressml._utils.arrays import true_runs
 
 Row = dict[str, Any]
 """Its ``file`` is a Path."""
@@ -161,7 +161,7 @@ def wesad_periods(root: Path) -> Iterator[Row]:
     for file, _ in sorted(_matching(root, r"S(\d+)\.pkl"), key=lambda found: int(found[1][1])):
         with files.naming(file):
             labels = wesad.read_labels(file)
-        periods = [(*run.tolist(), k) for k in _WESAD_LABELS for run in runs(labels == k)]
+        periods = [(*run.tolist(), k) for k in _WESAD_LABELS for run in true_runs(labels == k)]
         if not periods:
             warn(f"{file} has no baseline, stress or amusement period")
         for first, stop, label in sorted(periods):

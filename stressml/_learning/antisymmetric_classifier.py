@@ -14,10 +14,10 @@ from stressml._core.errors import InputError
 from stressml._learning.calibration import best_calibration
 from stressml._learning.classifiers import ClassificationTask
 from stressml._learning.splits import subject_folds
-from stressml._learning.steps import Chain, UserEstimator, is_data
+from stressml._learning.steps import Chain, UserEstimator, holds_only_arrays
 from stressml._learning.threshold_anchoring import anchor_threshold
 from stressml._learning.tuning import make_task
-from stressml._learning.user_classifier import UserClassifier, as_data
+from stressml._learning.user_classifier import UserClassifier, convert_to_arrays
 
 CALIBRATION_FOLDS = 2
 """The number of subject folds for calibration. Only a slope and a threshold come from them."""
@@ -25,7 +25,7 @@ _TIE_BREAK_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class OddPart:
+class AntisymmetricScores:
     """A classifier's probabilities for a row, minus those for its mirror image in ``centre``."""
 
     inner: UserEstimator
@@ -42,10 +42,14 @@ class OddPart:
         return scores[:, 1:] if original.shape[1] == 2 else scores
 
 
-def _antisymmetrise(fitted: UserEstimator, x: Floats, y: Ints, origin: Floats) -> OddPart:
+def _antisymmetrise(
+    fitted: UserEstimator, x: Floats, y: Ints, origin: Floats
+) -> AntisymmetricScores:
     means = np.array([x[y == label].mean(axis=0) for label in range(y.max() + 1)])
     variance = np.where(x.var(axis=0) > 0, x.var(axis=0), np.inf)
-    return OddPart(fitted, origin, _TIE_BREAK_WEIGHT * ((means - means.mean(axis=0)) / variance).T)
+    return AntisymmetricScores(
+        fitted, origin, _TIE_BREAK_WEIGHT * ((means - means.mean(axis=0)) / variance).T
+    )
 
 
 def fit_antisymmetric(
@@ -62,7 +66,7 @@ def fit_antisymmetric(
     already, and is returned as it is.
     """
     fitted_to_all = classifier.fit(x, task, columns)
-    if is_data(as_data((fitted_to_all,))):
+    if holds_only_arrays(convert_to_arrays((fitted_to_all,))):
         return (fitted_to_all,)
     folds = subject_folds(
         task.y, task.subjects, CALIBRATION_FOLDS, np.random.default_rng(task.seed)

@@ -15,7 +15,7 @@ from stressml._learning.splits import subject_folds
 from stressml._learning.svm import smo
 from stressml._learning.svm.least_squares import KernelDecomposition
 
-EXACT_UP_TO = 2000
+MAX_EXACT_ROWS = 2000
 """The most training rows for which a kernel matrix is formed."""
 INNER_FOLDS = 5
 """The number of subject folds on which the soft-margin SVM is tuned."""
@@ -96,7 +96,7 @@ class SoftMarginSvm:
     def held_out_scores(self, costs: Floats) -> Floats:
         """Return scores of shape (costs, rows, targets), each fitted without the row's fold."""
         task = self.task
-        if len(self.matrix) <= EXACT_UP_TO:
+        if len(self.matrix) <= MAX_EXACT_ROWS:
             by_target = [
                 smo.held_out_scores(
                     self._kernel, target.copy(), task.weights, task.inner_folds, costs
@@ -114,7 +114,7 @@ class SoftMarginSvm:
 
     def fit(self, cost: float) -> SvmSolution:
         """Fit to all rows, with C = ``cost``."""
-        if len(self.matrix) > EXACT_UP_TO:
+        if len(self.matrix) > MAX_EXACT_ROWS:
             return self._fit_primal(cost, np.ones(len(self.matrix), bool))
         targets = self.task.targets.T
         bound = cost * self.task.weights

@@ -11,18 +11,18 @@ import numpy as np
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.biomarkers import CORTISOL, HRV
 from stressml._learning.classifiers import ClassificationTask
-from stressml._learning.fusion_strategies import SINGLE, STRATEGIES, BlockFusion, Row
+from stressml._learning.fusion_strategies import SINGLE, STRATEGIES, BlockFusion, Combination
 from stressml._learning.preprocessing import fit_reactivity, fit_scale, imputation_only
 from stressml._learning.recipe import Recipe, choose_columns, fit_classifier
 from stressml._learning.splits import subject_folds
 from stressml._learning.stats.metrics import balanced_accuracy
-from stressml._learning.steps import Chain, Change, Scale, apply
+from stressml._learning.steps import Chain, Change, Scale, apply_chain
 from stressml._learning.tuning import make_task
 
 _BIOMARKER_ORDER = ("hrv", "bp", "pulse")
 
 
-def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
+def plan_combinations(biomarkers: Sequence[str]) -> list[Combination]:
     """List the combinations to compare, the simplest first.
 
     These are each biomarker alone; then each with cortisol, or every pair if there is no cortisol;
@@ -38,12 +38,12 @@ def plan_rows(biomarkers: Sequence[str]) -> list[Row]:
         else itertools.combinations(others, 2)
     )
     groups = [*pairs, everything] if len(everything) > 2 else list(pairs)
-    singles = [Row((biomarker,), SINGLE) for biomarker in everything]
-    return singles + [Row(group, strategy) for group in groups for strategy in STRATEGIES]
+    singles = [Combination((biomarker,), SINGLE) for biomarker in everything]
+    return singles + [Combination(group, strategy) for group in groups for strategy in STRATEGIES]
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class FusionCohort:
     """The data and the plan of a comparison of fusions."""
 
     x: Floats
@@ -52,19 +52,19 @@ class Cohort:
     """The measures of each biomarker, as indices into either half of ``x``."""
     unscaled: Mask
     """Which measures are already in units of each subject's resting SD."""
-    rows: list[Row]
+    rows: list[Combination]
     """The combinations to compare."""
     recipe: Recipe
     folds: int
 
 
-class Fuser:
+class FusionTrainer:
     """Fits combinations of biomarkers to one set of training subjects.
 
     They share the reactivity step ``change``, the scaling, and the selected columns ``blocks``.
     """
 
-    def __init__(self, cohort: Cohort, y: Ints, train: Ints) -> None:
+    def __init__(self, cohort: FusionCohort, y: Ints, train: Ints) -> None:
         self.recipe = cohort.recipe
         self._y = y[train]
         self.change: Change = fit_reactivity(cohort.x[train], cohort.unscaled)
@@ -89,16 +89,16 @@ class Fuser:
     def _task(self) -> ClassificationTask:
         return make_task(self._y, np.arange(len(self._y)), self.recipe.seed)
 
-    def chain(self, combination: Row) -> Chain:
+    def chain(self, combination: Combination) -> Chain:
         """Return the fitted steps from reactivity to class probabilities."""
         return self._fusion.chain(combination)
 
     def _fit_classifier(self, preprocessing: Chain, blocks: Sequence[Ints] | None) -> Chain:
-        z = apply(preprocessing, self._reactivity)
+        z = apply_chain(preprocessing, self._reactivity)
         return fit_classifier(z, self._task, self.recipe, blocks=blocks).chain
 
 
-class Trial(NamedTuple):
+class CrossValidationRun(NamedTuple):
     """One repeated cross-validation: of the real groups, a permutation, or a training set."""
 
     y: Ints
@@ -116,7 +116,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Validated:
+class CrossValidatedCombinations:
     """The held-out results of every combination in one repeated cross-validation."""
 
     probabilities: Floats
@@ -131,12 +131,14 @@ class Validated:
     """For each fold, the feature search's best fitness after each generation."""
 
 
-def best_row(scores: Floats) -> int:
+def best_combination(scores: Floats) -> int:
     """Return the index of the best combination. A tie goes to the earlier, simpler one."""
     return int(np.argmax(np.round(scores, 12)))
 
 
-def cross_validate(cohort: Cohort, run: Trial) -> Validated:
+def cross_validate_combinations(
+    cohort: FusionCohort, run: CrossValidationRun
+) -> CrossValidatedCombinations:
     """Cross-validate every combination of the cohort on the same folds."""
     y, subjects = run.y, run.among
     folds = run.folds(cohort.folds)
@@ -146,13 +148,15 @@ def cross_validate(cohort: Cohort, run: Trial) -> Validated:
     for repeat, assigned in enumerate(folds):
         for fold in range(assigned.max() + 1):
             test = assigned == fold
-            fusions = Fuser(cohort, y, subjects[~test])
+            fusions = FusionTrainer(cohort, y, subjects[~test])
             reactivity = fusions.change(cohort.x[subjects[test]])
             for index, combination in enumerate(cohort.rows):
-                probabilities[index, repeat, test] = apply(fusions.chain(combination), reactivity)
+                probabilities[index, repeat, test] = apply_chain(
+                    fusions.chain(combination), reactivity
+                )
             selected.append(fusions.blocks.get(HRV, np.empty(0, int)))
             convergence.append(fusions.convergence)
-    return Validated(
+    return CrossValidatedCombinations(
         probabilities=probabilities,
         scores=balanced_accuracy(y[subjects], probabilities.argmax(axis=3)).mean(axis=1),
         folds=folds,

@@ -8,7 +8,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats, Ints
 from stressml._learning.preprocessing import fit_scale
-from stressml._learning.steps import Average, Chain, Modulus, Scale, apply
+from stressml._learning.steps import Average, Chain, Modulus, Scale, apply_chain
 from stressml._settings.declaration import Strategy
 
 SINGLE = "single"
@@ -18,7 +18,7 @@ FitClassifier = Callable[[Chain, Sequence[Ints] | None], Chain]
 """Fits a classifier to the output of some steps, with a kernel per block if there are blocks."""
 
 
-class Row(NamedTuple):
+class Combination(NamedTuple):
     """A combination: the blocks to fuse, and the strategy that fuses them."""
 
     biomarkers: tuple[str, ...]
@@ -39,18 +39,22 @@ class BlockFusion:
     reactivity: Scale
     """The step from ``x`` to imputed changes in resting SDs. A modulus needs their true zero."""
     fit_classifier: FitClassifier
-    _chains: dict[Row, Chain] = field(default_factory=dict)
+    _chains: dict[Combination, Chain] = field(default_factory=dict)
 
-    def chain(self, combination: Row) -> Chain:
+    def chain(self, combination: Combination) -> Chain:
         """Return the fitted steps from ``x`` to class probabilities."""
         if combination not in self._chains:
             self._chains[combination] = self._fit(combination)
         return self._chains[combination]
 
-    def _fit(self, combination: Row) -> Chain:
+    def _fit(self, combination: Combination) -> Chain:
         if combination.strategy == "decision":
             return (
-                Average(tuple(self.chain(Row((name,), SINGLE)) for name in combination.biomarkers)),
+                Average(
+                    tuple(
+                        self.chain(Combination((name,), SINGLE)) for name in combination.biomarkers
+                    )
+                ),
             )
         blocks = [self.columns[name] for name in combination.biomarkers]
         columns = np.concatenate(blocks)
@@ -63,7 +67,7 @@ class BlockFusion:
                 self.reactivity.for_columns(columns),
                 Modulus(np.concatenate(positions[:-1]), positions[-1]),
             )
-            preprocessing += (fit_scale(apply(preprocessing, self.x)),)
+            preprocessing += (fit_scale(apply_chain(preprocessing, self.x)),)
         return preprocessing + self.fit_classifier(
             preprocessing, positions if combination.strategy == "kernel" else None
         )

@@ -23,7 +23,7 @@ class Moments(NamedTuple):
     spread: Floats
 
 
-def known_moments(x: Floats) -> Moments:
+def nan_moments(x: Floats) -> Moments:
     """Return each column's mean and sample SD, ignoring NaN; 0 where there are too few values."""
     present = ~np.isnan(x)
     count = present.sum(axis=0)
@@ -35,7 +35,7 @@ def known_moments(x: Floats) -> Moments:
 
 def fit_scale(x: Floats) -> Scale:
     """Learn to standardise every column. A missing value, like a constant column, becomes 0."""
-    mean, spread = known_moments(x)
+    mean, spread = nan_moments(x)
     # What never varied in training must count for nothing when it varies later.
     return Scale(
         columns=np.arange(x.shape[1]),
@@ -46,14 +46,14 @@ def fit_scale(x: Floats) -> Scale:
     )
 
 
-def varying(scale: Scale) -> Mask:
+def varying_columns(scale: Scale) -> Mask:
     """Return which columns varied in the rows that ``scale`` was fitted to."""
     return scale.spread < _UNLIMITED
 
 
 def imputation_only(scale: Scale) -> Scale:
     """Return the step without its centring, scaling and clipping, which would change a modulus."""
-    spread = np.where(varying(scale), 1.0, _UNLIMITED)
+    spread = np.where(varying_columns(scale), 1.0, _UNLIMITED)
     return replace(scale, centre=np.zeros(len(spread)), spread=spread, limit=_UNLIMITED)
 
 
@@ -64,9 +64,9 @@ def fit_reactivity(x: Floats, unscaled: Mask | None = None) -> Change:
     marked ``unscaled`` are already in units of each subject's resting SD.
     """
     half = x.shape[1] // 2
-    scale = known_moments(x[:, :half]).spread
+    scale = nan_moments(x[:, :half]).spread
     if not scale.all():
-        scale = np.where(scale > 0, scale, known_moments(x[:, half:] - x[:, :half]).spread)
+        scale = np.where(scale > 0, scale, nan_moments(x[:, half:] - x[:, :half]).spread)
     return Change(np.where(scale > 0 if unscaled is None else (scale > 0) & ~unscaled, scale, 1.0))
 
 
@@ -77,7 +77,7 @@ def fit_window_reactivity(x: Floats, resting: Mask, origin: Floats | None) -> Sc
     does not vary at rest is scaled by its SD in all rows.
     """
     scale = fit_scale(x)
-    mean, spread = known_moments(x[resting])
+    mean, spread = nan_moments(x[resting])
     return replace(
         scale,
         centre=np.where(spread > 0, mean, scale.centre) if origin is None else origin,
@@ -86,7 +86,7 @@ def fit_window_reactivity(x: Floats, resting: Mask, origin: Floats | None) -> Sc
     )
 
 
-def unrolling(width: int, angles: Sequence[int]) -> Sine:
+def angle_encoding(width: int, angles: Sequence[int]) -> Sine:
     """Return the step that replaces each angle by its sine, and appends its cosine.
 
     A classifier then sees that −π and π are the same. ``width`` is the number of input columns.
@@ -101,6 +101,6 @@ def resting_centre(changes: Floats, y: Ints, angles: Sequence[int] = ()) -> Floa
     is_angle = np.isin(np.arange(changes.shape[1]), angles)
     changes = np.where(is_angle, circular.wrap(changes), changes)
     sizes = np.abs(changes) / fit_scale(changes).spread
-    distances = [known_moments(sizes[y == k]).mean.sum() for k in range(y.max() + 1)]
+    distances = [nan_moments(sizes[y == k]).mean.sum() for k in range(y.max() + 1)]
     nearest = np.ma.masked_invalid(changes[y == np.argmin(distances)])
     return np.ma.median(nearest, axis=0).filled(0.0)

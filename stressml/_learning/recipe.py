@@ -12,24 +12,24 @@ import numpy as np
 from stressml._core.array_types import Floats, Ints
 from stressml._learning.antisymmetric_classifier import fit_antisymmetric
 from stressml._learning.classifiers import ClassificationTask
-from stressml._learning.fusion_strategies import BlockFusion, Row
+from stressml._learning.fusion_strategies import BlockFusion, Combination
 from stressml._learning.preprocessing import (
+    angle_encoding,
     fit_scale,
     fit_window_reactivity,
     resting_centre,
-    unrolling,
-    varying,
+    varying_columns,
 )
 from stressml._learning.selection.feature_selection import SearchSettings, select_features
-from stressml._learning.steps import Chain, Scale, apply
-from stressml._learning.tuning import Classifier, TunedClassifier, make_task, tune
+from stressml._learning.steps import Chain, Scale, apply_chain
+from stressml._learning.tuning import BuiltInClassifier, TunedClassifier, make_task, tune_classifier
 from stressml._learning.user_classifier import UserClassifier
 from stressml._settings.declaration import Settings
 
-AnyClassifier = Classifier | UserClassifier
+AnyClassifier = BuiltInClassifier | UserClassifier
 
 
-class Fusing(NamedTuple):
+class FusionSpec(NamedTuple):
     """A fusion strategy, and the blocks of columns that it fuses."""
 
     strategy: str
@@ -47,23 +47,23 @@ class Recipe:
     seed: int = 0
     angles: tuple[int, ...] = ()
     """The columns that are angles, in radians."""
-    directed: bool = False
+    antisymmetric: bool = False
     """Whether scores must be antisymmetric about ``origin``.
 
     The classifier can then learn the direction of a change, but not mere distance from the origin.
     """
-    centred: bool = False
+    anchored_at_zero: bool = False
     """Whether that origin is 0, with the decision threshold anchored there.
 
     The threshold moves away only as far as held-out subjects show an effect.
     """
-    fusing: Fusing | None = None
+    fusing: FusionSpec | None = None
 
     def origin(self, x: Floats, y: Ints) -> Floats:
         """Return the point, shape (columns,), at which rows lie if nothing changed."""
-        return np.zeros(x.shape[1]) if self.centred else resting_centre(x, y, self.angles)
+        return np.zeros(x.shape[1]) if self.anchored_at_zero else resting_centre(x, y, self.angles)
 
-    def naming(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
+    def with_names(self, classes: Sequence[str], features: Sequence[str] = ()) -> "Recipe":
         """Return the recipe with class and feature names, which a user's classifier may use."""
         if not isinstance(self.classifier, UserClassifier):
             return self
@@ -74,7 +74,7 @@ class Recipe:
         return replace(self, classifier=classifier)
 
     @classmethod
-    def of(cls, settings: Settings) -> "Recipe":
+    def from_settings(cls, settings: Settings) -> "Recipe":
         """Build the recipe that the settings ask for."""
         search = None
         if settings.select == "ga":
@@ -82,12 +82,12 @@ class Recipe:
                 settings.population, settings.generations, settings.max_features, settings.fitness
             )
         if isinstance(settings.model, str):
-            return cls(Classifier(settings.model, settings.kernel), search, settings.seed)
+            return cls(BuiltInClassifier(settings.model, settings.kernel), search, settings.seed)
         return cls(UserClassifier(settings.model), search, settings.seed)
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedRecipe:
     """A fitted recipe: the chain from features to probabilities, and what it chose."""
 
     chain: Chain
@@ -122,10 +122,12 @@ def fit_classifier(
     ``columns`` which features ``z`` holds. With an ``origin``, of shape (1, columns) and scaled
     like ``z``, the scores are antisymmetric about it.
     """
-    classifier, anchored = recipe.classifier, recipe.centred
+    classifier, anchored = recipe.classifier, recipe.anchored_at_zero
     if not isinstance(classifier, UserClassifier):
         anchor = origin if anchored else None
-        return tune(z, task, classifier, blocks, antisymmetric=origin is not None, anchor=anchor)
+        return tune_classifier(
+            z, task, classifier, blocks, antisymmetric=origin is not None, anchor=anchor
+        )
     if origin is None:
         return TunedClassifier((classifier.fit(z, task, columns),), {})
     return TunedClassifier(fit_antisymmetric(classifier, z, task, columns, origin, anchored), {})
@@ -135,7 +137,7 @@ def choose_columns(
     x: Floats, scale: Scale, candidates: Ints, task: ClassificationTask, recipe: Recipe
 ) -> ColumnSelection:
     """Keep the candidate columns that vary and, if the recipe has a search, that it selects."""
-    varies = varying(scale)[candidates]
+    varies = varying_columns(scale)[candidates]
     candidates = candidates[varies] if varies.any() else candidates[:1]
     if recipe.search is None or len(candidates) < 2:
         return ColumnSelection(candidates, [])
@@ -144,13 +146,13 @@ def choose_columns(
     return ColumnSelection(candidates[result.mask], result.best_fitness)
 
 
-def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
+def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> FittedRecipe:
     """Impute, scale, select, tune and calibrate, on these rows alone."""
     task = make_task(y, subjects, recipe.seed)
-    encode_angles = unrolling(x.shape[1], recipe.angles)
+    encode_angles = angle_encoding(x.shape[1], recipe.angles)
     encoding: Chain = (encode_angles,) if recipe.angles else ()
-    origin = apply(encoding, recipe.origin(x, y)[None]) if recipe.directed else None
-    x = apply(encoding, x)
+    origin = apply_chain(encoding, recipe.origin(x, y)[None]) if recipe.antisymmetric else None
+    x = apply_chain(encoding, x)
     scale = fit_scale(x)
     if recipe.fusing:
         fused = _fit_fused(x, scale, encode_angles.columns, origin, task, recipe)
@@ -163,7 +165,7 @@ def fit(x: Floats, y: Ints, subjects: Ints, recipe: Recipe) -> Fitted:
     scaled_origin = None if origin is None else scale(origin)
     tuned = fit_classifier(scale(x), task, recipe, columns=columns, origin=scaled_origin)
     used = np.unique(encode_angles.columns[columns])
-    return Fitted((*encoding, scale, *tuned.chain), used, tuned.parameters, convergence)
+    return FittedRecipe((*encoding, scale, *tuned.chain), used, tuned.parameters, convergence)
 
 
 def _adapt_scale(
@@ -185,7 +187,7 @@ def _fit_fused(
     origin: Floats | None,
     task: ClassificationTask,
     recipe: Recipe,
-) -> Fitted:
+) -> FittedRecipe:
     """Select features within each block, and fit the recipe's fusion of the blocks.
 
     ``input_columns`` gives, for each column of ``x``, the input column that it was made from.
@@ -203,8 +205,8 @@ def _fit_fused(
     def fit_after(preprocessing: Chain, blocks: Sequence[Ints] | None) -> Chain:
         scaled_origin = None
         if origin is not None and strategy != "euclidean":  # A modulus has no direction.
-            scaled_origin = apply(preprocessing, origin)
-        z = apply(preprocessing, x)
+            scaled_origin = apply_chain(preprocessing, origin)
+        z = apply_chain(preprocessing, x)
         tuned = fit_classifier(z, task, recipe, blocks=blocks, origin=scaled_origin)
         parameters.update({} if strategy == "decision" else tuned.parameters)
         return tuned.chain
@@ -216,23 +218,23 @@ def _fit_fused(
         reactivity=fit_window_reactivity(x, task.y == 0, None if origin is None else origin[0]),
         fit_classifier=fit_after,
     )
-    chain = fusion.chain(Row(tuple(selections), strategy))
+    chain = fusion.chain(Combination(tuple(selections), strategy))
     used = np.unique(input_columns[np.concatenate(list(fusion.columns.values()))])
     convergence = max((selection.convergence for selection in selections.values()), key=len)
-    return Fitted(chain, used, parameters, convergence)
+    return FittedRecipe(chain, used, parameters, convergence)
 
 
-def fit_without(
+def fit_without_fold(
     x: Floats, y: Ints, subjects: Ints, folds: Ints, recipe: Recipe, fold: int
-) -> Fitted:
+) -> FittedRecipe:
     """Fit to the rows outside one fold. A fold that does not exist gives the fit to all rows."""
     train = folds != fold
     return fit(x[train], y[train], subjects[train], recipe)
 
 
-def out_of_fold(fits: list[Fitted], x: Floats, folds: Ints) -> Floats:
+def predict_out_of_fold(fits: list[FittedRecipe], x: Floats, folds: Ints) -> Floats:
     """Return each row's class probabilities, from the fit that did not see its fold."""
-    by_fold = [apply(fitted.chain, x[folds == fold]) for fold, fitted in enumerate(fits)]
+    by_fold = [apply_chain(fitted.chain, x[folds == fold]) for fold, fitted in enumerate(fits)]
     probabilities = np.empty((len(x), by_fold[0].shape[1]))
     probabilities[np.argsort(folds, kind="stable")] = np.vstack(by_fold)
     return probabilities

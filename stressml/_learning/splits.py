@@ -4,7 +4,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Labels
 
-LEAVE_ONE_OUT_UP_TO = 60
+MAX_LEAVE_ONE_OUT_SUBJECTS = 60
 """The most subjects who are by default left out one at a time."""
 GROUPED_FOLDS = 10
 """The default number of folds for a larger cohort."""

@@ -141,7 +141,7 @@ class Average:
     chains: tuple[tuple["Step", ...], ...]
 
     def __call__(self, x: Floats) -> Floats:
-        return np.mean([apply(chain, x) for chain in self.chains], axis=0)
+        return np.mean([apply_chain(chain, x) for chain in self.chains], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,21 +160,21 @@ Chain = tuple[Step, ...]
 _BATCH_ROWS = 4096
 
 
-def is_data(chain: Sequence[Step]) -> bool:
+def holds_only_arrays(chain: Sequence[Step]) -> bool:
     """Return whether a chain holds only arrays, so that a model file can store it."""
     return all(
-        all(map(is_data, step.chains))
+        all(map(holds_only_arrays, step.chains))
         if isinstance(step, Average)
         else not isinstance(step, UserEstimator)
         for step in chain
     )
 
 
-def apply(chain: Sequence[Step], x: Floats) -> Floats:
+def apply_chain(chain: Sequence[Step], x: Floats) -> Floats:
     """Run rows through a chain, a batch at a time so that kernels stay small."""
     if len(x) > _BATCH_ROWS:
         return np.vstack(
-            [apply(chain, x[k : k + _BATCH_ROWS]) for k in range(0, len(x), _BATCH_ROWS)]
+            [apply_chain(chain, x[k : k + _BATCH_ROWS]) for k in range(0, len(x), _BATCH_ROWS)]
         )
     for step in chain:
         x = step(x)

@@ -9,13 +9,13 @@ from stressml._core.array_types import Floats, Ints
 from stressml._learning.calibration import best_calibration
 from stressml._learning.classifiers import (
     CLASSIFIERS,
-    EXACT_UP_TO,
+    MAX_EXACT_ROWS,
     ClassificationTask,
     LeastSquaresSvm,
     SoftMarginSvm,
 )
 from stressml._learning.splits import balanced_weights, encode_labels
-from stressml._learning.steps import Chain, Linear, Rbf, Softmax, apply
+from stressml._learning.steps import Chain, Linear, Rbf, Softmax, apply_chain
 from stressml._learning.threshold_anchoring import anchor_threshold
 
 LANDMARKS = 300
@@ -27,7 +27,7 @@ GAMMAS = (0.1, 0.3, 1.0)
 
 
 @dataclass(frozen=True)
-class Classifier:
+class BuiltInClassifier:
     """A choice of built-in classifier and kernel, with the grid on which it is tuned."""
 
     model: str = "lssvm"
@@ -57,10 +57,10 @@ def make_task(y: Ints, subjects: Ints, seed: int) -> ClassificationTask:
     return ClassificationTask(y, subjects, balanced_weights(y, subjects), seed)
 
 
-def tune(
+def tune_classifier(
     z: Floats,
     task: ClassificationTask,
-    classifier: Classifier,
+    classifier: BuiltInClassifier,
     blocks: Sequence[Ints] | None = None,
     shares: Floats | None = None,
     *,
@@ -95,7 +95,7 @@ def tune(
     if anchor is None:
         return tuned
     scoring = tuned.chain[:-1]
-    softmax = anchor_threshold(best.softmax, apply(scoring, anchor)[0], held_out_scores, task)
+    softmax = anchor_threshold(best.softmax, apply_chain(scoring, anchor)[0], held_out_scores, task)
     return replace(tuned, chain=(*scoring, softmax))
 
 
@@ -113,9 +113,9 @@ class _KernelMap:
 
     def matrix(self, z: Floats) -> Floats:
         if self.mapping is None:
-            similarity = apply(self.steps, z)
+            similarity = apply_chain(self.steps, z)
             return np.subtract(*np.hsplit(similarity, 2)) if self.antisymmetric else similarity
-        return apply((*self.steps, Linear(self.mapping, np.zeros(self.mapping.shape[1]))), z)
+        return apply_chain((*self.steps, Linear(self.mapping, np.zeros(self.mapping.shape[1]))), z)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,7 +145,7 @@ class _GridPoint:
 
 def _kernel_maps(
     z: Floats,
-    classifier: Classifier,
+    classifier: BuiltInClassifier,
     column_weights: Floats,
     shares: Floats,
     seed: int,
@@ -158,7 +158,7 @@ def _kernel_maps(
     if classifier.kernel == "linear":
         yield _KernelMap(0.0, (), np.diag(np.sqrt(shares @ column_weights)))
         return
-    exact = len(z) <= EXACT_UP_TO
+    exact = len(z) <= MAX_EXACT_ROWS
     support = (
         z if exact else z[np.random.default_rng(seed).choice(len(z), LANDMARKS, replace=False)]
     )

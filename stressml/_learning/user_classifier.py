@@ -15,7 +15,7 @@ import pandas as pd
 from stressml._core.array_types import Floats, Ints, Labels
 from stressml._core.errors import InputError
 from stressml._learning.classifiers import ClassificationTask
-from stressml._learning.preprocessing import varying
+from stressml._learning.preprocessing import varying_columns
 from stressml._learning.steps import (
     Average,
     Chain,
@@ -24,7 +24,7 @@ from stressml._learning.steps import (
     Softmax,
     Step,
     UserEstimator,
-    apply,
+    apply_chain,
 )
 
 _UNLIMITED = 1e300
@@ -69,7 +69,7 @@ class UserClassifier:
         return f"{last} pipeline" if steps else last
 
     @property
-    def prepares_itself(self) -> bool:
+    def has_pipeline(self) -> bool:
         """Whether the estimator is or holds a pipeline, and so does its scaling itself."""
         from sklearn.pipeline import Pipeline
 
@@ -83,10 +83,12 @@ class UserClassifier:
 
     def adapt_scale(self, scale: Scale, rows: int) -> Scale:
         """Make ``scale`` act as SimpleImputer and, except for a pipeline, as StandardScaler."""
-        if self.prepares_itself:
+        if self.has_pipeline:
             width = len(scale.columns)
             return replace(scale, centre=np.zeros(width), spread=np.ones(width), limit=_UNLIMITED)
-        spread = np.where(varying(scale), scale.spread * np.sqrt(1 - 1 / rows), scale.spread)
+        spread = np.where(
+            varying_columns(scale), scale.spread * np.sqrt(1 - 1 / rows), scale.spread
+        )
         return replace(scale, spread=spread, limit=_UNLIMITED)
 
     def fit(
@@ -107,7 +109,9 @@ class UserClassifier:
             estimator.set_params(**_subject_splits(estimator, task))
             groups = dict.fromkeys(_group_arguments(estimator), task.subjects)
             estimator.fit(_with_column_names(x, names), labels[task.y], **groups)
-        return UserEstimator(Answers(estimator, labels, names, x.mean(axis=0), x.std(axis=0)))
+        return UserEstimator(
+            FittedUserClassifier(estimator, labels, names, x.mean(axis=0), x.std(axis=0))
+        )
 
     def _labels(self, count: int) -> Labels:
         """Return the label that the estimator sees for each class.
@@ -178,7 +182,7 @@ def _with_column_names(x: Floats, names: list[str] | None) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class FittedUserClassifier:
     """A user's fitted classifier, called for probabilities in stressml's order of classes."""
 
     estimator: Any
@@ -237,7 +241,7 @@ class Answers:
         chain = (linear, self._softmax)
         probe_scores = np.asarray(self.scores(probes))
         same_scores = np.allclose(linear(probes), probe_scores, rtol=1e-7, atol=1e-7)
-        if same_scores and np.allclose(apply(chain, probes), self(probes), rtol=0, atol=1e-7):
+        if same_scores and np.allclose(apply_chain(chain, probes), self(probes), rtol=0, atol=1e-7):
             return chain
         return None
 
@@ -251,20 +255,20 @@ class Answers:
         return np.argsort(np.argsort(self.labels))
 
 
-def as_data(chain: Chain) -> Chain:
+def convert_to_arrays(chain: Chain) -> Chain:
     """Replace each user's classifier in a chain by array steps, where it is linear."""
     steps: list[Step] = []
     for step in chain:
         if isinstance(step, Average):
-            steps.append(Average(tuple(map(as_data, step.chains))))
-        elif isinstance(step, UserEstimator) and isinstance(step.answer, Answers):
+            steps.append(Average(tuple(map(convert_to_arrays, step.chains))))
+        elif isinstance(step, UserEstimator) and isinstance(step.answer, FittedUserClassifier):
             steps += _linear_chain_or_none(step.answer) or [step]
         else:
             steps.append(step)
     return tuple(steps)
 
 
-def _linear_chain_or_none(classifier: Answers) -> Chain | None:
+def _linear_chain_or_none(classifier: FittedUserClassifier) -> Chain | None:
     try:
         with np.errstate(all="ignore"):
             return classifier.as_linear_chain()
@@ -272,16 +276,16 @@ def _linear_chain_or_none(classifier: Answers) -> Chain | None:
         return None
 
 
-def packages_of(chain: Chain) -> set[str]:
+def required_packages(chain: Chain) -> set[str]:
     """Return the packages that the users' classifiers in a chain come from."""
     packages = set()
     for step in chain:
         if isinstance(step, Average):
-            packages |= {name for inner in step.chains for name in packages_of(inner)}
-        elif isinstance(step, UserEstimator) and isinstance(step.answer, Answers):
+            packages |= {name for inner in step.chains for name in required_packages(inner)}
+        elif isinstance(step, UserEstimator) and isinstance(step.answer, FittedUserClassifier):
             parts = _components(step.answer.estimator)
             packages |= {type(part).__module__.partition(".")[0] for part in parts}
         elif isinstance(step, UserEstimator) and hasattr(step.answer, "inner"):
             # The wrapper from antisymmetric_classifier, which imports this module.
-            packages |= packages_of((step.answer.inner,))
+            packages |= required_packages((step.answer.inner,))
     return packages

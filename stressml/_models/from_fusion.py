@@ -8,10 +8,10 @@ from stressml._biomarkers.cortisol_curves import spans_min
 from stressml._biomarkers.fusion_comparison import Fusion
 from stressml._core.biomarkers import input_names
 from stressml._features.catalogue import biomarker_of
-from stressml._learning.fusion_combinations import Fuser
-from stressml._learning.preprocessing import known_moments
+from stressml._learning.fusion_combinations import FusionTrainer
+from stressml._learning.preprocessing import nan_moments
 from stressml._learning.steps import Log
-from stressml._learning.user_classifier import as_data
+from stressml._learning.user_classifier import convert_to_arrays
 from stressml._models.model import Model
 from stressml._models.model_parts import Computation, Measurement, model_settings
 from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
@@ -22,7 +22,7 @@ from stressml._utils.serialise import serialisable
 def fused_model(fusion: Fusion, settings: Settings) -> Model:
     data = fusion.data
     row = fusion.winner.row
-    fuser = Fuser(fusion.cohort, data.y, np.arange(len(data.y)))
+    fuser = FusionTrainer(fusion.cohort, data.y, np.arange(len(data.y)))
     columns = np.concatenate([fuser.blocks[name] for name in row.biomarkers])
     needed = {re.sub(r"_(sin|cos)$", "", data.measures[column]) for column in columns}
     measured = data.windows.features if data.windows else ()
@@ -52,8 +52,8 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
             preprocessing=(*logarithms, fuser.change),
             measures=tuple(data.measures),
             used=np.isin(np.arange(len(data.measures)), columns),
-            typical=np.array(known_moments(fuser.change(fusion.cohort.x))),
-            classifier=as_data(fuser.chain(row)),
+            typical=np.array(nan_moments(fuser.change(fusion.cohort.x))),
+            classifier=convert_to_arrays(fuser.chain(row)),
         ),
         measurement=Measurement(
             settings=serialisable(stored),

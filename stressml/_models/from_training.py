@@ -6,8 +6,8 @@ import numpy as np
 
 from stressml._core.messages.notes import Notes
 from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
-from stressml._learning.preprocessing import known_moments
-from stressml._learning.user_classifier import as_data
+from stressml._learning.preprocessing import nan_moments
+from stressml._learning.user_classifier import convert_to_arrays
 from stressml._models.model import Model
 from stressml._models.model_parts import Computation, Measurement, model_settings
 from stressml._settings.declaration import Settings
@@ -55,8 +55,8 @@ def trained_model(training: Training, settings: Settings) -> Model:
             preprocessing=data.reference.preprocessing(data.table, names),
             measures=names,
             used=np.isin(np.arange(len(names)), training.final.columns),
-            typical=np.array(known_moments(x)),
-            classifier=as_data(training.final.chain),
+            typical=np.array(nan_moments(x)),
+            classifier=convert_to_arrays(training.final.chain),
         ),
         measurement=Measurement(settings=serialisable(stored), features=names if measured else ()),
     )

@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._learning.user_classifier import packages_of
+from stressml._learning.user_classifier import required_packages
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, answers, read_model
 from stressml._models.model_parts import reference_of_model
@@ -52,7 +52,7 @@ def _requirements(model: Model) -> list[str]:
     names = list(_NEEDED_TO_LOAD)
     if not model.is_data:
         owners = packages_distributions()
-        modules = {"cloudpickle", "sklearn", *packages_of(model.computation.classifier)} - {
+        modules = {"cloudpickle", "sklearn", *required_packages(model.computation.classifier)} - {
             "stressml"
         }
         names += sorted({owner for module in modules for owner in owners.get(module, ())})

@@ -15,7 +15,7 @@ from stressml._core.quality import UNUSABLE
 from stressml._core.user_inputs import PathLike
 from stressml._features.catalogue import angles
 from stressml._io.tables.dataframes import header_text
-from stressml._learning.steps import Log, apply
+from stressml._learning.steps import Log, apply_chain
 from stressml._models import model_file
 from stressml._models.model_parts import ModelParts, reference_of_model
 from stressml._utils import atomic_write
@@ -84,7 +84,7 @@ class Model(ModelParts):
 
     def predict_proba(self, table: pd.DataFrame | Floats) -> Floats:
         """Class probabilities for a feature table. Empty values count as the training mean."""
-        return apply(self.computation.classifier, measures_of(self, table))
+        return apply_chain(self.computation.classifier, measures_of(self, table))
 
     def predict(self, table: pd.DataFrame | Floats) -> Labels:
         """The likeliest class for each row of a feature table; None for an unusable row."""
@@ -110,7 +110,7 @@ def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
             "For a recording, use stressml.predict(model, file)."
         )
     x = np.asarray(table, dtype=float)
-    return apply(model.computation.preprocessing, np.where(np.isfinite(x), x, np.nan))
+    return apply_chain(model.computation.preprocessing, np.where(np.isfinite(x), x, np.nan))
 
 
 def _with_reference(model: Model, table: pd.DataFrame) -> pd.DataFrame:
@@ -148,6 +148,6 @@ def answers(model: Model, table: pd.DataFrame | Floats) -> dict[str, Any]:
     unusable = np.isnan(measured[:, model.computation.used]).all(axis=1)
     if isinstance(table, pd.DataFrame) and "quality" in table:
         unusable |= (table["quality"] == UNUSABLE).to_numpy()
-    probabilities = apply(model.computation.classifier, measured)
+    probabilities = apply_chain(model.computation.classifier, measured)
     probabilities[unusable] = np.nan
     return probability_columns(model.classes, probabilities)

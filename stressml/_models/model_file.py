@@ -135,7 +135,7 @@ def _checked(model: ModelParts) -> ModelParts:
         raise newer_release_error(listing(strange))
     validated(model.measurement.settings)
     computation = model.computation
-    trial = steps.apply(computation.chain, np.ones((1, len(model.inputs))))
+    trial = steps.apply_chain(computation.chain, np.ones((1, len(model.inputs))))
     whole = trial.shape == (1, len(model.classes)) and np.isclose(trial.sum(), 1)
     if not whole or computation.used.shape != (len(computation.measures),):
         raise InputError("it is damaged: its steps give no probabilities. Train it again.")

@@ -9,7 +9,7 @@ import numpy as np
 from stressml._compat import first_release
 from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError, listing
-from stressml._learning.steps import Chain, is_data
+from stressml._learning.steps import Chain, holds_only_arrays
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
@@ -101,7 +101,7 @@ class ModelParts:
     @property
     def is_data(self) -> bool:
         """False if a user's own classifier is in it as code."""
-        return is_data(self.computation.classifier)
+        return holds_only_arrays(self.computation.classifier)
 
     def require_data(self) -> None:
         if not self.is_data:

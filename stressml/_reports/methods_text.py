@@ -12,10 +12,10 @@ from stressml._features.catalogue import FAMILIES
 from stressml._features.families.spectral import segment_s
 from stressml._features.quality.beat_quality import CORRECTED_PCT, COVERAGE_PCT
 from stressml._features.quality.window_quality import PULSE_RATE_PCT
-from stressml._learning.classifiers import EXACT_UP_TO, INNER_FOLDS
+from stressml._learning.classifiers import INNER_FOLDS, MAX_EXACT_ROWS
 from stressml._learning.recipe import AnyClassifier
 from stressml._learning.stats.metrics import RESAMPLES
-from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, Classifier
+from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, BuiltInClassifier
 from stressml._learning.user_classifier import UserClassifier
 from stressml._settings.declaration import Settings
 from stressml._validation.dataset import Dataset
@@ -226,7 +226,7 @@ def learning(
     classifiers: Sequence[AnyClassifier],
     selected: str = "Features",
 ) -> str:
-    ours = [one for one in classifiers if isinstance(one, Classifier)]
+    ours = [one for one in classifiers if isinstance(one, BuiltInClassifier)]
     prepared = ", and features were standardised and clipped at 3 SD" if ours else ""
     sentences = [f"Within each training fold, missing values were set to the mean{prepared}."]
     if settings.select == "ga":
@@ -240,7 +240,7 @@ def learning(
     sentences += _tuning(ours, rows) if ours else []
     for own in classifiers:
         if isinstance(own, UserClassifier):
-            features = "as they were" if own.prepares_itself else "standardised, and not clipped"
+            features = "as they were" if own.has_pipeline else "standardised, and not clipped"
             sentences.append(
                 f"The classifier {describe_estimator(own.estimator)} was fitted as given, on the features "
                 f"{features}."
@@ -248,7 +248,7 @@ def learning(
     return " ".join(sentences)
 
 
-def _tuning(classifiers: Sequence[Classifier], rows: int) -> list[str]:
+def _tuning(classifiers: Sequence[BuiltInClassifier], rows: int) -> list[str]:
     models = {classifier.model for classifier in classifiers}
     kernels = {classifier.kernel for classifier in classifiers}
     grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
@@ -264,11 +264,13 @@ def _tuning(classifiers: Sequence[Classifier], rows: int) -> list[str]:
         f"loss, {' or '.join(inner[model] for model in sorted(models))}. The same held-out scores "
         "gave its Platt calibration and threshold."
     ]
-    if rows > EXACT_UP_TO and "rbf" in kernels:
+    if rows > MAX_EXACT_ROWS and "rbf" in kernels:
         sentences.append(
-            f"Past {EXACT_UP_TO} training rows, the kernel was a Nyström approximation with "
+            f"Past {MAX_EXACT_ROWS} training rows, the kernel was a Nyström approximation with "
             f"{LANDMARKS} landmarks."
         )
-    if rows > EXACT_UP_TO and "svm" in models:
-        sentences.append(f"Past {EXACT_UP_TO} training rows, the SVM used the squared hinge loss.")
+    if rows > MAX_EXACT_ROWS and "svm" in models:
+        sentences.append(
+            f"Past {MAX_EXACT_ROWS} training rows, the SVM used the squared hinge loss."
+        )
     return sentences

@@ -16,7 +16,8 @@ from stressml._core.results.time_courses import (
     RATE_REFERENCE_S,
     SPECTRAL_REFERENCE_S,
 )
-from stressml._learning.stats.hypothesis_tests import FEWEST_PAIRS, LEVEL
+from stressml._core.results.verdict import SIGNIFICANCE_LEVEL
+from stressml._learning.stats.hypothesis_tests import MIN_SUBJECTS_PER_TEST
 from stressml._reports import hrv_sections, methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures, signal_figures
 from stressml._reports.formatting import cell, estimates, readable, spelled, subjects_text
@@ -45,7 +46,7 @@ _ANGLES = (
     "ranks the circle was cut at the widest gap between the angles, whatever their stage."
 )
 _ENOUGH = (
-    f"needs {FEWEST_PAIRS} subjects with both stages, or {FEWEST_PAIRS} in each stage "
+    f"needs {MIN_SUBJECTS_PER_TEST} subjects with both stages, or {MIN_SUBJECTS_PER_TEST} in each stage "
     "who have only that one"
 )
 
@@ -117,7 +118,7 @@ def _finding(stages: Stages) -> str:
         who = counted(stages.n_subjects, "subject")
         return f"With {who}, no test could be run: one {_ENOUGH}."
     who = subjects_text(stages.n_tested, stages.table.origin.simulated)
-    significant = done[done["p_corrected"] < LEVEL]
+    significant = done[done["p_corrected"] < SIGNIFICANCE_LEVEL]
     if significant.empty:
         return _no_evidence(stages, done, who)
     top = significant.loc[(significant["auc"] - 0.5).abs().idxmax()]
@@ -145,7 +146,9 @@ def _no_evidence(stages: Stages, done: pd.DataFrame, who: str) -> str:
     if done["n_subjects"].max() <= _TOO_FEW:
         return f"The verdict is withheld: with {who}, no test could reach a p of 0.05."
     friedman = stages.tables.get("friedman")
-    if friedman is not None and len(found := friedman[friedman["p_corrected"] < LEVEL]):
+    if friedman is not None and len(
+        found := friedman[friedman["p_corrected"] < SIGNIFICANCE_LEVEL]
+    ):
         return (
             f"There is no evidence for any one pair of stages: {tally}. Over all stages, "
             f"Friedman's test is significant for {listing(found['feature'], 3)}."

@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
 from stressml._core.errors import InputError, import_extra
-from stressml._review.session import Session
+from stressml._review.session import ReviewSession
 from stressml._utils.serialise import serialisable
 
 _HOST = "127.0.0.1"
@@ -40,10 +40,10 @@ def page_files() -> dict[str, Path]:
     return {"": folder / "page.html", "plotly.js": plotly_js, **assets}
 
 
-class Server(ThreadingHTTPServer):
+class ReviewServer(ThreadingHTTPServer):
     """Serves the page's files and a session's methods, under an address with a random key."""
 
-    def __init__(self, session: Session, files: dict[str, Path], port: int) -> None:
+    def __init__(self, session: ReviewSession, files: dict[str, Path], port: int) -> None:
         try:
             super().__init__((_HOST, port), _Handler)
         except OSError as error:
@@ -59,7 +59,7 @@ class Server(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Server
+    server: ReviewServer
     timeout = 60
 
     def do_GET(self) -> None:

@@ -19,7 +19,7 @@ _WORST_FIRST = (_UNREAD, UNUSABLE, FAIR, GOOD)
 _MAX_OPEN_RECORDINGS = 2
 
 
-class Session:
+class ReviewSession:
     """The requests that the page can make, each a public method that returns JSON data.
 
     Recordings are named by their number, so no request can name a file.

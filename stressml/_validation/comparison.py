@@ -12,8 +12,8 @@ from stressml._core.messages.notes import Notes
 from stressml._core.results.scores import Estimate
 from stressml._core.results.verdict import Verdict
 from stressml._learning.fusion_strategies import SINGLE
-from stressml._learning.recipe import AnyClassifier, Fusing, Recipe
-from stressml._learning.tuning import Classifier
+from stressml._learning.recipe import AnyClassifier, FusionSpec, Recipe
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._learning.user_classifier import UserClassifier
 from stressml._settings.declaration import Settings
 from stressml._validation import cross_validation
@@ -111,7 +111,7 @@ def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
     for entry in settings.models:
         if isinstance(entry, str):
             model, _, kernel = entry.partition("-")
-            found[entry] = Classifier(model, kernel or "linear")
+            found[entry] = BuiltInClassifier(model, kernel or "linear")
             continue
         own = UserClassifier(entry[1] if isinstance(entry, tuple) else entry)
         name = entry[0] if isinstance(entry, tuple) else own.name
@@ -123,7 +123,7 @@ def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
 class _Input(NamedTuple):
     name: str
     features: Sequence[str]
-    fusing: Fusing | None
+    fusing: FusionSpec | None
 
 
 def validate_candidates(
@@ -149,7 +149,7 @@ def validate_candidates(
             if not can_fuse(strategy, classifier):
                 notes.add(f"{NO_OWN_KERNELS}, so it is left out for {model}")
                 continue
-            recipe = replace(Recipe.of(settings), classifier=classifier, fusing=fused)
+            recipe = replace(Recipe.from_settings(settings), classifier=classifier, fusing=fused)
             recipe = data.recipe(recipe, features)
             entrants.append(Candidate(x, recipe))
             cross_validation.note_limits(data, recipe, notes)

@@ -12,9 +12,9 @@ import numpy as np
 from stressml._core.array_types import Floats
 from stressml._core.quality import COVERAGE_COLUMNS, LEAST_G, MOVEMENT_COLUMN, QUALITY_MEASURES
 from stressml._core.signal_kinds import AUXILIARY_KINDS
-from stressml._learning.preprocessing import fit_scale, varying
+from stressml._learning.preprocessing import fit_scale, varying_columns
 from stressml._learning.recipe import Recipe
-from stressml._learning.tuning import Classifier
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._settings.declaration import Settings
 from stressml._validation import cross_validation, protocol_checks
 from stressml._validation.cross_validation import HeldOut
@@ -88,14 +88,14 @@ class Controls:
 
 
 def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
-    plain = Recipe(Classifier(), seed=settings.seed)
+    plain = Recipe(BuiltInClassifier(), seed=settings.seed)
     scored = {}
     for name, control in CONTROLS.items():
         if (x := control.columns(data)) is not None:
             if control.is_confound:
                 x = data.reference.prepare_confound(x, data.table)
             label = f"{name.replace('_', ' ').capitalize()} alone"
-            if varying(fit_scale(x)).any():
+            if varying_columns(fit_scale(x)).any():
                 scored[name] = cross_validation.cross_validate(data, x, plain, settings, label)
             else:  # Leaving subjects out would turn having nothing to learn into a score of 0.
                 guesses = np.full((len(x), len(data.classes)), data.guessing)

@@ -9,8 +9,8 @@ from stressml._core.array_types import Floats
 from stressml._core.messages.notes import Notes
 from stressml._core.results.scores import Estimate, Scores
 from stressml._learning import recipe
-from stressml._learning.classifiers import EXACT_UP_TO
-from stressml._learning.recipe import Fitted, Recipe
+from stressml._learning.classifiers import MAX_EXACT_ROWS
+from stressml._learning.recipe import FittedRecipe, Recipe
 from stressml._learning.stats import confidence_intervals, metrics
 from stressml._learning.tuning import LANDMARKS
 from stressml._learning.user_classifier import UserClassifier
@@ -33,20 +33,22 @@ class HeldOut:
     n_subjects: int
 
     def gain_over(self, other: "HeldOut") -> Estimate:
-        return confidence_intervals.of_difference(self.resampled - other.resampled, self.n_subjects)
+        return confidence_intervals.difference_interval(
+            self.resampled - other.resampled, self.n_subjects
+        )
 
 
 def fit_folds(
     data: Dataset, x: Floats, how: Recipe, settings: Settings, label: str, final: bool = False
-) -> list[Fitted]:
+) -> list[FittedRecipe]:
     """A fit per outer fold, and with ``final`` one more on every subject."""
-    work = partial(recipe.fit_without, x, data.y, data.subjects, data.folds.of_row, how)
+    work = partial(recipe.fit_without_fold, x, data.y, data.subjects, data.folds.of_row, how)
     count = len(data.folds.names)
     return parallel_map(work, range(count + 1 if final else count), settings, label)
 
 
-def held_out(data: Dataset, x: Floats, fits: list[Fitted], seed: int) -> HeldOut:
-    return scored(data, recipe.out_of_fold(fits, x, data.folds.of_row), seed)
+def held_out(data: Dataset, x: Floats, fits: list[FittedRecipe], seed: int) -> HeldOut:
+    return scored(data, recipe.predict_out_of_fold(fits, x, data.folds.of_row), seed)
 
 
 def scored(data: Dataset, probabilities: Floats, seed: int) -> HeldOut:
@@ -54,10 +56,10 @@ def scored(data: Dataset, probabilities: Floats, seed: int) -> HeldOut:
     draws = metrics.resample_subjects(count, seed)
     found = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
     if data.has_threshold_noise:
-        found = metrics.with_threshold_noise(found, data.y, probabilities, data.subjects, draws)
+        found = metrics.add_threshold_noise(found, data.y, probabilities, data.subjects, draws)
     return HeldOut(
         probabilities=probabilities,
-        scores=metrics.scores(found, count, len(data.classes)),
+        scores=metrics.scores_with_intervals(found, count, len(data.classes)),
         resampled=found["balanced_accuracy"],
         n_subjects=count,
     )
@@ -87,10 +89,10 @@ def note_limits(data: Dataset, how: Recipe, notes: Notes) -> None:
                 'consider class_weight="balanced"'
             )
         return
-    if len(data.y) > EXACT_UP_TO and how.classifier.kernel == "rbf":
+    if len(data.y) > MAX_EXACT_ROWS and how.classifier.kernel == "rbf":
         notes.add(
-            f"past {EXACT_UP_TO} windows, the RBF kernel is a Nyström approximation with "
+            f"past {MAX_EXACT_ROWS} windows, the RBF kernel is a Nyström approximation with "
             f"{LANDMARKS} landmarks"
         )
-    if len(data.y) > EXACT_UP_TO and how.classifier.model == "svm":
-        notes.add(f"past {EXACT_UP_TO} windows, the SVM uses the squared hinge loss")
+    if len(data.y) > MAX_EXACT_ROWS and how.classifier.model == "svm":
+        notes.add(f"past {MAX_EXACT_ROWS} windows, the SVM uses the squared hinge loss")

@@ -15,7 +15,7 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import command, option
 from stressml._learning.recipe import Recipe
-from stressml._learning.steps import apply
+from stressml._learning.steps import apply_chain
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
@@ -56,16 +56,16 @@ class Dataset:
         told = replace(
             plain,
             angles=angles,
-            directed=self.mirrors_changes,
-            centred=self.reference.anchors_threshold,
+            antisymmetric=self.mirrors_changes,
+            anchored_at_zero=self.reference.anchors_threshold,
         )
-        return told.naming(self.classes, names)
+        return told.with_names(self.classes, names)
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Some features after the front steps."""
         columns = self.reference.input_columns(names)
         raw = self.table.frame.loc[self.table.usable, columns].to_numpy(float)
-        return apply(self.reference.preprocessing(self.table, names), raw)
+        return apply_chain(self.reference.preprocessing(self.table, names), raw)
 
     def checked_matrix(self, names: Sequence[str]) -> Floats:
         x = self.matrix(names)

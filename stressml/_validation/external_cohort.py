@@ -40,7 +40,7 @@ def score_answers(
     draws = metrics.resample_subjects(len(names), seed)
     found = metrics.weighted_metrics(y[scored], probabilities[scored], people, draws)
     return ExternalScore(
-        scores=metrics.scores(found, len(names), len(classes), learned=False),
+        scores=metrics.scores_with_intervals(found, len(names), len(classes), learned=False),
         n_subjects=len(names),
         n_windows=int(scored.sum()),
         usable_by_class={name: float(answered[y == k].mean()) for k, name in enumerate(classes)},

@@ -9,7 +9,7 @@ from stressml._core.array_types import Ints, Labels
 from stressml._core.errors import InputError, listing
 from stressml._core.messages.notes import Notes
 from stressml._learning import splits
-from stressml._learning.classifiers import EXACT_UP_TO
+from stressml._learning.classifiers import MAX_EXACT_ROWS
 from stressml._settings.declaration import Settings
 
 
@@ -23,11 +23,11 @@ class Folds:
 
 def by_subject(y: Ints, subjects: Ints, names: Labels, settings: Settings, notes: Notes) -> Folds:
     total = len(names)
-    large = total > splits.LEAVE_ONE_OUT_UP_TO or len(y) > EXACT_UP_TO
+    large = total > splits.MAX_LEAVE_ONE_OUT_SUBJECTS or len(y) > MAX_EXACT_ROWS
     count = min(settings.folds or (splits.GROUPED_FOLDS if large else total), total)
     if count < total and not settings.folds:
         notes.add(
-            f"with over {splits.LEAVE_ONE_OUT_UP_TO} subjects or {EXACT_UP_TO} windows, validation "
+            f"with over {splits.MAX_LEAVE_ONE_OUT_SUBJECTS} subjects or {MAX_EXACT_ROWS} windows, validation "
             f"uses {count} grouped folds of subjects, not leave-one-subject-out"
         )
     folds = splits.subject_folds(y, subjects, count, np.random.default_rng(settings.seed))

@@ -14,11 +14,11 @@ from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.results.verdict import Verdict
 from stressml._learning import recipe, splits
 from stressml._learning.batched import lssvm
-from stressml._learning.preprocessing import unrolling
+from stressml._learning.preprocessing import angle_encoding
 from stressml._learning.recipe import Recipe
-from stressml._learning.stats.label_permutations import Relabelling
-from stressml._learning.steps import apply
-from stressml._learning.tuning import Classifier
+from stressml._learning.stats.label_permutations import LabelPermuter
+from stressml._learning.steps import apply_chain
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
 from stressml._validation.dataset import Dataset
@@ -43,12 +43,12 @@ class Candidate(NamedTuple):
 
     @property
     def is_default(self) -> bool:
-        plain = self.recipe.classifier == Classifier() and self.recipe.search is None
+        plain = self.recipe.classifier == BuiltInClassifier() and self.recipe.search is None
         return plain and (not self.recipe.fusing or self.recipe.fusing.strategy == "serial")
 
     @property
     def is_quick(self) -> bool:
-        return self.is_default and self.x.shape[1] <= lssvm.WIDEST
+        return self.is_default and self.x.shape[1] <= lssvm.MAX_COLUMNS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +57,7 @@ class Plan:
 
     requested: int
     folds: Ints
-    labels: Relabelling
+    labels: LabelPermuter
     mirrors: bool
     """Scored rest lies next to its baseline, so there the labels cannot be shuffled. With no
     effect, though, a person's change is as likely in one direction as in the other."""
@@ -149,7 +149,7 @@ def _plan(data: Dataset, entrants: Sequence[Candidate], settings: Settings) -> P
     return Plan(
         requested=default if settings.permutations is None else settings.permutations,
         folds=data.folds.of_row if settings.holdout else _blind_folds(data, count, settings.seed),
-        labels=Relabelling(data.y, data.subjects, data.blocks),
+        labels=LabelPermuter(data.y, data.subjects, data.blocks),
         mirrors=data.mirrors_changes,
         seed=settings.seed,
     )
@@ -181,15 +181,15 @@ def _held_out(plan: Plan, entrant: Candidate, x: Floats, labellings: Ints) -> In
     subjects = plan.labels.subjects
     predicted = np.empty((max(len(x), len(labellings)), len(subjects)), int)
     if entrant.is_quick:
-        unroll = unrolling(x.shape[2], entrant.recipe.angles)
-        anchor = unroll(np.zeros((1, x.shape[2]))) if entrant.recipe.centred else None
+        unroll = angle_encoding(x.shape[2], entrant.recipe.angles)
+        anchor = unroll(np.zeros((1, x.shape[2]))) if entrant.recipe.anchored_at_zero else None
         x = np.array(list(map(unroll, x)))
     for fold in range(plan.folds.max() + 1):
         test = plan.folds == fold
         if entrant.is_quick:
-            predicted[:, test] = lssvm.predict_each(x, labellings, subjects, test, anchor)
+            predicted[:, test] = lssvm.predict_permutations(x, labellings, subjects, test, anchor)
             continue
         for draw, (rows, y) in enumerate(product(x, labellings)):
             fitted = recipe.fit(rows[~test], y[~test], subjects[~test], entrant.recipe)
-            predicted[draw, test] = apply(fitted.chain, rows[test]).argmax(axis=1)
+            predicted[draw, test] = apply_chain(fitted.chain, rows[test]).argmax(axis=1)
     return predicted

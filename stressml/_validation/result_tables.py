@@ -9,7 +9,7 @@ import pandas as pd
 from stressml._core.array_types import Floats, Ints
 from stressml._core.class_labels import probability_columns
 from stressml._learning import recipe
-from stressml._learning.recipe import Fitted
+from stressml._learning.recipe import FittedRecipe
 from stressml._learning.stats import metrics
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
@@ -31,7 +31,7 @@ def prediction_table(data: Dataset, probabilities: Floats) -> pd.DataFrame:
     return pd.concat([own, table.others], axis=1)
 
 
-def fold_table(data: Dataset, fits: list[Fitted], probabilities: Floats) -> pd.DataFrame:
+def fold_table(data: Dataset, fits: list[FittedRecipe], probabilities: Floats) -> pd.DataFrame:
     rows = []
     for fold, (name, fitted) in enumerate(zip(data.folds.names, fits, strict=True)):
         test = data.folds.of_row == fold
@@ -67,7 +67,7 @@ def selection_table(names: Sequence[str], chosen: Sequence[Ints]) -> pd.DataFram
 
 
 def importance_table(
-    data: Dataset, x: Floats, fits: list[Fitted], settings: Settings
+    data: Dataset, x: Floats, fits: list[FittedRecipe], settings: Settings
 ) -> pd.DataFrame:
     """The held-out AUC lost when a feature is shuffled across all windows."""
     rng = np.random.default_rng(settings.seed)
@@ -82,10 +82,10 @@ def importance_table(
 
 
 def _shuffled_auc(
-    x: Floats, y: Ints, folds: Ints, fits: list[Fitted], seed: int, column: int | None
+    x: Floats, y: Ints, folds: Ints, fits: list[FittedRecipe], seed: int, column: int | None
 ) -> float:
     copies = np.tile(x, (_SHUFFLES, 1))
     if column is not None:
         copies[:, column] = np.random.default_rng([seed, column]).permutation(copies[:, column])
-    probabilities = recipe.out_of_fold(fits, copies, np.tile(folds, _SHUFFLES))
+    probabilities = recipe.predict_out_of_fold(fits, copies, np.tile(folds, _SHUFFLES))
     return metrics.point_metrics(np.tile(y, _SHUFFLES), probabilities)["auc"]

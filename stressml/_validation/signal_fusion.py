@@ -8,7 +8,7 @@ import numpy as np
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.messages.notes import Notes
 from stressml._core.study import REST
-from stressml._learning.recipe import AnyClassifier, Fusing
+from stressml._learning.recipe import AnyClassifier, FusionSpec
 from stressml._learning.user_classifier import UserClassifier
 from stressml._validation.dataset import Dataset
 
@@ -29,7 +29,7 @@ def can_fuse(strategy: str, classifier: AnyClassifier) -> bool:
     return strategy != "kernel" or not isinstance(classifier, UserClassifier)
 
 
-def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> Fusing:
+def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> FusionSpec:
     """The blocks, as columns of the table's features."""
     check_apart(sets)
     if strategy == "euclidean" and data.mirrors_changes:
@@ -41,7 +41,7 @@ def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> Fusing:
     elif strategy == "euclidean" and data.classes[0] != REST:
         notes.add(f"Euclidean fusion measures changes from the class {data.classes[0]}")
     features = data.table.features
-    return Fusing(strategy, tuple(tuple(map(features.index, own)) for own in sets.values()))
+    return FusionSpec(strategy, tuple(tuple(map(features.index, own)) for own in sets.values()))
 
 
 def note_gaps(data: Dataset, sets: Sets, notes: Notes) -> None:

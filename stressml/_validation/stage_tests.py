@@ -99,7 +99,7 @@ def compare_stages(
         for name in features
     ]
     pairs = {
-        (feature.name, stages[a], stages[b]): hypothesis_tests.TwoStages(
+        (feature.name, stages[a], stages[b]): hypothesis_tests.StageComparison(
             feature.values[:, [a, b]], angles=feature.angles
         )
         for feature in wide
@@ -156,7 +156,7 @@ def _describe(wide: Sequence[_Feature], stages: Sequence[str]) -> pd.DataFrame:
 
 
 def _test_pairs(
-    pairs: dict[tuple[str, str, str], hypothesis_tests.TwoStages],
+    pairs: dict[tuple[str, str, str], hypothesis_tests.StageComparison],
     subjects: Labels,
     settings: Settings,
 ) -> pd.DataFrame:
@@ -194,12 +194,13 @@ def _area(values: Floats, draws_of: Callable[[int], Floats]) -> Estimate:
     known = np.isfinite(values)
     subjects, side = np.nonzero(known)
     areas = metrics.auc(side == 1, values[known], subjects, draws_of(len(values)))
-    return confidence_intervals.of_share(areas, len(values), learned=False)
+    return confidence_intervals.proportion_interval(areas, len(values), learned=False)
 
 
 def _friedman(wide: Sequence[_Feature], subjects: Labels, settings: Settings) -> pd.DataFrame:
     rows = [
-        (name, *hypothesis_tests.friedman(values, angles=angles)) for name, values, angles in wide
+        (name, *hypothesis_tests.friedman_test(values, angles=angles))
+        for name, values, angles in wide
     ]
     tests = pd.DataFrame(rows, columns=["feature", "n_subjects", "statistic", "p_value"])
     details = pd.DataFrame([_named(subjects[feature.incomplete]) for feature in wide])
@@ -212,4 +213,4 @@ def _named(set_aside: Labels) -> dict[str, object]:
 
 def _corrected(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     p_values = table["p_value"].to_numpy(float)
-    return table.assign(p_corrected=hypothesis_tests.corrected(p_values, settings.correction))
+    return table.assign(p_corrected=hypothesis_tests.adjust_p_values(p_values, settings.correction))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.results.time_courses import BEFORE_ONSET, NO_REFERENCE, PHASE, TIME_S, Course
+from stressml._core.results.verdict import SIGNIFICANCE_LEVEL
 from stressml._learning.stats import circular, hypothesis_tests
-from stressml._utils.arrays import runs
+from stressml._utils.arrays import true_runs
 
 _QUANTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
 _COURSE_COLUMNS = [
@@ -118,7 +119,7 @@ def _mean(courses: Floats) -> Floats:
 
 def _covered(n_subjects: Ints) -> Mask:
     """The instants that at least half of the subjects reach."""
-    return n_subjects >= max(n_subjects.max() / 2, hypothesis_tests.FEWEST_PAIRS)
+    return n_subjects >= max(n_subjects.max() / 2, hypothesis_tests.MIN_SUBJECTS_PER_TEST)
 
 
 def _summary(measure: str, stage: str, own: StageCourses) -> pd.DataFrame:
@@ -151,14 +152,14 @@ def _differing(
     else:
         reference = BEFORE_ONSET
         values = np.stack([first.change.T, second.change.T], axis=-1)
-    instants = [hypothesis_tests.TwoStages(own, angles=angles) for own in values]
+    instants = [hypothesis_tests.StageComparison(own, angles=angles) for own in values]
     n_subjects = np.array([instant.used.sum() for instant in instants])
     p_values = [
         instant.test().p_value if covered else np.nan
         for instant, covered in zip(instants, _covered(n_subjects), strict=True)
     ]
     # Neighbouring instants are far from independent, which Holm's method would punish.
-    adjusted = hypothesis_tests.corrected(np.array(p_values), "fdr")
+    adjusted = hypothesis_tests.adjust_p_values(np.array(p_values), "fdr")
     return [
         {
             "start_s": TIME_S[a],
@@ -168,5 +169,5 @@ def _differing(
             "n_subjects": n_subjects[a:b].min(),
             "n_set_aside": max(instant.set_aside.sum() for instant in instants[a:b]),
         }
-        for a, b in runs(adjusted < hypothesis_tests.LEVEL)
+        for a, b in true_runs(adjusted < SIGNIFICANCE_LEVEL)
     ]

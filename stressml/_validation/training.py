@@ -8,7 +8,7 @@ import pandas as pd
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
 from stressml._core.results.verdict import Verdict
-from stressml._learning.recipe import Fitted, Recipe
+from stressml._learning.recipe import FittedRecipe, Recipe
 from stressml._learning.stats import metrics
 from stressml._settings.declaration import Settings
 from stressml._validation import controls, cross_validation, result_tables
@@ -26,7 +26,7 @@ class Training:
     held_out: HeldOut
     controls: Controls
     shuffled: Shuffled
-    final: Fitted
+    final: FittedRecipe
     """The fit to every subject."""
     convergence: list[list[float]]
     """Each fold's genetic search."""
@@ -34,7 +34,7 @@ class Training:
 
     @property
     def chance(self) -> dict[str, float]:
-        return metrics.chance(self.data.y)
+        return metrics.chance_metrics(self.data.y)
 
     @property
     def verdict(self) -> Verdict:
@@ -56,7 +56,7 @@ class Training:
 def validate_training(data: Dataset, blocks: Sets, settings: Settings, notes: Notes) -> Training:
     """``blocks`` are the sets to fuse, if the settings have a strategy."""
     x = data.checked_matrix(data.table.features)
-    recipe = data.recipe(Recipe.of(settings), data.table.features)
+    recipe = data.recipe(Recipe.from_settings(settings), data.table.features)
     if settings.strategy:
         if not can_fuse(settings.strategy, recipe.classifier):
             raise InputError(f"{NO_OWN_KERNELS}. Choose another strategy.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats
 from stressml._core.recording import Signal
-from stressml._utils.arrays import bridged
+from stressml._utils.arrays import interpolate_gaps
 from stressml.signals._decimation import decimate
 from stressml.signals._filters import band_pass
 
@@ -23,7 +23,7 @@ def without_gravity(acceleration: Signal) -> Signal:
     for axis in axes.T:
         known = np.isfinite(axis)
         if known.sum() > 1:
-            filled = bridged(axis, known)
+            filled = interpolate_gaps(axis, known)
             axis[known] = band_pass(filled, decimated.rate_hz, _HIGH_PASS_HZ, None, 2)[known]
     return Signal(axes, decimated.rate_hz, decimated.name)
 

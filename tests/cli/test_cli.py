@@ -96,13 +96,13 @@ def test_options_python_and_toml_are_the_same_settings(cli):
         ("fusion rr.txt --missing -9,-99 --out r", "--columns"),
         ("run rr.txt", "not valid TOML"),
         ("run typo.toml", "Did you mean 'window_s'"),
-        ("run newer.toml", "Upgrade"),
+        ("run newer.toml", "upgrade stressml"),
     ],
 )
 def test_bad_input_ends_with_status_2_and_its_cause(cli, words, cause):
     write("rr.txt", lines(two_tones()))
     write("typo.toml", 'command = "features"\ninput = "rr.txt"\nwindw_s = 60')
-    write("newer.toml", "version = 2")
+    write("newer.toml", "version = 99")
     status, output, message = cli(*words.split())
     assert (status, output) == (2, "")
     assert cause in message

@@ -60,7 +60,7 @@ def test_nor_does_a_lost_temporary_folder_or_a_missing_extra(study, cli, monkeyp
 def test_a_damaged_or_full_compile_cache_costs_only_time():
     write(
         "loop.py",
-        "from stressml._types.compiling import compiled\n@compiled\ndef f(x): return x + 1",
+        "from stressml._utils.compiling import compiled\n@compiled\ndef f(x): return x + 1",
     )
 
     def answer(before=""):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import stressml
 from stressml._core.results.time_courses import PHASE, TIME_S, Course
-from stressml._learning.stats.hypothesis_tests import TwoStages
+from stressml._learning.stats.hypothesis_tests import StageComparison
 from stressml._validation import time_courses
 
 STAGES = ["rest", "stress", "tired"]
@@ -87,7 +87,7 @@ def test_both_tests_are_joined_with_their_signs(unpaired_effect):
 def test_false_positives_are_at_most_5_pct(mix, angles):
     rng = np.random.default_rng(3)
     draws = [mixed(rng, *mix) for _ in range(400)]
-    found = [TwoStages(wrap(v + 3) if angles else v, angles=angles).test() for v in draws]
+    found = [StageComparison(wrap(v + 3) if angles else v, angles=angles).test() for v in draws]
     assert sum(one.p_value <= 0.05 for one in found) <= stats.binom.ppf(0.99, 400, 0.05)
 
 

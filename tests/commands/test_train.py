@@ -13,7 +13,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 import stressml
 from stressml import InputError
 from stressml._learning import classifiers, recipe, tuning
-from stressml._learning.steps import apply
+from stressml._learning.steps import apply_chain
 from stressml._validation import cross_validation, folds
 from tests.helpers import COMMAND, saved, study_of
 
@@ -88,7 +88,7 @@ def test_a_held_out_subjects_data_change_nothing_learned_in_its_fold(cohort, mon
     probe = np.random.default_rng(0).normal(size=(50, 11)) * 0.2 + (
         0 if "calibrate_s" in options else [6.7, 4, 3.5, 6, 6, 0.3, 90, 0.3, 0.6, 0.7, 0.7]
     )
-    answers = [[apply(fitted.chain, probe) for fitted in run[:2]] for run in fits]
+    answers = [[apply_chain(fitted.chain, probe) for fitted in run[:2]] for run in fits]
     np.testing.assert_array_equal(answers[0][0], answers[1][0])
     assert not np.allclose(answers[0][1], answers[1][1])
 
@@ -203,7 +203,7 @@ def test_users_text_stays_text(cohort):
 @pytest.mark.parametrize("model", ["lssvm", "svm"])
 def test_a_large_cohort_switches_method_and_says_so(cohort, monkeypatch, model):
     for module in (classifiers, tuning, folds, cross_validation):
-        monkeypatch.setattr(module, "EXACT_UP_TO", 50)
+        monkeypatch.setattr(module, "MAX_EXACT_ROWS", 50)
     monkeypatch.setattr(tuning, "LANDMARKS", 40)
     result = stressml.train(cohort, kernel="rbf", model=model, **WINDOWS)
     assert result.metrics["validation"] == "10-fold subject-wise"

@@ -12,7 +12,7 @@ from sklearn.naive_bayes import GaussianNB
 
 import stressml
 from stressml import InputError, Recording, StressmlWarning
-from stressml._learning.steps import Modulus, apply
+from stressml._learning.steps import Modulus, apply_chain
 from tests.helpers import ecg_of, import_mlflow, lines, pulses_of, steady_beats, write
 
 STRATEGIES = ["serial", "euclidean", "kernel", "decision"]
@@ -204,7 +204,7 @@ def test_euclidean_fusion_is_the_modulus_of_reactivities():
     reactivity = (frame[rest.columns] - rest.mean()) / rest.std()
     chain = fused(frame, "euclidean").model.computation.chain
     through = 1 + [type(step) for step in chain].index(Modulus)
-    found = apply(chain[:through], frame[rest.columns].to_numpy())
+    found = apply_chain(chain[:through], frame[rest.columns].to_numpy())
     assert found[:, 0] == pytest.approx(np.hypot(reactivity["a"], reactivity["c"]))
     assert found[:, 1] == pytest.approx(reactivity["b"].abs())
 

@@ -8,7 +8,7 @@ from statsmodels.tsa.ar_model import AutoReg
 import stressml
 from stressml import signals
 from stressml._features.catalogue import SETS
-from stressml.signals._beats.simulate import band_noise, draw_ecg, ipfm_beats
+from stressml.signals._beats.simulate import band_noise, ipfm_beats, simulate_ecg
 from tests.helpers import row_of, steady_beats, tone, two_tones
 
 METHODS = ["hernando2016", "hernando2015"]
@@ -18,7 +18,7 @@ def noisy_ecg(bpm, duration_s, breathing_hz=0.0):
     """With noise of 2 % of the R wave, whose height breathing swings by 5 %."""
     beats_s = steady_beats(duration_s, 60 / bpm, 1.8 / bpm, seed=bpm)
     heights = 1 + 0.05 * np.sin(2 * np.pi * breathing_hz * beats_s)
-    ecg = draw_ecg(beats_s, heights, duration_s, 250)
+    ecg = simulate_ecg(beats_s, heights, duration_s, 250)
     return ecg + np.random.default_rng(bpm).normal(0, 0.02, len(ecg))
 
 
@@ -65,8 +65,8 @@ def ecg_with_hidden_breathing(breathing_hz, duration_s):
     beats_s = steady_beats(duration_s, 0.7, 0.02)
     sizes = rng.normal(1, 0.1, len(beats_s))
     s_waves = 0.03 * np.sin(2 * np.pi * breathing_hz * beats_s)
-    ecg = draw_ecg(beats_s, sizes, duration_s, 250)
-    ecg += draw_ecg(beats_s + 0.02, s_waves, duration_s, 250)
+    ecg = simulate_ecg(beats_s, sizes, duration_s, 250)
+    ecg += simulate_ecg(beats_s + 0.02, s_waves, duration_s, 250)
     return ecg + rng.normal(0, 0.003, len(ecg))
 
 
@@ -83,7 +83,7 @@ def test_the_fallback_finds_breathing_that_the_beats_size_hides(breathing_hz, wi
 def test_a_rhythm_in_the_intervals_alone_is_not_called_breathing():
     beats_s = steady_beats(3000)
     beats_s += 0.06 * np.sin(2 * np.pi * 0.1 * beats_s)
-    ecg = draw_ecg(beats_s, np.ones(len(beats_s)), 3000, 250)
+    ecg = simulate_ecg(beats_s, np.ones(len(beats_s)), 3000, 250)
     ecg += np.random.default_rng(0).normal(0, 0.02, len(ecg))
     assert breathing_of(ecg)["resp_rate_hz"].notna().mean() <= 0.06
 

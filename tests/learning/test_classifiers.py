@@ -10,8 +10,8 @@ import stressml
 from stressml import LSSVC
 from stressml._learning import classifiers, tuning
 from stressml._learning.calibration import best_calibration
-from stressml._learning.steps import Rbf, apply
-from stressml._learning.tuning import Classifier, make_task, nystroem_map, tune
+from stressml._learning.steps import Rbf, apply_chain
+from stressml._learning.tuning import BuiltInClassifier, make_task, nystroem_map, tune_classifier
 
 RNG = np.random.default_rng(0)
 Y = RNG.integers(0, 3, 90)
@@ -93,7 +93,7 @@ def test_our_svm_equals_libsvm_on_folds_of_whole_subjects(kernel):
 
 
 def test_the_large_cohort_svm_equals_liblinear(monkeypatch):
-    monkeypatch.setattr(classifiers, "EXACT_UP_TO", 10)
+    monkeypatch.setattr(classifiers, "MAX_EXACT_ROWS", 10)
     task = make_task((Y == 1).astype(int), SUBJECTS, 0)
     coefficients, bias = classifiers.SoftMarginSvm(X, False, task).fit(0.5)
     expected = LinearSVC(C=0.5, intercept_scaling=100, tol=1e-10).fit(X, task.y, task.weights)
@@ -109,11 +109,13 @@ def test_nystroem_equals_scikit_learns_and_is_exact_with_every_landmark(monkeypa
         Nystroem(gamma=0.3, n_components=30).fit(X[:30]).transform(X),
     )
     np.testing.assert_allclose(ours @ ours.T, theirs @ theirs.T, atol=1e-6)
-    task, rbf = make_task(Y, SUBJECTS, 0), Classifier(kernel="rbf")
-    exact = apply(tune(X, task, rbf).chain, X)
-    monkeypatch.setattr(tuning, "EXACT_UP_TO", 10)
+    task, rbf = make_task(Y, SUBJECTS, 0), BuiltInClassifier(kernel="rbf")
+    exact = apply_chain(tune_classifier(X, task, rbf).chain, X)
+    monkeypatch.setattr(tuning, "MAX_EXACT_ROWS", 10)
     monkeypatch.setattr(tuning, "LANDMARKS", 90)
-    np.testing.assert_allclose(apply(tune(X, task, rbf).chain, X), exact, atol=1e-4)
+    np.testing.assert_allclose(
+        apply_chain(tune_classifier(X, task, rbf).chain, X), exact, atol=1e-4
+    )
 
 
 def test_calibration_is_logistic_regression_on_platts_targets():
@@ -132,8 +134,9 @@ def test_calibration_is_logistic_regression_on_platts_targets():
 def test_probabilities_approach_the_true_posterior(model):
     y = np.arange(1500) % 3
     x = np.random.default_rng(1).normal(size=(1500, 3)) + 1.5 * np.eye(3)[y]
-    probabilities = apply(
-        tune(x, make_task(y, np.arange(1500) // 30, 0), Classifier(model)).chain, x
+    probabilities = apply_chain(
+        tune_classifier(x, make_task(y, np.arange(1500) // 30, 0), BuiltInClassifier(model)).chain,
+        x,
     )
     posterior = np.exp(1.5 * x) / np.exp(1.5 * x).sum(axis=1, keepdims=True)
     assert np.abs(probabilities - posterior).mean() < 0.03

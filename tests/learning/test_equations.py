@@ -13,13 +13,13 @@ from sklearn.svm import SVC
 import stressml
 from stressml import GeneticSelector
 from stressml._learning.calibration import best_calibration
-from stressml._learning.fusion_combinations import Cohort, Fuser
-from stressml._learning.fusion_strategies import Row
+from stressml._learning.fusion_combinations import FusionCohort, FusionTrainer
+from stressml._learning.fusion_strategies import Combination
 from stressml._learning.recipe import Recipe
 from stressml._learning.selection.feature_selection import FITNESS, SearchSettings
 from stressml._learning.sklearn_api import fusion_estimators
-from stressml._learning.steps import Log, apply
-from stressml._learning.tuning import Classifier, make_task
+from stressml._learning.steps import Log, apply_chain
+from stressml._learning.tuning import BuiltInClassifier, make_task
 
 COSTS, GAMMAS = (2.0, 20.0, 200.0), (0.2, 2.0)
 SUBJECTS = np.repeat(np.arange(5), [6, 9, 12, 15, 18])
@@ -28,7 +28,9 @@ SUBJECTS = np.repeat(np.arange(5), [6, 9, 12, 15, 18])
 @pytest.fixture
 def custom_grid(monkeypatch):
     monkeypatch.setattr(
-        fusion_estimators, "Classifier", partial(Classifier, costs=COSTS, gammas=GAMMAS)
+        fusion_estimators,
+        "BuiltInClassifier",
+        partial(BuiltInClassifier, costs=COSTS, gammas=GAMMAS),
     )
 
 
@@ -173,16 +175,20 @@ def fuser_of(search=None):
     y, (rest, change) = np.arange(24) % 2, np.random.default_rng(0).normal(size=(2, 24, 7))
     change += np.outer(y, [3, 0, 0, 3, 0, 3, 0])
     blocks = {"hrv": np.arange(3), "bp": np.arange(3, 5), "cortisol": np.arange(5, 7)}
-    recipe = Recipe(Classifier(costs=COSTS), search)
-    fusion_cohort = Cohort(np.c_[rest, rest + change], blocks, np.zeros(7, bool), [], recipe, 5)
-    return Fuser(fusion_cohort, y, np.arange(24)), y, change / rest.std(axis=0, ddof=1)
+    recipe = Recipe(BuiltInClassifier(costs=COSTS), search)
+    fusion_cohort = FusionCohort(
+        np.c_[rest, rest + change], blocks, np.zeros(7, bool), [], recipe, 5
+    )
+    return FusionTrainer(fusion_cohort, y, np.arange(24)), y, change / rest.std(axis=0, ddof=1)
 
 
 def test_euclidean_fusion_takes_cortisol_as_b_and_does_not_centre():
     fuser, y, reactivity = fuser_of()
     modulus = np.abs(reactivity[:, :5] + 1j * np.pad(reactivity[:, 5:], ((0, 0), (0, 3))))
     expected = tuned(kernels_of(standardised(modulus), "linear"), y, np.arange(24))
-    actual = apply(fuser.chain(Row(("hrv", "bp", "cortisol"), "euclidean")), reactivity)
+    actual = apply_chain(
+        fuser.chain(Combination(("hrv", "bp", "cortisol"), "euclidean")), reactivity
+    )
     np.testing.assert_allclose(actual, expected, atol=1e-4)
 
 

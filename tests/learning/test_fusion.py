@@ -7,12 +7,18 @@ from sklearn.pipeline import make_pipeline
 import stressml
 from stressml import EuclideanFusion, ReactivityNormalizer, SerialFusion
 from stressml._learning.batched import fusion as batched_fusion
-from stressml._learning.fusion_combinations import Cohort, Fuser, Trial, cross_validate, plan_rows
-from stressml._learning.fusion_strategies import Row
+from stressml._learning.fusion_combinations import (
+    CrossValidationRun,
+    FusionCohort,
+    FusionTrainer,
+    cross_validate_combinations,
+    plan_combinations,
+)
+from stressml._learning.fusion_strategies import Combination
 from stressml._learning.recipe import Recipe
 from stressml._learning.selection.feature_selection import SearchSettings
-from stressml._learning.steps import apply
-from stressml._learning.tuning import Classifier
+from stressml._learning.steps import apply_chain
+from stressml._learning.tuning import BuiltInClassifier
 
 
 def test_reactivity_by_hand_with_the_training_subjects_sd():
@@ -49,7 +55,7 @@ def test_83_noise_columns_do_not_drown_one_that_matters(fusion):
 
 
 def test_the_plan_follows_the_papers_combinations():
-    rows = plan_rows(["cortisol", "pulse", "bp", "hrv"])
+    rows = plan_combinations(["cortisol", "pulse", "bp", "hrv"])
     assert ["+".join(r.biomarkers) for r in rows if r.strategy == "serial"] == [
         "hrv+cortisol",
         "bp+cortisol",
@@ -57,13 +63,18 @@ def test_the_plan_follows_the_papers_combinations():
         "hrv+bp+pulse+cortisol",
     ]
     assert len(rows) == 20
-    assert plan_rows(["amylase"]) == [Row(("amylase",), "single")]
+    assert plan_combinations(["amylase"]) == [Combination(("amylase",), "single")]
 
 
 def cohort_of(x, search=None):
     blocks = {"hrv": np.arange(7), "cortisol": np.array([7])}
-    return Cohort(
-        x, blocks, np.zeros(8, bool), plan_rows(list(blocks)), Recipe(Classifier(), search), 5
+    return FusionCohort(
+        x,
+        blocks,
+        np.zeros(8, bool),
+        plan_combinations(list(blocks)),
+        Recipe(BuiltInClassifier(), search),
+        5,
     )
 
 
@@ -71,7 +82,7 @@ X, Y = np.random.default_rng(0).normal(size=(24, 16)), np.arange(24) % 2
 
 
 def test_the_commands_fusions_equal_the_public_estimators():
-    fuser, kernel_fusion = Fuser(cohort_of(X), Y, np.arange(20)), stressml.KernelFusion
+    fuser, kernel_fusion = FusionTrainer(cohort_of(X), Y, np.arange(20)), stressml.KernelFusion
     pipelines = {
         "serial": [SerialFusion(), kernel_fusion([list(range(8))])],
         "euclidean": [EuclideanFusion(), kernel_fusion([list(range(7))])],
@@ -83,7 +94,9 @@ def test_the_commands_fusions_equal_the_public_estimators():
             make_pipeline(ReactivityNormalizer(), *steps).fit(X[:20], Y[:20]).predict_proba(X[20:])
         )
         np.testing.assert_allclose(
-            apply((fuser.change, *fuser.chain(Row(("hrv", "cortisol"), strategy))), X[20:]),
+            apply_chain(
+                (fuser.change, *fuser.chain(Combination(("hrv", "cortisol"), strategy))), X[20:]
+            ),
             expected,
         )
 
@@ -92,12 +105,12 @@ def test_a_held_out_subject_changes_nothing_that_is_learned():
     changed, flipped = X.copy(), Y.copy()
     changed[20:], flipped[20:] = 1000, 0
     first, second = (
-        Fuser(cohort_of(x, SearchSettings(8, 2)), y, np.arange(20))
+        FusionTrainer(cohort_of(x, SearchSettings(8, 2)), y, np.arange(20))
         for x, y in ((X, Y), (changed, flipped))
     )
     for row in cohort_of(X).rows:
         np.testing.assert_array_equal(
-            *(apply((f.change, *f.chain(row)), X) for f in (first, second))
+            *(apply_chain((f.change, *f.chain(row)), X) for f in (first, second))
         )
 
 
@@ -110,16 +123,19 @@ def test_many_folds_at_once_equal_each_fold_alone(classes, search):
     x[rng.random(x.shape) < 0.05] = np.nan
     x[1:, [1, 11]] = 3.0  # It varies only in the folds that train on the first subject.
     blocks = {"hrv": np.arange(5), "bp": np.arange(5, 7), "cortisol": np.arange(7, 10)}
-    recipe = Recipe(Classifier(), search)
-    cohort = Cohort(x, blocks, np.arange(10) == 5, plan_rows(list(blocks)), recipe, 5)
-    trials = [Trial(y, np.arange(23), 2, 0), Trial(rng.permutation(y), np.arange(2, 21), 1, 1)]
+    recipe = Recipe(BuiltInClassifier(), search)
+    cohort = FusionCohort(x, blocks, np.arange(10) == 5, plan_combinations(list(blocks)), recipe, 5)
+    trials = [
+        CrossValidationRun(y, np.arange(23), 2, 0),
+        CrossValidationRun(rng.permutation(y), np.arange(2, 21), 1, 1),
+    ]
     np.testing.assert_allclose(
-        batched_fusion.score_trials(cohort, trials),
-        [cross_validate(cohort, trial).scores for trial in trials],
+        batched_fusion.score_runs(cohort, trials),
+        [cross_validate_combinations(cohort, trial).scores for trial in trials],
     )
-    fuser = Fuser(cohort, y, np.arange(18))
+    fuser = FusionTrainer(cohort, y, np.arange(18))
     np.testing.assert_allclose(
         batched_fusion.predict_folds(cohort, y[None, :18], np.arange(23)[None])[:, 0],
-        [apply((fuser.change, *fuser.chain(row)), x[18:]) for row in cohort.rows],
+        [apply_chain((fuser.change, *fuser.chain(row)), x[18:]) for row in cohort.rows],
         atol=1e-6,
     )

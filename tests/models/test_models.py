@@ -1,6 +1,7 @@
 import gzip
 import json
 import pickle
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +11,9 @@ import pandas as pd
 import pytest
 
 import stressml
-from stressml._learning.fusion_combinations import Cohort, Fuser, plan_rows
+from stressml._learning.fusion_combinations import FusionCohort, FusionTrainer, plan_combinations
 from stressml._learning.recipe import Recipe
-from stressml._learning.tuning import Classifier
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._models import model_file
 from tests.helpers import saved, study_of
 
@@ -56,16 +57,16 @@ def test_every_fusion_survives_the_file_and_onnx(cohort, kernel):
         result.tables["features"],
         {"bp": np.arange(2), "cortisol": np.array([2]), "pulse": np.array([3])},
     )
-    data = Cohort(
+    data = FusionCohort(
         table[list(result.model.inputs)].to_numpy(),
         blocks,
         np.zeros(4, bool),
         [],
-        Recipe(Classifier("svm", kernel)),
+        Recipe(BuiltInClassifier("svm", kernel)),
         5,
     )
-    fuser = Fuser(data, np.arange(12) % 2, np.arange(12))
-    for row in plan_rows(list(blocks)):
+    fuser = FusionTrainer(data, np.arange(12) % 2, np.arange(12))
+    for row in plan_combinations(list(blocks)):
         computation = replace(result.model.computation, back=fuser.chain(row))
         assert_exports_agree(replace(result.model, computation=computation), table)
 
@@ -78,7 +79,7 @@ def test_files_that_are_no_sound_model_are_refused(trained):
     for content, cause in [
         (text[:-200].encode(), "damaged"),
         (text.replace('"limit": 3.0', '"limit": 4.0').encode(), "checksum"),
-        (text.replace('"format_version": 1', '"format_version": 2').encode(), "newer stressml"),
+        (re.sub(r'(format_version": )\d+', r"\g<1>99", text).encode(), "upgrade stressml"),
         (json.dumps(inconsistent).encode(), "damaged"),
         (pickle.dumps({"model": 1}), "not a stressml model"),
         (b"", "not a stressml model"),

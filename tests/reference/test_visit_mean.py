@@ -15,8 +15,8 @@ from experiments.null_designs import DESIGNS, FEATURES, simulate
 from stressml import InputError, Recording
 from stressml._learning import recipe
 from stressml._learning.batched import lssvm
-from stressml._learning.steps import apply
-from stressml._learning.tuning import Classifier
+from stressml._learning.steps import apply_chain
+from stressml._learning.tuning import BuiltInClassifier
 from tests.helpers import import_mlflow
 
 WITHIN = DESIGNS["within subjects"]
@@ -129,9 +129,9 @@ def test_the_quick_shuffles_fit_what_the_recipe_fits(classes):
     test = subjects < 3
     for seed in range(10):
         x = np.random.default_rng(seed).normal(size=(len(y), 3)) + 0.3 * y[:, None] - 0.15
-        how = recipe.Recipe(Classifier(), directed=True, centred=True)
-        slow = apply(recipe.fit(x[~test], y[~test], subjects[~test], how).chain, x[test])
-        quick = lssvm.predict_each(x[None], y[None], subjects, test, np.zeros((1, 3)))
+        how = recipe.Recipe(BuiltInClassifier(), antisymmetric=True, anchored_at_zero=True)
+        slow = apply_chain(recipe.fit(x[~test], y[~test], subjects[~test], how).chain, x[test])
+        quick = lssvm.predict_permutations(x[None], y[None], subjects, test, np.zeros((1, 3)))
         assert quick[0].tolist() == slow.argmax(axis=1).tolist()
 
 

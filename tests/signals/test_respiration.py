@@ -6,7 +6,7 @@ import pytest
 
 import stressml
 from stressml import signals
-from stressml.signals._beats.simulate import draw_ecg
+from stressml.signals._beats.simulate import simulate_ecg
 from tests.helpers import steady_beats, tone
 
 TIME_S = np.arange(1440) / 4
@@ -46,7 +46,7 @@ def test_a_dropout_is_skipped_at_any_rate():
 def test_respiration_comes_from_qrs_shape_and_never_from_heart_rate():
     beats_s = steady_beats(120, jitter_s=0)
     beats_s += 0.05 * np.sin(2 * np.pi * 0.15 * beats_s)
-    ecg = draw_ecg(beats_s, 1 + 0.1 * np.sin(2 * np.pi * 0.33 * beats_s), 120, 250)
+    ecg = simulate_ecg(beats_s, 1 + 0.1 * np.sin(2 * np.pi * 0.33 * beats_s), 120, 250)
     derived = signals.derive_respiration(stressml.detect_beats(ecg, 250), TIME_S[:480])
     assert np.nanmedian(signals.breathing_rate(derived).rate_hz) == pytest.approx(0.33, abs=0.005)
     with pytest.raises(stressml.InputError, match="ECG"):

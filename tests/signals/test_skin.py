@@ -10,7 +10,7 @@ from scipy.stats import spearmanr
 
 from stressml import InputError
 from stressml.signals._skin.conductance import skin_conductance
-from stressml.signals._skin.simulate import draw_skin
+from stressml.signals._skin.simulate import simulate_skin
 
 RATES_HZ = [1, 2, 4, 5.3, 15.5, 128, 2000]
 ONSETS_S = np.array([5.0, 23.1, 41.6])
@@ -38,10 +38,10 @@ def valid(skin):
 
 def test_a_drawn_response_has_its_amplitude_and_responses_add():
     tonic = np.full(6000, 2.0)
-    first, second = (draw_skin([onset_s], [0.5], tonic, 100) for onset_s in (10, 12))
+    first, second = (simulate_skin([onset_s], [0.5], tonic, 100) for onset_s in (10, 12))
     assert (first[:1001] == 2).all()
     assert first.max() == pytest.approx(2.5, abs=1e-4)
-    both = draw_skin([10, 12, 99], [0.5, 0.5, 1], tonic, 100)
+    both = simulate_skin([10, 12, 99], [0.5, 0.5, 1], tonic, 100)
     np.testing.assert_allclose(both, first + second - tonic)
 
 
@@ -66,7 +66,7 @@ def test_responses_have_their_times_and_sizes(rate_hz, level_us, largest_us):
 
 @pytest.mark.parametrize("rate_hz", RATES_HZ)
 def test_steep_finger_responses_are_not_artefacts(rate_hz):
-    eda = draw_skin(ONSETS_S, 3 * SIZES, np.full(len(clock(rate_hz)), 3.0), rate_hz)
+    eda = simulate_skin(ONSETS_S, 3 * SIZES, np.full(len(clock(rate_hz)), 3.0), rate_hz)
     skin = skin_conductance(noisy(eda), rate_hz)
     assert valid(skin).all()
     np.testing.assert_allclose(skin.amplitude_us, 3 * SIZES, rtol=0.15)
@@ -74,7 +74,7 @@ def test_steep_finger_responses_are_not_artefacts(rate_hz):
 
 @pytest.mark.parametrize("apart_s", [1.5, 3, 5])
 def test_overlapping_responses_are_separated(apart_s):
-    eda = draw_skin([20, 20 + apart_s], [0.5, 0.5], np.full(960, 4.0), 16)
+    eda = simulate_skin([20, 20 + apart_s], [0.5, 0.5], np.full(960, 4.0), 16)
     skin = skin_conductance(noisy(eda), 16)
     np.testing.assert_allclose(skin.onset_s, [20, 20 + apart_s], atol=0.6)
     np.testing.assert_allclose(skin.amplitude_us, 0.5, rtol=0.3)

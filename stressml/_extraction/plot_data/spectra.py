@@ -34,7 +34,7 @@ from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.quality.beat_quality import judge
 from stressml._features.window import Window
 from stressml._settings.declaration import Settings
-from stressml.signals._breathing.guided_bands import HALF_WIDTH_HZ, rate_at
+from stressml.signals._breathing.guided_bands import HALF_WIDTH_HZ, breathing_rate_at
 from stressml.signals._spectra.autoregressive import ARSpectrum
 
 _STEP_HZ = 0.002
@@ -107,7 +107,7 @@ def _breath(piece: Window, plane: TimeFrequencyMap) -> BreathingPlotData | None:
     try:
         separation = piece.separation
         cross = signals.cross_spectra(rr_ms, piece.paired_respiration)
-        rate_hz = rate_at(piece.paired_breathing, plane.time_s - time_s[0])
+        rate_hz = breathing_rate_at(piece.paired_breathing, plane.time_s - time_s[0])
     except (Unavailable, InputError):
         return None
     guided_hz = np.where(rate_hz >= piece.bands.lf.high_hz, rate_hz, np.nan)

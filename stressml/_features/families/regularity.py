@@ -9,7 +9,7 @@ from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._features.declaration import BOTH, RESPIRATION, Family, Feature, Group, Values
 from stressml._features.families.time_domain import spread
 from stressml._features.window import Window
-from stressml._utils.arrays import bridged
+from stressml._utils.arrays import interpolate_gaps
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._breathing.beat_noise import BAND_HZ
 from stressml.signals._filters import band_pass, taper
@@ -31,7 +31,7 @@ def _breath(window: Window, respiration: Floats) -> Floats:
     known = np.isfinite(respiration)
     if known.mean() < _LEAST_KNOWN or is_constant(respiration[known]):
         raise Unavailable("respiration is flat, or missing for over a tenth of the window")
-    return band_pass(bridged(respiration, known), RATE_HZ, *BAND_HZ, order=2)
+    return band_pass(interpolate_gaps(respiration, known), RATE_HZ, *BAND_HZ, order=2)
 
 
 def _segments(x: Floats) -> Floats:

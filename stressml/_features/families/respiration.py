@@ -6,7 +6,7 @@ from stressml._core.messages.reasons import Unavailable
 from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._features.declaration import RESPIRATION, Family, Feature, Group, Values
 from stressml._features.window import Window
-from stressml.signals._breathing.weak_breathing import faint_rate_hz
+from stressml.signals._breathing.weak_breathing import weak_breathing_rate_hz
 
 NO_RATE = "no breathing spectrum is peaked enough, as in speech or noise"
 
@@ -24,7 +24,7 @@ def _measure(window: Window) -> Values:
     if len(rates_hz):
         rate_hz = float(np.median(rates_hz))
     elif window.resp_source == "ecg" and window.settings.resp_fallback:
-        rate_hz = faint_rate_hz(window.beats, window.start_s, window.end_s)
+        rate_hz = weak_breathing_rate_hz(window.beats, window.start_s, window.end_s)
     return {
         "resp_rate_hz": rate_hz,
         "resp_peakness_pct": float(np.median(breathing.peakness_pct[present])),

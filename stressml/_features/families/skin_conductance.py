@@ -7,6 +7,7 @@ from stressml._core.signal_kinds import AUXILIARY_KINDS, SKIN
 from stressml._features.declaration import Coverage, Family, Feature, Group, Values, mean_of_known
 from stressml._features.window import Window
 from stressml.signals._skin.faults import HIGHEST_US
+from stressml.signals._skin.responses import MIN_AMPLITUDE_US, RATE_HZ
 
 _KIND = AUXILIARY_KINDS[SKIN]
 _SHORTEST_S = 10
@@ -104,8 +105,8 @@ FAMILY = Family(
     ),
     quality_check=_check_quality,
     method=(
-        "Skin conductance was split at 4 Hz into a tonic level and responses of at least 0.01 to "
-        "0.05 µS, depending on the level. Artefacts, and stretches in which the sensor was "
-        "detached, were left out."
+        f"Skin conductance was split at {RATE_HZ:g} Hz into a tonic level and responses of at "
+        f"least {MIN_AMPLITUDE_US[0]:g} to {MIN_AMPLITUDE_US[1]:g} µS, depending on the level. "
+        "Artefacts, and stretches in which the sensor was detached, were left out."
     ),
 )

@@ -21,7 +21,7 @@ from stressml._io.timebase.even_sampling import (
     runs_backwards,
     wrong_rate,
 )
-from stressml._utils.arrays import last_true, runs
+from stressml._utils.arrays import last_true_index, true_runs
 
 _BRIDGED_S = 0.15
 """A few dropped frames, too short to hide a pulse, are interpolated. More is a dropout."""
@@ -116,7 +116,7 @@ def _on_grid(time_s: Floats, values: Floats, *, pulse: bool) -> _Grid | None:
     """None if the stamps show no rate."""
     timed = np.isfinite(time_s)
     if timed.mean() < 0.6 and timed[0]:  # Only each packet's first row is stamped.
-        time_s = time_s[last_true(timed)]
+        time_s = time_s[last_true_index(timed)]
     rows = np.isfinite(time_s)
     if is_sparse(values):
         rows &= np.isfinite(values)
@@ -240,7 +240,7 @@ def _interpolated(time_s: Floats, values: Floats, *, pulse: bool) -> _Grid:
     check_coverage(count - len(time_s), len(time_s))
     grid_s = np.arange(count) / rate_hz
     samples = np.full(count, np.nan)
-    for first, last in runs(~dropout):
+    for first, last in true_runs(~dropout):
         part = slice(*np.searchsorted(grid_s, [time_s[first] - 1e-9, time_s[last] + 1e-9]))
         samples[part] = _curve(time_s[first : last + 1], values[first : last + 1], grid_s[part])
     pace = f" (about {1 / longest_s:.0f} to {1 / shortest_s:.0f} Hz)" if changes else ""

@@ -14,12 +14,21 @@ import numpy as np
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.biomarkers import HRV
 from stressml._learning.batched.lssvm import calibrated_weights
-from stressml._learning.fusion_combinations import Cohort, Trial, cross_validate
-from stressml._learning.fusion_strategies import SINGLE, Row
-from stressml._learning.preprocessing import fit_reactivity, fit_scale, imputation_only, varying
+from stressml._learning.fusion_combinations import (
+    CrossValidationRun,
+    FusionCohort,
+    cross_validate_combinations,
+)
+from stressml._learning.fusion_strategies import SINGLE, Combination
+from stressml._learning.preprocessing import (
+    fit_reactivity,
+    fit_scale,
+    imputation_only,
+    varying_columns,
+)
 from stressml._learning.selection.feature_selection import select_features
 from stressml._learning.stats.metrics import balanced_accuracy
-from stressml._learning.tuning import Classifier
+from stressml._learning.tuning import BuiltInClassifier
 
 
 class _BatchedBlock(NamedTuple):
@@ -31,13 +40,13 @@ class _BatchedBlock(NamedTuple):
     """How many of the columns each fold uses. Those come first."""
 
 
-def score_trials(cohort: Cohort, runs: Sequence[Trial]) -> Floats:
+def score_runs(cohort: FusionCohort, runs: Sequence[CrossValidationRun]) -> Floats:
     """Return the balanced accuracy of each cross-validation run, shape (runs, combinations).
 
     Only the linear LS-SVM is batched. Any other classifier is fitted fold by fold.
     """
-    if cohort.recipe.classifier != Classifier():
-        return np.array([cross_validate(cohort, run).scores for run in runs])
+    if cohort.recipe.classifier != BuiltInClassifier():
+        return np.array([cross_validate_combinations(cohort, run).scores for run in runs])
     shape = (len(cohort.rows), max(run.repeats for run in runs), len(cohort.x))
     predicted = np.zeros((len(runs), *shape), int)
     by_size = defaultdict(list)
@@ -58,18 +67,19 @@ def score_trials(cohort: Cohort, runs: Sequence[Trial]) -> Floats:
     return np.array([by_repeat.mean(axis=1) for by_repeat in scores])
 
 
-def predict_folds(cohort: Cohort, y: Ints, subjects: Ints) -> Floats:
+def predict_folds(cohort: FusionCohort, y: Ints, subjects: Ints) -> Floats:
     """Return class probabilities of shape (combinations, folds, test subjects, classes).
 
     ``subjects`` has each fold's training subjects, then its test subjects. ``y`` has the classes
     of the training subjects. Every fold must train on every class.
     """
     blocks = _prepare_blocks(cohort, y, subjects)
-    probabilities: dict[Row, Floats] = {}
+    probabilities: dict[Combination, Floats] = {}
     for combination in cohort.rows:
         if combination.strategy == "decision":
             probabilities[combination] = np.mean(
-                [probabilities[Row((name,), SINGLE)] for name in combination.biomarkers], axis=0
+                [probabilities[Combination((name,), SINGLE)] for name in combination.biomarkers],
+                axis=0,
             )
         else:
             probabilities[combination] = _fit_predict(
@@ -88,14 +98,14 @@ def _by_fold(x: Floats, folds: int) -> Floats:
     return x.reshape(len(x), folds, -1).transpose(1, 0, 2)
 
 
-def _prepare_blocks(cohort: Cohort, y: Ints, subjects: Ints) -> dict[str, _BatchedBlock]:
+def _prepare_blocks(cohort: FusionCohort, y: Ints, subjects: Ints) -> dict[str, _BatchedBlock]:
     """Compute reactivity, standardise and select columns, on each fold's training subjects."""
     folds, n_train = y.shape
     x = np.hstack([_side_by_side(half[subjects]) for half in np.hsplit(cohort.x, 2)])
     reactivity = fit_reactivity(x[:n_train], np.tile(cohort.unscaled, folds))(x)
     scale = fit_scale(reactivity[:n_train])
     z, filled = (_by_fold(step(reactivity), folds) for step in (scale, imputation_only(scale)))
-    varies = varying(scale).reshape(folds, -1)
+    varies = varying_columns(scale).reshape(folds, -1)
     blocks = {}
     for name, columns in cohort.blocks.items():
         used = varies[:, columns]
@@ -129,7 +139,9 @@ def _concatenate_blocks(parts: list[_BatchedBlock]) -> _BatchedBlock:
     )
 
 
-def _design_matrix(combination: Row, blocks: Mapping[str, _BatchedBlock], n_train: int) -> Floats:
+def _design_matrix(
+    combination: Combination, blocks: Mapping[str, _BatchedBlock], n_train: int
+) -> Floats:
     """Return a combination's columns, scaled so that their kernel's diagonal is about 1."""
     parts = [blocks[name] for name in combination.biomarkers]
     if combination.strategy == "euclidean":
@@ -159,7 +171,7 @@ def _fit_predict(z: Floats, y: Ints) -> Floats:
 
     weighted = training.transpose(0, 2, 1) * shares[:, None]
     penalty = np.diag(np.append(np.ones(z.shape[2]), 0))  # The bias is not shrunk.
-    ridges = penalty / np.array(Classifier.costs)[:, None, None]
+    ridges = penalty / np.array(BuiltInClassifier.costs)[:, None, None]
     solvers = np.linalg.inv((weighted @ training)[:, None] + ridges) @ weighted[:, None]
     solutions = solvers @ targets
     leverage = np.einsum("fsc,frcs->frs", training, solvers)[..., None]

@@ -10,16 +10,16 @@ import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._learning.calibration import calibrate_each
-from stressml._learning.preprocessing import fit_scale, varying
+from stressml._learning.preprocessing import fit_scale, varying_columns
 from stressml._learning.threshold_anchoring import threshold_freedom
-from stressml._learning.tuning import Classifier
+from stressml._learning.tuning import BuiltInClassifier
 from stressml._utils.compiling import compiled, compiled_part
 
-WIDEST = 20
+MAX_COLUMNS = 20
 """The most columns to batch. With more, one decomposition beats a small solve per subject."""
 
 
-def predict_each(
+def predict_permutations(
     x: Floats, labellings: Ints, subjects: Ints, test: Mask, anchor: Floats | None = None
 ) -> Ints:
     """Predict the test rows' classes, shape (draws, test rows), from fits to the other rows.
@@ -44,7 +44,7 @@ def predict_each(
     targets = np.where(in_class[:, :, 1:] if classes == 2 else in_class, 1.0, -1.0)
 
     draws = max(len(x), len(labellings))
-    ridges = widths[:, None] / np.array(Classifier.costs)
+    ridges = widths[:, None] / np.array(BuiltInClassifier.costs)
     scores = np.zeros((draws, ridges.shape[1], *targets.shape[1:]))
     solutions = np.empty((draws, ridges.shape[1], targets.shape[2], design.shape[2]))
     # The products with the columns and the targets, by subject. One more subject has no rows.
@@ -92,8 +92,12 @@ def _standardise(x: Floats, train: Mask) -> tuple[Floats, Ints]:
     draws, rows, width = x.shape
     side_by_side = x.transpose(1, 0, 2).reshape(rows, -1)
     scale = fit_scale(side_by_side[train])
-    z = (scale(side_by_side) * varying(scale)).reshape(rows, draws, width).transpose(1, 0, 2)
-    widths = np.maximum(varying(scale).reshape(draws, width).sum(axis=1), 1)
+    z = (
+        (scale(side_by_side) * varying_columns(scale))
+        .reshape(rows, draws, width)
+        .transpose(1, 0, 2)
+    )
+    widths = np.maximum(varying_columns(scale).reshape(draws, width).sum(axis=1), 1)
     return np.concatenate([z, np.ones((draws, rows, 1))], axis=2), widths
 
 

@@ -13,16 +13,15 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 
 from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.public_names import public
 from stressml._learning.classifiers import CLASSIFIERS, ClassificationTask
 from stressml._learning.preprocessing import fit_scale
 from stressml._learning.sklearn_api.base import ColumnEstimator, encode_classes
-from stressml._learning.sklearn_api.reactivity_normalizer import (
-    ReactivityNormalizer as ReactivityNormalizer,
-)
-from stressml._learning.steps import Average, Chain, Modulus, Scale, apply
-from stressml._learning.tuning import Classifier, make_task, tune
+from stressml._learning.steps import Average, Chain, Modulus, Scale, apply_chain
+from stressml._learning.tuning import BuiltInClassifier, make_task, tune_classifier
 
 
+@public()
 class SerialFusion(TransformerMixin, ColumnEstimator):
     """Fuse blocks of columns by placing them side by side, in the order given.
 
@@ -54,6 +53,7 @@ class SerialFusion(TransformerMixin, ColumnEstimator):
         return self._input_names(input_features)[np.concatenate(self.blocks_)]
 
 
+@public()
 class EuclideanFusion(SerialFusion):
     """Fuse blocks as |a + ib|, column by column: b is the last block, and a is the others joined.
 
@@ -113,12 +113,12 @@ class _FusionClassifier(ClassifierMixin, ColumnEstimator):
         check_consistent_length(x, subjects)
         self.blocks_ = self._block_indices(self.blocks)
         task = make_task(codes, subjects, 0)
-        classifier = Classifier(self.model, self.kernel)
+        classifier = BuiltInClassifier(self.model, self.kernel)
         self._chain = self._fuse(x, fit_scale(x), task, classifier)
         return self
 
     def _fuse(
-        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: BuiltInClassifier
     ) -> Chain:
         """Return the fitted steps from ``x`` to class probabilities."""
         raise NotImplementedError
@@ -126,7 +126,7 @@ class _FusionClassifier(ClassifierMixin, ColumnEstimator):
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return class probabilities, calibrated as if the classes were equally common."""
         x = self._validate_matrix(X)
-        return apply(self._chain, x)
+        return apply_chain(self._chain, x)
 
     def predict(self, X: ArrayLike) -> Labels:
         """Return the likeliest class of each row."""
@@ -134,6 +134,7 @@ class _FusionClassifier(ClassifierMixin, ColumnEstimator):
         return self.classes_[codes]
 
 
+@public()
 class KernelFusion(_FusionClassifier):
     """A tuned ``svm`` or ``lssvm`` on a weighted sum of one kernel per block.
 
@@ -176,16 +177,17 @@ class KernelFusion(_FusionClassifier):
         self.weights = weights
 
     def _fuse(
-        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: BuiltInClassifier
     ) -> Chain:
         shares = (
             np.ones(len(self.blocks_)) if self.weights is None else np.asarray(self.weights, float)
         )
         if shares.shape != (len(self.blocks_),) or shares.min() < 0 or not shares.any():
             raise InputError("weights needs one non-negative number per block, not all zero.")
-        return (scale, *tune(scale(x), task, classifier, self.blocks_, shares).chain)
+        return (scale, *tune_classifier(scale(x), task, classifier, self.blocks_, shares).chain)
 
 
+@public()
 class DecisionFusion(_FusionClassifier):
     """The mean of the calibrated probabilities of a tuned ``svm`` or ``lssvm`` per block.
 
@@ -213,7 +215,11 @@ class DecisionFusion(_FusionClassifier):
     """
 
     def _fuse(
-        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: Classifier
+        self, x: Floats, scale: Scale, task: ClassificationTask, classifier: BuiltInClassifier
     ) -> Chain:
         scales = [scale.for_columns(block) for block in self.blocks_]
-        return (Average(tuple((step, *tune(step(x), task, classifier).chain) for step in scales)),)
+        return (
+            Average(
+                tuple((step, *tune_classifier(step(x), task, classifier).chain) for step in scales)
+            ),
+        )

@@ -12,12 +12,14 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, v
 
 from stressml._core.array_types import Mask
 from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.public_names import public
 from stressml._learning.preprocessing import fit_scale
 from stressml._learning.selection.feature_selection import FITNESS, SearchSettings, select_features
 from stressml._learning.sklearn_api.base import encode_classes
 from stressml._learning.splits import encode_labels
 
 
+@public()
 class GeneticSelector(SelectorMixin, BaseEstimator):
     """Select features by a genetic algorithm, scored on folds of whole subjects.
 

@@ -12,12 +12,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, unknown_name_error, warn
+from stressml._core.public_names import public
 from stressml._learning.classifiers import signed_targets
 from stressml._learning.sklearn_api.base import encode_classes
-from stressml._learning.steps import Chain, Linear, Rbf, apply
+from stressml._learning.steps import Chain, Linear, Rbf, apply_chain
 from stressml._learning.tuning import nystroem_map
 
 
+@public()
 class LSSVC(ClassifierMixin, BaseEstimator):
     """Least-squares support vector classifier (Suykens and Vandewalle, 1999).
 
@@ -114,13 +116,13 @@ class LSSVC(ClassifierMixin, BaseEstimator):
         warn(f"with {len(x)} rows, the RBF kernel is a Nyström approximation")
         kernel = Rbf(x[np.linspace(0, len(x) - 1, self._LANDMARKS).astype(int)], gammas, np.ones(1))
         mapping = nystroem_map(kernel)
-        linear = _solve_primal(apply((kernel,), x) @ mapping, targets, costs)
+        linear = _solve_primal(apply_chain((kernel,), x) @ mapping, targets, costs)
         return kernel, Linear(mapping @ linear.weights, linear.bias)
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Return a score per class, or for two classes one that is positive for the second."""
         check_is_fitted(self)
-        scores = apply(self._chain, validate_data(self, X, dtype=np.float64, reset=False))
+        scores = apply_chain(self._chain, validate_data(self, X, dtype=np.float64, reset=False))
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict(self, X: ArrayLike) -> Labels:

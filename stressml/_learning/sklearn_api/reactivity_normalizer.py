@@ -9,10 +9,12 @@ from sklearn.base import TransformerMixin
 
 from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError
+from stressml._core.public_names import public
 from stressml._learning.preprocessing import fit_reactivity
 from stressml._learning.sklearn_api.base import ColumnEstimator
 
 
+@public()
 class ReactivityNormalizer(TransformerMixin, ColumnEstimator):
     """Compute reactivity, (value under stress − value at rest) / SD at rest, per subject (row).
 

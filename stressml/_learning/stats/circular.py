@@ -31,7 +31,7 @@ def mean(angles: Floats) -> Floats:
     return np.where(np.isfinite(angles).any(axis=0), direction, np.nan)
 
 
-def near(angles: Floats, centre: Floats) -> Floats:
+def wrap_around(angles: Floats, centre: Floats) -> Floats:
     """Return the same angles within half a turn of ``centre``."""
     return centre + wrap(angles - centre)
 
@@ -41,7 +41,7 @@ def quantiles(angles: Floats, shares: Sequence[float]) -> Floats:
 
     The median lies between −π and π. The others keep their distance from it, so may lie beyond.
     """
-    values = np.nanquantile(near(angles, mean(angles)), [0.5, *shares], axis=0)
+    values = np.nanquantile(wrap_around(angles, mean(angles)), [0.5, *shares], axis=0)
     return wrap(values[0]) + values[1:] - values[0]
 
 

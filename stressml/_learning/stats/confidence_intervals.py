@@ -44,7 +44,7 @@ def _wilson_limits(share: float, width: float) -> tuple[float, float]:
     return float(np.clip(low, 0, share)), float(np.clip(high, share, 1))
 
 
-def of_share(
+def proportion_interval(
     values: Floats, subjects: int, *, chance: float = 0.0, learned: bool = True
 ) -> Estimate:
     """Estimate a score from 0 to 1, with Wilson's interval.
@@ -65,7 +65,7 @@ def of_share(
     )
 
 
-def of_difference(values: Floats, subjects: int) -> Estimate:
+def difference_interval(values: Floats, subjects: int) -> Estimate:
     """Estimate the difference of two cross-validated scores, with a symmetric interval.
 
     ``values`` holds the sample's difference, then that of each resample of its ``subjects``.

@@ -10,10 +10,8 @@ from scipy import special, stats
 from stressml._core.array_types import Floats, Mask
 from stressml._learning.stats import circular
 
-FEWEST_PAIRS = 3
+MIN_SUBJECTS_PER_TEST = 3
 """The fewest subjects for a paired test, and on each side of an unpaired test."""
-LEVEL = 0.05
-"""The significance level for corrected p-values."""
 _MAX_EXACT_PAIRS = 100
 
 
@@ -41,7 +39,7 @@ def wilcoxon_p(differences: Floats) -> float:
     seconds for each of the thousands of tests in a time course.
     """
     finite = differences[np.isfinite(differences)]
-    if len(finite) < FEWEST_PAIRS:
+    if len(finite) < MIN_SUBJECTS_PER_TEST:
         return np.nan
     finite = finite[finite != 0]
     if len(finite) > _MAX_EXACT_PAIRS:
@@ -66,13 +64,13 @@ class FriedmanResult(NamedTuple):
     p_value: float
 
 
-def friedman(values: Floats, *, angles: bool = False) -> FriedmanResult:
+def friedman_test(values: Floats, *, angles: bool = False) -> FriedmanResult:
     """Run Friedman's test on values of shape (subjects, stages)."""
     complete = values[np.isfinite(values).all(axis=1)]
     if angles and len(complete):
         # Ranks are within subjects, and each subject's angles may have another offset.
         complete = np.array([circular.cut_at_widest_gap(row) for row in complete])
-    if len(complete) < FEWEST_PAIRS or not np.ptp(complete, axis=1).any():
+    if len(complete) < MIN_SUBJECTS_PER_TEST or not np.ptp(complete, axis=1).any():
         return FriedmanResult(len(complete), np.nan, np.nan)
     result = stats.friedmanchisquare(*complete.T)
     return FriedmanResult(len(complete), float(result.statistic), float(result.pvalue))
@@ -104,7 +102,7 @@ def _rank_sum(first: Floats, second: Floats) -> RankTestResult:
 
 
 @dataclass(frozen=True, eq=False)
-class TwoStages:
+class StageComparison:
     """Two stages' values, where a subject may have both, one or neither.
 
     Subjects with both get Wilcoxon's test, and those with one get Mann-Whitney's. The tests share
@@ -119,14 +117,14 @@ class TwoStages:
     def paired(self) -> Mask:
         """The subjects of the paired test; none if they are too few."""
         both = np.isfinite(self.values).all(axis=1)
-        return both & (both.sum() >= FEWEST_PAIRS)
+        return both & (both.sum() >= MIN_SUBJECTS_PER_TEST)
 
     @cached_property
     def unpaired(self) -> Mask:
         """The subjects of the unpaired test; none if either stage has too few."""
         finite = np.isfinite(self.values)
         has_one_stage = finite.sum(axis=1) == 1
-        return has_one_stage & (finite[has_one_stage].sum(axis=0).min() >= FEWEST_PAIRS)
+        return has_one_stage & (finite[has_one_stage].sum(axis=0).min() >= MIN_SUBJECTS_PER_TEST)
 
     @property
     def used(self) -> Mask:
@@ -200,7 +198,7 @@ def _finite_by_stage(values: Floats) -> list[Floats]:
     return [column[np.isfinite(column)] for column in values.T]
 
 
-def corrected(p_values: Floats, method: str) -> Floats:
+def adjust_p_values(p_values: Floats, method: str) -> Floats:
     """Adjust p-values by Holm's method, or Benjamini and Hochberg's (``fdr``). NaN is no test."""
     tested = np.flatnonzero(np.isfinite(p_values))
     adjusted = np.full(len(p_values), np.nan)

@@ -15,7 +15,7 @@ from stressml._core.array_types import Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Relabelling:
+class LabelPermuter:
     """Draws permutations of the labels that keep the design of the study.
 
     A subject's classes are permuted among themselves. Subjects who have only one class exchange it

@@ -78,7 +78,7 @@ def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> F
     return _ratio(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
 
 
-def with_threshold_noise(
+def add_threshold_noise(
     resampled: dict[str, Floats], y: Ints, probabilities: Floats, subjects: Ints, draws: Floats
 ) -> dict[str, Floats]:
     """Add to each resampled metric the change from that resample's shift of the threshold.
@@ -110,7 +110,7 @@ def _midpoint(logits: Floats, y: Ints, counts: Floats) -> Floats:
     return weights @ logits / weights.sum()
 
 
-def scores(
+def scores_with_intervals(
     resampled: dict[str, Floats], subjects: int, classes: int, learned: bool = True
 ) -> Scores:
     """Give each resampled metric its confidence interval.
@@ -120,7 +120,7 @@ def scores(
     chances = {"accuracy": 1 / classes, "balanced_accuracy": 1 / classes, "auc": 0.5}
     return Scores(
         **{
-            name: confidence_intervals.of_share(
+            name: confidence_intervals.proportion_interval(
                 values, subjects, chance=chances.get(name, 0.0) * learned, learned=learned
             )
             for name, values in resampled.items()
@@ -134,7 +134,7 @@ def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:
     return {name: float(values[0]) for name, values in metrics.items()}
 
 
-def chance(y: Ints) -> dict[str, float]:
+def chance_metrics(y: Ints) -> dict[str, float]:
     """Return the metrics of guessing each class equally often."""
     shares = np.bincount(y) / len(y)
     guess = 1 / len(shares)

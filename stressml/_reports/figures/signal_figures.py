@@ -112,8 +112,8 @@ def stages(
         points = wide.to_numpy(float)
         centres = own["median"].to_numpy(float)
         if feature in angles:
-            centres = circular.near(centres, circular.mean(centres))
-            points = circular.near(points, centres)
+            centres = circular.wrap_around(centres, circular.mean(centres))
+            points = circular.wrap_around(points, centres)
         ax.plot(points[:100].T, ".-", color=GREY, alpha=0.35, linewidth=0.6, markersize=2)
         ax.errorbar(
             range(len(names)), centres, own["mad"], fmt="o", color=BLUE, capsize=4, zorder=3
@@ -165,7 +165,7 @@ def _panel_rows(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
 def _on_one_turn(rows: pd.DataFrame) -> pd.DataFrame:
     """Angles around their common mean, with a break where a course leaves that turn."""
     medians = rows["median"].to_numpy(float)
-    turned = circular.near(medians, circular.mean(medians))
+    turned = circular.wrap_around(medians, circular.mean(medians))
     jumps = pd.Series(turned, rows.index).groupby(rows["stage"]).diff().abs() > np.pi
     shift = np.where(jumps, np.nan, turned - medians)
     return rows.assign(**{name: rows[name] + shift for name in _QUARTILES})

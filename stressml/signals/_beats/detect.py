@@ -14,7 +14,7 @@ from stressml._core.beats import Beats
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.option_names import option
 from stressml._core.recording import Samples
-from stressml._utils.arrays import last_true
+from stressml._utils.arrays import last_true_index
 from stressml._utils.compiling import compiled
 from stressml.signals._beats import pan_tompkins, qrs, wavelet_detector
 
@@ -238,5 +238,5 @@ def _is_upright(balance: Floats, local_balance: Floats) -> Mask:
     Where R and S are nearly equal, a free choice would hop between them and add false
     variability. So the side changes only when the other one is clearly larger.
     """
-    last_clear = last_true(np.abs(local_balance) > 0.2)
+    last_clear = last_true_index(np.abs(local_balance) > 0.2)
     return np.where(np.abs(balance) > 0.5, balance, local_balance[last_clear]) > 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats
 from stressml._core.beats import Beats
-from stressml._utils.arrays import runs
+from stressml._utils.arrays import true_runs
 
 _LOWEST_BPM, _HIGHEST_BPM = 20.0, 300.0
 
@@ -13,7 +13,7 @@ def beats_from_heart_rate(bpm: Floats, rate_hz: float, start_s: float = 0.0) -> 
     """Place beats along an instantaneous heart rate. Zeros and impossible values become gaps."""
     times = [np.empty(0)]
     intervals = [np.empty(0)]
-    for first, stop in runs((bpm >= _LOWEST_BPM) & (bpm <= _HIGHEST_BPM)):
+    for first, stop in true_runs((bpm >= _LOWEST_BPM) & (bpm <= _HIGHEST_BPM)):
         part = bpm[first:stop]
         is_held = rate_hz >= 4 and np.count_nonzero(np.diff(part)) < len(part) / 2
         place_beats = _beats_at_steps if is_held else _beats_by_integration

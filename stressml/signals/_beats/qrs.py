@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
-from stressml._utils.arrays import long_runs, runs
+from stressml._utils.arrays import keep_long_runs, true_runs
 from stressml._utils.compiling import compiled, compiled_part
 from stressml.signals._filters import butterworth, filter_both_ways, notch
 
@@ -69,9 +69,9 @@ def _bridge_dead_spans(x: Floats, shortest_flat: int) -> Ints:
     if not _may_be_dead(x, shortest_flat):
         return np.empty((0, 3), int)
     missing = ~np.isfinite(x)
-    held = long_runs((x[1:] == x[:-1]) & ~missing[1:], shortest_flat - 1)
+    held = keep_long_runs((x[1:] == x[:-1]) & ~missing[1:], shortest_flat - 1)
     dead = missing | np.append(held, False) | np.append(False, held)
-    spans = runs(dead)
+    spans = true_runs(dead)
     edges = (spans - np.array([1, 0])).ravel()
     edges = edges[(edges >= 0) & (edges < len(x))]
     x[dead] = np.interp(np.flatnonzero(dead), edges, x[edges]) if len(edges) else 0

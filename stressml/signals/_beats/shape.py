@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
 from stressml._core.array_types import Floats, Mask
-from stressml._utils.arrays import bridged
+from stressml._utils.arrays import interpolate_gaps
 
 _RUN_BEATS = 300
 """Beats that share a template: more than a run of tachycardia, fewer than a change of posture."""
@@ -62,7 +62,7 @@ def abnormal_shapes(waves: Floats, rr_ms: Floats) -> Mask:
 
 
 def _beat_timing(rr_ms: Floats) -> _BeatTiming:
-    before = bridged(rr_ms, np.isfinite(rr_ms))
+    before = interpolate_gaps(rr_ms, np.isfinite(rr_ms))
     after = np.append(before[1:], before[-1])
     # Two intervals together are as long as two normal ones, also in bigeminy.
     median_ms = median_filter((before + after) / 2, 9, mode="mirror")

@@ -35,7 +35,7 @@ def ipfm_beats(time_s: Floats, rate_bpm: Floats) -> Floats:
     return np.interp(np.arange(0.5, count[-1]), count, time_s)
 
 
-def draw_ecg(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
+def simulate_ecg(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
     """Simulate a noise-free ECG in mV, with each beat scaled by its height."""
     ecg = np.zeros(round(duration_s * rate_hz))
     offsets = np.arange(round(-0.3 * rate_hz), round(0.45 * rate_hz))

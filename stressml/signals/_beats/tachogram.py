@@ -8,7 +8,7 @@ import numpy as np
 from stressml._core.array_types import Floats
 from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError
-from stressml._utils.arrays import bridged, runs
+from stressml._utils.arrays import interpolate_gaps, true_runs
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import check_beats
 from stressml.signals._spline import Spline
@@ -27,7 +27,7 @@ class Tachogram(NamedTuple):
     rr_ms: Floats
 
 
-def spline(time_s: Floats, values: Floats) -> Spline:
+def fit_spline(time_s: Floats, values: Floats) -> Spline:
     """Fit a cubic spline that crosses gaps in a straight line, so as not to overshoot there.
 
     ``values`` may have several columns.
@@ -84,7 +84,7 @@ def tachogram(beats: Beats, rate_hz: float = RATE_HZ) -> Tachogram:
     """
     time_s, rr_ms = _known_intervals(beats)
     grid_s = even_grid(time_s, rate_hz)
-    return Tachogram(grid_s, spline(time_s, rr_ms)(grid_s))
+    return Tachogram(grid_s, fit_spline(time_s, rr_ms)(grid_s))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +145,12 @@ def resample(samples: Floats, rate_hz: float, at_s: Floats) -> Floats:
     if known.sum() < 4:
         return np.full(len(at_s), np.nan)
     index = np.arange(len(samples))
-    filled = samples if known.all() else bridged(samples, known)
+    filled = samples if known.all() else interpolate_gaps(samples, known)
     smooth = band_pass(filled, rate_hz, None, 0.4 * RATE_HZ, 6) if rate_hz > RATE_HZ else filled
     position = at_s * rate_hz
     out = Spline(index, smooth)(np.clip(position, 0, index[-1]))
     out[(position < -1.5) | (position > index[-1] + 1.5)] = np.nan
-    for first, stop in runs(~known | (np.diff(filled, prepend=np.nan) == 0)):
+    for first, stop in true_runs(~known | (np.diff(filled, prepend=np.nan) == 0)):
         if stop - first > _LONGEST_DROPOUT_S * rate_hz:
             out[slice(*np.searchsorted(position, [first - 1, stop]))] = np.nan
     return out

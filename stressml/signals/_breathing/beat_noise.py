@@ -61,7 +61,7 @@ class RhythmEvidence(NamedTuple):
     """About minus the logarithm of the chance that white noise has as strong a rhythm."""
 
 
-def find_rhythm(respiration: Floats, beats_s: Floats, centres_s: Floats) -> RhythmEvidence:
+def rhythm_evidence(respiration: Floats, beats_s: Floats, centres_s: Floats) -> RhythmEvidence:
     """Weigh the evidence of breathing in the minute around each centre.
 
     ``respiration`` is sampled at 4 Hz. A minute that would pass an end is moved to lie within it.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stressml._core.array_types import Floats
 from stressml._core.frequency_bands import STANDARD, Bands
 from stressml.signals._beats.tachogram import RATE_HZ
-from stressml.signals._breathing.guided_bands import rate_at
+from stressml.signals._breathing.guided_bands import breathing_rate_at
 from stressml.signals._breathing.respiration import Breathing
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import as_pair, without_mean
@@ -66,7 +66,7 @@ class CrossSpectra:
         """
         rate_hz = self.respiration.peak_hz(0.08, 0.8)
         if breathing is not None:
-            rate_hz = rate_at(breathing, self.whole.time_s)
+            rate_hz = breathing_rate_at(breathing, self.whole.time_s)
         courses = {"resp_rate_hz": rate_hz}
         edges = {"lf": bands.lf, "hf": bands.hf, "total": (bands.lf.low_hz, bands.hf.high_hz)}
         for name in ("whole", "related", "unrelated"):

@@ -27,7 +27,7 @@ class BandPowers:
     breathing_hz: Floats
 
 
-def rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
+def breathing_rate_at(breathing: Breathing | None, time_s: Floats) -> Floats:
     """Return the breathing rate in Hz nearest to each instant, or NaN without ``breathing``."""
     if breathing is None:
         return np.full(len(time_s), np.nan)
@@ -78,7 +78,7 @@ def band_powers(
     plane = wigner_ville(signal)
     index = np.round(plane.time_s * RATE_HZ).astype(int)
     ceiling_hz = modulation.mean_rate_bpm[index] / 120
-    rate_hz = rate_at(breathing, plane.time_s)
+    rate_hz = breathing_rate_at(breathing, plane.time_s)
     lf = plane.power(*bands.lf)
     hf = plane.power(bands.hf.low_hz, np.minimum(bands.hf.high_hz, ceiling_hz))
     guided = plane.power(rate_hz - HALF_WIDTH_HZ, np.minimum(rate_hz + HALF_WIDTH_HZ, ceiling_hz))

@@ -20,8 +20,8 @@ from stressml._core.array_types import Floats, Ints, Mask, as_vector
 from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.frequency_bands import Band
-from stressml._utils.arrays import bridged
-from stressml.signals._beats.tachogram import RATE_HZ, resample, spline
+from stressml._utils.arrays import interpolate_gaps
+from stressml.signals._beats.tachogram import RATE_HZ, fit_spline, resample
 from stressml.signals._breathing import beat_noise
 from stressml.signals._filters import band_pass, taper
 from stressml.signals._inputs import is_constant
@@ -124,7 +124,7 @@ def breathing_rate(
     min_peakness = np.full(len(starts_s), _MIN_PEAKNESS)
     rhythm = None
     if beats_s is not None:
-        rhythm = beat_noise.find_rhythm(x, _as_beat_times(beats_s), time_s)
+        rhythm = beat_noise.rhythm_evidence(x, _as_beat_times(beats_s), time_s)
         present &= np.isfinite(rhythm.evidence)
         min_peakness[rhythm.evidence < beat_noise.needed_evidence(len(x) / RATE_HZ)] = np.inf
     peak, peakness = np.full((2, len(starts_s)), np.nan)
@@ -157,7 +157,7 @@ def _band_limited(x: Floats) -> Floats:
     known = np.isfinite(x)
     if not known.any() or is_constant(x[known]):
         return np.full(len(x), np.nan)
-    return np.where(known, band_pass(bridged(x, known), RATE_HZ, *_PASS_BAND_HZ), np.nan)
+    return np.where(known, band_pass(interpolate_gaps(x, known), RATE_HZ, *_PASS_BAND_HZ), np.nan)
 
 
 @lru_cache(maxsize=1)
@@ -261,7 +261,7 @@ class ShapeCurves:
             shape = beats.qrs_shape[usable, :3]
             shape = shape - np.median(shape, axis=0)
             limit = 4 * np.quantile(np.abs(shape), 0.68, axis=0)
-            self._curves = spline(self._time_s, np.clip(shape, -limit, limit))
+            self._curves = fit_spline(self._time_s, np.clip(shape, -limit, limit))
 
     def respiration(self, grid_s: Floats) -> Floats:
         """Return the curves' first principal component at 4 Hz instants, with NaN in long gaps."""

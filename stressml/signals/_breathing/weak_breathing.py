@@ -23,7 +23,7 @@ _MIN_EVIDENCE = 7.3
 """The evidence needed. White noise reaches it in about 1 minute of 100, at any heart rate."""
 
 
-def faint_rate_hz(beats: Beats, start_s: float, end_s: float) -> float:
+def weak_breathing_rate_hz(beats: Beats, start_s: float, end_s: float) -> float:
     """Estimate the breathing rate as the median over the minutes that have a rhythm, or NaN.
 
     Only the beats' shape is used, and never their intervals.

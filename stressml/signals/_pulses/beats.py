@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.recording import Signal
-from stressml._utils.arrays import long_runs, runs
+from stressml._utils.arrays import keep_long_runs, true_runs
 from stressml.signals._movement import intensity_g
 from stressml.signals._pulses.rate import PulseRate
 from stressml.signals._pulses.wave import PulseWave
@@ -80,7 +80,7 @@ def find_pulses(wave: PulseWave, rate: PulseRate, movement: Signal | None) -> Pu
     dead_so_far = np.cumsum(wave.dead)
     unbroken = dead_so_far[peak] == dead_so_far[np.roll(foot, 1)]
     on_time = _within_factor(np.diff(rise_s, prepend=np.nan) / period_s, _INTERVAL_RATIO)
-    measurable = long_runs(usable & np.roll(usable, 1) & unbroken & on_time, _MIN_RUN)
+    measurable = keep_long_runs(usable & np.roll(usable, 1) & unbroken & on_time, _MIN_RUN)
     shape = np.column_stack([wave.raw[foot], wave.raw[peak], height, steepest])
     pulses = PulseCandidates(rise_s, peak / wave.rate_hz, measurable, shape)
     return PulseCandidates(*(values[trusted] for values in pulses))
@@ -88,7 +88,7 @@ def find_pulses(wave: PulseWave, rate: PulseRate, movement: Signal | None) -> Pu
 
 def _find_upstrokes(wave: PulseWave) -> _Upstrokes:
     """Find every complete upstroke outside the dead spans, and time it by its steepest point."""
-    foot, peak = runs(np.diff(wave.pulse) > 0).T
+    foot, peak = true_runs(np.diff(wave.pulse) > 0).T
     complete = (foot > 0) & (peak < len(wave.pulse) - 1)
     complete &= wave.normalised_slope[(foot + peak) // 2] != 0
     foot, peak = foot[complete], peak[complete]

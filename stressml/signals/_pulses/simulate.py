@@ -13,7 +13,7 @@ _DICROTIC_HEIGHT = 0.3
 _LENGTH_S = 1.5
 
 
-def draw_pulses(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
+def simulate_pulses(beats_s: Floats, heights: Floats, duration_s: float, rate_hz: float) -> Floats:
     """Simulate a noise-free wave whose pulses peak 0.35 s after the beats, with dicrotic waves."""
     wave = np.zeros(round(duration_s * rate_hz))
     feet_s = beats_s[:, None] + _TRANSIT_S

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from stressml._core.array_types import Floats, Mask
 from stressml._core.recording import Signal
-from stressml._utils.arrays import bridged, long_runs
+from stressml._utils.arrays import interpolate_gaps, keep_long_runs
 from stressml.signals._filters import band_pass
 from stressml.signals._spline import Spline
 
@@ -70,12 +70,12 @@ def condition_pulse_wave(signal: Signal) -> PulseWave:
     x = signal.samples[:]
     rate_hz = signal.rate_hz
     missing = ~np.isfinite(x)
-    dead = long_runs(missing, _LONGEST_BRIDGED_S * rate_hz)
-    flat = long_runs(x[1:] == x[:-1], _SHORTEST_FLAT_S * rate_hz)
+    dead = keep_long_runs(missing, _LONGEST_BRIDGED_S * rate_hz)
+    flat = keep_long_runs(x[1:] == x[:-1], _SHORTEST_FLAT_S * rate_hz)
     dead |= np.append(flat, False) | np.append(False, flat)
     known = ~(missing | dead)
     if not known.all():
-        x = bridged(x, known) if known.any() else np.zeros(len(x))
+        x = interpolate_gaps(x, known) if known.any() else np.zeros(len(x))
     steps = np.diff(x, prepend=x[0])
     jumps = _jumps(steps)
     x = np.cumsum(np.where(jumps, 0.0, steps))

@@ -6,8 +6,8 @@ import numpy as np
 
 from stressml._core.array_types import Floats
 from stressml.signals._beats.simulate import band_noise
-from stressml.signals._pulses.simulate import draw_pulses
-from stressml.signals._skin.simulate import draw_skin
+from stressml.signals._pulses.simulate import simulate_pulses
+from stressml.signals._skin.simulate import simulate_skin
 
 PULSE_HZ, SKIN_HZ, MOVEMENT_HZ = 64, 4, 32
 _GESTURES_PER_MIN = 1.0
@@ -23,7 +23,7 @@ class Wristband(NamedTuple):
     """A column per axis."""
 
 
-def draw_wristband(
+def simulate_wristband(
     beats_s: Floats,
     breath: Floats,
     duration_s: int,
@@ -44,7 +44,7 @@ def draw_wristband(
     def shaking() -> Floats:
         return gesturing * band_noise(rng, len(time_s), PULSE_HZ, (0.5, 6.0))
 
-    pulse = draw_pulses(beats_s, 1 + 0.1 * breath, duration_s, PULSE_HZ)
+    pulse = simulate_pulses(beats_s, 1 + 0.1 * breath, duration_s, PULSE_HZ)
     pulse += 0.1 * np.interp(time_s, beats_s, breath) + shaking()
     pulse += 0.01 * rng.normal(size=len(pulse))
     shaken_g = np.column_stack([0.3 * shaking() for _ in range(3)])[:: PULSE_HZ // MOVEMENT_HZ]
@@ -54,7 +54,7 @@ def draw_wristband(
     tonic_us = level_us * (1 + 0.02 * band_noise(rng, count, SKIN_HZ, (0.001, 0.008)))
     onsets_s = _poisson_times(responses_per_min, duration_s, rng)
     amplitudes_us = 0.06 * level_us * rng.lognormal(0, 0.4, len(onsets_s))
-    skin_us = draw_skin(onsets_s, amplitudes_us, tonic_us, SKIN_HZ)
+    skin_us = simulate_skin(onsets_s, amplitudes_us, tonic_us, SKIN_HZ)
     return Wristband(pulse, skin_us + 0.001 * rng.normal(size=count), acceleration_g)
 
 

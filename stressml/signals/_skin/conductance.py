@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from stressml._core.array_types import Floats, Mask, as_vector
 from stressml._core.errors import InputError
-from stressml._utils.arrays import bridged, last_true, long_runs, runs
+from stressml._utils.arrays import interpolate_gaps, keep_long_runs, last_true_index, true_runs
 from stressml.signals._skin import faults
 from stressml.signals._skin.responses import RATE_HZ, find_responses, smooth_pieces, tonic_level
 
@@ -54,7 +54,7 @@ class Skin:
         Each valid piece has its own intercept, so that a jump between two adds nothing.
         """
         covariance = variance = 0.0
-        for start, stop in runs(np.isfinite(self.tonic_us)):
+        for start, stop in true_runs(np.isfinite(self.tonic_us)):
             time_s = (np.arange(stop - start) - (stop - start - 1) / 2) / self.rate_hz
             covariance += time_s @ self.tonic_us[start:stop]
             variance += time_s @ time_s
@@ -164,8 +164,12 @@ def _fill_dropouts(x: Floats, rate_hz: float) -> tuple[Floats, Floats, Mask]:
     if not missing.any():
         return x, x, missing
     longest_bridged = max(1, int(_BRIDGED_S * rate_hz))
-    interpolated = bridged(x, ~missing)
-    return interpolated, interpolated[last_true(~missing)], long_runs(missing, longest_bridged + 1)
+    interpolated = interpolate_gaps(x, ~missing)
+    return (
+        interpolated,
+        interpolated[last_true_index(~missing)],
+        keep_long_runs(missing, longest_bridged + 1),
+    )
 
 
 def _upsample(values: Floats, rate_hz: float, size: int) -> Floats:
@@ -177,8 +181,8 @@ def _upsample(values: Floats, rate_hz: float, size: int) -> Floats:
 
 def _decompose(x: Floats, noise_us: Floats, detached: Mask, unusable: Mask) -> Skin:
     """Split the usable pieces of a 4 Hz signal into a tonic level and responses."""
-    usable = long_runs(~unusable, _SHORTEST_S * RATE_HZ)
-    pieces = runs(usable)
+    usable = keep_long_runs(~unusable, _SHORTEST_S * RATE_HZ)
+    pieces = true_runs(usable)
     if not len(pieces):
         return _all_invalid(detached)
     level = smooth_pieces(x, pieces)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
 from stressml._core.array_types import Floats, Ints, Mask
-from stressml._utils.arrays import last_true
+from stressml._utils.arrays import last_true_index
 
 _LOWEST_US = 0.03
 """The lowest valid level. It is under the usual 0.05 µS (Kleckner 2018), which a dry wrist can
@@ -114,7 +114,7 @@ def artefacts(x: Floats, lost: Mask, noise_us: Floats, rate_hz: float) -> Mask:
     marked = np.convolve(marked, np.ones(2 * margin + 1))[margin:-margin] > 0
     # Contact comes back over some seconds, in a rise that would pass for a response.
     rising = x - _delayed(x, margin) > _SETTLED_PER_S * _MARGIN_S * x + 2 * noise_us
-    return marked[last_true(marked | ~rising)]
+    return marked[last_true_index(marked | ~rising)]
 
 
 def _delayed(x: Floats, lag: int) -> Floats:

@@ -11,7 +11,9 @@ _LENGTH_S = 15 * _RECOVERY_CONSTANT_S
 """The length of a drawn response. By then under a millionth of it is left."""
 
 
-def draw_skin(onsets_s: Floats, amplitudes_us: Floats, tonic_us: Floats, rate_hz: float) -> Floats:
+def simulate_skin(
+    onsets_s: Floats, amplitudes_us: Floats, tonic_us: Floats, rate_hz: float
+) -> Floats:
     """Simulate noise-free conductance in µS: a tonic level plus bi-exponential responses.
 
     ``tonic_us`` is sampled at ``rate_hz``. Alone, each response rises by its amplitude. An onset

@@ -22,6 +22,6 @@ def test_wilcoxon_equals_scipy_with_and_without_ties():
 def test_corrections_equal_statsmodels(ours, theirs):
     p = RNG.random(20) ** 3
     np.testing.assert_allclose(
-        hypothesis_tests.corrected(np.append(p, np.nan), ours),
+        hypothesis_tests.adjust_p_values(np.append(p, np.nan), ours),
         [*multipletests(p, method=theirs)[1], np.nan],
     )
