@@ -12,6 +12,7 @@ PULSE_WAVE = "ppg"
 RESPIRATION = "resp"
 SKIN = "eda"
 MOVEMENT = "acc"
+TEMPERATURE = "temp"
 
 _GRAVITY_M_S2 = 9.80665
 
@@ -147,6 +148,26 @@ _AUXILIARY = (
         has_options=False,
         coverage_pct=QualityLimits(good=60, usable=60),
         biomarker="movement",
+    ),
+    AuxiliaryKind(
+        key=TEMPERATURE,
+        title="skin temperature",
+        channel_pattern=(
+            r"^(?!.*\b(room|air|amb\w*|env\w*|core|rectal|cpu|chip|imu|board|device|batt\w*))"
+            r".*\b((skin|haut|finger|wrist)?temp(erature?)?|t ?skin|skt)\b"
+        ),
+        unit="°C",
+        unit_conversions={
+            r"([°o]|deg(rees?)? ?)?(c|celsius)": UnitConversion(1.0),
+            r"([°o]|deg(rees?)? ?)?(f|fahrenheit)": UnitConversion(5 / 9, -160 / 9),
+            r"k|kelvin": UnitConversion(1.0, -273.15),
+        },
+        plausible_median=(10, 45),
+        read_by_default=False,
+        lowest_rate_hz=0.1,
+        coverage_pct=QualityLimits(good=90, usable=60),
+        stands_alone=True,
+        biomarker="temperature",
     ),
 )
 

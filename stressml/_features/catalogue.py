@@ -18,6 +18,7 @@ from stressml._features.families import (
     respiration,
     separated_tachogram,
     skin_conductance,
+    skin_temperature,
     spectral,
     tf_entropy,
     time_domain,
@@ -41,6 +42,7 @@ FAMILIES = (
     pulse.FAMILY,
     skin_conductance.FAMILY,
     movement.FAMILY,
+    skin_temperature.FAMILY,
 )
 FEATURES = {feature.name: feature for family in FAMILIES for feature in family.features}
 HEART_RATE = "mean_rr_ms"
@@ -80,6 +82,7 @@ SETS = {
     "eda": _SKIN,
     "skin": _of(skin_conductance.FAMILY),
     "movement": _of(movement.FAMILY),
+    "temperature": _of(skin_temperature.FAMILY),
     "time": [*_of(time_domain.FAMILY), *_starting("sd1", "sd2")],
     "nonlinear": _of(nonlinear.FAMILY),
     "spectral": _of(spectral.FAMILY, autoregressive.FAMILY),

@@ -21,6 +21,9 @@ class FileSettings:
     eda_file: DataSource | None = None
     eda_channel: str | None = None
     eda_rate_hz: float | None = None
+    temp_file: DataSource | None = None
+    temp_channel: str | None = None
+    temp_rate_hz: float | None = None
 
 
 class _File(TypedDict, total=False):
@@ -33,6 +36,9 @@ class _File(TypedDict, total=False):
     eda_file: RecordingLike | None
     eda_channel: str | int | None
     eda_rate_hz: float | None
+    temp_file: RecordingLike | None
+    temp_channel: str | int | None
+    temp_rate_hz: float | None
 
 
 class _Labels(TypedDict, total=False):

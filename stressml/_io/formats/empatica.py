@@ -13,7 +13,7 @@ from stressml._core.array_types import Floats
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.recording import Event
-from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN, TEMPERATURE
 from stressml._io import archives, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
 from stressml._io.formats.empatica_file import Header, Opener, head_of, header_of, moment, read_rows
@@ -25,7 +25,7 @@ _SIGNALS = {
     "ACC": (MOVEMENT, "g/64"),
     "IBI": ("rr", "s"),
     "HR": ("hr", "bpm"),
-    "TEMP": ("other", "°C"),
+    "TEMP": (TEMPERATURE, "°C"),
 }
 """Each file's kind of signal and unit. The first one that a session has sets its clock."""
 _FILE_NAME = re.compile(
@@ -182,6 +182,10 @@ def _read_session(bundle: Path) -> FileContents:
         else:
             faults[_SIGNALS[role][0]] = f"{stray}. Check that the files belong together."
     duration_s = max(late_s[role] + loaded[role].duration_s for role in late_s)
+    try:
+        channels += _temperature(bundle, members, start, duration_s)
+    except InputError as error:
+        faults[TEMPERATURE] = str(error)
     events, notes = _tags(members.get("TAGS"), start, duration_s)
     beats = _beats(loaded["IBI"].rows, late_s.get("IBI", 0.0)) if "IBI" in loaded else None
     return FileContents(
@@ -196,6 +200,32 @@ def _read_session(bundle: Path) -> FileContents:
         faults=faults,
         remedy="Export the session again, with its BVP.csv.",
     )
+
+
+def _temperature_files(bundle: Path, session: dict[str, archives.Member]) -> list[archives.Member]:
+    folder = next(iter(session.values())).inside.parent
+    beside = [member for member in archives.members(bundle) if member.inside.parent == folder]
+    return [member for member in beside if _role(member.inside.name) == "TEMP"]
+
+
+def _temperature(
+    bundle: Path, session: dict[str, archives.Member], start: datetime, duration_s: float
+) -> list[Channel]:
+    """Read a session's skin temperature. It has no say in when the session starts or ends."""
+    members = _temperature_files(bundle, session)
+    if len(members) > 1:
+        raise InputError(f"it is in several files: {listing(m.inside for m in members)}. Keep one.")
+    if not members:
+        return []
+    with files.naming(members[0].inside.name), files.reading("Empatica"):
+        file = _load(members[0].open, "TEMP")
+        late_s = seconds_between(start, file.header.start)
+        if not -file.duration_s < late_s < duration_s:
+            raise InputError(
+                f"it starts at {file.header.start}, outside the session of {start}. Check that the "
+                "files belong together."
+            )
+        return _channels("TEMP", file, late_s)
 
 
 def seconds_between(first: datetime, second: datetime) -> float:
@@ -244,7 +274,9 @@ def _is_archive(probe: Probe) -> bool:
 def _parts(bundle: Path) -> list[Path]:
     if not bundle.is_dir():
         return [bundle]
-    return [bundle / member.inside for _, member in sorted(_session_files(bundle).items())]
+    session = _session_files(bundle)
+    members = [*(session[role] for role in sorted(session)), *_temperature_files(bundle, session)]
+    return [bundle / member.inside for member in members]
 
 
 FORMAT = Format("Empatica", _is_lone, _read_lone)

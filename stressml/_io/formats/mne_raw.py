@@ -13,12 +13,12 @@ import numpy as np
 from stressml._core.array_types import Floats
 from stressml._core.errors import InputError, import_extra
 from stressml._core.recording import Restart
-from stressml._core.signal_kinds import RESPIRATION, SKIN
+from stressml._core.signal_kinds import RESPIRATION, SKIN, TEMPERATURE
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
 
-_KINDS = {"ecg": "ecg", "resp": RESPIRATION, "gsr": SKIN}
-_NO_HEART = {"stim", "eog", "mag", "grad", "ref_meg", "temperature"}
+_KINDS = {"ecg": "ecg", "resp": RESPIRATION, "gsr": SKIN, "temperature": TEMPERATURE}
+_NO_HEART = {"stim", "eog", "mag", "grad", "ref_meg"}
 _BREAKS = ("new segment", "boundary", "edge boundary")
 """Where pieces of a recording were joined."""
 _LOCAL_TIME = (".eeg", ".dat", ".edf", ".bdf", ".gdf")

@@ -62,7 +62,10 @@ def resaved(content):
 @pytest.mark.parametrize("pack", [zipped, folder, nested, resaved])
 def test_a_session_gives_its_signals_on_one_clock(pack):
     found = read_recording(pack(session(eda_start=START + 2)))
-    assert repr(found) == "<Recording of 62 s: ppg at 64 Hz, eda at 4 Hz, acc at 32 Hz; 2 events>"
+    assert repr(found) == (
+        "<Recording of 62 s: ppg at 64 Hz, eda at 4 Hz, acc at 32 Hz, temp at 4 Hz; 2 events>"
+    )
+    np.testing.assert_array_equal(found.signals["temp"].samples, EDA + 30)
     np.testing.assert_array_equal(found.signals["ppg"].samples, BVP)
     np.testing.assert_array_equal(found.signals["eda"].samples, np.append([np.nan] * 8, EDA))
     np.testing.assert_array_equal(found.signals["acc"].samples, ACC / 64)
@@ -76,7 +79,7 @@ def test_the_devices_own_intervals_and_rate_keep_the_sessions_clock():
     found = read_recording(path, signal="rr")
     np.testing.assert_array_equal(found.cardiac.time_s, [12.25, 13, 13.5, 22, 23])
     np.testing.assert_array_equal(found.cardiac.rr_ms, [np.nan, 750, 500, np.nan, 1000])
-    assert (found.duration_s, set(found.signals)) == (63, {"rr", "eda", "acc"})
+    assert (found.duration_s, set(found.signals)) == (63, {"rr", "eda", "acc", "temp"})
     assert found.events[0].time_s == 15.5
     rate = read_recording(path, signal="hr").cardiac.samples
     np.testing.assert_array_equal(rate, np.append([np.nan] * 13, np.arange(60, 110)))
@@ -95,7 +98,7 @@ def test_the_devices_own_intervals_and_rate_keep_the_sessions_clock():
 def test_a_faulty_file_refuses_only_those_who_ask_for_it(text):
     path = zipped(session() | {"EDA.csv": text, "IBI.csv": "", "tags.csv": ""})
     found = read_recording(path)
-    assert set(found.signals) == {"ppg", "acc"}
+    assert set(found.signals) == {"ppg", "acc", "temp"}
     assert [note[:38] for note in found.notes] == ["skin conductance was left out: EDA.csv"]
     with pytest.raises(InputError, match=r"IBI\.csv: it holds no samples"):
         read_recording(path, signal="rr")
@@ -145,7 +148,7 @@ def test_a_zip_bomb_is_refused(monkeypatch):
 
 def test_parts_are_the_files_that_are_read():
     names = [path.name for path in parts_of(folder(session()))]
-    assert names == ["ACC.csv", "BVP.csv", "EDA.csv", "HR.csv", "IBI.csv", "tags.csv"]
+    assert names == ["ACC.csv", "BVP.csv", "EDA.csv", "HR.csv", "IBI.csv", "tags.csv", "TEMP.csv"]
     assert parts_of(zipped(session())) == [Path("e4.zip")]
 
 
