@@ -7,7 +7,7 @@ from stressml._cli.parser import metavar
 from stressml._commands.registry import COMMANDS
 from stressml._features.catalogue import FAMILIES, FEATURES, SETS, WHERE_RECORDED
 from stressml._features.declaration import Family
-from stressml._settings import declaration
+from stressml._settings import by_command, declaration
 from stressml._settings.signatures import accepted_type, stored_type
 
 ROOT = Path(__file__).parents[1]
@@ -100,10 +100,10 @@ def _listed(names: list[str]) -> str:
 
 def _setting(name: str) -> list[str]:
     declared = declaration.FIELDS[name]
-    users = [command for command in COMMANDS if name in declaration.names_for(command)]
+    users = [command for command in COMMANDS if name in by_command.names_for(command)]
     own = [
         f"{usage.defaults[name]} in {command}"
-        for command, usage in declaration.COMMANDS.items()
+        for command, usage in by_command.COMMANDS.items()
         if name in usage.defaults
     ]
     shown = ",".join(declared.default) if isinstance(declared.default, tuple) else declared.default
@@ -156,10 +156,10 @@ def _typed_options() -> str:
 
     for group, names in groups.items():
         add(f"_{group.title()}", ["TypedDict"], names)
-    usages = {name: declaration.COMMANDS[name].groups for name in PUBLIC_COMMANDS}
+    usages = {name: by_command.COMMANDS[name].groups for name in PUBLIC_COMMANDS}
     for command, own in usages.items():
         common = [
-            n for n in declaration.COMMON if declaration.FIELDS[n].metadata["group"] not in own
+            n for n in by_command.COMMON if declaration.FIELDS[n].metadata["group"] not in own
         ]
         add(f"{command.title()}Options", [f"_{group.title()}" for group in own], common)
     add("FileOptions", ["_File"], [])

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from stressml._cli.help_text import GUIDES, HEADINGS, INPUTS
 from stressml._commands.registry import COMMANDS, Command
-from stressml._settings import declaration
+from stressml._settings import by_command, declaration
 from stressml._version import __version__
 
 Options = argparse._ArgumentGroup
@@ -105,7 +105,7 @@ def _add_command(commands: Any, name: str, command: Command, names: list[str]) -
     common = parser.add_argument_group("common options")
     if command.out:
         _add_out(common, name, command.out)
-    defaults = declaration.COMMANDS[name].defaults if name in declaration.COMMANDS else {}
+    defaults = by_command.COMMANDS[name].defaults if name in by_command.COMMANDS else {}
     for setting in guide.common:
         _add_setting(common, setting, defaults)
     common.add_argument("-h", "--help", action="help", help="show this help")
@@ -125,6 +125,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"stressml {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in COMMANDS.items():
-        _add_command(commands, name, command, declaration.names_for(name))
+        _add_command(commands, name, command, by_command.names_for(name))
     _add_command(commands, "run", _RUN, _RUN_OPTIONS)
     return parser

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from stressml._core.errors import InputError
 from stressml._core.user_inputs import PathLike
-from stressml._settings.declaration import FIELDS, names_for
+from stressml._settings.by_command import names_for
+from stressml._settings.declaration import FIELDS
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import with_settings
 

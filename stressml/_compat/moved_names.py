@@ -47,6 +47,7 @@ MOVED_NAMES = {
     "_outputs.mlflow_model._load_pyfunc": "_models.mlflow_flavour.load_served",
     "_outputs.model.Model": "_compat.old_pickles.FirstReleaseModel",
     "_outputs.result.Result": "_compat.old_pickles.FirstReleaseResult",
+    "_types.recording.Source": "_core.source.Source",
     "_types.portrait.Profile": "_core.results.plot_data.StageSpectrum",
 }
 """Single classes and functions that were renamed, or that did not move with their module."""

@@ -1,6 +1,5 @@
-"""What feature tables of earlier releases do not record, worked out from what they do."""
+"""Working out how a feature table of the first release was measured, from its rows."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,6 @@ from stressml._io.tables.feature_sheet import Sheet
 from stressml._io.tables.made_with import MEASURING
 from stressml._settings.declaration import BASELINE_PREFIX, FIELDS, Settings
 from stressml._settings.schema import upgrade
-
-
-def reason_kind_of(text: str) -> str:
-    """Take a window's own figures out of a reason, for a table with no column ``reason_kind``."""
-
-    def without_figure(figure: re.Match[str]) -> str:
-        return "too many" if not figure[1] else "too little" if figure[2] else "too few"
-
-    return re.sub(r"(only )?\d+( %)?", without_figure, text)
 
 
 def first_release_settings(sheet: Sheet, given: Settings) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from stressml._core.messages.reasons import EmptyFeatures, Reason, reason_text, 
 from stressml._core.quality import (
     QUALITY_NUMBERS,
     REASON_COLUMNS,
-    REASON_KIND,
     SIGNAL_NAMES,
     UNUSABLE,
 )
@@ -25,7 +24,7 @@ KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
 MADE_WITH = "made_with"
 QUALITY_COLUMNS = (
     *QUALITY_NUMBERS,
-    *("quality", "reason", REASON_KIND),
+    *("quality", "reason"),
     *(f"{signal}_{part}" for signal in SIGNAL_NAMES for part in ("quality", "reason")),
     *("resp_source", "why_empty", MADE_WITH),
 )
@@ -40,9 +39,6 @@ def quality_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
     Recordings with fewer signals have fewer columns, and get empty cells.
     """
     frame = pd.DataFrame(rows)
-    reasons = [row["reason"] for row in rows]
-    if any(reason and reason.values for reason in reasons):
-        frame[REASON_KIND] = [reason.kind if reason else "" for reason in reasons]
     for name in frame.columns.intersection(REASON_COLUMNS):
         frame[name] = [reason_text(row.get(name)) for row in rows]
     frame["why_empty"] = why_empty_column(row["why_empty"] for row in rows)
@@ -171,7 +167,6 @@ class FeatureTable:
         for name, value in (
             ("quality", UNUSABLE),
             ("reason", str(reason)),
-            (REASON_KIND, reason.kind),
         ):
             if name in frame:
                 frame[name] = frame[name].mask(fresh, value)

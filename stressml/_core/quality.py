@@ -20,5 +20,3 @@ LEAST_G = 0.001
 """A floor for the logarithm of movement: few sensors resolve less."""
 QUALITY_NUMBERS = ("n_intervals", *QUALITY_MEASURES, MOVEMENT_COLUMN)
 REASON_COLUMNS = ("reason", *(f"{key}_reason" for key in SIGNAL_NAMES))
-REASON_KIND = "reason_kind"
-"""The column with each ``reason`` without its figures. Only a table that needs it has it."""

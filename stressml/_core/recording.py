@@ -3,11 +3,10 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, make_dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from numbers import Real
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +19,9 @@ from stressml._core.rr_intervals import checked_intervals, is_usual
 from stressml._core.signal_kinds import (
     AUXILIARY_KINDS,
     HEART_SIGNALS,
-    KINDS_WITH_OPTIONS,
     PULSE_WAVE,
     RESPIRATION,
-    AuxiliaryKind,
 )
-from stressml._core.user_inputs import DataSource, InMemory, on_disk
 
 _LONGEST_DAYS = 60
 UNDATED = date(1900, 1, 1)
@@ -61,79 +57,6 @@ class Signal:
         first = min(max(math.ceil(start_s * self.rate_hz - 1e-6), 0), len(self.samples))
         stop = min(max(math.ceil(end_s * self.rate_hz - 1e-6), first), len(self.samples))
         return first / self.rate_hz, np.asarray(self.samples[first:stop], dtype=float)
-
-
-class SignalRequest(NamedTuple):
-    """What the user said about where to find one auxiliary signal."""
-
-    kind: AuxiliaryKind
-    file: DataSource | None = None
-    channel: str | None = None
-    rate_hz: float | None = None
-
-    @property
-    def is_explicit(self) -> bool:
-        return bool(self.file or self.channel or self.rate_hz)
-
-
-if TYPE_CHECKING:
-    _AuxiliarySources = object
-else:  # The fields resp_file, resp_channel, resp_rate_hz, eda_file and so on.
-    _AuxiliarySources = make_dataclass(
-        "_AuxiliarySources",
-        [(name, Any, None) for kind in KINDS_WITH_OPTIONS for name in kind.settings],
-        frozen=True,
-        kw_only=True,
-    )
-
-
-@dataclass(frozen=True)
-class Source(_AuxiliarySources):
-    """Where a recording is, and what its file does not say about it.
-
-    It also has a field for each setting of each auxiliary kind of signal, such as ``eda_file``.
-    """
-
-    file: DataSource
-    signal: str | None = None
-    channel: str | None = None
-    rate_hz: float | None = None
-    timezone: str | None = None
-    """The zone of the times that state none."""
-
-    @property
-    def requests(self) -> list[SignalRequest]:
-        """Where to look for each auxiliary kind of signal."""
-        return [
-            SignalRequest(kind, *(getattr(self, name, None) for name in kind.settings))
-            for kind in AUXILIARY_KINDS.values()
-        ]
-
-    @property
-    def places(self) -> dict[str, DataSource]:
-        """The main file and the separate files of auxiliary signals, by their fields' names."""
-        separate = {r.kind.settings[0]: r.file for r in self.requests if r.file is not None}
-        return {"file": self.file, **separate}
-
-    def with_only_file(self, file: DataSource) -> "Source":
-        """Return the same reading options for another file, without any separate files."""
-        files: dict[str, Any] = dict.fromkeys(self.places) | {"file": file}
-        return replace(self, **files)
-
-    @property
-    def paths(self) -> list[Path]:
-        return on_disk(*self.places.values())
-
-    @property
-    def is_on_disk(self) -> bool:
-        return not any(isinstance(place, InMemory) for place in self.places.values())
-
-    def absolute(self) -> "Source":
-        """The same source, wherever the working folder is."""
-        absolute: dict[str, Any] = {
-            name: place.absolute() for name, place in self.places.items() if isinstance(place, Path)
-        }
-        return replace(self, **absolute)
 
 
 class Event(NamedTuple):

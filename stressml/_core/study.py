@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.public_names import public
-from stressml._core.recording import Source
+from stressml._core.source import Source
 
 REST, STRESS = "rest", "stress"
 SESSION = "session"
@@ -86,7 +86,16 @@ class Problem:
 @public()
 @dataclass(frozen=True, repr=False)
 class Study:
-    """The rows of one study table, or of several joined."""
+    """The rows of one study table, or of several joined, as ``read_study`` returns them.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> simulated = stressml.simulate_study("simulated", n_subjects=2, signal="rr")
+    >>> study: stressml.Study = stressml.read_study(simulated)
+    >>> len(study), study.subjects
+    (4, ['sim1', 'sim2'])
+    """
 
     paths: tuple[Path, ...]
     """Empty if a table is in memory."""

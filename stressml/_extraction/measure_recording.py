@@ -16,8 +16,9 @@ from stressml._core.errors import InputError, MissingExtra
 from stressml._core.messages.option_names import command_line_flags
 from stressml._core.messages.reasons import EmptyFeatures, Reason
 from stressml._core.quality import REASON_COLUMNS
-from stressml._core.recording import Recording, Source
+from stressml._core.recording import Recording
 from stressml._core.signal_kinds import AUXILIARY_KINDS
+from stressml._core.source import Source
 from stressml._core.study import ERROR, WARNING
 from stressml._core.user_inputs import on_disk
 from stressml._extraction import cache

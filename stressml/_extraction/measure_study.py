@@ -21,9 +21,8 @@ from stressml._core.feature_table import (
 )
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.reasons import Reason
-from stressml._core.quality import REASON_KIND
-from stressml._core.recording import Source
 from stressml._core.signal_kinds import PULSE_WAVE
+from stressml._core.source import Source
 from stressml._core.study import ERROR, REST, SESSION, Problem, Study, raise_errors
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import edit_rows, edits_of, stray_edits
@@ -215,7 +214,6 @@ def _table(
         MADE_WITH,
         "start_s",
         "end_s",
-        REASON_KIND,
         *quality,
         *names,
         *RESERVED_COLUMNS,

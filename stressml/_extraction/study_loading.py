@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from stressml._core.errors import InputError, listing
-from stressml._core.recording import Recording, Source
+from stressml._core.recording import Recording
+from stressml._core.source import Source
 from stressml._core.study import (
     UNSAVED_STUDY,
     WARNING,

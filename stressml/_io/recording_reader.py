@@ -12,16 +12,9 @@ import numpy as np
 from stressml._core import clock_times
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError
-from stressml._core.recording import (
-    UNDATED,
-    Event,
-    Recording,
-    Restart,
-    Signal,
-    SignalRequest,
-    Source,
-)
+from stressml._core.recording import UNDATED, Event, Recording, Restart, Signal
 from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
+from stressml._core.source import SignalRequest, Source
 from stressml._core.user_inputs import DataSource, InMemory
 from stressml._io import event_markers, files
 from stressml._io.channels import auxiliary_signals, beat_columns, cardiac_channel

@@ -26,6 +26,12 @@ class Model(ModelParts):
     """What ``load_model`` returns. ``stressml.predict`` applies it to recordings or markers.
 
     It has ``classes``, ``inputs`` (the columns that it takes) and ``about``.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> isinstance(stressml.load_model("rest-vs-stress"), stressml.Model)
+    True
     """
 
     def save(self, path: PathLike) -> Path:

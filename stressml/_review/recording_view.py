@@ -10,7 +10,8 @@ from stressml._core.array_types import Floats
 from stressml._core.beats import INSERTED, NORMAL, Beats
 from stressml._core.edits import ADD, EXCLUDE, REMOVE, Edit
 from stressml._core.errors import InputError
-from stressml._core.messages.reasons import reason_text
+from stressml._core.messages.reasons import reason_text, why_empty_text
+from stressml._core.quality import REASON_COLUMNS
 from stressml._core.signal_kinds import PULSE_WAVE, RESPIRATION
 from stressml._core.study import Stretch
 from stressml._extraction.measure_recording import RecordingJob
@@ -106,9 +107,9 @@ class RecordingView:
         rows = []
         for stage, start_s, end_s in self._stages:
             values = measure_window(open_window(prepared, start_s, end_s, self._settings), MEASURES)
-            shown = {name: values[name] for name in MEASURES}
-            grade = {"quality": values["quality"], "reason": reason_text(values["reason"])}
-            rows.append(shown | grade | {"stage": stage, "start_s": start_s, "end_s": end_s})
+            texts = {name: reason_text(values.get(name)) for name in REASON_COLUMNS}
+            texts["why_empty"] = why_empty_text(values["why_empty"])
+            rows.append(values | texts | {"stage": stage, "start_s": start_s, "end_s": end_s})
         return rows
 
     def view(self, start_s: float, end_s: float) -> dict[str, Any]:

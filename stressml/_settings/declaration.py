@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, make_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args, get_origin
 
 from stressml._compat import first_release
 from stressml._core.public_names import public
@@ -356,47 +356,6 @@ class Settings(FileSettings):
         return self.subset("beats", "features")
 
 
-class Usage(NamedTuple):
-    """The groups of settings that a command takes, and its own defaults."""
-
-    groups: tuple[str, ...]
-    defaults: Mapping[str, Any] = {}
-
-
-_COHORT = (
-    *("labels", "beats", "edits", "features", "sets", "target"),
-    *("work", "seed", "track", "overwrite"),
-)
-COMMANDS = {
-    "demo": Usage(("sets", "work", "seed", "track", "overwrite")),
-    "check": Usage(("labels", "beats", "edits", "work", "overwrite")),
-    "beats": Usage(("file", "beats", "edits")),
-    "review": Usage(("file", "beats", "edits", "review")),
-    "report": Usage(("file", "beats", "edits", "features", "sets", "overwrite")),
-    "features": Usage(("file", "labels", "beats", "edits", "features", "sets", "work")),
-    "train": Usage(
-        (*_COHORT, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
-        {"target": "condition", "select": "none"},
-    ),
-    "predict": Usage(("file", "labels", "edits", "markers", "predict", "work")),
-    "fusion": Usage(
-        (*_COHORT, "markers", "fusion", "model", "test", "learning"),
-        {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
-    ),
-    "compare": Usage(
-        (*_COHORT, "joining", "windows", "test", "learning", "blocks", "compare"),
-        {"target": "condition", "select": "none"},
-    ),
-    "stats": Usage((*_COHORT, "joining", "stats"), {"target": "condition"}),
-    "export": Usage(("export", "overwrite")),
-    "scan": Usage(("scan", "file", "labels", "overwrite")),
-    "wesad": Usage(("wesad", "overwrite")),
-    "dataset": Usage(("wesad", "overwrite")),
-    "events": Usage(("file",)),
-    "cache": Usage(("cache",)),
-}
-# Scripts pass these to every command, so they are accepted even where they change nothing.
-COMMON = ("jobs", "seed", "track")
 FIELDS = {f.name: f for f in fields(Settings)}
 
 
@@ -415,12 +374,6 @@ def flag(name: str) -> str:
         return name
     prefix = "--no-" if FIELDS[name].default is True else "--"
     return prefix + FIELDS[name].metadata.get("flag", name.replace("_", "-"))
-
-
-def names_for(command: str) -> list[str]:
-    """The settings that a command takes."""
-    groups = COMMANDS[command].groups
-    return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]
 
 
 def is_list(name: str) -> bool:

@@ -11,8 +11,8 @@ from stressml._core import frequency_bands
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import Estimator, as_data_source
+from stressml._settings.by_command import COMMANDS, names_for
 from stressml._settings.declaration import (
-    COMMANDS,
     FIELDS,
     REFERENCE_SETTINGS,
     SIGNAL_SETS,
@@ -20,7 +20,6 @@ from stressml._settings.declaration import (
     flag,
     is_list,
     is_path,
-    names_for,
 )
 
 

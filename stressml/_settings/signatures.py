@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from stressml._core.user_inputs import Estimator
-from stressml._settings.declaration import COMMANDS, FIELDS, is_list, is_path, names_for
+from stressml._settings.by_command import COMMANDS, names_for
+from stressml._settings.declaration import FIELDS, is_list, is_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -14,14 +14,8 @@ from stressml._compat import first_release
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.user_inputs import describe_estimator, holds_estimator
 from stressml._io import files
-from stressml._settings.declaration import (
-    COMMANDS,
-    FIELDS,
-    Settings,
-    flag,
-    is_path,
-    names_for,
-)
+from stressml._settings.by_command import COMMANDS, names_for
+from stressml._settings.declaration import FIELDS, Settings, flag, is_path
 from stressml._settings.schema import MACHINE_SETTINGS, SCHEMA, check_schema, upgrade
 from stressml._store.folders import RESULT_MARK
 from stressml._utils.serialise import serialisable

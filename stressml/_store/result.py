@@ -30,6 +30,14 @@ class Result(ResultParts):
         The trained model, if the analysis gives one.
     mlflow : dict
         ``run_id``, ``model_uri`` and ``tracking_uri``, once the result is tracked.
+
+    Examples
+    --------
+    >>> import stressml
+    >>> study = stressml.simulate_study("simulated", n_subjects=6, signal="rr")
+    >>> result: stressml.Result = stressml.check_study(study)
+    >>> list(result.tables)
+    ['problems', 'quality']
     """
 
     def save(self, folder: PathLike, *, overwrite: bool = False, track: bool | None = None) -> Path:

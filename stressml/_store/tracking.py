@@ -14,7 +14,7 @@ from stressml._core.user_inputs import Estimator, describe_estimator, holds_esti
 from stressml._models.mlflow_flavour import FILE_NAME, flavour
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, read_model
-from stressml._settings.declaration import names_for
+from stressml._settings.by_command import names_for
 from stressml._store.result_parts import ResultParts
 from stressml._store.tracking_store import STORE, experiment_of, open_store
 from stressml._utils.serialise import serialisable

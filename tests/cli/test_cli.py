@@ -10,7 +10,7 @@ import pytest
 import stressml
 from stressml._cli.parser import build_parser
 from stressml._commands.registry import COMMANDS
-from stressml._settings import declaration
+from stressml._settings import by_command, declaration
 from tests.helpers import lines, two_tones, write
 
 
@@ -33,7 +33,7 @@ def test_every_command_has_help(cli, capsys, command):
     example = shlex.split(text.partition("example:\n")[2].splitlines()[0])
     assert build_parser().parse_args(example[1:]).command == command
     if command != "run":
-        for name in filter(declaration.has_flag, declaration.names_for(command)):
+        for name in filter(declaration.has_flag, by_command.names_for(command)):
             assert (
                 len(re.findall(rf"^  {declaration.flag(name)}(?![\w-])", text, re.MULTILINE)) == 1
             )
@@ -52,9 +52,9 @@ def test_a_file_of_intervals_needs_none_of_the_slow_imports(command):
 
 
 def test_the_public_names_exist_and_the_tables_agree():
-    assert sorted(stressml.__all__) == sorted(stressml._HOMES)
+    assert sorted(stressml.__all__) == sorted(stressml._MODULES)
     assert all(callable(getattr(stressml, name)) for name in stressml.__all__)
-    assert set(COMMANDS) == set(declaration.COMMANDS)
+    assert set(COMMANDS) == set(by_command.COMMANDS)
 
 
 def test_options_python_and_toml_are_the_same_settings(cli):

@@ -14,6 +14,8 @@ from sklearn.preprocessing import StandardScaler
 
 import stressml
 from stressml import InputError, Recording
+from stressml._core.feature_table import object_array
+from stressml._core.messages.reasons import EmptyFeatures, Reason
 from stressml._extraction.measure_study import note_empty_features
 from tests.helpers import ecg_of, in_memory, lines, steady_beats, study_of, two_tones, write
 
@@ -37,12 +39,15 @@ def test_a_warning_counts_the_windows_that_one_reason_empties():
 
 
 def test_one_reason_is_one_warning_even_if_it_empties_different_features():
-    why_empty = ["a, b: noise", "a, b: noise; c: a gap", "a: noise", ""]
-    frame = pd.DataFrame({"why_empty": why_empty, "resp_source": ""})
-    said = []
-    note_empty_features(
-        SimpleNamespace(frame=frame, usable=[True] * 4), SimpleNamespace(add=said.append)
+    noise, gap = Reason("noise"), Reason("a gap")
+    both, one = EmptyFeatures(("a", "b"), noise), EmptyFeatures(("a",), noise)
+    table = SimpleNamespace(
+        frame=pd.DataFrame({"resp_source": [""] * 4}),
+        usable=[True] * 4,
+        empty_features=object_array([(both,), (both, EmptyFeatures(("c",), gap)), (one,), ()]),
     )
+    said = []
+    note_empty_features(table, SimpleNamespace(add=said.append))
     assert said == [
         "features are empty in 3 of 4 usable windows (mostly a, b): noise",
         "features are empty in 1 of 4 usable windows (c): a gap",

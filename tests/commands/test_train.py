@@ -139,7 +139,7 @@ def test_a_personal_baseline(cohort):
     np.testing.assert_allclose(
         stressml.predict(result.model, cohort.study)["probability"][:7], expected
     )
-    with pytest.raises(InputError, match="--baseline"):
+    with pytest.raises(InputError, match="`baseline`"):
         stressml.predict(result.model, stress)
     assert set(stressml.train(cohort, calibrate_s=90).tables["features"]["start_s"]) == {90, 0}
 
@@ -184,7 +184,7 @@ def test_study_mistakes_stop_training(cohort):
         (copied, "two subjects"),
         (overlapping, "different label"),
         (table[:4], "too few subjects"),
-        (table.replace("stress", "maths"), "--stress"),
+        (table.replace("stress", "maths"), "`stress`"),
         (table.assign(end=9999), "past the file's end"),
     ]:
         with pytest.raises(InputError, match=cause):

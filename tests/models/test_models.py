@@ -67,7 +67,7 @@ def test_every_fusion_survives_the_file_and_onnx(cohort, kernel):
     )
     fuser = FusionTrainer(data, np.arange(12) % 2, np.arange(12))
     for row in plan_combinations(list(blocks)):
-        computation = replace(result.model.computation, back=fuser.chain(row))
+        computation = replace(result.model.computation, classifier=fuser.chain(row))
         assert_exports_agree(replace(result.model, computation=computation), table)
 
 

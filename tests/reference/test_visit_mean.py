@@ -100,7 +100,7 @@ def test_a_design_without_varied_visits_is_refused():
     with pytest.raises(InputError, match="needs visits with several classes"):
         trained(simulate(DESIGNS["between subjects"], 12, 1, 0))
     visits = simulate(DESIGNS["several visits"], 12, 1, 0)
-    with pytest.raises(InputError, match="--baseline-per subject"):
+    with pytest.raises(InputError, match="baseline_per='subject'"):
         trained(visits)
     assert trained(visits, baseline_per="subject").metrics["n_windows"] == len(visits)
     with pytest.raises(InputError, match="Choose one"):

@@ -119,8 +119,8 @@ def test_an_exported_model_is_served(trained):
     # Its own copy of the code loads it, without the packages that it does not name.
     script = (
         "import sys; sys.path.insert(0, 'served/code');sys.modules.update(dict.fromkeys(['deap', "
-        "'edfio', 'wfdb', 'rich', 'tomli_w', 'python_calamine']));from stressml._outputs import "
-        "mlflow_model as m; assert 'served' in m.__file__;"
+        "'edfio', 'wfdb', 'rich', 'tomli_w', 'python_calamine']));import "
+        "stressml as m; assert 'served' in m.__file__;"
         "m._load_pyfunc('served/data/model.stressml')"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -24,7 +24,9 @@ def reads(monkeypatch):
     monkeypatch.setenv("STRESSML_CACHE_DIR", str(Path("cache").absolute()))
     seen, original = [], measure_recording.read_source
     monkeypatch.setattr(
-        measure_recording, "read_source", lambda source: seen.append(source) or original(source)
+        measure_recording,
+        "read_source",
+        lambda source, kinds: seen.append(source) or original(source, kinds),
     )
     return seen
 

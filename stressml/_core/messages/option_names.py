@@ -47,6 +47,8 @@ def option(name: str, value: object = None) -> str:
     ``option("signal", "ecg")`` is ``--signal ecg`` in a terminal and ``signal='ecg'`` in Python.
     A switch takes its value too: ``option("clean", False)`` is ``--no-clean`` or ``clean=False``.
     """
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if _flags is None or name not in _flags:
         return f"`{name}`" if value is None else f"`{name}={value!r}`"
     flag = _flags[name]

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stressml._compat.old_tables import reason_kind_of
 from stressml._core.array_types import Floats, Ints, Labels
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import (
@@ -23,7 +22,7 @@ from stressml._core.feature_table import (
 )
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.reasons import Reason
-from stressml._core.quality import QUALITY_NUMBERS, REASON_KIND, UNUSABLE
+from stressml._core.quality import QUALITY_NUMBERS, UNUSABLE
 from stressml._features.catalogue import FEATURES, HEART_RATE, angles
 from stressml._io import files
 from stressml._io.tables import made_with
@@ -188,16 +187,15 @@ def _reasons(frame: pd.DataFrame, features: Sequence[str], ours: bool) -> Labels
         reasons[frame[list(features)].isna().all(axis=1)] = NO_VALUES
     if "quality" in frame:
         marked = (frame["quality"].str.lower() == UNUSABLE).to_numpy()
-        cells = frame[marked].reindex(columns=["reason", REASON_KIND], fill_value="")
-        reasons[marked] = [_stored_reason(text, kind) for text, kind in cells.to_numpy(object)]
+        cells = frame.get("reason", pd.Series("", frame.index))
+        reasons[marked] = [_reason_in_cell(cell) for cell in cells[marked]]
     return reasons
 
 
-def _stored_reason(text: str, kind: str) -> Reason:
-    if not text:
-        return Reason("the table marks it unusable")
-    kind = kind or reason_kind_of(text)
-    return Reason(kind) if kind == text else Reason(kind, "{}", (text,))
+def _reason_in_cell(text: str) -> Reason:
+    """Take any text as a reason. Those that differ only in their numbers are counted together."""
+    kind = re.sub(r"\d+(\.\d+)?", "N", text) or "the table marks it unusable"
+    return Reason(kind, "{}", (text,)) if text and kind != text else Reason(kind)
 
 
 def _fingerprint(frame: pd.DataFrame) -> str:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, listing
 from stressml._core.messages.option_names import option
-from stressml._core.recording import Signal, SignalRequest
+from stressml._core.recording import Signal
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN
+from stressml._core.source import SignalRequest
 from stressml._io.channels import cardiac_channel, unit_conversion
 from stressml._io.file_contents import Channel, FileContents
 from stressml._io.timebase import uneven_sampling

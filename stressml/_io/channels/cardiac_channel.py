@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._core.errors import InputError, listing
-from stressml._core.recording import Signal, Source
+from stressml._core.recording import Signal
 from stressml._core.rr_intervals import interval_unit
 from stressml._core.signal_kinds import CARDIAC_KINDS, HEART_SIGNALS, MOVEMENT, PULSE_WAVE, SKIN
+from stressml._core.source import Source
 from stressml._io.channels import channel_names, channel_probing, interval_plausibility
 from stressml._io.file_contents import Channel, FileContents, Spliced, Spool, pieces
 from stressml._io.timebase import uneven_sampling

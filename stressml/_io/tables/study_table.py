@@ -10,8 +10,8 @@ from typing import Any
 from stressml._core import clock_times
 from stressml._core.class_labels import MISSING
 from stressml._core.errors import InputError, unknown_name_error
-from stressml._core.recording import Source
 from stressml._core.signal_kinds import HEART_SIGNALS
+from stressml._core.source import Source
 from stressml._core.study import (
     REST,
     STRESS,

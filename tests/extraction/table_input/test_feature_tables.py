@@ -144,7 +144,7 @@ def test_nothing_in_a_table_is_dropped_without_a_word():
         (TABLE.drop(columns="Subject"), {}, "no column 'subject'"),
         (TABLE.drop(columns="Condition"), {}, "--target"),
         (TABLE[["Subject", "Condition"]].assign(path="a.edf", start=0), {}, "no column 'file'"),
-        (TABLE.replace("Stress", "TSST"), {}, "--stress"),
+        (TABLE.replace("Stress", "TSST"), {}, "`stress`"),
         (TABLE.replace("03", ""), {}, "row 20.*subject is empty"),
         (TABLE.replace({"00": "a", "01": "A"}), {}, "letter case"),
         (pd.concat([TABLE, TABLE[:6].assign(Subject="x")]), {}, "two subjects: 00 and x"),
@@ -156,7 +156,7 @@ def test_nothing_in_a_table_is_dropped_without_a_word():
         ),
         (TABLE[:12], {}, "too few subjects"),
         (TABLE[:0], {}, "no rows"),
-        (TABLE, {"window_s": 60}, "--window applies to recordings"),
+        (TABLE, {"window_s": 60}, "`window_s` applies to recordings"),
         (TABLE, {"calibrate_s": 60}, "start_s"),
         (TABLE, {"feature_set": "HRV_Cdd"}, "Did you mean 'HRV_Cd'"),
         (TABLE, {"feature_set": "Subject"}, "unknown feature"),
@@ -197,7 +197,7 @@ def test_our_table_with_added_columns(cohort):
         stressml.predict(model, added)["probability"],
     )
     assert model.measurement.settings["clean"] is False
-    with pytest.raises(InputError, match="with --window 60"):
+    with pytest.raises(InputError, match="with `window_s=60`"):
         stressml.train(added, window_s=120)
     other = stressml.extract_features(cohort, window_s=120, clean=False)
     with pytest.warns(stressml.StressmlWarning, match="another --window"):

@@ -91,7 +91,7 @@ def test_channels_that_nobody_asked_for_refuse_nothing():
         "skin conductance",
         "movement",
     ]
-    with pytest.raises(InputError, match="--eda-rate, or the eda_rate column"):
+    with pytest.raises(InputError, match="`eda_rate_hz`, or the eda_rate column"):
         read_recording(frame, eda_channel="EDA")
 
 

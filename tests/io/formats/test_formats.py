@@ -21,7 +21,7 @@ from scipy.io import savemat
 
 import stressml
 from stressml import InputError
-from stressml._core.recording import Source
+from stressml._core.source import Source
 from stressml._io import files
 from stressml._io.recording_reader import read_source
 from tests.helpers import ecg_of, lines, nn_of, steady_beats, tone, write
@@ -269,8 +269,8 @@ def test_a_belt_in_every_tenth_row():
 
 def test_a_shorter_matlab_vector_needs_its_own_rate():
     savemat("a.mat", {"ecg": ECG, "fs": 250, "resp": BELT[::10]})
-    assert "--resp-rate" in read("a.mat").notes[0]
-    with pytest.raises(InputError, match="--resp-rate"):
+    assert "`resp_rate_hz`" in read("a.mat").notes[0]
+    with pytest.raises(InputError, match="`resp_rate_hz`"):
         read("a.mat", resp_channel="resp")
     savemat("a.mat", {"ecg": ECG, "fs": 250, "resp": BELT[::10], "resp_fs": 25})
     assert_ecg_and_belt(read("a.mat"), 25)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import stressml
-from stressml._core.recording import Source
+from stressml._core.source import Source
 from stressml._io.recording_reader import read_source
 
 
