@@ -16,7 +16,7 @@ test: lint site
 # The methods, features and readers, the model files and the command line.
 quick: $(VENV)/.installed-test
 	$(BIN)/ruff check .
-	$(PYTEST) -q tests/signals tests/learning tests/features tests/io tests/models tests/cli
+	$(PYTEST) -q tests/core tests/signals tests/learning tests/features tests/io tests/models tests/cli
 
 # The same tests, with each package that pyproject.toml bounds at exactly that bound.
 test-lowest:

@@ -84,6 +84,7 @@ nav:
       - docs/formats.md
       - docs/methods.md
       - docs/api.md
+      - docs/upgrading.md
       - Features:
           - features/*.md
   - Measured figures:

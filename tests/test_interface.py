@@ -5,6 +5,8 @@ import inspect
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from mypy import api
 
@@ -66,3 +68,26 @@ def test_notebook_views_keep_users_text_as_text():
         assert "<b>" not in view
         assert f"{result.metrics['balanced_accuracy']['value']:.2f}" in view
     assert "linear LS-SVM" in repr(result.model)
+
+
+def test_scan_beats_and_report_give_in_python_what_their_commands_write(cohort, cli):
+    folder, pattern = cohort.study.parent, "{subject}_{condition}.edf"
+    assert cli("scan", folder, "--pattern", pattern, "--out", "a/study.csv")[0] == 0
+    scanned = stressml.scan_study(folder, pattern=pattern, out="b/study.csv")
+    pd.testing.assert_frame_equal(scanned, pd.read_csv("a/study.csv"))
+    for table in (scanned, stressml.scan_study(folder, pattern=pattern)):
+        study = stressml.read_study(table)
+        assert isinstance(study, stressml.Study) and len(study) == 24
+        assert all(stretch.source.file.is_file() for stretch in study.stretches)
+
+    file = folder / "sim01_rest.edf"
+    assert cli("beats", file, "--out", "beats.csv")[0] == 0
+    beats = stressml.extract_beats(stressml.read_recording(file))
+    pd.testing.assert_frame_equal(beats, pd.read_csv("beats.csv"))
+    true_s = cohort.beats_s[file.name]
+    assert max(np.abs(true_s - time_s).min() for time_s in beats["time_s"]) < 0.01
+
+    result = stressml.report_recording(file)
+    assert isinstance(result, stressml.Result)
+    assert result.metrics["mean_hr_bpm"] == pytest.approx(60 / np.diff(true_s).mean(), rel=1e-3)
+    assert (result.save("report") / "report.html").is_file()
