@@ -7,6 +7,7 @@ from typing import Unpack
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import PathLike
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded, members_of
@@ -62,7 +63,8 @@ def compare(
     classifiers = named_classifiers(settings)
     if len(set(settings.sets)) * len(classifiers) < 2:
         raise InputError(
-            "there is nothing to compare. Give two --sets, such as time,spectral, or two --models."
+            f"there is nothing to compare. Give two {option('sets')}, such as time,spectral, or "
+            f"two {option('models')}."
         )
     given = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
     settings = given.settings

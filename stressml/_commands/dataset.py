@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.messages.option_names import option
 from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.user_inputs import PathLike
 from stressml._io.public_datasets import DATASETS
@@ -24,7 +25,9 @@ def write_dataset(
     if key not in DATASETS:
         raise unknown_name_error("data set", name, DATASETS)
     if settings.wrist and key != "wesad":
-        raise InputError("--wrist applies only to WESAD, which has two devices. Leave it out.")
+        raise InputError(
+            f"{option('wrist')} applies only to WESAD, which has two devices. Leave it out."
+        )
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
     atomic_write.check_file(Path(out), overwrite=settings.overwrite)

@@ -12,6 +12,7 @@ import pandas as pd
 from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.study import UNSAVED_STUDY
 from stressml._core.user_inputs import DataSource, PathLike, as_data_source, on_disk
 from stressml._extraction import study_loading
@@ -115,7 +116,8 @@ def predict(
 def _with_models_settings(given: Settings, model: Model) -> Settings:
     if model.measurement.marker_units is None and (given.study or given.columns):
         raise InputError(
-            "--study and --columns are for a fused model, and this one is not. Leave them out."
+            f"{option('study')} and {option('columns')} are for a fused model, and this one is "
+            "not. Leave them out."
         )
     own = model.measurement.settings
     stored = validated(own)
@@ -139,8 +141,8 @@ def _from_table(model: Model, place: DataSource, settings: Settings, notes: Note
     study_loading.refuse_file_options(settings)
     if settings.baseline:
         raise InputError(
-            "--baseline does not apply: in a table, each subject's first rest is the baseline. "
-            "Leave it out."
+            f"{option('baseline')} does not apply: in a table, each subject's first rest is the "
+            "baseline. Leave it out."
         )
     if model.measurement.marker_units is not None:
         return table_to_score(place, model.needed_inputs, settings, notes)

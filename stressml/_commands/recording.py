@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.beats import Beats
-from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
 from stressml._core.recording import Recording, Signal
 from stressml._core.signal_kinds import AUXILIARY_KINDS
@@ -25,7 +25,7 @@ from stressml._io.recording_reader import read_source
 from stressml._settings.argument_types import RecordingLike
 from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import BeatsOptions, FileOptions
-from stressml._settings.resolving import resolve, validated
+from stressml._settings.resolving import check_setting_names, resolve, validated
 from stressml._settings.signatures import settings_of, with_settings
 from stressml._store.csv_json import write_csv
 from stressml._utils import atomic_write
@@ -49,9 +49,7 @@ def read_recording(path: RecordingLike, **options: Unpack[FileOptions]) -> Recor
     >>> stressml.read_recording("simulated/sim1_rest.edf")
     <Recording of 60 s: ecg at 250 Hz, resp at 10 Hz>
     """
-    for name in options:
-        if name not in _FILE_SETTINGS:
-            raise unknown_name_error("read_recording setting", name, _FILE_SETTINGS)
+    check_setting_names("read_recording", options, _FILE_SETTINGS)
     source = study_loading.source_of(path, validated(options))
     with files.naming(source.file):
         recording = read_source(source, AUXILIARY_KINDS)

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import command_line_flags, option
 from stressml._core.user_inputs import PathLike
 from stressml._settings.by_command import names_for
 from stressml._settings.declaration import FIELDS
-from stressml._settings.resolving import resolve
+from stressml._settings.resolving import check_setting_names, resolve
 from stressml._settings.signatures import with_settings
 
 if TYPE_CHECKING:
@@ -119,7 +120,7 @@ def execute(call: Call) -> Any:
             "were given."
         )
     if call.out is None and command.out and not command.out.startswith("["):
-        raise InputError(f"{name} needs a place for its result. Give --out {command.out}.")
+        raise InputError(f"{name} needs a place for its result. Give {option('out', command.out)}.")
     resolve(name, None, call.options)  # A mistyped setting should not wait for the slow imports.
     module, _, function = command.function.partition(".")
     run = getattr(importlib.import_module(f"stressml._commands.{module}"), function)
@@ -144,6 +145,9 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
         inputs[0] = Path(inputs[0]).name
     if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
         options = {name: value for name, value in options.items() if name != "overwrite"}
+    if flags := command_line_flags():  # The user typed these as flags, unlike the file's keys.
+        accepted = [flags[name] for name in names_for(found.command) if name in flags]
+        check_setting_names(found.command, [flags[name] for name in options], accepted)
     if found.options.get("named_sets") and options.get("named_sets"):
         options = options | {"named_sets": {**found.options["named_sets"], **options["named_sets"]}}
     return Call(found.command, inputs, out or found.out, found.options | options)

@@ -7,6 +7,7 @@ from typing import Unpack
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import command
 from stressml._core.signal_kinds import RESPIRATION
 from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
@@ -63,10 +64,14 @@ def report_recording(
     """
     settings = replace(resolve("report", settings, options), track=False)
     if settings.window_s:
-        raise InputError("report takes a recording as a whole. For windows, use features.")
+        raise InputError(
+            f"report takes a recording as a whole. For windows, use {command('features')}."
+        )
     study = study_loading.load_either(file, settings)
     if not study_loading.is_lone(study):
-        raise InputError(f"{study.name}: report takes one recording. For a study, use stats.")
+        raise InputError(
+            f"{study.name}: report takes one recording. For a study, use {command('stats')}."
+        )
     settings = replace(settings, feature_set=settings.feature_set or _SHOWN)
     given = open_study(study, settings, settings.feature_set)
     publish.reserve(out, settings, given.files)

@@ -8,6 +8,7 @@ from typing import Any
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import stray_edits
@@ -50,4 +51,4 @@ def review(
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
         server.serve_forever()
     if edits.exists():
-        print(f"\nTo apply the edits, add to other commands: --edits {edits}")
+        print(f"\nTo apply the edits, add to other commands: {option('edits', str(edits))}")

@@ -37,7 +37,9 @@ def _as_expression(pattern: str) -> re.Pattern[str]:
         if not index % 2:
             expression += re.escape(part).replace(r"\*", "[^/]*")
         elif not part.isidentifier() or part.lower() == "file":
-            raise InputError(f"{{{part}}} cannot be a field of --pattern. Give it another name.")
+            raise InputError(
+                f"{{{part}}} cannot be a field of {option('pattern')}. Give it another name."
+            )
         else:
             expression += (
                 f"(?P={part.lower()})" if part.lower() in seen else f"(?P<{part.lower()}>[^/]+)"
@@ -45,8 +47,8 @@ def _as_expression(pattern: str) -> re.Pattern[str]:
             seen.add(part.lower())
     if "subject" not in seen:
         raise InputError(
-            "--pattern needs {subject}, as in '{subject}_{condition}.edf'. Without {condition}, "
-            "the conditions are the files' markers."
+            f"{option('pattern')} needs {{subject}}, as in '{{subject}}_{{condition}}.edf'. "
+            "Without {condition}, the conditions are the files' markers."
         )
     return re.compile(expression, re.IGNORECASE)
 
@@ -142,7 +144,7 @@ def scan_study(
     if unclear:
         raise InputError(
             f"{root}: {listing(unclear, 4)} fit the pattern in two ways. Name their conditions "
-            "with --rest and --stress."
+            f"with {option('rest')} and {option('stress')}."
         )
     if skipped:
         warn(f"skipped {counted(len(skipped), 'file')} outside the pattern: {listing(skipped, 6)}")
@@ -174,7 +176,8 @@ def _marked_stages(
         if not any(names):
             raise InputError(
                 f"no marker names a condition; its markers are: {listing(counts, 30) or 'none'}. "
-                "Name them with --rest and --stress, or put {condition} in --pattern."
+                f"Name them with {option('rest')} and {option('stress')}, or put {{condition}} in "
+                f"{option('pattern')}."
             )
     wanted = {name.casefold() for name in (*settings.rest, *settings.stress)}
     if absent := sorted(wanted - {name.casefold() for name in names}):

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import option
 
 _HIGHEST_HZ = 2.0
 """Half the tachogram's rate."""
@@ -60,15 +61,15 @@ def bands_of(text: str | None) -> Bands:
         edges = []
     if edges or not limits or any(len(own) != 2 for own in limits.values()):
         raise InputError(
-            f"--bands cannot read {text[:60]!r}. Write limits in Hz, as in hf=0.24-1.04, or the "
-            "four edges, as in 0.003,0.04,0.15,0.4."
+            f"{option('bands')} cannot read {text[:60]!r}. Write limits in Hz, as in hf=0.24-1.04, "
+            "or the four edges, as in 0.003,0.04,0.15,0.4."
         )
     bands = Bands(**{name: Band(*own) for name, own in limits.items()})
     order = [edge for band in bands for edge in band]
     if order != sorted(order) or order[-1] > _HIGHEST_HZ or any(a == b for a, b in bands):
         raise InputError(
-            f"--bands gives {bands}. They must rise from VLF to HF without overlapping, and end at "
-            f"{_HIGHEST_HZ:g} Hz or below."
+            f"{option('bands')} gives {bands}. They must rise from VLF to HF without overlapping, "
+            f"and end at {_HIGHEST_HZ:g} Hz or below."
         )
     return bands
 

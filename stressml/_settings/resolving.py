@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -17,36 +17,49 @@ from stressml._settings.declaration import (
     REFERENCE_SETTINGS,
     SIGNAL_SETS,
     Settings,
-    flag,
     is_list,
     is_path,
 )
 
 
+def check_setting_names(taker: str, names: Iterable[str], accepted: Sequence[str]) -> None:
+    """Refuse a setting that ``taker``, a command or a function, does not accept."""
+    for name in names:
+        if name not in accepted:
+            raise unknown_name_error(f"{taker} setting", name, accepted)
+
+
 def resolve(command: str, settings: Settings | None, options: Mapping[str, Any]) -> Settings:
     """Lay options over settings, fill in the command's defaults, and check every value."""
-    for name in options:
-        if name not in names_for(command):
-            raise unknown_name_error(f"{command} setting", name, names_for(command))
+    check_setting_names(command, options, names_for(command))
     values = {name: getattr(settings or Settings(), name) for name in FIELDS} | dict(options)
     defaults = COMMANDS[command].defaults
     values |= {name: own for name, own in defaults.items() if values[name] is None}
     resolved = validated(values)
     if resolved.step_s and not resolved.window_s:
-        raise InputError("--step needs --window. Give both, or neither for whole stretches.")
+        raise InputError(
+            f"{option('step_s')} needs {option('window_s')}. Give both, or neither for whole "
+            "stretches."
+        )
     references = [option(name) for name in REFERENCE_SETTINGS[::-1] if getattr(resolved, name)]
     if len(references) > 1 and command in ("train", "compare"):
         raise InputError(f"{' and '.join(references[:2])} are two kinds of reference. Choose one.")
     if resolved.detrend == "none" and resolved.detrend_lambda != Settings.detrend_lambda:
-        raise InputError("--detrend-lambda needs --detrend smoothness-priors. Add that.")
+        raise InputError(
+            f"{option('detrend_lambda')} needs {option('detrend', 'smoothness-priors')}. Add that."
+        )
     if resolved.port > 65_535:
-        raise InputError(f"--port must be at most 65535, not {resolved.port}.")
+        raise InputError(f"{option('port')} must be at most 65535, not {resolved.port}.")
     if resolved.jobs == 0:
-        raise InputError("--jobs must be 1 or more, or -1 for all cores.")
+        raise InputError(f"{option('jobs')} must be 1 or more, or -1 for all cores.")
     if both := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
-        raise InputError(f"{both.pop()!r} is named in both --rest and --stress. Choose one.")
+        raise InputError(
+            f"{both.pop()!r} is named in both {option('rest')} and {option('stress')}. Choose one."
+        )
     if not isinstance(resolved.model, str) and resolved.kernel != "linear":
-        raise InputError("kernel does not apply to a classifier of your own. Leave it out.")
+        raise InputError(
+            f"{option('kernel')} does not apply to a classifier of your own. Leave it out."
+        )
     if command in ("train", "compare"):
         resolved = _with_blocks(resolved, command, named="sets" in options)
     kubios = resolved.preset == "kubios"
@@ -67,11 +80,17 @@ def _with_blocks(settings: Settings, command: str, named: bool) -> Settings:
         return settings
     sets = SIGNAL_SETS if sets == Settings.sets else sets
     if len(sets) < 2:
-        raise InputError("fusing needs two --sets, such as cardiac,eda. For one, use --set.")
+        raise InputError(
+            f"fusing needs two {option('sets')}, such as cardiac,eda. For one, use "
+            f"{option('feature_set')}."
+        )
     if command == "compare":
         return replace(settings, sets=sets, strategies=tuple(dict.fromkeys(settings.strategies)))
     if settings.feature_set not in (None, (), sets):
-        raise InputError("--set and --sets both name the features. Leave --set out.")
+        raise InputError(
+            f"{option('feature_set')} and {option('sets')} both name the features. Leave "
+            f"{option('feature_set')} out."
+        )
     strategy = settings.strategy or "serial"
     return replace(settings, sets=sets, feature_set=sets, strategy=strategy, strategies=())
 
@@ -84,7 +103,7 @@ def validated(values: Mapping[str, Any]) -> Settings:
         settings = _adapter().validate_python({k: _plain(k, v) for k, v in values.items()})
     except ValidationError as error:
         first = error.errors()[0]
-        name = flag(str(first["loc"][0]))
+        name = option(str(first["loc"][0]))
         cause = first["msg"].removeprefix("Input ")
         raise InputError(f"{name} {cause}, not {first['input']!r}.") from None
     for name, declared in FIELDS.items():
@@ -92,7 +111,7 @@ def validated(values: Mapping[str, Any]) -> Settings:
         least = declared.metadata.get("least")
         if least is not None and isinstance(value, int | float) and not least <= value < 2**32:
             bound = f"at least {least}" if value < least or math.isnan(value) else "far smaller"
-            raise InputError(f"{flag(name)} must be {bound}, not {value:g}.")
+            raise InputError(f"{option(name)} must be {bound}, not {value:g}.")
     return settings
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stressml._core.errors import InputError, MachineError
+from stressml._core.messages.option_names import option
 
 
 def beside(path: Path, kind: str) -> Path:
@@ -34,7 +35,9 @@ def check_file(path: Path, inputs: Iterable[Path] = (), overwrite: bool = True) 
             f"{path}: this is an input, and would be overwritten. Choose another name."
         )
     if path.is_file() and not overwrite:
-        raise InputError(f"{path}: this file exists. Choose another name, or add --overwrite.")
+        raise InputError(
+            f"{path}: this file exists. Choose another name, or add {option('overwrite', True)}."
+        )
     if not path.exists():
         check_parent(path)
 

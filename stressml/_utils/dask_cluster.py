@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._core.errors import InputError, MachineError, import_extra
+from stressml._core.messages.option_names import option
 
 _WAIT_S = 15
 """For the scheduler to answer, and for a worker to appear."""
@@ -23,7 +24,7 @@ def on_cluster(
     address: str,
     reads: Callable[[Any], list[Path]],
 ) -> Iterator[Any]:
-    distributed = import_extra("distributed", "dask", "--scheduler")
+    distributed = import_extra("distributed", "dask", option("scheduler"))
     from distributed.comm import CommClosedError
 
     with _quiet():

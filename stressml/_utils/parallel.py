@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from stressml._core.errors import MachineError
-from stressml._core.messages.option_names import command_line_flags, using_flags
+from stressml._core.messages.option_names import command_line_flags, option, using_flags
 from stressml._settings.declaration import Settings
 from stressml._utils.dask_cluster import on_cluster
 
@@ -69,8 +69,8 @@ def _in_processes(
             yield from pool(delayed(work)(item) for item in items)
         except BrokenExecutor as error:
             raise MachineError(
-                "a worker process died, perhaps for lack of memory. Use fewer --jobs; a rerun "
-                "resumes."
+                "a worker process died, perhaps for lack of memory. Use fewer "
+                f"{option('jobs')}; a rerun resumes."
             ) from error
 
 

@@ -96,13 +96,29 @@ def test_options_python_and_toml_are_the_same_settings(cli):
         ("fusion rr.txt --missing -9,-99 --out r", "--columns"),
         ("run rr.txt", "not valid TOML"),
         ("run typo.toml", "Did you mean 'window_s'"),
+        ("run beats.toml --scheduler here", "unknown beats setting '--scheduler'"),
         ("run newer.toml", "upgrade stressml"),
     ],
 )
 def test_bad_input_ends_with_status_2_and_its_cause(cli, words, cause):
     write("rr.txt", lines(two_tones()))
     write("typo.toml", 'command = "features"\ninput = "rr.txt"\nwindw_s = 60')
+    write("beats.toml", 'command = "beats"\ninput = "rr.txt"')
     write("newer.toml", "version = 99")
     status, output, message = cli(*words.split())
     assert (status, output) == (2, "")
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ({"window_s": "abc"}, "`window_s` should be a valid number"),
+        ({"window_s": 0}, "`window_s` must be at least 1"),
+        ({"step_s": 30}, "`step_s` needs `window_s`"),
+        ({"window": 30}, "Did you mean 'window_s'"),
+    ],
+)
+def test_the_same_mistakes_in_python_name_keywords(options, cause):
+    with pytest.raises(stressml.InputError, match=cause):
+        stressml.extract_features(two_tones(), **options)

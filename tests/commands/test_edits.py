@@ -124,7 +124,7 @@ def test_a_childs_breathing_needs_a_higher_band(bands):
 
 @pytest.mark.parametrize("bands", ["hf=0.1-0.4", "0.04,0.15", "hf=0.2-3", "high=0.2-0.5"])
 def test_bands_that_cannot_be_are_refused(bands):
-    with pytest.raises(InputError, match="--bands"):
+    with pytest.raises(InputError, match="`bands`"):
         row_of(two_tones(), bands=bands)
 
 
@@ -155,4 +155,4 @@ def test_a_recordings_page_shows_what_its_signals_allow(cohort, cli):
     assert row["rmssd_ms"] == pytest.approx(np.sqrt(np.mean(np.diff(two_tones()) ** 2)))
     assert cli("run", "b/experiment.toml", "--out", "again")[0] == 0
     assert Path("again/features.csv").read_text().count(f"{row['rmssd_ms']:.4f}"[:-1]) == 1
-    assert "use stats" in cli("report", cohort.study, "--out", "d")[2]
+    assert "use `stressml stats`" in cli("report", cohort.study, "--out", "d")[2]

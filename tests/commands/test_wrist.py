@@ -254,9 +254,9 @@ def test_compare_sets_each_signal_beside_each_strategy():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sets": "heart"}, "needs two --sets"),
+        ({"sets": "heart"}, "needs two `sets`"),
         ({"sets": "heart,a"}, "share a"),
-        ({"feature_set": "a"}, "Leave --set out"),
+        ({"feature_set": "a"}, "Leave `feature_set` out"),
         ({"model": LogisticRegression()}, "kernel fusion needs"),
     ],
 )
