@@ -11,13 +11,14 @@ from stressml._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from stressml import signals as signals
+    from stressml._commands.beats import extract_beats
     from stressml._commands.check import check_study
     from stressml._commands.compare import compare
     from stressml._commands.export import export_model
     from stressml._commands.features import extract_features
     from stressml._commands.fusion import compare_fusion
     from stressml._commands.predict import predict
-    from stressml._commands.recording import extract_beats, read_recording
+    from stressml._commands.read_recording import read_recording
     from stressml._commands.registry import run_experiment
     from stressml._commands.report import report_recording
     from stressml._commands.scan import scan_study
@@ -69,11 +70,11 @@ _MODULES = {
     "detect_beats": "signals",
     "detect_pulses": "signals",
     "export_model": "_commands.export",
-    "extract_beats": "_commands.recording",
+    "extract_beats": "_commands.beats",
     "extract_features": "_commands.features",
     "load_model": "_store.model_lookup",
     "predict": "_commands.predict",
-    "read_recording": "_commands.recording",
+    "read_recording": "_commands.read_recording",
     "read_study": "_io.tables.study_table",
     "report_recording": "_commands.report",
     "run_experiment": "_commands.registry",

@@ -25,7 +25,7 @@ _HEADINGS = {
 
 
 def _console(stderr: bool = False) -> Console:
-    """Users' text is never markup, and a pipe gets whole lines."""
+    """Make a console that never reads users' text as markup, and gives a pipe whole lines."""
     stream = sys.stderr if stderr else sys.stdout
     return Console(
         file=stream,
@@ -37,6 +37,7 @@ def _console(stderr: bool = False) -> Console:
 
 
 def progress(outcomes: Iterable[Any], total: int, label: str) -> Iterator[Any]:
+    """Yield the outcomes while showing a progress bar, or outside a terminal one final count."""
     console = _console(stderr=True)
     if not console.is_terminal:
         yield from outcomes
@@ -53,12 +54,12 @@ def progress(outcomes: Iterable[Any], total: int, label: str) -> Iterator[Any]:
 
 
 def _print_table(table: pd.DataFrame) -> None:
-    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    terminal_table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in table.columns:
-        shown.add_column(_HEADINGS.get(name, title_of(name)), overflow="fold")
+        terminal_table.add_column(_HEADINGS.get(name, title_of(name)), overflow="fold")
     for row in summary_cells(table).itertuples(index=False):
-        shown.add_row(*row)
-    _console().print(shown)
+        terminal_table.add_row(*row)
+    _console().print(terminal_table)
 
 
 def show(outcome: Any, out: Any) -> None:
@@ -94,6 +95,7 @@ def _show_result(result: Result, folder: Path | None) -> None:
         print(f"Model:  {folder / 'model.stressml'}")
 
 
-def show_tracking(place: Mapping[str, str]) -> None:
-    if place:
-        print(f"MLflow: run {place['run_id']} in {place['tracking_uri']}")
+def show_tracking(run: Mapping[str, str]) -> None:
+    """Print where MLflow keeps a result's run, if it was tracked."""
+    if run:
+        print(f"MLflow: run {run['run_id']} in {run['tracking_uri']}")

@@ -2,49 +2,54 @@
 
 from typing import NamedTuple
 
+from stressml._settings.declaration import REFERENCE_SETTINGS
 
-class Guide(NamedTuple):
+
+class CommandHelp(NamedTuple):
+    """The parts of a command's help that are written by hand."""
+
     example: str
-    """What follows the command's name."""
+    """The arguments of an example call."""
     common: tuple[str, ...] = ()
     """The settings that are listed first."""
 
 
 _WINDOWS = ("window_s", "step_s", "feature_set")
-_READING = ("signal", "channel", "rate_hz")
-_REFERENCES = ("calibrate_s", "relative")
-GUIDES = {
-    "demo": Guide("--out demo"),
-    "scan": Guide('raw --pattern "{subject}_{condition}.edf" --out study.csv', ("pattern",)),
-    "dataset": Guide("hongn Wearable_Dataset --out study.csv", ("wrist",)),
-    "wesad": Guide("WESAD --out study.csv", ("wrist",)),
-    "check": Guide("study.csv --out checked", ("rest", "stress")),
-    "events": Guide("recording.edf"),
-    "beats": Guide("recording.edf --out beats.csv", _READING),
-    "review": Guide("study.csv", ("edits", *_READING)),
-    "report": Guide("recording.edf --out report", (*_READING, "detrend", "preset")),
-    "features": Guide("study.csv --window 60 --out features.csv", (*_WINDOWS, *_READING)),
-    "train": Guide(
+_FILE = ("signal", "channel", "rate_hz")
+COMMAND_HELP = {
+    "demo": CommandHelp("--out demo"),
+    "scan": CommandHelp('raw --pattern "{subject}_{condition}.edf" --out study.csv', ("pattern",)),
+    "dataset": CommandHelp("hongn Wearable_Dataset --out study.csv", ("wrist",)),
+    "wesad": CommandHelp("WESAD --out study.csv", ("wrist",)),
+    "check": CommandHelp("study.csv --out checked", ("rest", "stress")),
+    "events": CommandHelp("recording.edf"),
+    "beats": CommandHelp("recording.edf --out beats.csv", _FILE),
+    "review": CommandHelp("study.csv", ("edits", *_FILE)),
+    "report": CommandHelp("recording.edf --out report", (*_FILE, "detrend", "preset")),
+    "features": CommandHelp("study.csv --window 60 --out features.csv", (*_WINDOWS, *_FILE)),
+    "train": CommandHelp(
         "study.csv --window 60 --step 30 --out result",
-        (*_WINDOWS, *_REFERENCES, "target", "rest", "stress"),
+        (*_WINDOWS, *REFERENCE_SETTINGS, "target", "rest", "stress"),
     ),
-    "predict": Guide(
+    "predict": CommandHelp(
         "relative-stress visit.edf --out scored.csv --plot timeline.png",
-        ("plot", "baseline", *_READING),
+        ("plot", "baseline", *_FILE),
     ),
-    "fusion": Guide(
+    "fusion": CommandHelp(
         "biomarkers.csv --out fused", ("study", "columns", "missing", "biomarkers", "target")
     ),
-    "compare": Guide(
+    "compare": CommandHelp(
         "study.csv --window 60 --sets default,time --models lssvm,svm --out compared",
-        ("sets", "models", "strategies", "window_s", "step_s", *_REFERENCES),
+        ("sets", "models", "strategies", "window_s", "step_s", *REFERENCE_SETTINGS),
     ),
-    "stats": Guide("study.csv --set time --out described", (*_WINDOWS, "target", "correction")),
-    "export": Guide("result --format onnx --out model.onnx", ("format",)),
-    "cache": Guide("--clear", ("clear",)),
-    "run": Guide("result/experiment.toml --out repeated"),
+    "stats": CommandHelp(
+        "study.csv --set time --out described", (*_WINDOWS, "target", "correction")
+    ),
+    "export": CommandHelp("result --format onnx --out model.onnx", ("format",)),
+    "cache": CommandHelp("--clear", ("clear",)),
+    "run": CommandHelp("result/experiment.toml --out repeated"),
 }
-INPUTS = {
+INPUT_HELP = {
     "FILE": "a recording",
     "STUDY": "a study table, with the columns subject, condition and file",
     "TABLE": "a table of features",

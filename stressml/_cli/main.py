@@ -1,4 +1,4 @@
-"""The entry point."""
+"""The entry point of the command line: it runs one command, and turns errors into exit statuses."""
 
 import contextvars
 import gc
@@ -24,6 +24,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _dispatch(arguments: dict[str, Any]) -> int:
+    """Run the parsed command, show its result, track it, and return the exit status."""
     name = arguments.pop("command")
     inputs = arguments.pop("inputs", [])
     out = arguments.pop("out", None)
@@ -55,8 +56,8 @@ def _dispatch(arguments: dict[str, Any]) -> int:
     return BAD_INPUT if call.command == "check" and outcome.metrics["n_errors"] else 0
 
 
-def _joined_codes(argv: Sequence[str]) -> list[str]:
-    """argparse takes ``--missing -9,-99`` for two options, so join it to its value."""
+def _join_missing_codes(argv: Sequence[str]) -> list[str]:
+    """Join ``--missing`` to its value, since argparse takes ``-9,-99`` for another option."""
     joined: list[str] = []
     for word in argv:
         if joined[-1:] == ["--missing"]:
@@ -69,7 +70,7 @@ def _joined_codes(argv: Sequence[str]) -> list[str]:
 def main(argv: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     parser = build_parser()
-    arguments = vars(parser.parse_args(_joined_codes(argv) or ["--help"]))
+    arguments = vars(parser.parse_args(_join_missing_codes(argv) or ["--help"]))
     flags = {name: flag(name) for name in FIELDS if has_flag(name)} | {"out": "--out"}
     with warnings.catch_warnings(), using_flags(flags):
         warnings.simplefilter("always", StressmlWarning)
@@ -95,6 +96,7 @@ def main(argv: Sequence[str]) -> int:
 
 
 def run() -> None:
+    """Set up the process, run the command in ``sys.argv``, and exit."""
     # SIGTERM then tidies up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

@@ -6,12 +6,10 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from stressml._cli.help_text import GUIDES, HEADINGS, INPUTS
+from stressml._cli.help_text import COMMAND_HELP, HEADINGS, INPUT_HELP
 from stressml._commands.registry import COMMANDS, Command
 from stressml._settings import by_command, declaration
 from stressml._version import __version__
-
-Options = argparse._ArgumentGroup
 
 _RUN = Command("", ("EXPERIMENT.toml",), "[PATH]", "repeat a result, or run an experiment file")
 _RUN_OPTIONS = ["jobs", "seed", "track", "scheduler", "overwrite"]
@@ -29,7 +27,7 @@ def _choices(annotation: Any) -> list[str]:
 
 
 def metavar(name: str) -> str:
-    """What stands for a setting's value in the help."""
+    """Return the placeholder for a setting's value in the help, such as ``FILE``."""
     declared = declaration.FIELDS[name]
     if "metavar" in declared.metadata:
         return declared.metadata["metavar"]
@@ -44,49 +42,55 @@ def metavar(name: str) -> str:
     return "N" if "least" in declared.metadata else "NAME"
 
 
-def _add_setting(parser: Options, name: str, own_defaults: Mapping[str, Any]) -> None:
+def _add_setting(
+    group: argparse._ArgumentGroup, name: str, command_defaults: Mapping[str, Any]
+) -> None:
     declared = declaration.FIELDS[name]
     text = declared.metadata["help"].partition("; in Python")[0]
-    default = own_defaults.get(name, declared.default)
+    default = command_defaults.get(name, declared.default)
     if declared.type == bool | None:
         switch = argparse.BooleanOptionalAction
-        parser.add_argument(declaration.flag(name), dest=name, action=switch, help=text)
+        group.add_argument(declaration.flag(name), dest=name, action=switch, help=text)
         return
     if isinstance(default, bool):
-        parser.add_argument(
+        group.add_argument(
             declaration.flag(name), dest=name, action="store_const", const=not default, help=text
         )
         return
-    shown = ",".join(default) if isinstance(default, tuple) else default
-    shown = f"{shown:g}" if isinstance(shown, float) else shown
-    text = text if shown in (None, "") else f"{text.partition(' (default')[0]} (default: {shown})"
+    default_text = ",".join(default) if isinstance(default, tuple) else default
+    default_text = f"{default_text:g}" if isinstance(default_text, float) else default_text
+    text = (
+        text
+        if default_text in (None, "")
+        else f"{text.partition(' (default')[0]} (default: {default_text})"
+    )
     action = "append" if declaration.is_list(name) else "store"
-    parser.add_argument(
+    group.add_argument(
         declaration.flag(name), dest=name, action=action, metavar=metavar(name), help=text
     )
 
 
-def _add_out(parser: Options, name: str, out: str) -> None:
-    place = out.strip("[]")
+def _add_out(group: argparse._ArgumentGroup, command: str, out: str) -> None:
+    kind = out.strip("[]")
     text = {
         "DIR": "a new folder for the results",
         "CSV": "the table to write; - is standard output",
         "PATH": "the file or folder to write",
-    }[place]
-    default = {"demo": "stressml-demo"}.get(name, "-" if out == "[CSV]" else None)
-    required = place == out and not default
-    parser.add_argument("--out", metavar=place, default=default, required=required, help=text)
+    }[kind]
+    default = {"demo": "stressml-demo"}.get(command, "-" if out == "[CSV]" else None)
+    required = kind == out and not default
+    group.add_argument("--out", metavar=kind, default=default, required=required, help=text)
 
 
 def _add_command(commands: Any, name: str, command: Command, names: list[str]) -> None:
-    guide = GUIDES[name]
+    command_help = COMMAND_HELP[name]
     out = re.sub("([A-Z]+)", r"--out \1", "[DIR]" if name == "demo" else command.out)
     sentence = textwrap.fill(f"{command.help[0].upper()}{command.help[1:]}.", 79)
     parser = commands.add_parser(
         name,
         help=command.help,
         usage=" ".join(filter(None, ["stressml", name, *command.inputs, out, "[options]"])),
-        description=f"{sentence}\n\nexample:\n  stressml {name} {guide.example}",
+        description=f"{sentence}\n\nexample:\n  stressml {name} {command_help.example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
         add_help=False,
@@ -100,16 +104,20 @@ def _add_command(commands: Any, name: str, command: Command, names: list[str]) -
             metavar=kinds,
             action="extend",
             nargs="+" if label.endswith("...") else 1,
-            help="; or ".join(INPUTS[kind] for kind in kinds.split("|")),
+            help="; or ".join(INPUT_HELP[kind] for kind in kinds.split("|")),
         )
     common = parser.add_argument_group("common options")
     if command.out:
         _add_out(common, name, command.out)
     defaults = by_command.COMMANDS[name].defaults if name in by_command.COMMANDS else {}
-    for setting in guide.common:
+    for setting in command_help.common:
         _add_setting(common, setting, defaults)
     common.add_argument("-h", "--help", action="help", help="show this help")
-    others = [own for own in names if own not in guide.common and declaration.has_flag(own)]
+    others = [
+        setting
+        for setting in names
+        if setting not in command_help.common and declaration.has_flag(setting)
+    ]
     for heading, groups in HEADINGS.items():
         section = parser.add_argument_group(heading)
         for setting in others:
@@ -118,6 +126,7 @@ def _add_command(commands: Any, name: str, command: Command, names: list[str]) -
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Build the parser, with a subcommand for each command and for ``run``."""
     # No abbreviations: one that works today would break when an option is added.
     parser = argparse.ArgumentParser(
         "stressml", description=_DESCRIPTION, epilog=_EPILOG, allow_abbrev=False

@@ -1,1 +1,1 @@
-"""One short recipe per command."""
+"""The commands and the public functions, which each call the other packages in order."""

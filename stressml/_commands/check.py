@@ -58,7 +58,7 @@ def check_study(
     )
     loaded = map_conditions(loaded, settings.rest, settings.stress)
     publish.reserve(out, settings, study_loading.input_files(loaded))
-    found = inspect_recordings(loaded, settings)
+    inspection = inspect_recordings(loaded, settings)
     copy = study_loading.as_frame(loaded) if study_loading.is_on_disk(loaded) else None
     result = Result(
         command="check",
@@ -66,9 +66,9 @@ def check_study(
         inputs=tuple(path.absolute() for path in loaded.paths),
         copies={} if loaded.paths else {"input": copy},
         protected=study_loading.named_files(loaded),
-        metrics=found.metrics(),
-        tables=found.tables(),
-        report=check_report(found),
+        metrics=inspection.metrics(),
+        tables=inspection.tables(),
+        report=check_report(inspection),
         simulated=loaded.simulated,
     )
     publish.publish(result, out)

@@ -66,24 +66,24 @@ def compare(
             f"there is nothing to compare. Give two {option('sets')}, such as time,spectral, or "
             f"two {option('models')}."
         )
-    given = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
-    settings = given.settings
-    publish.reserve(out, settings, given.files)
+    inputs = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
+    settings = inputs.settings
+    publish.reserve(out, settings, inputs.files)
 
     notes = Notes()
-    table = given.labelled_table(notes)
+    table = inputs.labelled_table(notes)
     settings = as_recorded(settings, table)
-    data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
-    sets = members_of(given.sets, settings.sets, table)
+    data = build_dataset(table, settings, notes, target=inputs.target, holdout=inputs.holdout)
+    sets = members_of(inputs.sets, settings.sets, table)
     comparison = validate_candidates(data, sets, classifiers, settings, notes)
     settings = replace(settings, permutations=comparison.shuffled.plan.requested)
 
     result = Result(
         command="compare",
         settings=settings,
-        inputs=given.paths,
-        copies={} if given.paths else {"input": given.copy(data.table)},
-        protected=given.files,
+        inputs=inputs.paths,
+        copies={} if inputs.paths else {"input": inputs.copy(data.table)},
+        protected=inputs.files,
         metrics=comparison.metrics(),
         tables=comparison.tables,
         report=compare_report(comparison, settings, notes),

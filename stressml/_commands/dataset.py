@@ -10,17 +10,14 @@ from stressml._core.messages.option_names import option
 from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.user_inputs import PathLike
 from stressml._io.public_datasets import DATASETS
-from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._store.csv_json import path_from, write_csv
 from stressml._utils import atomic_write
 
 
-def write_dataset(
-    name: str, folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
-) -> pd.DataFrame:
-    """Nothing is downloaded. The table points at the files where they are."""
-    settings = resolve("dataset", settings, options)
+def write_dataset(name: str, folder: PathLike, *, out: PathLike, **options: Any) -> pd.DataFrame:
+    """Write the study table for a copy of a public study. Nothing is downloaded or moved."""
+    settings = resolve("dataset", None, options)
     key = name.lower().replace("_", "-")
     if key not in DATASETS:
         raise unknown_name_error("data set", name, DATASETS)
@@ -31,8 +28,8 @@ def write_dataset(
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: there is no such folder. Check the path.")
     atomic_write.check_file(Path(out), overwrite=settings.overwrite)
-    rows_of, example = DATASETS[key]
-    table = pd.DataFrame(rows_of(Path(folder)))
+    list_rows, example = DATASETS[key]
+    table = pd.DataFrame(list_rows(Path(folder)))
     if table.empty:
         raise InputError(
             f"{folder}: it has no file such as {example}. Give the unpacked download; "
@@ -45,7 +42,6 @@ def write_dataset(
     return table
 
 
-def write_wesad(
-    folder: PathLike, settings: Settings | None = None, *, out: PathLike, **options: Any
-) -> pd.DataFrame:
-    return write_dataset("wesad", folder, settings, out=out, **options)
+def write_wesad(folder: PathLike, *, out: PathLike, **options: Any) -> pd.DataFrame:
+    """Write the study table for a copy of WESAD."""
+    return write_dataset("wesad", folder, out=out, **options)

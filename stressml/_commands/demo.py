@@ -10,19 +10,18 @@ from stressml._commands.fusion import compare_fusion
 from stressml._commands.simulate import simulate_study
 from stressml._commands.train import train
 from stressml._core.user_inputs import PathLike
-from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._store import folders, publish
 from stressml._store.experiment_file import experiment_text
 from stressml._store.result import Result
 
 
-def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> list[Result]:
+def demo(*, out: PathLike, **options: Any) -> list[Result]:
     """Simulate a cohort into ``out/data``, train into ``out``, and fuse into ``out/fusion``."""
-    settings = resolve("demo", settings, options)
-    final = Path(out)
-    folders.check_folder(final, settings.overwrite)
-    with folders.new_folder(final, settings.overwrite) as folder:
+    settings = resolve("demo", None, options)
+    destination = Path(out)
+    folders.check_folder(destination, settings.overwrite)
+    with folders.new_folder(destination, settings.overwrite) as folder:
         cohort = simulate_study(
             folder / "data", n_subjects=32, duration_s=240, group_effect=1.2, seed=settings.seed
         )
@@ -31,18 +30,18 @@ def demo(settings: Settings | None = None, *, out: PathLike, **options: Any) -> 
             cohort.markers, settings, study=cohort.study, repeats=2, permutations=39
         )
         # The data's final place, so that the experiment files and MLflow point at it.
-        study = final / "data" / "study.csv"
-        markers = final / "data" / "markers.csv"
+        study = destination / "data" / "study.csv"
+        markers = destination / "data" / "markers.csv"
         trained = replace(trained, inputs=(study,))
         fused = replace(fused, inputs=(markers,), settings=replace(fused.settings, study=study))
         (folder / "fusion").mkdir()
-        publish.write_result(trained, folder, final)
-        publish.write_result(fused, folder / "fusion", final / "fusion")
+        publish.write_result(trained, folder, destination)
+        publish.write_result(fused, folder / "fusion", destination / "fusion")
         settings = replace(settings, named_sets=trained.settings.named_sets)
-        text = experiment_text("demo", [], settings, final, {})
+        text = experiment_text("demo", [], settings, destination, {})
         (folder / "experiment.toml").write_text(text, encoding="utf-8")
         if trained.model and importlib.util.find_spec("onnx"):
             export_model(trained.model, out=folder / "model.onnx")
-    publish.track(trained, final)
-    publish.track(fused, final / "fusion")
+    publish.track(trained, destination)
+    publish.track(fused, destination / "fusion")
     return [trained, fused]

@@ -16,21 +16,16 @@ from stressml._extraction.segments.by_event import references
 from stressml._io import files
 from stressml._io.recording_reader import Timeline, read_timeline
 from stressml._settings.argument_types import RecordingLike
-from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._store.csv_json import write_csv
 from stressml._utils import atomic_write
 
 
 def list_events(
-    file: RecordingLike,
-    settings: Settings | None = None,
-    *,
-    out: PathLike | None = None,
-    **options: Any,
+    file: RecordingLike, *, out: PathLike | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Each marker, with its time and the way that a study table names it."""
-    settings = resolve("events", settings, options)
+    """List each event marker, with its time and the way that a study table names it."""
+    settings = resolve("events", None, options)
     if out:
         atomic_write.check_file(
             Path(out), study_loading.input_files(study_loading.lone_study(file, settings))
@@ -45,19 +40,24 @@ def list_events(
             "name": [event.name for event in events],
             "time_s": [event.time_s for event in events],
             "duration_s": [timeline.event_lengths_s.get(event) for event in events],
-            "clock_time": [_by_clock(timeline, event.time_s) for event in events],
+            "clock_time": [_clock_time(timeline, event.time_s) for event in events],
             "start_event": references(events),
         }
     )
     start = timeline.start_time
-    begins = f"starts at {clock_times.shown(start)}" if start else "does not say when it started"
-    table.attrs["finding"] = f"The recording {begins}, and has {counted(len(events), 'marker')}."
+    start_text = (
+        f"starts at {clock_times.shown(start)}" if start else "does not say when it started"
+    )
+    table.attrs["finding"] = (
+        f"The recording {start_text}, and has {counted(len(events), 'marker')}."
+    )
     if out:
         write_csv(table, Path(out))
     return table
 
 
-def _by_clock(timeline: Timeline, time_s: float) -> str:
+def _clock_time(timeline: Timeline, time_s: float) -> str:
+    """Format a time in the recording as clock time, allowing for the device's pauses."""
     parts = [
         Restart(0.0, timeline.start_time),
         *(r for r in timeline.restarts if r.time_s <= time_s),

@@ -30,7 +30,7 @@ def extract_features(
     out: PathLike | None = None,
     **options: Unpack[FeaturesOptions],
 ) -> pd.DataFrame:
-    """The feature table of a recording or of a study: a row per window, or else per stretch.
+    """Compute the feature table of a recording or a study: a row per window or stretch.
 
     Parameters
     ----------

@@ -57,12 +57,12 @@ def compare_fusion(
     >>> result.tables["fusion"]["biomarkers"].unique().tolist()
     ['bp', 'pulse', 'cortisol', 'bp+cortisol', 'pulse+cortisol', 'bp+pulse+cortisol']
     """
-    given = open_fusion(markers, resolve("fusion", settings, options))
-    settings = given.settings
-    publish.reserve(out, settings, given.files)
+    inputs = open_fusion(markers, resolve("fusion", settings, options))
+    settings = inputs.settings
+    publish.reserve(out, settings, inputs.files)
 
     notes = Notes()
-    data = given.data(notes)
+    data = inputs.data(notes)
     settings = as_recorded(settings, data.windows) if data.windows else settings
     settings = as_turned_out(settings, data)
     fusion = validate_fusion(data, settings, notes)
@@ -72,16 +72,16 @@ def compare_fusion(
     result = Result(
         command="fusion",
         settings=settings,
-        inputs=given.paths,
-        copies=given.copies(data),
-        protected=given.files,
+        inputs=inputs.paths,
+        copies=inputs.copies(data),
+        protected=inputs.files,
         metrics=fusion.metrics(settings),
         tables=fusion.tables,
         report=fusion_report(fusion, settings, notes),
         model=model,
         notes=tuple(notes),
         simulated=data.simulated,
-        fingerprint=given.fingerprint(data),
+        fingerprint=inputs.fingerprint(data),
     )
     publish.publish(result, out)
     return result

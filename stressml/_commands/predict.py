@@ -48,7 +48,7 @@ def predict(
     out: PathLike | None = None,
     **options: Unpack[PredictOptions],
 ) -> pd.DataFrame:
-    """Apply a model to a recording, a study or a feature table; or a fused one to markers.
+    """Apply a model to a recording, a study or a feature table; or a fused one to biomarkers.
 
     The model brings its own windows and feature settings. One trained with a personal baseline
     needs ``baseline=`` for a lone recording, and uses each subject's first rest in a study. A
@@ -83,7 +83,7 @@ def predict(
     ['rest', 'stress']
     """
     loaded = model if isinstance(model, Model) else load_model(model)
-    settings = _with_models_settings(resolve("predict", settings, options), loaded)
+    settings = _with_model_settings(resolve("predict", settings, options), loaded)
     outputs = on_disk(out, settings.plot)
     for path in outputs:
         atomic_write.check_file(
@@ -95,14 +95,16 @@ def predict(
     notes = Notes()
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
-    place = as_data_source(source, UNSAVED_STUDY)
-    if holds_inputs(place, loaded.needed_inputs, only_tables=not loaded.measurement.features):
-        table = _on_windows(loaded, _from_table(loaded, place, settings, notes), settings, notes)
+    data_source = as_data_source(source, UNSAVED_STUDY)
+    if holds_inputs(data_source, loaded.needed_inputs, only_tables=not loaded.measurement.features):
+        table = _predict_windows(
+            loaded, _windows_from_table(loaded, data_source, settings, notes), settings, notes
+        )
     elif loaded.measurement.marker_units is not None:
-        table = predict_markers(loaded, place, outputs, settings, notes)
+        table = predict_markers(loaded, data_source, outputs, settings, notes)
     elif loaded.measurement.features:
-        windows = _from_recordings(loaded, source, outputs, settings, notes)
-        table = _on_windows(loaded, windows, settings, notes)
+        windows = _windows_from_recordings(loaded, source, outputs, settings, notes)
+        table = _predict_windows(loaded, windows, settings, notes)
     else:
         raise InputError(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
@@ -113,31 +115,34 @@ def predict(
     return table
 
 
-def _with_models_settings(given: Settings, model: Model) -> Settings:
-    if model.measurement.marker_units is None and (given.study or given.columns):
+def _with_model_settings(settings: Settings, model: Model) -> Settings:
+    """Return the settings with those that the model measured its features with laid over them."""
+    if model.measurement.marker_units is None and (settings.study or settings.columns):
         raise InputError(
             f"{option('study')} and {option('columns')} are for a fused model, and this one is "
             "not. Leave them out."
         )
-    own = model.measurement.settings
-    stored = validated(own)
-    return replace(given, **{name: getattr(stored, name) for name in own})
+    stored = model.measurement.settings
+    checked = validated(stored)
+    return replace(settings, **{name: getattr(checked, name) for name in stored})
 
 
-def _on_windows(
+def _predict_windows(
     model: Model, windows: FeatureTable, settings: Settings, notes: Notes
 ) -> pd.DataFrame:
-    answered = answer_windows(model, windows, settings, notes)
+    scored = answer_windows(model, windows, settings, notes)
     if settings.plot:
-        write_timeline(answered, model, settings.plot, notes)
-    table = answered.predictions
-    if answered.score:
-        table.attrs["metrics"] = answered.score.metrics()
-        table.attrs["finding"] = score_text(answered.score, model, windows.origin.simulated)
+        write_timeline(scored, model, settings.plot, notes)
+    table = scored.predictions
+    if scored.score:
+        table.attrs["metrics"] = scored.score.metrics()
+        table.attrs["finding"] = score_text(scored.score, model, windows.origin.simulated)
     return table
 
 
-def _from_table(model: Model, place: DataSource, settings: Settings, notes: Notes) -> FeatureTable:
+def _windows_from_table(
+    model: Model, source: DataSource, settings: Settings, notes: Notes
+) -> FeatureTable:
     study_loading.refuse_file_options(settings)
     if settings.baseline:
         raise InputError(
@@ -145,12 +150,12 @@ def _from_table(model: Model, place: DataSource, settings: Settings, notes: Note
             "baseline. Leave it out."
         )
     if model.measurement.marker_units is not None:
-        return table_to_score(place, model.needed_inputs, settings, notes)
+        return table_to_score(source, model.needed_inputs, settings, notes)
     used = np.array(model.computation.measures)[model.computation.used].tolist()
-    return table_to_score(place, used, settings, notes)
+    return table_to_score(source, used, settings, notes)
 
 
-def _from_recordings(
+def _windows_from_recordings(
     model: Model, source: object, outputs: list[Path], settings: Settings, notes: Notes
 ) -> FeatureTable:
     study = with_baseline_row(study_loading.load_either(source, settings), settings)

@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 
 
 class Command(NamedTuple):
+    """A command's function, its arguments and its line in the help."""
+
     function: str
     """``module.function`` within this package."""
     inputs: tuple[str, ...]
-    """Their names in the help. One that ends in an ellipsis may be repeated."""
+    """The names of its inputs in the help. One that ends in an ellipsis may be repeated."""
     out: str
     """What ``--out`` names. In square brackets if it may be left out; empty if there is none."""
     help: str
@@ -55,7 +57,7 @@ COMMANDS = {
         "events.list_events", ("FILE",), "[CSV]", "list a recording's start time and markers"
     ),
     "beats": Command(
-        "recording.extract_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
+        "beats.extract_beats", ("FILE",), "[CSV]", "find and classify a recording's beats"
     ),
     "review": Command(
         "review.review", ("FILE|STUDY",), "", "inspect and correct beats in the browser"
@@ -102,6 +104,8 @@ COMMANDS = {
 
 @dataclass(frozen=True)
 class Call:
+    """One call of a command, from the command line or an experiment file."""
+
     command: str
     inputs: Sequence[Any]
     out: Any
@@ -128,32 +132,39 @@ def execute(call: Call) -> Any:
 
 
 def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, Any]) -> Call:
-    """The call that an experiment file stands for."""
+    """Return the call that an experiment file stands for, with ``out`` and ``options`` on top."""
     from stressml._io.files import naming
     from stressml._store.experiment_file import read_experiment
 
-    found = read_experiment(Path(file))
+    experiment = read_experiment(Path(file))
     with naming(file):
-        _check_unsaved(found.unsaved, options)
-        resolve(found.command, None, found.options)
-    inputs = list(found.inputs)
-    if COMMANDS[found.command].inputs[:1] == ("MODEL",) and inputs and not Path(inputs[0]).exists():
+        _check_unsaved(experiment.unsaved, options)
+        resolve(experiment.command, None, experiment.options)
+    inputs = list(experiment.inputs)
+    if (
+        COMMANDS[experiment.command].inputs[:1] == ("MODEL",)
+        and inputs
+        and not Path(inputs[0]).exists()
+    ):
         from stressml._store.model_lookup import shipped_models
 
         inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
-    if found.command == "dataset" and inputs:
+    if experiment.command == "dataset" and inputs:
         inputs[0] = Path(inputs[0]).name
-    if "overwrite" not in names_for(found.command):  # Its one file is always replaced.
+    if "overwrite" not in names_for(experiment.command):  # Its one file is always replaced.
         options = {name: value for name, value in options.items() if name != "overwrite"}
     if flags := command_line_flags():  # The user typed these as flags, unlike the file's keys.
-        accepted = [flags[name] for name in names_for(found.command) if name in flags]
-        check_setting_names(found.command, [flags[name] for name in options], accepted)
-    if found.options.get("named_sets") and options.get("named_sets"):
-        options = options | {"named_sets": {**found.options["named_sets"], **options["named_sets"]}}
-    return Call(found.command, inputs, out or found.out, found.options | options)
+        accepted = [flags[name] for name in names_for(experiment.command) if name in flags]
+        check_setting_names(experiment.command, [flags[name] for name in options], accepted)
+    if experiment.options.get("named_sets") and options.get("named_sets"):
+        options = options | {
+            "named_sets": {**experiment.options["named_sets"], **options["named_sets"]}
+        }
+    return Call(experiment.command, inputs, out or experiment.out, experiment.options | options)
 
 
 def _check_unsaved(unsaved: dict[str, str], options: dict[str, Any]) -> None:
+    """Refuse an experiment whose in-memory values were not saved, unless they are passed again."""
     for name, text in unsaved.items():
         if name == "input":
             raise InputError("its recordings were in memory. Call the function on them again.")

@@ -27,8 +27,10 @@ from stressml._settings.signatures import settings_of
 from stressml._store import publish
 from stressml._store.result import Result
 
-_AR = tuple(f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf"))
-_SHOWN = ("mean_hr_bpm", "kubios", *_AR, "default")
+_AR_FEATURES = tuple(
+    f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf")
+)
+_DEFAULT_FEATURES = ("mean_hr_bpm", "kubios", *_AR_FEATURES, "default")
 
 
 @settings_of("report")
@@ -72,26 +74,26 @@ def report_recording(
         raise InputError(
             f"{study.name}: report takes one recording. For a study, use {command('stats')}."
         )
-    settings = replace(settings, feature_set=settings.feature_set or _SHOWN)
-    given = open_study(study, settings, settings.feature_set)
-    publish.reserve(out, settings, given.files)
+    settings = replace(settings, feature_set=settings.feature_set or _DEFAULT_FEATURES)
+    inputs = open_study(study, settings, settings.feature_set)
+    publish.reserve(out, settings, inputs.files)
 
     notes = Notes()
-    table = given.table(notes, to_learn=False)
+    table = inputs.table(notes, to_learn=False)
     stretch = study.stretches[0]
     edits = edits_of(stretch, edit_rows(settings))
     prepared = prepare(read_source(stretch.source), settings, [RESPIRATION], edits)
-    portrait = hrv_plot_data(open_window(prepared, 0, prepared.duration_s, settings))
+    plot_data = hrv_plot_data(open_window(prepared, 0, prepared.duration_s, settings))
     row = table.frame.iloc[0]
     result = Result(
         command="report",
-        settings=as_recorded(given.settings, table),
-        inputs=given.paths,
-        copies={} if given.paths else {"input": None},
-        protected=given.files,
+        settings=as_recorded(inputs.settings, table),
+        inputs=inputs.paths,
+        copies={} if inputs.paths else {"input": None},
+        protected=inputs.files,
         metrics={name: row[name] for name in ("quality", "reason", *table.features)},
         tables={"features": table.frame},
-        report=recording_report(table, portrait, settings, notes),
+        report=recording_report(table, plot_data, settings, notes),
         notes=tuple(notes),
         fingerprint=table.origin.fingerprint,
     )

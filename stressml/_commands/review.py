@@ -22,11 +22,11 @@ from stressml._utils import atomic_write
 
 
 def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Path]:
-    """A server that is yet to be started, and the file of edits."""
+    """Return the review page's server, not yet started, and the path of the file of edits."""
     files = page_files()
     study = study_loading.load_either(source, settings)
-    beside = Path(source).absolute().name.removesuffix(".gz")
-    edits = settings.edits or Path(source).absolute().with_name(f"{Path(beside).stem}.edits.csv")
+    file_name = Path(source).absolute().name.removesuffix(".gz")
+    edits = settings.edits or Path(source).absolute().with_name(f"{Path(file_name).stem}.edits.csv")
     if not isinstance(edits, Path):
         raise InputError("review saves its edits to a file. Give a path.")
     atomic_write.check_file(edits, study_loading.input_files(study))
@@ -38,11 +38,9 @@ def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Pat
     return ReviewServer(session, files, settings.port), edits
 
 
-def review(
-    source: PathLike, settings: Settings | None = None, *, out: None = None, **options: Any
-) -> None:
-    """Serve the page until Ctrl-C."""
-    settings = resolve("review", settings, options)
+def review(source: PathLike, *, out: None = None, **options: Any) -> None:
+    """Serve the page for correcting beats, until Ctrl-C."""
+    settings = resolve("review", None, options)
     server, edits = open_review(source, settings)
     with server, suppress(KeyboardInterrupt):
         print(f"Review at {server.url}\nEdits are saved in {edits}. Ctrl-C ends.", flush=True)

@@ -1,4 +1,4 @@
-"""The command ``scan``: a study table from files' names, and from their markers."""
+"""The command ``scan``: a study table from files' names, and from their event markers."""
 
 from __future__ import annotations
 
@@ -26,13 +26,14 @@ from stressml._store.csv_json import STANDARD_OUTPUT, path_from, write_csv
 from stressml._utils import atomic_write
 
 _FIELD = re.compile(r"\{(\w+)\}")
-_MOST_OF_A_STAGE = 5
-"""A marker that comes more often marks trials, and neither starts nor ends a stage."""
+_MAX_STAGE_EVENT_REPEATS = 5
+"""An event marker that comes more often marks trials, and neither starts nor ends a stage."""
 
 
-def _as_expression(pattern: str) -> re.Pattern[str]:
+def _compile_pattern(pattern: str) -> re.Pattern[str]:
+    """Turn a pattern such as ``{subject}_*.edf`` into a regular expression with named groups."""
     expression = ""
-    seen = set()
+    field_names = set()
     for index, part in enumerate(_FIELD.split(pattern.replace("\\", "/").rstrip("/"))):
         if not index % 2:
             expression += re.escape(part).replace(r"\*", "[^/]*")
@@ -42,10 +43,12 @@ def _as_expression(pattern: str) -> re.Pattern[str]:
             )
         else:
             expression += (
-                f"(?P={part.lower()})" if part.lower() in seen else f"(?P<{part.lower()}>[^/]+)"
+                f"(?P={part.lower()})"
+                if part.lower() in field_names
+                else f"(?P<{part.lower()}>[^/]+)"
             )
-            seen.add(part.lower())
-    if "subject" not in seen:
+            field_names.add(part.lower())
+    if "subject" not in field_names:
         raise InputError(
             f"{option('pattern')} needs {{subject}}, as in '{{subject}}_{{condition}}.edf'. "
             "Without {condition}, the conditions are the files' markers."
@@ -95,7 +98,7 @@ def scan_study(
     if out is not None:  # People edit these tables by hand.
         atomic_write.check_file(Path(out), overwrite=settings.overwrite)
     table_path = Path(STANDARD_OUTPUT if out is None else out)
-    greedy = _as_expression(settings.pattern or "")
+    greedy = _compile_pattern(settings.pattern or "")
     lazy = re.compile(greedy.pattern.replace("[^/]+", "[^/]+?"), re.IGNORECASE)
     values = {column: getattr(settings, name) for column, name in SOURCE_COLUMNS.items()}
     shared = {column: value for column, value in values.items() if value is not None}
@@ -103,10 +106,10 @@ def scan_study(
         raise InputError(
             f"{option(separate[0])} would name one file for every row. Add that column afterwards."
         )
-    meanings = condition_names(settings.rest, settings.stress)
+    conditions = condition_names(settings.rest, settings.stress)
     rows: list[dict[str, Any]] = []
     skipped = []
-    unclear = []
+    ambiguous = []
     sessions: set[Path] = set()
     for file in sorted(root.rglob("*")):
         name = file.relative_to(root).as_posix()
@@ -118,22 +121,22 @@ def scan_study(
             continue
         if file.suffix.lower() == ".zip" and greedy.fullmatch(name[: -len(".zip")]):
             name = name[: -len(".zip")]  # One pattern serves zipped and unpacked sessions.
-        readings = [match.groupdict() for e in (greedy, lazy) if (match := e.fullmatch(name))]
+        parses = [match.groupdict() for e in (greedy, lazy) if (match := e.fullmatch(name))]
         # S_01_rest splits two ways; the one whose condition is known is the one meant.
         known = [
-            fields for fields in readings if fields.get("condition", "").casefold() in meanings
+            fields for fields in parses if fields.get("condition", "").casefold() in conditions
         ]
-        if not readings:
+        if not parses:
             skipped.append(name)
             continue
-        if not known and readings[0] != readings[1]:
-            unclear.append(name)
-        fields = (known or readings)[0]
-        stages = [{}] if "condition" in fields else _marked_stages(file, meanings, settings)
+        if not known and parses[0] != parses[1]:
+            ambiguous.append(name)
+        fields = (known or parses)[0]
+        stages = [{}] if "condition" in fields else _stages_from_events(file, conditions, settings)
         for stage in stages:
             named = fields | stage
             phase = {"phase": named["condition"]} if settings.rest or settings.stress else {}
-            condition = meanings.get(named["condition"].casefold(), named["condition"])
+            condition = conditions.get(named["condition"].casefold(), named["condition"])
             keys = {"subject": "", "condition": "", "file": path_from(table_path, file)}
             rows.append(keys | phase | named | {"condition": condition} | shared)
     if not rows:
@@ -141,9 +144,9 @@ def scan_study(
             f"{root}: no file fits {settings.pattern!r}. The files are: "
             f"{listing(skipped, 6) or 'none'}."
         )
-    if unclear:
+    if ambiguous:
         raise InputError(
-            f"{root}: {listing(unclear, 4)} fit the pattern in two ways. Name their conditions "
+            f"{root}: {listing(ambiguous, 4)} fit the pattern in two ways. Name their conditions "
             f"with {option('rest')} and {option('stress')}."
         )
     if skipped:
@@ -155,12 +158,13 @@ def scan_study(
     return table
 
 
-def _marked_stages(
-    file: Path, meanings: dict[str, str], settings: Settings
+def _stages_from_events(
+    file: Path, conditions: dict[str, str], settings: Settings
 ) -> list[dict[str, str]]:
-    """A stage runs for its marker's own length, or else to the next marker or the file's end.
+    """Return the condition, start event and end event of each stage that a file's events mark.
 
-    ``--rest`` and ``--stress`` may name one of a repeated marker, as in ``tag#2``.
+    A stage runs for its event's length, or else to the next event or the file's end. The settings
+    ``rest`` and ``stress`` may name one occurrence of a repeated event, as in ``tag#2``.
     """
     with files.naming(file):
         timeline = read_timeline(study_loading.source_of(file, settings))
@@ -168,11 +172,15 @@ def _marked_stages(
         counts = Counter(event.name for event in events)
         cells = references(events)
         names = [
-            _known_as(meanings, cell, event.name) for cell, event in zip(cells, events, strict=True)
+            _condition_spelling(conditions, cell, event.name)
+            for cell, event in zip(cells, events, strict=True)
         ]
-        marks_a_stage = [counts[event.name] <= _MOST_OF_A_STAGE for event in events]
+        marks_a_stage = [counts[event.name] <= _MAX_STAGE_EVENT_REPEATS for event in events]
         if not any(names) and not (settings.rest or settings.stress):
-            names = [e.name if own else "" for e, own in zip(events, marks_a_stage, strict=True)]
+            names = [
+                e.name if is_stage else ""
+                for e, is_stage in zip(events, marks_a_stage, strict=True)
+            ]
         if not any(names):
             raise InputError(
                 f"no marker names a condition; its markers are: {listing(counts, 30) or 'none'}. "
@@ -197,7 +205,7 @@ def _marked_stages(
     return stages
 
 
-def _known_as(meanings: dict[str, str], cell: str, name: str) -> str:
-    """The spelling of a marker that the user gave a meaning, if any."""
+def _condition_spelling(conditions: dict[str, str], cell: str, name: str) -> str:
+    """Return the spelling of an event that is a known condition, or an empty string."""
     spellings = (cell, name, name.partition("/")[2])
-    return next((own for own in spellings if own.casefold() in meanings), "")
+    return next((spelling for spelling in spellings if spelling.casefold() in conditions), "")

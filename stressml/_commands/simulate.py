@@ -1,4 +1,4 @@
-"""A simulated cohort with a known truth."""
+"""``simulate_study`` and its simulator: recordings and biomarkers with a known truth."""
 
 import os
 from dataclasses import dataclass
@@ -18,10 +18,12 @@ from stressml.signals._beats.simulate import band_noise, ipfm_beats, simulate_ec
 from stressml.signals._pulses import wristband
 
 _SIGNALS = ("ecg", "rr", "ppg")
-_DRIVE_HZ = 10
+_MODULATION_HZ = 10
+"""The sampling rate of breathing and of the heart rate's modulation."""
 _ECG_HZ = 250
 _RESPONSES = ("heart", "cortisol", "bp", "pulse")
 _RESPONSE_SD = 0.35
+# Condition, minutes, and the share of the full response.
 _CORTISOL_SAMPLES = ((REST, -1, 0.0), (STRESS, 20, 1.0), (STRESS, 30, 0.8), ("recovery", 60, 0.2))
 # Biomarker, measure, unit, resting mean and SD, rise under stress, and a reading's error.
 _VITALS = (
@@ -33,7 +35,7 @@ _VITALS = (
 
 @dataclass(frozen=True, eq=False)
 class SimulatedStudy:
-    """It can be passed wherever a study table's path is taken."""
+    """The files and the truth of a simulated study. It goes wherever a study table's path does."""
 
     study: Path
     markers: Path
@@ -87,16 +89,20 @@ def simulate_study(
             subject = f"sim{index + 1:0{len(str(n_subjects))}d}"
             group = "blunted" if index % 2 else "control"
             shift = group_effect * (0.5 - index % 2)
-            response = _responses(effect, group_effect, shift, rng)
-            resting = _resting(rng)
+            response = _draw_responses(effect, group_effect, shift, rng)
+            resting = _draw_resting_state(rng)
             skin = {}
             if signal == "ppg":  # A new draw, so that the skin responds apart from the heart.
-                skin = _skin(_responses(effect, group_effect, shift, rng)["heart"], rng)
+                skin = _draw_skin_states(
+                    _draw_responses(effect, group_effect, shift, rng)["heart"], rng
+                )
             for condition in (REST, STRESS):
-                state = _state(resting, response["heart"] if condition == STRESS else 0.0, rng)
+                state = _draw_state(resting, response["heart"] if condition == STRESS else 0.0, rng)
                 state |= skin.get(condition, {})
                 file = f"{subject}_{condition}.{'txt' if signal == 'rr' else 'edf'}"
-                beats_s[file] = _record(folder / file, signal, state, round(duration_s), rng)
+                beats_s[file] = _write_recording(
+                    folder / file, signal, state, round(duration_s), rng
+                )
                 rows.append(
                     {
                         "subject": subject,
@@ -109,7 +115,7 @@ def simulate_study(
                 )
             readings += [
                 {"subject": subject, "group": group, **sample._asdict(), "simulated": "yes"}
-                for sample in _markers(response, rng)
+                for sample in _draw_biomarkers(response, rng)
             ]
         truth = pd.DataFrame(rows)
         study = truth.iloc[:, :5]
@@ -122,17 +128,20 @@ def simulate_study(
     return SimulatedStudy(Path(out, "study.csv"), Path(out, "markers.csv"), truth, beats_s)
 
 
-def _responses(
+def _draw_responses(
     effect: float, group_effect: float, shift: float, rng: np.random.Generator
 ) -> dict[str, float]:
-    """One subject's. People differ in how they respond, unless nobody responds at all."""
+    """Draw the strength of one subject's stress response in each of ``_RESPONSES``.
+
+    People differ in how they respond, unless nobody responds at all.
+    """
     spread = rng.normal(size=len(_RESPONSES))
     if not effect and not group_effect:
         spread = np.zeros(len(spread))
     return dict(zip(_RESPONSES, effect + _RESPONSE_SD * (shift + spread), strict=True))
 
 
-def _resting(rng: np.random.Generator) -> dict[str, float]:
+def _draw_resting_state(rng: np.random.Generator) -> dict[str, float]:
     medians = {
         "heart_rate_bpm": 68,
         "resp_rate_hz": 0.24,
@@ -146,10 +155,13 @@ def _resting(rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def _state(
+def _draw_state(
     resting: dict[str, float], response: float, rng: np.random.Generator
 ) -> dict[str, float]:
-    """Stress speeds up the heart and breathing, and damps the respiratory arrhythmia."""
+    """Draw one recording's heart rate, breathing rate and modulation depths.
+
+    Stress speeds up the heart and breathing, and damps the respiratory arrhythmia.
+    """
     slopes = (0.14, 0.2, 0.05, -0.45)
     drifts = (0.02, 0.04, 0.08, 0.08)
     return {
@@ -158,38 +170,42 @@ def _state(
     }
 
 
-def _skin(response: float, rng: np.random.Generator) -> dict[str, dict[str, float]]:
-    """By condition. Stress raises the level, and makes responses more frequent."""
+def _draw_skin_states(response: float, rng: np.random.Generator) -> dict[str, dict[str, float]]:
+    """Draw skin conductance for each condition. Stress raises its level and its response rate."""
     level_us = 2 * rng.lognormal(0, 0.6)
     responses_min = 2 * rng.lognormal(0, 0.3)
     return {
         condition: {
-            "eda_level_us": level_us * rng.lognormal(0.25 * own, 0.08),
-            "eda_responses_min": min(responses_min * rng.lognormal(0.8 * own, 0.1), 20),
+            "eda_level_us": level_us * rng.lognormal(0.25 * strength, 0.08),
+            "eda_responses_min": min(responses_min * rng.lognormal(0.8 * strength, 0.1), 20),
         }
-        for condition, own in ((REST, 0.0), (STRESS, response))
+        for condition, strength in ((REST, 0.0), (STRESS, response))
     }
 
 
-def _record(
+def _write_recording(
     path: Path, signal: str, state: dict[str, float], duration_s: int, rng: np.random.Generator
 ) -> Floats:
-    count = (duration_s + 2) * _DRIVE_HZ
-    time_s = np.arange(count) / _DRIVE_HZ
+    """Simulate one recording, write it to ``path``, and return its true beat times in seconds."""
+    count = (duration_s + 2) * _MODULATION_HZ
+    time_s = np.arange(count) / _MODULATION_HZ
 
     def noise(band_hz: tuple[float, float]) -> Floats:
-        return band_noise(rng, count, _DRIVE_HZ, band_hz)
+        return band_noise(rng, count, _MODULATION_HZ, band_hz)
 
     phase = (
-        2 * np.pi * np.cumsum(state["resp_rate_hz"] * (1 + 0.05 * noise((0.002, 0.03)))) / _DRIVE_HZ
+        2
+        * np.pi
+        * np.cumsum(state["resp_rate_hz"] * (1 + 0.05 * noise((0.002, 0.03))))
+        / _MODULATION_HZ
     )
     breath = (1 + 0.15 * noise((0.002, 0.05))) * np.sin(phase + rng.uniform(0, 2 * np.pi))
-    drive = (
+    modulation = (
         state["lf_modulation"] * noise((0.06, 0.13))
         + state["hf_modulation"] * breath
         + 0.02 * noise((0.003, 0.035))
     )
-    beats_s = ipfm_beats(time_s, state["heart_rate_bpm"] * (1 + np.clip(drive, -0.5, 0.5)))
+    beats_s = ipfm_beats(time_s, state["heart_rate_bpm"] * (1 + np.clip(modulation, -0.5, 0.5)))
     if signal == "rr":
         np.savetxt(path, 1000 * np.diff(beats_s), "%.3f")
         return beats_s - beats_s[0]
@@ -198,13 +214,13 @@ def _record(
     breath_at_beats = np.interp(beats_s, time_s, breath)
     if signal == "ppg":
         skin = state["eda_level_us"], state["eda_responses_min"]
-        worn = wristband.simulate_wristband(beats_s, breath_at_beats, duration_s, *skin, rng)
+        wrist = wristband.simulate_wristband(beats_s, breath_at_beats, duration_s, *skin, rng)
         recorded = [
-            ("PPG", worn.pulse, wristband.PULSE_HZ, ""),
-            ("EDA", worn.skin_us, wristband.SKIN_HZ, "uS"),
+            ("PPG", wrist.pulse, wristband.PULSE_HZ, ""),
+            ("EDA", wrist.skin_us, wristband.SKIN_HZ, "uS"),
             *(
                 (f"ACC {axis}", values, wristband.MOVEMENT_HZ, "g")
-                for axis, values in zip("xyz", worn.acceleration_g.T, strict=True)
+                for axis, values in zip("xyz", wrist.acceleration_g.T, strict=True)
             ),
         ]
     else:
@@ -215,8 +231,8 @@ def _record(
             + 0.1 * np.interp(at_s, time_s, breath)
             + 0.02 * np.sin(100 * np.pi * at_s)
         )
-        belt = (breath + 0.1 * rng.normal(size=count))[: duration_s * _DRIVE_HZ]
-        recorded = [("ECG", ecg, _ECG_HZ, "mV"), ("Resp", belt, _DRIVE_HZ, "")]
+        belt = (breath + 0.1 * rng.normal(size=count))[: duration_s * _MODULATION_HZ]
+        recorded = [("ECG", ecg, _ECG_HZ, "mV"), ("Resp", belt, _MODULATION_HZ, "")]
     channels = [
         edfio.EdfSignal(samples, rate_hz, label=label, physical_dimension=unit)
         for label, samples, rate_hz, unit in recorded
@@ -225,7 +241,7 @@ def _record(
     return beats_s[beats_s < duration_s]
 
 
-class _Sample(NamedTuple):
+class _BiomarkerSample(NamedTuple):
     biomarker: str
     measure: str
     condition: str
@@ -234,13 +250,15 @@ class _Sample(NamedTuple):
     unit: str
 
 
-def _markers(response: dict[str, float], rng: np.random.Generator) -> list[_Sample]:
+def _draw_biomarkers(
+    response: dict[str, float], rng: np.random.Generator
+) -> list[_BiomarkerSample]:
     resting = 7 * rng.lognormal(0, 0.3)
     samples = []
     for condition, minutes, share in _CORTISOL_SAMPLES:
         value = max(resting + 7 * share * response["cortisol"] + rng.normal(0, 0.4), 0.3)
         samples.append(
-            _Sample(
+            _BiomarkerSample(
                 biomarker="cortisol",
                 measure="cortisol",
                 condition=condition,
@@ -250,12 +268,12 @@ def _markers(response: dict[str, float], rng: np.random.Generator) -> list[_Samp
             )
         )
     for biomarker, measure, unit, mean, spread, rise, error in _VITALS:
-        own = rng.normal(mean, spread)
+        resting_level = rng.normal(mean, spread)
         for condition in (REST,) * 3 + (STRESS,) * 3:
             change = rise * response[biomarker] if condition == STRESS else 0.0
-            value = own + change + rng.normal(0, error)
+            value = resting_level + change + rng.normal(0, error)
             samples.append(
-                _Sample(
+                _BiomarkerSample(
                     biomarker=biomarker,
                     measure=measure,
                     condition=condition,

@@ -55,26 +55,27 @@ def stage_statistics(
     [['rest', 'stress', 'Wilcoxon', 6]]
     """
     settings = resolve("stats", settings, options)
-    given = open_input(study, settings, settings.feature_set)
-    settings = given.settings
-    publish.reserve(out, settings, given.files)
+    inputs = open_input(study, settings, settings.feature_set)
+    settings = inputs.settings
+    publish.reserve(out, settings, inputs.files)
 
     notes = Notes()
-    table = given.staged_table(notes)
+    table = inputs.staged_table(notes)
     settings = as_recorded(settings, table)
-    kept = staged_rows(table, given.target, notes)
-    stages = compare_stages(table, kept, given.target, given.courses(table.rows(kept)), settings)
+    staged = staged_rows(table, inputs.target, notes)
+    staged_table = table.rows(staged)
+    stages = compare_stages(table, staged, inputs.target, inputs.courses(staged_table), settings)
     notes.add(*stats_notes(stages))
 
     result = Result(
         command="stats",
         settings=settings,
-        inputs=given.paths,
-        copies={} if given.paths else {"input": given.copy(table)},
-        protected=given.files,
+        inputs=inputs.paths,
+        copies={} if inputs.paths else {"input": inputs.copy(table)},
+        protected=inputs.files,
         metrics=stages.metrics(),
         tables=stages.tables,
-        report=stats_report(stages, given.profiles(table.rows(kept)), settings, notes),
+        report=stats_report(stages, inputs.profiles(staged_table), settings, notes),
         notes=tuple(notes),
         simulated=table.origin.simulated,
         fingerprint=table.origin.fingerprint,

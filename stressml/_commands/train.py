@@ -57,15 +57,15 @@ def train(
     (60, ('rest', 'stress'))
     """
     settings = resolve("train", settings, options)
-    given = open_input(study, settings, settings.feature_set)
-    settings = given.settings
-    publish.reserve(out, settings, given.files)
+    inputs = open_input(study, settings, settings.feature_set)
+    settings = inputs.settings
+    publish.reserve(out, settings, inputs.files)
 
     notes = Notes()
-    table = given.labelled_table(notes)
+    table = inputs.labelled_table(notes)
     settings = as_recorded(settings, table)
-    data = build_dataset(table, settings, notes, target=given.target, holdout=given.holdout)
-    blocks = members_of(given.sets, settings.sets, table) if settings.strategy else {}
+    data = build_dataset(table, settings, notes, target=inputs.target, holdout=inputs.holdout)
+    blocks = members_of(inputs.sets, settings.sets, table) if settings.strategy else {}
     training = validate_training(data, blocks, settings, notes)
     settings = replace(settings, permutations=training.shuffled.plan.requested)
     model = trained_model(training, settings)
@@ -74,9 +74,9 @@ def train(
     result = Result(
         command="train",
         settings=settings,
-        inputs=given.paths,
-        copies={} if given.paths else {"input": given.copy(data.table)},
-        protected=given.files,
+        inputs=inputs.paths,
+        copies={} if inputs.paths else {"input": inputs.copy(data.table)},
+        protected=inputs.files,
         metrics=training.metrics(settings.target),
         tables=training.tables,
         report=train_report(training, settings, notes),

@@ -15,7 +15,7 @@ Labels = NDArray[Any]
 
 
 def as_vector(values: ArrayLike, name: str) -> Floats:
-    """One channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
+    """Return one channel as a flat array, from shape (n,), (n, 1) or (1, n)."""
     try:
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(np.ma.asarray(values, float), np.nan)

@@ -10,6 +10,7 @@ from stressml._core.errors import InputError
 from stressml._core.public_names import public
 
 NORMAL, ECTOPIC, ARTEFACT, INSERTED = range(4)
+"""The values of ``Beats.code``."""
 STATUS_NAMES = ("normal", "ectopic", "artefact", "inserted")
 
 
@@ -26,6 +27,7 @@ class Beats:
     time_s: Floats
     rr_ms: Floats
     code: Ints
+    """Each beat's class, as a number; ``status`` has it in words."""
     qrs_shape: Floats | None = None
     """For beats found in an ECG, a row per beat: steepest rise, steepest fall and height. For a
     pulse wave: the level at the foot and at the peak, the height, and the steepest rise."""
@@ -34,7 +36,7 @@ class Beats:
 
     @classmethod
     def from_times(cls, time_s: ArrayLike) -> "Beats":
-        """Normal beats at these times, with no gaps."""
+        """Make normal beats at these times in seconds, with no gaps."""
         times = np.asarray(time_s, dtype=float).ravel()
         if len(times) > 2 and not (np.all(np.diff(times) > 0) and np.median(np.diff(times)) < 20):
             raise InputError("beat times must increase, and be in seconds. Convert them.")
@@ -42,7 +44,7 @@ class Beats:
 
     @classmethod
     def from_intervals(cls, rr_ms: ArrayLike) -> "Beats":
-        """Normal beats these intervals apart, the first at time 0. Seconds are taken too.
+        """Make normal beats from intervals in ms or in s, with the first beat at time 0.
 
         A NaN is a gap, taken to last as long as the median interval.
         """
@@ -50,8 +52,10 @@ class Beats:
         known = np.isfinite(intervals)
         if known.any() and np.median(intervals[known]) < 3:
             intervals = 1000 * intervals
-        lasting = np.where(known, intervals, np.median(intervals[known]) if known.any() else 1000)
-        times = np.append(0.0, np.cumsum(lasting) / 1000)
+        durations_ms = np.where(
+            known, intervals, np.median(intervals[known]) if known.any() else 1000
+        )
+        times = np.append(0.0, np.cumsum(durations_ms) / 1000)
         return cls(times, np.append(np.nan, intervals), np.zeros(len(times), np.uint8))
 
     def __len__(self) -> int:
@@ -59,32 +63,34 @@ class Beats:
 
     @property
     def status(self) -> Labels:
-        """``normal``, ``ectopic``, ``artefact`` or ``inserted``, for each beat."""
+        """Each beat's class: ``normal``, ``ectopic``, ``artefact`` or ``inserted``."""
         return np.array(STATUS_NAMES)[self.code]
 
     def between(self, start_s: float, end_s: float) -> "Beats":
-        """The beats of a stretch, with only the intervals that lie wholly inside it."""
+        """Return the beats between two times, with only the intervals that lie wholly inside."""
         part = slice(
             np.searchsorted(self.time_s, start_s - 1e-9),
             np.searchsorted(self.time_s, end_s + 1e-9, side="right"),
         )
         rr_ms = self.rr_ms[part].copy()
         rr_ms[:1] = np.nan
-        shape, waves = (own if own is None else own[part] for own in (self.qrs_shape, self.waves))
+        shape, waves = (
+            None if rows is None else rows[part] for rows in (self.qrs_shape, self.waves)
+        )
         return Beats(self.time_s[part], rr_ms, self.code[part], shape, waves)
 
 
 def with_more(beats: Beats, time_s: Floats, code: int) -> Beats:
-    """With beats at these increasing times, which have no interval and no shape."""
-    before = np.searchsorted(beats.time_s, time_s)
+    """Return the beats with more inserted at these increasing times, without interval or shape."""
+    positions = np.searchsorted(beats.time_s, time_s)
     shape, waves = (
-        own if own is None else np.insert(own, before, np.nan, axis=0)
-        for own in (beats.qrs_shape, beats.waves)
+        None if rows is None else np.insert(rows, positions, np.nan, axis=0)
+        for rows in (beats.qrs_shape, beats.waves)
     )
     return Beats(
-        time_s=np.insert(beats.time_s, before, time_s),
-        rr_ms=np.insert(beats.rr_ms, before, np.nan),
-        code=np.insert(beats.code, before, code),
+        time_s=np.insert(beats.time_s, positions, time_s),
+        rr_ms=np.insert(beats.rr_ms, positions, np.nan),
+        code=np.insert(beats.code, positions, code),
         qrs_shape=shape,
         waves=waves,
     )

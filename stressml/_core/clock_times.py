@@ -15,21 +15,20 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?([0-5]\d)|[.,]0+)?", re.
 
 @cache
 def zone(name: str) -> tzinfo:
-    """From a name such as ``Europe/Berlin``, or an offset such as ``+01:00`` or ``UTC-3``."""
+    """Parse a time zone: a name such as ``Europe/Berlin``, or an offset such as ``UTC-3``."""
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= 14:
         size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return timezone(-size if offset[1] == "-" else size)
     # An abbreviation such as EST may or may not be meant to follow daylight time.
-    places = {own.casefold(): own for own in available_timezones() if "/" in own}
+    zones = {key.casefold(): key for key in available_timezones() if "/" in key}
     wanted = name.casefold().replace(" ", "_")
-    if wanted in places:
-        return ZoneInfo(places[wanted])
-    close = [own for own in places if own.endswith(f"/{wanted}")] or get_close_matches(
-        wanted, places
-    )
-    hint = f" Did you mean {places[close[0]]}?" if close else ""
+    if wanted in zones:
+        return ZoneInfo(zones[wanted])
+    same_city = [key for key in zones if key.endswith(f"/{wanted}")]
+    close = same_city or get_close_matches(wanted, zones)
+    hint = f" Did you mean {zones[close[0]]}?" if close else ""
     raise InputError(
         f"{name[:40]!r} is no time zone.{hint} Write a place, such as Europe/Berlin, or an "
         "offset, such as UTC+01:00."
@@ -37,22 +36,29 @@ def zone(name: str) -> tzinfo:
 
 
 def is_dated(moment: datetime) -> bool:
+    """Return whether a time has a real date, rather than only a time of day."""
     return moment.year > UNDATED.year
 
 
 def shown(moment: datetime) -> str:
+    """Format a time for users, with its date and its zone if it has them."""
     text = moment.strftime("%Y-%m-%d %H:%M:%S" if is_dated(moment) else "%H:%M:%S")
     return f"{text} {moment.tzname()}" if moment.tzinfo else text
 
 
 def seconds_between(first: datetime, second: datetime, local: str | None = None) -> float | None:
-    """``local`` is the zone of a time that has none. None if it is needed and not given."""
+    """Return the seconds from ``first`` to ``second``.
+
+    ``local`` is the zone of a time that has none. The result is None if only one of the times has a
+    zone and ``local`` is not given.
+    """
     if bool(first.tzinfo) != bool(second.tzinfo) and not local:
         return None
     if is_dated(first) and is_dated(second):
-        own = zone(local) if local else UTC
+        local_zone = zone(local) if local else UTC
         instants = [
-            (t if t.tzinfo else t.replace(tzinfo=own)).astimezone(UTC) for t in (first, second)
+            (t if t.tzinfo else t.replace(tzinfo=local_zone)).astimezone(UTC)
+            for t in (first, second)
         ]
         return (instants[1] - instants[0]).total_seconds()
     # Without a date, the two are taken to lie within 12 hours of each other.

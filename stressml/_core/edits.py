@@ -6,7 +6,10 @@ ADD, REMOVE, EXCLUDE = ACTIONS = ("add", "remove", "exclude")
 
 
 class Edit(NamedTuple):
-    """Times are in seconds from the file's start. Only an exclusion has an end."""
+    """One correction: a beat added or removed, or a span excluded.
+
+    Times are in seconds from the file's start. Only an exclusion has an end.
+    """
 
     action: str
     time_s: float

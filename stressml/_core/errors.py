@@ -10,7 +10,7 @@ from types import ModuleType
 
 from stressml._core.public_names import public
 
-_MACHINE_CODES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "ESTALE")
+_MACHINE_FAULT_CODES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EIO", "ESTALE")
 
 
 @public()
@@ -32,9 +32,11 @@ class MachineError(OSError):
 
 
 def is_machine_fault(error: BaseException) -> bool:
-    """Whether an error must stop the run, since no input is to blame for it."""
+    """Return whether an error must stop the run, since no input is to blame for it."""
     code = errno.errorcode.get(getattr(error, "errno", None) or 0)
-    return isinstance(error, MemoryError | MachineError | ImportError) or code in _MACHINE_CODES
+    return (
+        isinstance(error, MemoryError | MachineError | ImportError) or code in _MACHINE_FAULT_CODES
+    )
 
 
 @public()
@@ -43,7 +45,7 @@ class StressmlWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn in the name of the user's own line of code."""
+    """Issue a StressmlWarning that points at the user's line of code, not at ours."""
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("stressml."):
@@ -55,17 +57,17 @@ def warn(message: str) -> None:
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Join names for a message, and count those that do not fit."""
     items = [str(name) for name in names]
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+    remainder = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + remainder
 
 
 def counted(count: int, noun: str) -> str:
-    """``1 row`` or ``3 rows``."""
+    """Return a count with its noun, such as ``1 row`` or ``3 rows``."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def unknown_name_error(kind: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is none of the choices."""
+    """Make the error for a name that is none of the choices, suggesting the closest one."""
     choices = list(choices)
     close = get_close_matches(str(name), choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -22,6 +22,7 @@ from stressml._core.study import SESSION, Problem, Stretch
 
 KEY_COLUMNS = ("subject", "condition", "file", "start_s", "end_s")
 MADE_WITH = "made_with"
+"""The column that records the settings that the features were measured with."""
 QUALITY_COLUMNS = (
     *QUALITY_NUMBERS,
     *("quality", "reason"),
@@ -62,8 +63,9 @@ class Origin:
 
     name: str
     subjects: tuple[str, ...]
-    """Also those of whom nothing could be measured."""
+    """Every subject, also those of whom nothing could be measured."""
     excluded: tuple[Problem, ...] = ()
+    """The rows of the study that were left out, and why."""
     unmeasured: tuple[Stretch, ...] = ()
     """The stretches that gave no window."""
     signals: frozenset[str] = frozenset()
@@ -74,12 +76,13 @@ class Origin:
     """Whether the features were read from a table, rather than measured in this run."""
     simulated: bool = False
     fingerprint: str = ""
+    """A hash that identifies the input data."""
     read_as: str = ""
     """How the recording was read, if there is only one."""
     edits: Mapping[str, int] = field(default_factory=dict)
-    """How many were applied, by action."""
+    """The number of beat edits that were applied, by action."""
     start_times: Mapping[str, datetime] = field(default_factory=dict)
-    """By ``file``, of the recordings that say when they began."""
+    """The start time of each recording that states one, by its ``file``."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,57 +128,64 @@ class FeatureTable:
         return self.visit_keys(self.frame).factorize()[0]
 
     def visit_keys(self, rows: pd.DataFrame, per: str = "visit") -> pd.MultiIndex:
-        """The subject and session of some rows of the frame, or of the reference windows."""
+        """Return the subject and session of some rows of the frame, or of the reference windows.
+
+        With ``per="subject"`` the session is empty, so that all of a subject's visits share a key.
+        """
         by_session = per == "visit" and SESSION in self.carried
         session = rows[self.carried[SESSION]] if by_session else [""] * len(rows)
         return pd.MultiIndex.from_arrays([rows["subject"], session])
 
     @property
     def keys(self) -> pd.DataFrame:
+        """The columns that identify a window: its subject, condition, file and times."""
         return self.frame[[name for name in KEY_COLUMNS if name in self.frame]]
 
     @property
     def others(self) -> pd.DataFrame:
+        """The study's other columns, which are carried along."""
         return self.frame[list(self.carried.values())]
 
     @property
     def resp_sources(self) -> set[str]:
+        """The signals that the windows' respiration came from."""
         return set(self.frame.get("resp_source", ())) - {""}
 
     def labels(self, column: str) -> Labels:
-        """Each row's value in a key column, or in one that is carried along."""
+        """Return each row's value in a key column, or in one that is carried along."""
         return self.frame[self.carried.get(column, column)].to_numpy(object)
 
-    def rows(self, kept: Mask) -> Self:
+    def rows(self, mask: Mask) -> Self:
+        """Return the table with only the rows of a mask."""
         return replace(
             self,
-            frame=self.frame[kept].reset_index(drop=True),
-            stretch=self.stretch[kept],
-            reasons=self.reasons[kept],
-            empty_features=None if self.empty_features is None else self.empty_features[kept],
+            frame=self.frame[mask].reset_index(drop=True),
+            stretch=self.stretch[mask],
+            reasons=self.reasons[mask],
+            empty_features=None if self.empty_features is None else self.empty_features[mask],
         )
 
     def excluding(self, problems: list[Problem]) -> Self:
-        """The table with more rows of its study on record as left out."""
+        """Return the table with more rows of its study on record as left out."""
         excluded = (*self.origin.excluded, *problems)
         return replace(self, origin=replace(self.origin, excluded=excluded))
 
     def marked_unusable(self, rows: Mask, reason: Reason) -> Self:
-        """Rows that are unusable already keep their reason."""
-        fresh = rows & self.usable
+        """Return the table with these rows unusable. Rows that already are keep their reason."""
+        newly_unusable = rows & self.usable
         frame = self.frame.copy()
-        for name, value in (
-            ("quality", UNUSABLE),
-            ("reason", str(reason)),
-        ):
+        for name, value in (("quality", UNUSABLE), ("reason", str(reason))):
             if name in frame:
-                frame[name] = frame[name].mask(fresh, value)
+                frame[name] = frame[name].mask(newly_unusable, value)
         reasons = self.reasons.copy()
-        reasons[fresh] = reason
+        reasons[newly_unusable] = reason
         return replace(self, frame=frame, reasons=reasons)
 
     def marked_if_empty(self) -> Self:
-        """A window may owe its verdict to a signal that none of these features comes from."""
+        """Return the table with the windows that have no feature value marked as unusable.
+
+        A window may owe its grade to a signal that none of these features comes from.
+        """
         if "beat_quality" not in self.frame:
             return self
         empty = self.frame[list(self.features)].isna().all(axis=1)
@@ -184,22 +194,29 @@ class FeatureTable:
         )
 
     def losses(self) -> "Losses":
+        """Count the unusable windows by reason, and list the excluded rows."""
         kinds = Counter(reason.kind for reason in self.reasons if reason)
         return Losses(kinds, self.origin.excluded)
 
 
 @dataclass(frozen=True)
 class Losses:
-    """What a result is not based on."""
+    """The data that a result could not use: unusable windows, and excluded rows of the study."""
 
     unusable: Mapping[str, int]
     """The number of windows, by reason."""
     excluded: tuple[Problem, ...]
 
     def exclusions(self) -> list[dict[str, Any]]:
+        """Return a record for each excluded row."""
         return [
-            {"row": p.row or None, "subject": p.subject, "file": p.file, "reason": p.message}
-            for p in self.excluded
+            {
+                "row": problem.row or None,
+                "subject": problem.subject,
+                "file": problem.file,
+                "reason": problem.message,
+            }
+            for problem in self.excluded
         ]
 
     def as_dict(self) -> dict[str, Any]:

@@ -8,7 +8,8 @@ SIGNAL_NAMES = {
     "beat": "beats",
     **{key: kind.title for key, kind in AUXILIARY_KINDS.items() if kind.coverage_pct},
 }
-"""Where a window has several signals, each has a ``<key>_quality`` and a ``<key>_reason``."""
+"""What messages call each graded signal. Where a window has several, each has the columns
+``<key>_quality`` and ``<key>_reason``."""
 COVERAGE_COLUMNS = {
     key: f"{key}_coverage_pct"
     for key in ("rate", *(key for key, kind in AUXILIARY_KINDS.items() if kind.stands_alone))
@@ -19,4 +20,5 @@ MOVEMENT_COLUMN = "movement_g"
 LEAST_G = 0.001
 """A floor for the logarithm of movement: few sensors resolve less."""
 QUALITY_NUMBERS = ("n_intervals", *QUALITY_MEASURES, MOVEMENT_COLUMN)
+"""The quality columns that hold numbers, rather than text."""
 REASON_COLUMNS = ("reason", *(f"{key}_reason" for key in SIGNAL_NAMES))

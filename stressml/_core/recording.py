@@ -1,4 +1,4 @@
-"""What every reader returns."""
+"""A recording: the signals and event markers of one person, as every reader returns them."""
 
 import inspect
 import math
@@ -23,7 +23,7 @@ from stressml._core.signal_kinds import (
     RESPIRATION,
 )
 
-_LONGEST_DAYS = 60
+_MAX_DURATION_DAYS = 60
 UNDATED = date(1900, 1, 1)
 """The date of a start time whose file gives only the time of day."""
 _ARRAY_KEYWORDS = [name for key in AUXILIARY_KINDS for name in (key, f"{key}_rate_hz")]
@@ -53,21 +53,21 @@ class Signal:
         return len(self.samples) / self.rate_hz
 
     def between(self, start_s: float, end_s: float) -> tuple[float, Floats]:
-        """The time of the first sample in a stretch, and the stretch's samples."""
+        """Return the time of the first sample from ``start_s``, and the samples up to ``end_s``."""
         first = min(max(math.ceil(start_s * self.rate_hz - 1e-6), 0), len(self.samples))
         stop = min(max(math.ceil(end_s * self.rate_hz - 1e-6), first), len(self.samples))
         return first / self.rate_hz, np.asarray(self.samples[first:stop], dtype=float)
 
 
 class Event(NamedTuple):
-    """A marker, in seconds from the recording's start."""
+    """An event marker, in seconds from the recording's start."""
 
     name: str
     time_s: float
 
 
 class Restart(NamedTuple):
-    """Where a device went on after a pause that the recording's seconds leave out."""
+    """The point at which a device resumed after a pause that the recording's seconds leave out."""
 
     time_s: float
     start_time: datetime | None
@@ -95,7 +95,7 @@ class Recording:
         Every other kind of signal goes likewise under its key in docs/formats.md, such as ``eda``
         for skin conductance in µS, or ``acc`` for acceleration in g, of shape (n, 3) or (3, n).
     start_time : the date and time of that instant.
-    events : markers, as pairs of a name and seconds from the start.
+    events : event markers, as pairs of a name and seconds from the start.
 
     Examples
     --------
@@ -105,12 +105,12 @@ class Recording:
     """
 
     signals: Mapping[str, Signal | Beats]
-    """By kind. ``rr`` and ``peaks`` are Beats, and the others are evenly sampled."""
+    """The signals by kind. ``rr`` and ``peaks`` are Beats, and the others are evenly sampled."""
     start_time: datetime | None = None
-    """Without a zone if the file gives none, and on 1 January 1900 if it gives no date."""
+    """When it began: without a zone if the file gives none, and on 1 January 1900 if undated."""
     events: tuple[Event, ...] = ()
     event_lengths_s: Mapping[Event, float] = field(default_factory=dict)
-    """For the markers that the file gives a length."""
+    """The length of each event marker for which the file gives one."""
     restarts: tuple[Restart, ...] = ()
     description: str = ""
     """How it was read: the format, channel, rate and unit."""
@@ -128,10 +128,10 @@ class Recording:
             raise InputError(f"a recording needs one of the signals {listing(HEART_SIGNALS)}.")
         if not isinstance(self.start_time, datetime | None):
             raise InputError(f"start_time must be a datetime, not {self.start_time!r}.")
-        if not self.duration_s <= _LONGEST_DAYS * 86_400:
+        if not self.duration_s <= _MAX_DURATION_DAYS * 86_400:
             raise InputError(
-                f"it lasts {self.duration_s / 86_400:.3g} days, and the limit is {_LONGEST_DAYS}. "
-                "Check its rate and its largest values, or split it."
+                f"it lasts {self.duration_s / 86_400:.3g} days, and the limit is "
+                f"{_MAX_DURATION_DAYS}. Check its rate and its largest values, or split it."
             )
 
     @classmethod
@@ -145,18 +145,18 @@ class Recording:
         events: Events = (),
         **auxiliary: ArrayLike | None,
     ) -> Self:
-        """From one lead of an ECG, in any unit. NaN marks a missing sample.
+        """Make a recording from one lead of an ECG, in any unit. NaN marks a missing sample.
 
         Examples
         --------
         >>> Recording.from_ecg(np.zeros(15_000), 250, resp=np.zeros(600), resp_rate_hz=10)
         <Recording of 60 s: ecg at 250 Hz, resp at 10 Hz>
         """
-        ecg = _sampled(samples, rate_hz, "the ECG")
+        ecg = _single_channel(samples, rate_hz, "the ECG")
         return cls(
             signals={"ecg": ecg, **_auxiliary_signals(auxiliary, ecg)},
             start_time=start_time,
-            events=_events(events),
+            events=_sorted_events(events),
             description=f"ECG at {ecg.rate_hz:.6g} Hz",
         )
 
@@ -171,18 +171,20 @@ class Recording:
         events: Events = (),
         **auxiliary: ArrayLike | None,
     ) -> Self:
-        """From a pulse wave, in any unit and of either polarity. NaN marks a missing sample.
+        """Make a recording from a pulse wave, in any unit and of either polarity.
+
+        NaN marks a missing sample.
 
         Examples
         --------
         >>> Recording.from_ppg(np.zeros(3840), 64, eda=np.ones(240), eda_rate_hz=4)
         <Recording of 60 s: ppg at 64 Hz, eda at 4 Hz>
         """
-        wave = _sampled(samples, rate_hz, "the pulse wave")
+        wave = _single_channel(samples, rate_hz, "the pulse wave")
         return cls(
             signals={PULSE_WAVE: wave, **_auxiliary_signals(auxiliary, wave)},
             start_time=start_time,
-            events=_events(events),
+            events=_sorted_events(events),
             description=f"pulse wave at {wave.rate_hz:.6g} Hz",
         )
 
@@ -196,22 +198,22 @@ class Recording:
         events: Events = (),
         **auxiliary: ArrayLike | None,
     ) -> Self:
-        """From the intervals between beats, in ms or in s. NaN marks a gap.
+        """Make a recording from the intervals between beats, in ms or in s. NaN marks a gap.
 
         Examples
         --------
         >>> Recording.from_intervals([0.75, 0.5, 0.75]).duration_s
         2.0
         """
-        found = checked_intervals(as_vector(rr_ms, "the intervals").astype(float), "rr_ms")
-        time_s = np.append(0.0, np.cumsum(found.lasting_ms) / 1000)
-        beats = Beats(time_s, np.append(np.nan, found.rr_ms), np.zeros(len(time_s), np.uint8))
+        intervals = checked_intervals(as_vector(rr_ms, "the intervals").astype(float), "rr_ms")
+        time_s = np.append(0.0, np.cumsum(intervals.lasting_ms) / 1000)
+        beats = Beats(time_s, np.append(np.nan, intervals.rr_ms), np.zeros(len(time_s), np.uint8))
         return cls(
             signals={"rr": beats, **_auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
-            events=_events(events),
-            description=f"intervals in {found.unit}",
-            notes=found.notes,
+            events=_sorted_events(events),
+            description=f"intervals in {intervals.unit}",
+            notes=intervals.notes,
         )
 
     @classmethod
@@ -224,7 +226,7 @@ class Recording:
         events: Events = (),
         **auxiliary: ArrayLike | None,
     ) -> Self:
-        """From Beats, as ``detect_beats`` gives them, or from beat times in seconds.
+        """Make a recording from the Beats of ``detect_beats``, or from beat times in seconds.
 
         Examples
         --------
@@ -238,14 +240,14 @@ class Recording:
         return cls(
             signals={"peaks": beats, **_auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
-            events=_events(events),
+            events=_sorted_events(events),
             description="beat times in s",
         )
 
     def __repr__(self) -> str:
         kinds = ", ".join(
-            f"{kind} at {own.rate_hz:.6g} Hz" if isinstance(own, Signal) else kind
-            for kind, own in self.signals.items()
+            f"{kind} at {signal.rate_hz:.6g} Hz" if isinstance(signal, Signal) else kind
+            for kind, signal in self.signals.items()
         )
         events = f"; {counted(len(self.events), 'event')}" if self.events else ""
         return f"<Recording of {self.duration_s:.0f} s: {kinds}{events}>"
@@ -257,6 +259,7 @@ class Recording:
 
     @property
     def cardiac(self) -> Signal | Beats:
+        """The signal that the heartbeats come from."""
         return self.signals[self.signal]
 
     @property
@@ -264,9 +267,9 @@ class Recording:
         return self.sampled(RESPIRATION)
 
     def sampled(self, kind: str) -> Signal | None:
-        """The evenly sampled signal of a kind, if there is one."""
-        found = self.signals.get(kind)
-        return found if isinstance(found, Signal) else None
+        """Return the evenly sampled signal of a kind, if there is one."""
+        signal = self.signals.get(kind)
+        return signal if isinstance(signal, Signal) else None
 
     @property
     def duration_s(self) -> float:
@@ -275,7 +278,7 @@ class Recording:
         return max(float(self.cardiac.time_s[-1]), self.session_s)
 
 
-def _sampled(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
+def _single_channel(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
     if not isinstance(rate_hz, Real) or not 0 < float(rate_hz) < math.inf:
         raise InputError(f"the rate of {name} must be a number of Hz above 0, not {rate_hz!r}.")
     values = as_vector(samples, name).astype(float)
@@ -284,7 +287,7 @@ def _sampled(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
     return Signal(values, float(rate_hz))
 
 
-def _with_axes(samples: ArrayLike, rate_hz: float, name: str) -> Signal:
+def _multi_axis(samples: ArrayLike, rate_hz: float, name: str) -> Signal:
     """Make a signal with a column per axis, from an array that has the axes along either side."""
     try:
         rows: Floats = np.ma.filled(np.ma.array(samples, dtype=float, copy=True, ndmin=1), np.nan)
@@ -293,7 +296,7 @@ def _with_axes(samples: ArrayLike, rate_hz: float, name: str) -> Signal:
     if rows.ndim > 2 or (rows.ndim == 2 and min(rows.shape) > 3):
         raise InputError(f"{name} must have up to three axes, but its shape is {rows.shape}.")
     columns = np.atleast_2d(rows.T if rows.shape[-1] <= 3 and rows.ndim == 2 else rows)
-    first = _sampled(columns[:1], rate_hz, name)
+    first = _single_channel(columns[:1], rate_hz, name)
     return replace(first, samples=np.ascontiguousarray(columns.T))
 
 
@@ -313,7 +316,7 @@ def _auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> 
             raise InputError(f"{key}_rate_hz is given without {key}. Give the signal too.")
         if samples is None:
             continue
-        make = _with_axes if kind.has_axes else _sampled
+        make = _multi_axis if kind.has_axes else _single_channel
         signal = make(samples, kind.lowest_rate_hz if rate_hz is None else rate_hz, key)
         if rate_hz is None and isinstance(cardiac, Signal):
             rate_hz = cardiac.rate_hz if len(signal.samples) == len(cardiac.samples) else None
@@ -326,12 +329,12 @@ def _auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> 
     return signals
 
 
-def _events(given: Events) -> tuple[Event, ...]:
+def _sorted_events(events: Events) -> tuple[Event, ...]:
     try:
-        pairs = list(given.items() if isinstance(given, Mapping) else given)
+        pairs = list(events.items() if isinstance(events, Mapping) else events)
         if any(isinstance(pair, str) for pair in pairs):
             raise TypeError("a name without a time")
-        events = [Event(str(name), float(time_s)) for name, time_s in pairs]
+        parsed = [Event(str(name), float(time_s)) for name, time_s in pairs]
     except (TypeError, ValueError) as error:
         raise InputError("events must be pairs of a name and a time in seconds.") from error
-    return tuple(sorted(events, key=lambda event: event.time_s))
+    return tuple(sorted(parsed, key=lambda event: event.time_s))

@@ -8,36 +8,41 @@ from stressml._core.array_types import Floats
 from stressml._core.errors import InputError, counted
 
 USUAL_INTERVAL_S = (0.25, 2.5)
+"""The range of plausible beat intervals: 240 to 24 beats a minute."""
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
+    """Beat intervals in ms, checked and trimmed of invalid values at both ends."""
+
     rr_ms: Floats
-    """NaN where one is missing or impossible."""
+    """The intervals, with NaN where one is missing or impossible."""
     part: slice
-    """Which of the given values they are."""
+    """The slice of the input that remains after trimming."""
     unit: str
     """The unit that they were given in."""
     notes: tuple[str, ...]
 
     @property
     def lasting_ms(self) -> Floats:
-        """A gap is taken to last as long as the median interval."""
+        """The duration of each interval, where a gap lasts as long as the median interval."""
         return np.where(np.isnan(self.rr_ms), np.nanmedian(self.rr_ms), self.rr_ms)
 
 
 def is_usual(seconds: float) -> bool:
+    """Return whether a duration is plausible for a beat interval."""
     return USUAL_INTERVAL_S[0] <= seconds <= USUAL_INTERVAL_S[1]
 
 
 def interval_unit(values: Floats) -> str | None:
-    """``ms`` or ``s`` if the values could be intervals in that unit."""
+    """Return ``ms`` or ``s`` if the values could be intervals in that unit, and otherwise None."""
     positive = values[np.isfinite(values) & (values > 0)]
-    middle = float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0
-    return "s" if is_usual(middle) else "ms" if is_usual(middle / 1000) else None
+    median = float(np.quantile(positive, 0.5, method="lower")) if len(positive) else 0.0
+    return "s" if is_usual(median) else "ms" if is_usual(median / 1000) else None
 
 
 def checked_intervals(values: Floats, name: str) -> Intervals:
+    """Convert intervals to ms, turn invalid ones into gaps, and refuse what are no intervals."""
     unit = interval_unit(values)
     if unit is None:
         raise InputError(
@@ -58,13 +63,16 @@ def checked_intervals(values: Floats, name: str) -> Intervals:
 
 
 def _refuse_mixed_units(values: Floats, unit: str) -> None:
-    """In a file of ms, 1.012 is a thousands separator or a change of unit, not an artefact."""
+    """Raise an InputError if some intervals seem to be in the other unit.
+
+    In a file of ms, 1.012 is a thousands separator or a change of unit, not an artefact.
+    """
     seconds = values if unit == "ms" else values / 1000
-    other = (seconds >= USUAL_INTERVAL_S[0]) & (seconds <= USUAL_INTERVAL_S[1])
+    in_other_unit = (seconds >= USUAL_INTERVAL_S[0]) & (seconds <= USUAL_INTERVAL_S[1])
     if unit == "ms":
-        other &= values != np.round(values)
-    if other.sum() > (0 if unit == "ms" else 0.002 * len(values)):
+        in_other_unit &= values != np.round(values)
+    if in_other_unit.sum() > (0 if unit == "ms" else 0.002 * len(values)):
         raise InputError(
-            f"most intervals are in {unit}, but interval {np.argmax(other) + 1} is "
-            f"{values[other][0]:g}. Use one unit throughout, and no thousands separators."
+            f"most intervals are in {unit}, but interval {np.argmax(in_other_unit) + 1} is "
+            f"{values[in_other_unit][0]:g}. Use one unit throughout, and no thousands separators."
         )

@@ -25,7 +25,7 @@ class QualityLimits(NamedTuple):
 
 
 class UnitConversion(NamedTuple):
-    """How to convert a file's unit to a kind's own: ``value * scale + offset``."""
+    """How to convert a file's unit to ``AuxiliaryKind.unit``: ``value * scale + offset``."""
 
     scale: float
     offset: float = 0.0

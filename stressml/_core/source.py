@@ -18,6 +18,7 @@ class SignalRequest(NamedTuple):
 
     @property
     def is_explicit(self) -> bool:
+        """Whether the user gave a file, a channel or a rate for it."""
         return bool(self.file or self.channel or self.rate_hz)
 
 
@@ -67,15 +68,16 @@ class Source(_AuxiliarySources):
 
     @property
     def paths(self) -> list[Path]:
+        """The files that are on disk, rather than in memory."""
         return on_disk(*self.places.values())
 
     @property
     def is_on_disk(self) -> bool:
-        return not any(isinstance(place, InMemory) for place in self.places.values())
+        return not any(isinstance(file, InMemory) for file in self.places.values())
 
     def absolute(self) -> "Source":
-        """The same source, wherever the working folder is."""
+        """Return the same source with absolute paths."""
         absolute: dict[str, Any] = {
-            name: place.absolute() for name, place in self.places.items() if isinstance(place, Path)
+            name: file.absolute() for name, file in self.places.items() if isinstance(file, Path)
         }
         return replace(self, **absolute)

@@ -15,12 +15,13 @@ SESSION = "session"
 """The column that names a subject's visits."""
 ERROR, WARNING = "error", "warning"
 UNSAVED_STUDY = "the table"
-_MOST_ERRORS = 20
+"""What messages call a study table that is in memory."""
+_MAX_LISTED_ERRORS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """A stretch's start or end by marker or by the clock, as the table's cells spell it.
+    """A stretch's start or end by event marker or by the clock, as the table's cells spell it.
 
     Only the recording can turn these into seconds.
     """
@@ -58,8 +59,9 @@ class Stretch:
     schedule: Schedule | None = None
 
     def label(self, column: str) -> str:
-        own = {"subject": self.subject, "condition": self.condition}
-        return own.get(column) or self.extra.get(column, "")
+        """Return the row's cell in a column, or an empty string if it has none."""
+        keys = {"subject": self.subject, "condition": self.condition}
+        return keys.get(column) or self.extra.get(column, "")
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,14 @@ class Problem:
 
     @classmethod
     def of(cls, stretch: Stretch, message: str, level: str = ERROR) -> "Problem":
+        """Make a problem about the row of a stretch."""
         return cls(
             message, row=stretch.row, subject=stretch.subject, file=stretch.file, level=level
         )
 
     def __str__(self) -> str:
-        place = ", ".join(filter(None, [f"row {self.row}" if self.row else "", self.file]))
-        return f"{place}: {self.message}" if place else self.message
+        location = ", ".join(filter(None, [f"row {self.row}" if self.row else "", self.file]))
+        return f"{location}: {self.message}" if location else self.message
 
 
 @public()
@@ -110,6 +113,7 @@ class Study:
 
     @property
     def name(self) -> str:
+        """What messages call the study: the paths of its tables."""
         return ", ".join(str(path) for path in self.paths) or UNSAVED_STUDY
 
     @property
@@ -126,28 +130,30 @@ class Study:
 
 
 def raise_errors(name: str, problems: Iterable[Problem]) -> None:
-    """Stop with all the errors among these problems, if there is any."""
+    """Raise one InputError that lists the errors among these problems, if there are any."""
     errors = [str(problem) for problem in problems if problem.level == ERROR]
-    if len(errors) > _MOST_ERRORS:
-        errors[_MOST_ERRORS:] = [f"and {len(errors) - _MOST_ERRORS} more"]
+    if len(errors) > _MAX_LISTED_ERRORS:
+        errors[_MAX_LISTED_ERRORS:] = [f"and {len(errors) - _MAX_LISTED_ERRORS} more"]
     if errors:
-        joint = "\n  " if len(errors) > 1 else " "
-        raise InputError(f"{name}:{joint}{joint.join(errors)}")
+        separator = "\n  " if len(errors) > 1 else " "
+        raise InputError(f"{name}:{separator}{separator.join(errors)}")
 
 
 def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
-    """Names that may be one person's: an error for letter case, and a warning for 1 and 01."""
+    """Find names that may be one person's: an error for letter case, a warning for 1 and 01."""
     distinct = set(subjects)
     problems = [
         Problem(
             f"the subjects {names} differ only in letter case. One person under two names would be "
             "in both the training and the test data. Use one spelling, or names that differ more."
         )
-        for names in _alike(distinct, str.casefold)
+        for names in _spelling_variants(distinct, str.casefold)
     ]
-    if numbers := _alike(distinct, lambda name: re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", name)):
+    if zero_padded := _spelling_variants(
+        distinct, lambda name: re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", name)
+    ):
         text = (
-            f"the subjects {listing(numbers, 3)} count as different people. If they are one "
+            f"the subjects {listing(zero_padded, 3)} count as different people. If they are one "
             "person, use one spelling, or that person will be in both the training and the test "
             "data"
         )
@@ -155,8 +161,9 @@ def similar_subjects(subjects: Iterable[str]) -> list[Problem]:
     return problems
 
 
-def _alike(names: Iterable[str], key: Callable[[str], str]) -> list[str]:
+def _spelling_variants(names: Iterable[str], key: Callable[[str], str]) -> list[str]:
+    """Describe each group of names that share a key, as in ``'S1' and 's1'``."""
     spellings = defaultdict(list)
     for name in sorted(names):
         spellings[key(name)].append(repr(name))
-    return [" and ".join(own) for own in spellings.values() if len(own) > 1]
+    return [" and ".join(group) for group in spellings.values() if len(group) > 1]

@@ -1,4 +1,4 @@
-"""What users may pass besides plain values. Importing this imports no numerics."""
+"""Inputs that are not plain values: paths, data in memory and estimators. Imports no numerics."""
 
 import os
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class InMemory:
-    """A table, a recording or an array, where a path could be. Only the same one is equal."""
+    """A table, a recording or an array in the place of a path. It is compared by identity."""
 
     data: Any
     name: str
@@ -23,16 +23,16 @@ class InMemory:
 DataSource = Path | InMemory
 
 
-def as_data_source(given: object, name: str) -> DataSource:
-    """A path, or else the data under this name."""
-    if isinstance(given, str | os.PathLike):
-        return Path(given)
-    return given if isinstance(given, InMemory) else InMemory(given, name)
+def as_data_source(value: object, name: str) -> DataSource:
+    """Return a path as a Path, and wrap anything else as InMemory under ``name``."""
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    return value if isinstance(value, InMemory) else InMemory(value, name)
 
 
-def on_disk(*places: object) -> list[Path]:
-    """The paths among some inputs."""
-    return [Path(place) for place in places if isinstance(place, str | os.PathLike)]
+def on_disk(*inputs: object) -> list[Path]:
+    """Return those of the inputs that are paths."""
+    return [Path(item) for item in inputs if isinstance(item, str | os.PathLike)]
 
 
 @runtime_checkable
@@ -45,11 +45,12 @@ class Estimator(Protocol):
 
 
 def holds_estimator(value: object) -> bool:
+    """Return whether a setting's value is an estimator, or a tuple with one in it."""
     if isinstance(value, tuple):
         return any(map(holds_estimator, value))
     return isinstance(value, Estimator)
 
 
 def describe_estimator(value: object) -> str:
-    """An estimator, or several, in one line."""
+    """Describe an estimator, or a tuple of them, in one line."""
     return " ".join(repr(value).split())

@@ -1,4 +1,4 @@
-"""Which settings each command takes, and its own defaults for them."""
+"""Which settings each command takes, and with which defaults."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,50 +6,50 @@ from typing import Any, NamedTuple
 from stressml._settings.declaration import FIELDS
 
 
-class Usage(NamedTuple):
-    """The groups of settings that a command takes, and its own defaults."""
+class CommandSettings(NamedTuple):
+    """The groups of settings that a command takes, and the defaults that it sets for them."""
 
     groups: tuple[str, ...]
     defaults: Mapping[str, Any] = {}
 
 
-_COHORT = (
+_STUDY_GROUPS = (
     *("labels", "beats", "edits", "features", "sets", "target"),
     *("work", "seed", "track", "overwrite"),
 )
 COMMANDS = {
-    "demo": Usage(("sets", "work", "seed", "track", "overwrite")),
-    "check": Usage(("labels", "beats", "edits", "work", "overwrite")),
-    "beats": Usage(("file", "beats", "edits")),
-    "review": Usage(("file", "beats", "edits", "review")),
-    "report": Usage(("file", "beats", "edits", "features", "sets", "overwrite")),
-    "features": Usage(("file", "labels", "beats", "edits", "features", "sets", "work")),
-    "train": Usage(
-        (*_COHORT, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
+    "demo": CommandSettings(("sets", "work", "seed", "track", "overwrite")),
+    "check": CommandSettings(("labels", "beats", "edits", "work", "overwrite")),
+    "beats": CommandSettings(("file", "beats", "edits")),
+    "review": CommandSettings(("file", "beats", "edits", "review")),
+    "report": CommandSettings(("file", "beats", "edits", "features", "sets", "overwrite")),
+    "features": CommandSettings(("file", "labels", "beats", "edits", "features", "sets", "work")),
+    "train": CommandSettings(
+        (*_STUDY_GROUPS, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
         {"target": "condition", "select": "none"},
     ),
-    "predict": Usage(("file", "labels", "edits", "markers", "predict", "work")),
-    "fusion": Usage(
-        (*_COHORT, "markers", "fusion", "model", "test", "learning"),
+    "predict": CommandSettings(("file", "labels", "edits", "markers", "predict", "work")),
+    "fusion": CommandSettings(
+        (*_STUDY_GROUPS, "markers", "fusion", "model", "test", "learning"),
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},
     ),
-    "compare": Usage(
-        (*_COHORT, "joining", "windows", "test", "learning", "blocks", "compare"),
+    "compare": CommandSettings(
+        (*_STUDY_GROUPS, "joining", "windows", "test", "learning", "blocks", "compare"),
         {"target": "condition", "select": "none"},
     ),
-    "stats": Usage((*_COHORT, "joining", "stats"), {"target": "condition"}),
-    "export": Usage(("export", "overwrite")),
-    "scan": Usage(("scan", "file", "labels", "overwrite")),
-    "wesad": Usage(("wesad", "overwrite")),
-    "dataset": Usage(("wesad", "overwrite")),
-    "events": Usage(("file",)),
-    "cache": Usage(("cache",)),
+    "stats": CommandSettings((*_STUDY_GROUPS, "joining", "stats"), {"target": "condition"}),
+    "export": CommandSettings(("export", "overwrite")),
+    "scan": CommandSettings(("scan", "file", "labels", "overwrite")),
+    "wesad": CommandSettings(("wesad", "overwrite")),
+    "dataset": CommandSettings(("wesad", "overwrite")),
+    "events": CommandSettings(("file",)),
+    "cache": CommandSettings(("cache",)),
 }
 # Scripts pass these to every command, so they are accepted even where they change nothing.
 COMMON = ("jobs", "seed", "track")
 
 
 def names_for(command: str) -> list[str]:
-    """The settings that a command takes."""
+    """Return the names of the settings that a command takes."""
     groups = COMMANDS[command].groups
     return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]

@@ -14,24 +14,29 @@ from stressml._settings.schema import SCHEMA, upgrade
 Strategy = Literal["serial", "euclidean", "kernel", "decision"]
 BASELINE_PREFIX = "baseline_"
 REFERENCE_PREFIX = "reference_"
+"""How the columns of a personal reference start: for a baseline, and for a visit's mean."""
 REFERENCE_SETTINGS = ("calibrate_s", "relative")
 """Each of these chooses a kind of personal reference, so at most one may be set."""
 SIGNAL_SETS = ("cardiac", "eda")
 """What is fused if no sets are named."""
 
 
-def _option(default: Any, group: str, text: str, **more: Any) -> Any:
-    """``more`` may give its ``flag``, ``metavar``, ``least`` value and what it ``accepts``."""
-    return field(default=default, metadata={"group": group, "help": text, **more})
+def _setting(default: Any, group: str, help_text: str, **metadata: Any) -> Any:
+    """Declare a setting. Commands take settings by their ``group``.
+
+    ``metadata`` may give its ``flag``, its ``metavar``, its ``least`` value, and the type that it
+    ``accepts`` in Python. The help of a switch that is on by default says what turning it off does.
+    """
+    return field(default=default, metadata={"group": group, "help": help_text, **metadata})
 
 
 @dataclass(frozen=True, kw_only=True)
 class _HeartSignalSettings:
-    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = _option(
+    signal: Literal["ecg", "rr", "peaks", "hr", "ppg"] | None = _setting(
         None, "file", "the kind of heart signal, if the file does not say"
     )
-    channel: str | None = _option(None, "file", "the channel's name, or its index from 0")
-    rate_hz: float | None = _option(
+    channel: str | None = _setting(None, "file", "the channel's name, or its index from 0")
+    rate_hz: float | None = _setting(
         None, "file", "the sampling rate, if the file does not say", flag="rate", least=0.01
     )
 
@@ -44,13 +49,13 @@ def _auxiliary_fields(kind: AuxiliaryKind) -> list[tuple[str, Any, Any]]:
         (
             file,
             DataSource | None,
-            _option(None, "file", f"a separate file of {title}", accepts="RecordingLike"),
+            _setting(None, "file", f"a separate file of {title}", accepts="RecordingLike"),
         ),
-        (channel, str | None, _option(None, "file", f"the {title} channel's name or index")),
+        (channel, str | None, _setting(None, "file", f"the {title} channel's name or index")),
         (
             rate,
             float | None,
-            _option(None, "file", f"{title}'s sampling rate", flag=f"{kind.key}-rate", least=0.01),
+            _setting(None, "file", f"{title}'s sampling rate", flag=f"{kind.key}-rate", least=0.01),
         ),
     ]
 
@@ -81,23 +86,23 @@ class Settings(FileSettings):
 
     __pydantic_config__: ClassVar[dict[str, bool]] = {"arbitrary_types_allowed": True}
 
-    rest: tuple[str, ...] = _option(
+    rest: tuple[str, ...] = _setting(
         (), "labels", "your own names for conditions that count as rest"
     )
-    stress: tuple[str, ...] = _option(
+    stress: tuple[str, ...] = _setting(
         (), "labels", "your own names for conditions that count as stress"
     )
 
-    detector: Literal["pan-tompkins", "wavelet"] = _option(
+    detector: Literal["pan-tompkins", "wavelet"] = _setting(
         "pan-tompkins", "beats", "the beat detector"
     )
-    clean: bool = _option(True, "beats", "keep ectopic, missed and false beats as they are")
+    clean: bool = _setting(True, "beats", "keep ectopic, missed and false beats as they are")
 
-    clean_by_shape: bool = _option(
+    clean_by_shape: bool = _setting(
         True, "beats", "judge an ECG's beats by their timing alone, not also by their shape"
     )
 
-    edits: DataSource | None = _option(
+    edits: DataSource | None = _setting(
         None,
         "edits",
         "corrections to beats, as review saves them",
@@ -105,7 +110,7 @@ class Settings(FileSettings):
         metavar="CSV",
     )
 
-    feature_set: tuple[str, ...] | None = _option(
+    feature_set: tuple[str, ...] | None = _setting(
         None, "features", "the features to use: names of sets, or of single features", flag="set"
     )
     named_sets: Mapping[str, tuple[str, ...]] | None = field(
@@ -118,66 +123,66 @@ class Settings(FileSettings):
             "accepts": "Mapping[str, Sequence[str]]",
         },
     )
-    window_s: float | None = _option(
+    window_s: float | None = _setting(
         None,
         "features",
         "cut each stretch into windows of this length (default: whole stretches)",
         flag="window",
         least=1,
     )
-    step_s: float | None = _option(
+    step_s: float | None = _setting(
         None,
         "features",
         "the time between the starts of windows (default: their length)",
         flag="step",
         least=0.1,
     )
-    preset: Literal["kubios"] | None = _option(
+    preset: Literal["kubios"] | None = _setting(
         None, "features", "compute as Kubios does: no cleaning, and by default 300 s segments"
     )
-    detrend: Literal["none", "smoothness-priors"] = _option(
+    detrend: Literal["none", "smoothness-priors"] = _setting(
         "none", "features", "take slow trends out of the intervals first, as Kubios does"
     )
-    detrend_lambda: float = _option(
+    detrend_lambda: float = _setting(
         500.0, "features", "how slow the removed trend is; 500 cuts at 0.035 Hz", least=1
     )
-    segment_s: float | None = _option(
+    segment_s: float | None = _setting(
         None, "features", "the length of Welch's segments (default: 256)", flag="segment", least=16
     )
-    bands: str | None = _option(
+    bands: str | None = _setting(
         None,
         "features",
         "other band limits in Hz, such as hf=0.24-1.04 for children",
         metavar="hf=LOW-HIGH",
         accepts="str | Sequence[float] | Mapping[str, Sequence[float]]",
     )
-    agreement: bool = _option(
+    agreement: bool = _setting(
         False, "features", "run both beat detectors, and judge quality by their agreement"
     )
-    ar_order: int | None = _option(
+    ar_order: int | None = _setting(
         None, "features", "a fixed order for the AR spectra (default: by AIC)", least=1
     )
-    ar_peak_correction: bool = _option(
+    ar_peak_correction: bool = _setting(
         True, "features", "do not correct very sharp peaks of the covariance AR spectra"
     )
-    resp_source: Literal["auto", "belt", "ecg", "ppg"] = _option(
+    resp_source: Literal["auto", "belt", "ecg", "ppg"] = _setting(
         "auto", "features", "where respiration comes from; auto prefers a belt"
     )
-    resp_method: Literal["hernando2016", "hernando2015"] = _option(
+    resp_method: Literal["hernando2016", "hernando2015"] = _setting(
         "hernando2016", "features", "the paper whose settings for the breathing rate are used"
     )
-    resp_noise_correction: bool = _option(
+    resp_noise_correction: bool = _setting(
         True, "features", "do not allow for the noise in breathing derived from an ECG"
     )
-    resp_fallback: bool = _option(
+    resp_fallback: bool = _setting(
         True,
         "features",
         "derive a breathing rate from an ECG only where its spectrum has a clear peak",
     )
-    separation: Literal["osp", "armax", "lms", "mspca", "ica"] = _option(
+    separation: Literal["osp", "armax", "lms", "mspca", "ica"] = _setting(
         "osp", "features", "how to split the intervals into breathing's part and the rest"
     )
-    separation_order: int | Literal["auto"] = _option(
+    separation_order: int | Literal["auto"] = _setting(
         12,
         "features",
         "the number of lags that osp and armax use, or auto",
@@ -185,149 +190,149 @@ class Settings(FileSettings):
         metavar="N|auto",
     )
 
-    target: str | None = _option(
+    target: str | None = _setting(
         None, "target", "the table's column that holds the classes", metavar="COLUMN"
     )
 
-    distinct_subjects: bool = _option(
+    distinct_subjects: bool = _setting(
         False, "joining", "treat equal names in different study tables as different people"
     )
 
-    calibrate_s: float | None = _option(
+    calibrate_s: float | None = _setting(
         None,
         "windows",
         "take the first S seconds of each visit's first rest as a personal baseline",
         flag="calibrate",
         least=1,
     )
-    relative: bool = _option(
+    relative: bool = _setting(
         False, "windows", "compare each window with the mean of the person's own visit"
     )
-    baseline_per: Literal["visit", "subject"] = _option(
+    baseline_per: Literal["visit", "subject"] = _setting(
         "visit",
         "windows",
         "one baseline or reference for each visit, or one for all of a person's visits",
     )
-    holdout: str | None = _option(
+    holdout: str | None = _setting(
         None,
         "windows",
         "leave out each value of this column in turn, such as a site or a study",
         metavar="COLUMN",
     )
 
-    model: Literal["svm", "lssvm"] | Estimator = _option(
+    model: Literal["svm", "lssvm"] | Estimator = _setting(
         "lssvm", "model", "the classifier; in Python, also any of scikit-learn's"
     )
-    kernel: Literal["linear", "rbf"] = _option("linear", "model", "the classifier's kernel")
+    kernel: Literal["linear", "rbf"] = _setting("linear", "model", "the classifier's kernel")
 
-    permutations: int | None = _option(
+    permutations: int | None = _setting(
         None,
         "test",
         "shuffles in the test against chance; 0 skips it (default: 199, or 39 if fits are slow)",
         least=0,
     )
 
-    folds: int | None = _option(
+    folds: int | None = _setting(
         None,
         "learning",
         "the number of folds of people to test on (default: by the size of the cohort)",
         least=2,
     )
-    select: Literal["none", "ga"] | None = _option(
+    select: Literal["none", "ga"] | None = _setting(
         None, "learning", "ga selects features by a genetic search, inside each fold"
     )
-    population: int = _option(
+    population: int = _setting(
         40, "learning", "feature subsets in each generation of that search", least=4
     )
-    generations: int = _option(20, "learning", "the most generations of that search", least=1)
-    max_features: int | None = _option(None, "learning", "the most features to select", least=1)
-    fitness: Literal["balanced-error", "aimie-salleh"] = _option(
+    generations: int = _setting(20, "learning", "the most generations of that search", least=1)
+    max_features: int | None = _setting(None, "learning", "the most features to select", least=1)
+    fitness: Literal["balanced-error", "aimie-salleh"] = _setting(
         "balanced-error", "learning", "what that search minimises"
     )
 
-    sets: tuple[str, ...] = _option(
+    sets: tuple[str, ...] = _setting(
         ("default",), "blocks", "the feature sets to compare or fuse; join several into one with +"
     )
-    strategy: Strategy | None = _option(
+    strategy: Strategy | None = _setting(
         None, "strategy", "how to fuse the --sets (default: serial)"
     )
-    strategies: tuple[Strategy, ...] = _option(
+    strategies: tuple[Strategy, ...] = _setting(
         (), "compare", "also fuse the --sets in these ways: serial, euclidean, kernel or decision"
     )
     models: tuple[
         Literal["lssvm", "lssvm-rbf", "svm", "svm-rbf"] | Estimator | tuple[str, Estimator], ...
-    ] = _option(
+    ] = _setting(
         ("lssvm",),
         "compare",
         "any of lssvm, lssvm-rbf, svm and svm-rbf; in Python, also scikit-learn's classifiers",
         accepts="Classifiers",
     )
 
-    study: DataSource | None = _option(
+    study: DataSource | None = _setting(
         None, "markers", "a study table whose recordings give HRV", accepts="StudyLike"
     )
-    columns: DataSource | None = _option(
+    columns: DataSource | None = _setting(
         None,
         "markers",
         "a table that says what each column of a wide biomarker table holds",
         accepts="TableLike",
     )
-    missing: tuple[str, ...] = _option((), "markers", "codes for a missing value, such as 9999")
+    missing: tuple[str, ...] = _setting((), "markers", "codes for a missing value, such as 9999")
 
-    biomarkers: tuple[str, ...] = _option((), "fusion", "use only these biomarkers")
-    repeats: int = _option(5, "fusion", "repeats of the cross-validation", least=1)
-    rest_sd: Literal["across", "within"] = _option(
+    biomarkers: tuple[str, ...] = _setting((), "fusion", "use only these biomarkers")
+    repeats: int = _setting(5, "fusion", "repeats of the cross-validation", least=1)
+    rest_sd: Literal["across", "within"] = _setting(
         "across",
         "fusion",
         "divide changes by the SD at rest across people, or by each person's own",
     )
-    curve: bool | None = _option(
+    curve: bool | None = _setting(
         None,
         "fusion",
         "add cortisol's AUCg, AUCi, largest rise and slope (default: where its samples are timed)",
     )
-    log_skewed: bool = _option(True, "fusion", "take no logarithm of skewed measures")
-    log_cortisol: bool | None = _option(
+    log_skewed: bool = _setting(True, "fusion", "take no logarithm of skewed measures")
+    log_cortisol: bool | None = _setting(
         None, "fusion", "take cortisol's logarithm first (default: as for other skewed measures)"
     )
 
-    correction: Literal["holm", "fdr"] = _option(
+    correction: Literal["holm", "fdr"] = _setting(
         "holm", "stats", "how to correct for testing many features"
     )
 
-    baseline: DataSource | None = _option(
+    baseline: DataSource | None = _setting(
         None,
         "predict",
         "the person's resting recording, for a model trained with --calibrate",
         accepts="RecordingLike",
     )
-    plot: Path | None = _option(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
+    plot: Path | None = _setting(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
 
-    format: Literal["onnx", "mlflow"] = _option("onnx", "export", "the format to write")
+    format: Literal["onnx", "mlflow"] = _setting("onnx", "export", "the format to write")
 
-    wrist: bool = _option(
+    wrist: bool = _setting(
         False, "wesad", "for WESAD, take the wristband's signals and not the chest's"
     )
 
-    port: int = _option(0, "review", "the local port for the page; 0 takes any free one", least=0)
-    browser: bool = _option(True, "review", "print the page's address, and open no browser")
+    port: int = _setting(0, "review", "the local port for the page; 0 takes any free one", least=0)
+    browser: bool = _setting(True, "review", "print the page's address, and open no browser")
 
-    pattern: str | None = _option(
+    pattern: str | None = _setting(
         None,
         "scan",
         "how the files are named, such as {subject}_{condition}.edf",
         metavar="PATTERN",
     )
 
-    clear: bool = _option(False, "cache", "delete all cached features")
+    clear: bool = _setting(False, "cache", "delete all cached features")
 
-    seed: int = _option(0, "seed", "the seed of all random choices", least=0)
-    track: bool = _option(True, "track", "do not log to MLflow")
-    experiment: str = _option("stressml", "track", "the MLflow experiment's name")
-    jobs: int = _option(1, "work", "processes to use; -1 for all cores", least=-1)
-    scheduler: str | None = _option(None, "work", "a Dask scheduler to run on", metavar="ADDRESS")
-    strict: bool = _option(False, "work", "stop at a bad recording instead of leaving it out")
-    overwrite: bool = _option(False, "overwrite", "replace an earlier result")
+    seed: int = _setting(0, "seed", "the seed of all random choices", least=0)
+    track: bool = _setting(True, "track", "do not log to MLflow")
+    experiment: str = _setting("stressml", "track", "the MLflow experiment's name")
+    jobs: int = _setting(1, "work", "processes to use; -1 for all cores", least=-1)
+    scheduler: str | None = _setting(None, "work", "a Dask scheduler to run on", metavar="ADDRESS")
+    strict: bool = _setting(False, "work", "stop at a bad recording instead of leaving it out")
+    overwrite: bool = _setting(False, "overwrite", "replace an earlier result")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "schema": SCHEMA}
@@ -346,13 +351,13 @@ class Settings(FileSettings):
         return self.detrend != "none"
 
     def subset(self, *groups: str) -> dict[str, Any]:
-        """The values of some groups of settings."""
+        """Return the values of some groups of settings."""
         return {
             f.name: getattr(self, f.name) for f in fields(self) if f.metadata["group"] in groups
         }
 
     def measurement(self) -> dict[str, Any]:
-        """The settings that decide a feature's value."""
+        """Return the settings that decide a feature's value."""
         return self.subset("beats", "features")
 
 
@@ -360,16 +365,17 @@ FIELDS = {f.name: f for f in fields(Settings)}
 
 
 def has_flag(name: str) -> bool:
-    """Whether the command line can give a setting."""
+    """Return whether the command line can give a setting."""
     return FIELDS[name].metadata.get("flag", name) is not None
 
 
 def is_path(name: str) -> bool:
+    """Return whether a setting names a file."""
     return Path in get_args(FIELDS[name].type)
 
 
 def flag(name: str) -> str:
-    """The command-line option of a setting."""
+    """Return a setting's command-line flag. Messages use ``option`` instead."""
     if not has_flag(name):
         return name
     prefix = "--no-" if FIELDS[name].default is True else "--"
@@ -377,4 +383,5 @@ def flag(name: str) -> str:
 
 
 def is_list(name: str) -> bool:
+    """Return whether a setting takes several values."""
     return name == "feature_set" or get_origin(FIELDS[name].type) is tuple

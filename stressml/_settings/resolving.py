@@ -1,4 +1,4 @@
-"""From the values that a user gives to checked settings."""
+"""Turning the values that a user gives into checked settings."""
 
 import math
 import os
@@ -34,7 +34,7 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     check_setting_names(command, options, names_for(command))
     values = {name: getattr(settings or Settings(), name) for name in FIELDS} | dict(options)
     defaults = COMMANDS[command].defaults
-    values |= {name: own for name, own in defaults.items() if values[name] is None}
+    values |= {name: default for name, default in defaults.items() if values[name] is None}
     resolved = validated(values)
     if resolved.step_s and not resolved.window_s:
         raise InputError(
@@ -52,16 +52,17 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         raise InputError(f"{option('port')} must be at most 65535, not {resolved.port}.")
     if resolved.jobs == 0:
         raise InputError(f"{option('jobs')} must be 1 or more, or -1 for all cores.")
-    if both := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
+    if ambiguous := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
         raise InputError(
-            f"{both.pop()!r} is named in both {option('rest')} and {option('stress')}. Choose one."
+            f"{ambiguous.pop()!r} is named in both {option('rest')} and {option('stress')}. "
+            "Choose one."
         )
     if not isinstance(resolved.model, str) and resolved.kernel != "linear":
         raise InputError(
             f"{option('kernel')} does not apply to a classifier of your own. Leave it out."
         )
     if command in ("train", "compare"):
-        resolved = _with_blocks(resolved, command, named="sets" in options)
+        resolved = _resolve_sets(resolved, command, sets_are_explicit="sets" in options)
     kubios = resolved.preset == "kubios"
     return replace(
         resolved,
@@ -71,10 +72,18 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     )
 
 
-def _with_blocks(settings: Settings, command: str, named: bool) -> Settings:
-    """``named`` is false for sets that came in Settings, which may have been made for compare."""
+def _resolve_sets(settings: Settings, command: str, sets_are_explicit: bool) -> Settings:
+    """Settle which feature sets ``train`` or ``compare`` fuses, and with which strategies.
+
+    ``sets_are_explicit`` is false for sets that came in a Settings object, which may have been made
+    for ``compare``.
+    """
     sets = tuple(dict.fromkeys(settings.sets))
-    if command == "train" and not settings.strategy and (not named or sets == Settings.sets):
+    if (
+        command == "train"
+        and not settings.strategy
+        and (not sets_are_explicit or sets == Settings.sets)
+    ):
         return replace(settings, sets=Settings.sets, strategies=())
     if command == "compare" and not settings.strategies:
         return settings
@@ -96,11 +105,11 @@ def _with_blocks(settings: Settings, command: str, named: bool) -> Settings:
 
 
 def validated(values: Mapping[str, Any]) -> Settings:
-    """Settings from plain values, as a command line, TOML or JSON gives them."""
+    """Make checked Settings from plain values, as a command line, TOML or JSON gives them."""
     from pydantic import ValidationError
 
     try:
-        settings = _adapter().validate_python({k: _plain(k, v) for k, v in values.items()})
+        settings = _adapter().validate_python({k: _coerce(k, v) for k, v in values.items()})
     except ValidationError as error:
         first = error.errors()[0]
         name = option(str(first["loc"][0]))
@@ -115,15 +124,16 @@ def validated(values: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def _plain(name: str, value: Any) -> Any:
+def _coerce(name: str, value: Any) -> Any:
+    """Convert the looser forms that a setting accepts, such as ``a,b`` for a list, to its type."""
     if name not in FIELDS:
         raise unknown_name_error("setting", name, FIELDS)
     if name == "models" and not isinstance(value, str):
-        return _classifiers(value)
+        return _classifier_tuple(value)
     if name == "bands" and value is not None:
         return frequency_bands.spelled(value)
     if name == "named_sets" and isinstance(value, Mapping):
-        return {str(key): _plain("feature_set", members) for key, members in value.items()}
+        return {str(key): _coerce("feature_set", members) for key, members in value.items()}
     if is_path(name) and name != "plot" and not isinstance(value, str | os.PathLike | None):
         return as_data_source(value, f"the {name.replace('_', ' ')} given")
     if is_list(name) and isinstance(value, str | int | float):
@@ -135,12 +145,14 @@ def _plain(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _classifiers(value: Any) -> Any:
-    """Names, estimators, or pairs of a name and an estimator."""
+def _classifier_tuple(value: Any) -> Any:
+    """Return ``models`` as a tuple of names, estimators, or pairs of a name and an estimator."""
     if isinstance(value, Estimator):
         return (value,)
     if isinstance(value, Mapping):
-        return tuple(own if isinstance(own, str) else (key, own) for key, own in value.items())
+        return tuple(
+            model if isinstance(model, str) else (key, model) for key, model in value.items()
+        )
     return tuple(value) if isinstance(value, list) else value
 
 

@@ -1,6 +1,6 @@
 """Showing a function's settings as real keywords to help(), notebooks and editors.
 
-Type checkers read the same from ``options.py``, which ``make docs`` writes with ``accepted_type``.
+Type checkers read the same from ``keyword_types.py``, which ``make docs`` writes.
 """
 
 import inspect
@@ -15,7 +15,7 @@ from stressml._settings.declaration import FIELDS, is_list, is_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Shown(str):
+class _UnquotedAnnotation(str):
     """An annotation that help() prints without quotes."""
 
     def __repr__(self) -> str:
@@ -23,7 +23,7 @@ class _Shown(str):
 
 
 def accepted_type(name: str) -> str:
-    """What may be passed for a setting, as source code."""
+    """Return the type that may be passed for a setting, as source code."""
     declared = FIELDS[name]
     if "accepts" in declared.metadata:
         text = declared.metadata["accepts"]
@@ -36,50 +36,52 @@ def accepted_type(name: str) -> str:
     elif name.endswith("channel"):
         text = "str | int"
     else:
-        return _source(declared.type)
+        return _type_as_source(declared.type)
     return f"{text} | None" if declared.default is None else text
 
 
 def stored_type(name: str) -> str:
     """Return the type that a setting has within Settings, as source code."""
-    return "DataSource | None" if is_path(name) else _source(FIELDS[name].type)
+    return "DataSource | None" if is_path(name) else _type_as_source(FIELDS[name].type)
 
 
-def _source(annotation: Any) -> str:
+def _type_as_source(annotation: Any) -> str:
     if get_origin(annotation) is Literal:
         choices = ", ".join(f'"{choice}"' for choice in get_args(annotation))
         return f"Literal[{choices}]"
     if get_args(annotation) and annotation is not Estimator:
-        return " | ".join(map(_source, get_args(annotation)))
+        return " | ".join(map(_type_as_source, get_args(annotation)))
     return "None" if annotation is type(None) else annotation.__name__
 
 
 def settings_of(command: str) -> Callable[[Function], Function]:
-    """For a function whose ``**options`` are a command's settings."""
+    """Decorate a function whose ``**options`` are a command's settings."""
     return with_settings(names_for(command), COMMANDS[command].defaults)
 
 
 def with_settings(names: Sequence[str], defaults: Any) -> Callable[[Function], Function]:
+    """Decorate a function so that its signature and docstring list these settings."""
+
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        explicit = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         keywords = [
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=defaults.get(name, FIELDS[name].default),
-                annotation=_Shown(accepted_type(name)),
+                annotation=_UnquotedAnnotation(accepted_type(name)),
             )
             for name in names
         ]
-        vars(function)["__signature__"] = signature.replace(parameters=[*own, *keywords])
-        function.__doc__ = _documented(inspect.cleandoc(function.__doc__ or ""), names)
+        vars(function)["__signature__"] = signature.replace(parameters=[*explicit, *keywords])
+        function.__doc__ = _docstring_with_settings(inspect.cleandoc(function.__doc__ or ""), names)
         return function
 
     return decorate
 
 
-def _documented(docstring: str, names: Sequence[str]) -> str:
+def _docstring_with_settings(docstring: str, names: Sequence[str]) -> str:
     lines = ["Other Parameters", "----------------"]
     for name in names:
         declared = FIELDS[name]

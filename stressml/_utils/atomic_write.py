@@ -1,4 +1,4 @@
-"""Writing one file so that it is either whole or absent. Caches and models need it too."""
+"""Writing a file so that it is either complete or absent."""
 
 import itertools
 import os
@@ -12,15 +12,18 @@ from stressml._core.messages.option_names import option
 
 
 def beside(path: Path, kind: str) -> Path:
+    """Return a hidden, unique path next to ``path``, with ``kind`` in its name."""
     return path.with_name(f".{path.name[:100]}.{kind}-{uuid.uuid4().hex[:8]}")
 
 
 def flush(path: Path) -> None:
+    """Force a file's content onto the disk."""
     with path.open("rb+") as stream:
         os.fsync(stream.fileno())
 
 
 def check_parent(path: Path) -> None:
+    """Raise an InputError unless the nearest existing folder above ``path`` is writable."""
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{path}: nothing can be written in {nearest}. Choose another place.")
@@ -44,22 +47,25 @@ def check_file(path: Path, inputs: Iterable[Path] = (), overwrite: bool = True) 
 
 @contextmanager
 def kept_if_in_use(partial: Path, path: Path) -> Iterator[None]:
-    """Windows lets nothing replace a file that is open in Excel. The new work must outlive that."""
+    """Save ``partial`` under a numbered name, and say so, if the block may not replace ``path``.
+
+    Windows lets nothing replace a file that is open in Excel, and the new work must not be lost.
+    """
     try:
         yield
     except PermissionError as error:
         stem, suffix = (path.name, "") if partial.is_dir() else (path.stem, path.suffix)
         names = (path.with_name(f"{stem}-{number}{suffix}") for number in itertools.count(2))
-        kept = partial.rename(next(name for name in names if not name.exists()))
+        fallback = partial.rename(next(name for name in names if not name.exists()))
         raise MachineError(
             f"{path} cannot be replaced, perhaps because a file is open in another program. The "
-            f"new result was saved as {kept} instead."
+            f"new result was saved as {fallback} instead."
         ) from error
 
 
 @contextmanager
 def new_file(path: Path, *, durable: bool = True) -> Iterator[Path]:
-    """A temporary path that takes the file's place if the block succeeds.
+    """Yield a temporary path that takes the file's place if the block succeeds.
 
     A ``durable`` file is on the disk by then, and so survives a power cut.
     """

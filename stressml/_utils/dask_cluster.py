@@ -14,20 +14,21 @@ from stressml._core.errors import InputError, MachineError, import_extra
 from stressml._core.messages.option_names import option
 
 _WAIT_S = 15
-"""For the scheduler to answer, and for a worker to appear."""
+"""How long to wait for the scheduler to answer, and for a worker to appear."""
 _POLL_S = 1
 
 
-def on_cluster(
+def map_on_cluster(
     work: Callable[[Any], Any],
     items: Sequence[Any],
     address: str,
     reads: Callable[[Any], list[Path]],
 ) -> Iterator[Any]:
+    """Yield ``work(item)`` for each item, in order, computed by the scheduler at ``address``."""
     distributed = import_extra("distributed", "dask", option("scheduler"))
     from distributed.comm import CommClosedError
 
-    with _quiet():
+    with _silence_dask_logs():
         try:
             client = distributed.Client(address, timeout=_WAIT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -35,11 +36,11 @@ def on_cluster(
                 f"no Dask scheduler answers at {address}. Check the address."
             ) from error
         try:
-            run = _checked_run()
+            run = _version_checked_runner()
             # Sent as a task, not scattered, so that the scheduler can restore it if a worker dies.
-            shared = client.submit(bytes, _packed(work), pure=False)
+            pickled_work = client.submit(bytes, _pickle(work), pure=False)
             futures = [
-                client.submit(run, shared, _packed((item, _sizes(reads(item)))), pure=False)
+                client.submit(run, pickled_work, _pickle((item, _sizes(reads(item)))), pure=False)
                 for item in items
             ]
             for future in futures:
@@ -56,65 +57,72 @@ def on_cluster(
             _close(client)
 
 
-def _checked_run() -> Callable[[bytes, bytes], Any]:
-    """Nested functions travel whole, so they run even where stressml differs or is absent."""
+def _version_checked_runner() -> Callable[[bytes, bytes], Any]:
+    """Return the function that a worker runs, which first checks that its code matches ours.
 
-    def installed() -> dict[str, str]:
+    Nested functions are pickled by value, so they run even where stressml differs or is absent.
+    """
+
+    def installed_versions() -> dict[str, str]:
         import hashlib
         from importlib import metadata, util
 
-        found = util.find_spec("stressml")
-        if not found or not found.origin:
+        spec = util.find_spec("stressml")
+        if not spec or not spec.origin:
             return {"stressml": "none"}
-        sources = sorted(Path(found.origin).parent.rglob("*.py"))
+        sources = sorted(Path(spec.origin).parent.rglob("*.py"))
         text = "".join(path.read_text(encoding="utf-8") for path in sources)
         versions = {name: metadata.version(name) for name in ("numpy", "scipy", "PyWavelets")}
         return {"stressml": f"source {hashlib.sha256(text.encode()).hexdigest()[:8]}", **versions}
 
-    ours = installed()
+    client_versions = installed_versions()
 
-    def run(work: bytes, packed: bytes) -> Any:
-        worker = installed()
-        if other := [name for name, own in worker.items() if own != ours[name]]:
-            raise OSError(
-                f"a Dask worker on {socket.gethostname()} has another {other[0]} "
-                f"({worker[other[0]]}) than this machine ({ours[other[0]]}). Install the same one"
-            )
-        from stressml._utils.dask_cluster import run_packed
+    def run(work: bytes, task: bytes) -> Any:
+        for name, version in installed_versions().items():
+            if version != client_versions[name]:
+                raise OSError(
+                    f"a Dask worker on {socket.gethostname()} has another {name} "
+                    f"({version}) than this machine ({client_versions[name]}). Install the same one"
+                )
+        from stressml._utils.dask_cluster import run_pickled
 
-        return run_packed(work, packed)
+        return run_pickled(work, task)
 
     return run
 
 
-def _packed(value: Any) -> bytes:
-    """Bytes keep Dask from rebuilding a value, and a worker from opening it before the check."""
+def _pickle(value: Any) -> bytes:
+    """Pickle a value for a worker.
+
+    Bytes keep Dask from rebuilding a value, and a worker from opening it before the check.
+    """
     import cloudpickle
 
     return cloudpickle.dumps(value)
 
 
 def _sizes(paths: list[Path]) -> dict[Path, int]:
-    """Of those that exist; a missing one is for the work itself to report."""
+    """Return the size of each path that exists. A missing one is for the work itself to report."""
     return {path: path.stat().st_size if path.is_file() else 0 for path in paths if path.exists()}
 
 
-def run_packed(work: bytes, packed: bytes) -> Any:
-    item, sizes = pickle.loads(packed)
-    seen = _sizes(list(sizes))
+def run_pickled(work: bytes, task: bytes) -> Any:
+    """Do one task on a worker, after checking that it sees the task's files as the client does."""
+    item, sizes = pickle.loads(task)
+    worker_sizes = _sizes(list(sizes))
     for path, size in sizes.items():
-        if seen.get(path) != size:
+        if worker_sizes.get(path) != size:
             raise MachineError(
                 f"a Dask worker on {socket.gethostname()} cannot see {path}"
-                f"{' as it is here' if path in seen else ''}. Put the recordings where every "
-                "worker finds them under the same path."
+                f"{' as it is here' if path in worker_sizes else ''}. Put the recordings where "
+                "every worker finds them under the same path."
             )
     return pickle.loads(work)(item)
 
 
 def _wait(client: Any, future: Any, address: str) -> None:
-    """Dask itself would wait for ever, for a worker or for the scheduler's return."""
-    staffed = time.monotonic()
+    """Wait for a task, but not for ever, as Dask would without a worker or a scheduler."""
+    last_had_workers = time.monotonic()
     while not future.done():
         try:
             future.exception(timeout=_POLL_S)
@@ -122,8 +130,8 @@ def _wait(client: Any, future: Any, address: str) -> None:
             if client.status != "running":
                 raise _scheduler_lost(address) from None
             if _has_workers(client, address):
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > _WAIT_S:
+                last_had_workers = time.monotonic()
+            elif time.monotonic() - last_had_workers > _WAIT_S:
                 raise MachineError(
                     f"the Dask scheduler at {address} has had no worker for {_WAIT_S} s. Start "
                     "one; a rerun resumes."
@@ -151,8 +159,8 @@ def _close(client: Any) -> None:
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs a traceback for each failure that we report in a line."""
+def _silence_dask_logs() -> Iterator[None]:
+    """Suppress the traceback that Dask logs for each failure that we report in one line."""
     loggers = [logging.getLogger(name) for name in ("distributed.client", "distributed.batched")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

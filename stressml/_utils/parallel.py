@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from stressml._core.errors import MachineError
 from stressml._core.messages.option_names import command_line_flags, option, using_flags
 from stressml._settings.declaration import Settings
-from stressml._utils.dask_cluster import on_cluster
+from stressml._utils.dask_cluster import map_on_cluster
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -31,20 +31,23 @@ def parallel_map(
     label: str,
     reads: Callable[[Item], list[Path]] = lambda item: [],
 ) -> list[Outcome]:
-    """``work`` on each item, in order. Every task has one thread, so sums round the same way.
+    """Return ``work(item)`` for each item, in order, using the settings' processes or cluster.
 
+    Every task has one thread, so sums round the same way. ``label`` names the progress bar.
     ``reads`` gives the files of an item, which a cluster's workers must see as we do.
     """
     work = partial(_with_flags, command_line_flags(), work)
     if settings.scheduler:
-        outcomes = on_cluster(work, items, settings.scheduler, reads)
+        outcomes = map_on_cluster(work, items, settings.scheduler, reads)
     elif settings.jobs != 1 and len(items) > 1:
-        outcomes = _in_processes(work, items, settings.jobs)
+        outcomes = _map_in_processes(work, items, settings.jobs)
     else:
         outcomes = map(work, items)
-    show = PROGRESS.get()
+    progress = PROGRESS.get()
     with threadpool_limits(1):
-        return list(show(outcomes, len(items), label) if show and len(items) > 1 else outcomes)
+        return list(
+            progress(outcomes, len(items), label) if progress and len(items) > 1 else outcomes
+        )
 
 
 def _with_flags(
@@ -55,13 +58,13 @@ def _with_flags(
         return work(item)
 
 
-def _in_processes(
+def _map_in_processes(
     work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int
 ) -> Iterator[Outcome]:
     from joblib import Parallel, delayed, parallel_config
 
     with parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_end_with, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=_exit_with_parent, initargs=(os.getpid(),)
     ):
         # Copy-on-write maps stay writable, so the compiled loops need no read-only versions.
         pool = Parallel(jobs, return_as="generator", mmap_mode="c")
@@ -74,8 +77,8 @@ def _in_processes(
             ) from error
 
 
-def _end_with(parent: int) -> None:
-    """A killed parent cannot tell its workers to end, so each one watches it."""
+def _exit_with_parent(parent: int) -> None:
+    """End this worker when its parent ends, since a killed parent cannot tell it to."""
 
     def watch() -> None:
         if os.name == "nt":  # There, a process keeps the number of its dead parent.

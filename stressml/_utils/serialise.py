@@ -1,4 +1,4 @@
-"""Values as JSON and TOML can hold them."""
+"""Converting values to the types that JSON and TOML can hold."""
 
 import math
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 
 def serialisable(value: Any) -> Any:
-    """Only what JSON can hold: NaN becomes null."""
+    """Convert a value to types that JSON can hold. NaN and infinity become None."""
     if isinstance(value, dict):
         return {key: serialisable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,3 +1,5 @@
+"""The command line: its help, its start-up imports, and its errors."""
+
 import io
 import re
 import shlex
@@ -71,9 +73,9 @@ def test_options_python_and_toml_are_the_same_settings(cli):
         ["features", file, "--window", 100, "--set", "time,sampen", "--no-clean", "--out", "-"],
         ["run", toml],
     ):
-        found = pd.read_csv(io.StringIO(cli(*words)[1]))
-        assert list(found) == list(expected)
-        pd.testing.assert_series_equal(found["sampen"], expected["sampen"])
+        table = pd.read_csv(io.StringIO(cli(*words)[1]))
+        assert list(table) == list(expected)
+        pd.testing.assert_series_equal(table["sampen"], expected["sampen"])
 
 
 @pytest.mark.parametrize(

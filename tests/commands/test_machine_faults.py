@@ -42,19 +42,19 @@ def test_no_space_or_memory_never_counts_against_a_recording(study, cli, monkeyp
         raise fault
 
     monkeypatch.setattr(*where, fail)
-    status, table, said = cli("features", study)
-    assert (status, table, said.count("\n"), "left out" in said) == (1, "", 1, False)
+    status, table, stderr = cli("features", study)
+    assert (status, table, stderr.count("\n"), "left out" in stderr) == (1, "", 1, False)
 
 
 def test_nor_does_a_lost_temporary_folder_or_a_missing_extra(study, cli, monkeypatch):
     Path("0.txt").write_bytes(b"XDF:" + bytes(50))
     monkeypatch.setitem(sys.modules, "pyxdf", None)
-    status, _, said = cli("features", study)
-    assert (status, 'pip install ".[xdf]"' in said) == (2, True)
+    status, _, stderr = cli("features", study)
+    assert (status, 'pip install ".[xdf]"' in stderr) == (2, True)
     monkeypatch.setattr(file_contents, "_HELD_IN_MEMORY", 1)
     monkeypatch.setattr(tempfile, "tempdir", "absent")
-    status, _, said = cli("features", "1.txt")
-    assert (status, "TMPDIR" in said) == (1, True)
+    status, _, stderr = cli("features", "1.txt")
+    assert (status, "TMPDIR" in stderr) == (1, True)
 
 
 def test_a_damaged_or_full_compile_cache_costs_only_time():
@@ -91,27 +91,29 @@ def test_workers_end_with_a_killed_parent():
         children = [psutil.Process(int(parent.stdout.readline())) for _ in range(2)]
         parent.kill()
         parent.stdout.read()  # It ends once no process holds the pipe.
-    assert all(not own.is_running() or own.status() == psutil.STATUS_ZOMBIE for own in children)
+    assert all(
+        not child.is_running() or child.status() == psutil.STATUS_ZOMBIE for child in children
+    )
 
 
 @contextmanager
 def local_cluster(count):
     from distributed import LocalCluster
 
-    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with LocalCluster(n_workers=count, threads_per_worker=1, processes=False, **place) as own:
-        yield own
+    network = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=count, threads_per_worker=1, processes=False, **network) as cluster:
+        yield cluster
 
 
 def test_a_cluster_without_workers_or_without_its_scheduler(study, cli, monkeypatch):
     monkeypatch.setattr(dask_cluster, "_WAIT_S", 2)
     with local_cluster(0) as empty:
-        status, _, said = cli("features", study, "--scheduler", empty.scheduler_address)
-        assert (status, "no worker for 2 s" in said) == (1, True)
+        status, _, stderr = cli("features", study, "--scheduler", empty.scheduler_address)
+        assert (status, "no worker for 2 s" in stderr) == (1, True)
         monkeypatch.setattr(dask_cluster, "_WAIT_S", 20)
         threading.Timer(2, empty.close).start()
-        status, _, said = cli("features", study, "--scheduler", empty.scheduler_address)
-        assert (status, "stopped answering" in said) == (1, True)
+        status, _, stderr = cli("features", study, "--scheduler", empty.scheduler_address)
+        assert (status, "stopped answering" in stderr) == (1, True)
 
 
 def test_a_worker_must_have_our_code_and_see_our_files(study, cli, monkeypatch):
@@ -119,17 +121,17 @@ def test_a_worker_must_have_our_code_and_see_our_files(study, cli, monkeypatch):
 
     def only_here(ours, theirs):
         on_worker = lambda: threading.current_thread() is not threading.main_thread()  # noqa: E731
-        return lambda given: theirs if on_worker() else ours(given)
+        return lambda argument: theirs if on_worker() else ours(argument)
 
-    with local_cluster(1) as own:
+    with local_cluster(1) as cluster:
         for where, name, theirs, words in [
             (dask_cluster, "_sizes", {}, "cannot see"),
             (importlib.metadata, "version", "0.1", "has another numpy (0.1)"),
         ]:
             with monkeypatch.context() as patch:
                 patch.setattr(where, name, only_here(getattr(where, name), theirs))
-                status, _, said = cli("features", study, "--scheduler", own.scheduler_address)
-            assert (status, words in said) == (1, True)
+                status, _, stderr = cli("features", study, "--scheduler", cluster.scheduler_address)
+            assert (status, words in stderr) == (1, True)
 
 
 def test_a_silent_server_comes_after_the_results(cli, monkeypatch):
@@ -150,8 +152,8 @@ def test_a_locked_store_is_waited_for_briefly(cli, monkeypatch):
     monkeypatch.setattr(tracking_store, "_LOCK_WAIT_S", 0.5)
     with closing(sqlite3.connect("mlflow.db")) as other:
         other.execute("BEGIN EXCLUSIVE")
-        status, _, said = cli("train", saved(own_table()), *QUICK)
-    assert (status, "mlflow.db locked" in said) == (0, True)
+        status, _, stderr = cli("train", saved(own_table()), *QUICK)
+    assert (status, "mlflow.db locked" in stderr) == (0, True)
 
 
 def test_mlflows_conventions_in_a_folder_with_an_odd_name(monkeypatch):
@@ -184,10 +186,10 @@ def test_mlflows_conventions_in_a_folder_with_an_odd_name(monkeypatch):
 def test_as_on_windows_two_drives_a_code_page_and_a_file_open_in_excel(cli, monkeypatch):
     write("raw/Łukasz_rest.txt", lines(two_tones()))
     words = ["scan", "raw", "--pattern", "{subject}_{condition}.txt", "--out"]
-    own = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert (
         "Łukasz,".encode()
-        in subprocess.run([*COMMAND, *words, "-"], env=own, capture_output=True).stdout
+        in subprocess.run([*COMMAND, *words, "-"], env=environment, capture_output=True).stdout
     )
 
     def other_drive(*_):
@@ -205,6 +207,6 @@ def test_as_on_windows_two_drives_a_code_page_and_a_file_open_in_excel(cli, monk
 
     cli("train", saved(own_table()), *QUICK, "--no-track")
     monkeypatch.setattr(Path, "rename", in_use)
-    said = cli("train", "study.csv", *QUICK, "--no-track", "--overwrite")[2]
-    assert "r-2" in said
+    stderr = cli("train", "study.csv", *QUICK, "--no-track", "--overwrite")[2]
+    assert "r-2" in stderr
     assert Path("r-2/metrics.json").read_text() == Path("r/metrics.json").read_text()

@@ -11,11 +11,12 @@ import stressml
 from stressml._core.results.time_courses import PHASE, TIME_S, Course
 from stressml._learning.stats.hypothesis_tests import StageComparison
 from stressml._validation import time_courses
+from tests.helpers import lines, saved, study_of, two_tones, write
 
 STAGES = ["rest", "stress", "tired"]
 
 
-def mixed(rng, n_paired, n_first, n_second, effect=0.0):
+def partly_paired(rng, n_paired, n_first, n_second, effect=0.0):
     """A row per subject: those with both stages, then with only the first, then the second."""
     count = n_paired + n_first + n_second
     values = rng.normal(size=(count, 1)) + rng.normal(size=(count, 2)) + [0, effect]
@@ -32,7 +33,7 @@ def table_of(values, feature="x"):
     return pd.DataFrame(rows, columns=["subject", "condition", feature])
 
 
-def described(values, feature="x", **options):
+def statistics_of(values, feature="x", **options):
     return stressml.stage_statistics(table_of(values, feature), track=False, **options)
 
 
@@ -41,9 +42,9 @@ def wrap(angles):
 
 
 def test_one_subject_with_both_stages_is_set_aside_from_a_study_of_groups():
-    values = mixed(np.random.default_rng(0), 1, 10, 9, effect=3)
+    values = partly_paired(np.random.default_rng(0), 1, 10, 9, effect=3)
     with pytest.warns(stressml.StressmlWarning, match=r"set aside .* 1 subject \(s00\)"):
-        result = described(values, out="r")
+        result = statistics_of(values, out="r")
     first, second = values[1:11, 0], values[11:, 1]
     expected = stats.mannwhitneyu(second, first)
     test = pd.read_csv("r/tests.csv").iloc[0]
@@ -57,8 +58,8 @@ def test_one_subject_with_both_stages_is_set_aside_from_a_study_of_groups():
 
 
 def test_too_few_unpaired_subjects_are_set_aside_from_the_pairs():
-    values = mixed(np.random.default_rng(1), 9, 4, 2, effect=1)
-    test = described(values).tables["tests"].iloc[0]
+    values = partly_paired(np.random.default_rng(1), 9, 4, 2, effect=1)
+    test = statistics_of(values).tables["tests"].iloc[0]
     first, second = values[:9].T
     assert list(test[["test", "n_subjects", "n_set_aside"]]) == ["Wilcoxon", 9, 6]
     assert test["p_value"] == pytest.approx(stats.wilcoxon(second, first).pvalue)
@@ -68,7 +69,7 @@ def test_too_few_unpaired_subjects_are_set_aside_from_the_pairs():
 
 @pytest.mark.parametrize("unpaired_effect", [2, -2])
 def test_both_tests_are_joined_with_their_signs(unpaired_effect):
-    values = mixed(np.random.default_rng(2), 8, 6, 5)
+    values = partly_paired(np.random.default_rng(2), 8, 6, 5)
     values[:, 1] += np.where(np.arange(19) < 8, 2, unpaired_effect)
     one_sided = [
         stats.wilcoxon(values[:8, 1], values[:8, 0]).pvalue / 2,
@@ -77,7 +78,7 @@ def test_both_tests_are_joined_with_their_signs(unpaired_effect):
     if unpaired_effect < 0:
         one_sided[1] = 1 - one_sided[1]
     z = stats.combine_pvalues(one_sided, "stouffer", np.sqrt([8, 6 * 5 / 11])).statistic
-    test = described(values).tables["tests"].iloc[0]
+    test = statistics_of(values).tables["tests"].iloc[0]
     assert list(test[["n_subjects", "n_paired", "n_set_aside"]]) == [19, 8, 0]
     assert (test["z"], test["p_value"]) == pytest.approx((z, 2 * stats.norm.sf(abs(z))))
 
@@ -86,15 +87,15 @@ def test_both_tests_are_joined_with_their_signs(unpaired_effect):
 @pytest.mark.parametrize("mix", [(1, 10, 10), (3, 3, 3), (6, 12, 4), (15, 9, 9)])
 def test_false_positives_are_at_most_5_pct(mix, angles):
     rng = np.random.default_rng(3)
-    draws = [mixed(rng, *mix) for _ in range(400)]
-    found = [StageComparison(wrap(v + 3) if angles else v, angles=angles).test() for v in draws]
-    assert sum(one.p_value <= 0.05 for one in found) <= stats.binom.ppf(0.99, 400, 0.05)
+    draws = [partly_paired(rng, *mix) for _ in range(400)]
+    tests = [StageComparison(wrap(v + 3) if angles else v, angles=angles).test() for v in draws]
+    assert sum(test.p_value <= 0.05 for test in tests) <= stats.binom.ppf(0.99, 400, 0.05)
 
 
 def test_friedman_names_the_subjects_who_lack_a_stage():
     values = np.random.default_rng(4).normal(size=(9, 3))
     values[2, 1] = np.nan
-    result = described(values)
+    result = statistics_of(values)
     test = result.tables["friedman"].iloc[0]
     assert list(test[["n_subjects", "set_aside"]]) == [8, "s02"]
     assert test["p_value"] == pytest.approx(
@@ -106,14 +107,14 @@ def test_friedman_names_the_subjects_who_lack_a_stage():
 
 def test_no_feature_is_named_without_a_significant_test():
     values = np.arange(10.0).reshape(2, 5).T  # An AUC of 1, but five pairs give p = 2 / 2⁵.
-    finding = described(values, "marker").report.finding
+    finding = statistics_of(values, "marker").report.finding
     assert finding.startswith("The verdict is withheld: with 5 subjects")
     assert "marker" not in finding
     values = np.c_[np.arange(8.0), [9, 9, 9, -3, 9, 1, 9, 5]]
-    finding = described(values, "marker", out="q").report.finding
+    finding = statistics_of(values, "marker", out="q").report.finding
     assert finding.startswith("There is no evidence")
     assert "marker" not in finding
-    assert "no test could be run" in described(values[:2], out="r").report.finding
+    assert "no test could be run" in statistics_of(values[:2], out="r").report.finding
 
 
 def test_angles_are_averaged_and_subtracted_on_the_circle():
@@ -135,29 +136,31 @@ def test_angles_are_averaged_and_subtracted_on_the_circle():
 def test_turning_every_angle_changes_no_result(turn):
     values = np.random.default_rng(6).vonmises([0, 0.8, 2], 1.5, (20, 3))
     values[:5, 0] = values[5:10, 1] = np.nan
-    plain, turned = (described(wrap(values + by), PHASE).tables for by in (0, turn))
-    assert "Wilcoxon and Mann-Whitney" in set(plain["tests"]["test"])
+    unturned, turned = (statistics_of(wrap(values + by), PHASE).tables for by in (0, turn))
+    assert "Wilcoxon and Mann-Whitney" in set(unturned["tests"]["test"])
     for name in ("tests", "friedman"):
-        pd.testing.assert_frame_equal(turned[name], plain[name])
-    np.testing.assert_allclose(turned["stages"]["mad"], plain["stages"]["mad"])
-    np.testing.assert_allclose(turned["stages"]["median"], wrap(plain["stages"]["median"] + turn))
+        pd.testing.assert_frame_equal(turned[name], unturned[name])
+    np.testing.assert_allclose(turned["stages"]["mad"], unturned["stages"]["mad"])
+    np.testing.assert_allclose(
+        turned["stages"]["median"], wrap(unturned["stages"]["median"] + turn)
+    )
 
 
 def course_tables(values, measure):
     """``values`` is by subject, stage and instant."""
-    found = [
-        Course(measure=measure, subject=str(k), stage=stage, values=own, before=np.nan)
+    courses = [
+        Course(measure=measure, subject=str(k), stage=stage, values=course, before=np.nan)
         for k, subject in enumerate(values)
-        for stage, own in zip(STAGES, subject, strict=False)
-        if np.isfinite(own).any()
+        for stage, course in zip(STAGES, subject, strict=False)
+        if np.isfinite(course).any()
     ]
-    measures = time_courses.by_measure(found, STAGES[:2])
+    measures = time_courses.by_measure(courses, STAGES[:2])
     return time_courses.summary_table(measures), time_courses.significant_table(measures)
 
 
 @pytest.mark.parametrize("turn", [0, np.pi, -2.2])
 def test_courses_of_groups_with_one_pair_are_tested_on_the_circle(turn):
-    level = 0.1 * mixed(np.random.default_rng(7), 1, 9, 9)
+    level = 0.1 * partly_paired(np.random.default_rng(7), 1, 9, 9)
     values = level[:, :, None] + np.outer([0, 1], TIME_S >= 100)
     summary, significant = course_tables(wrap(values + turn), PHASE)
     last = significant.iloc[-1]
@@ -201,8 +204,8 @@ def continuous(rest_s, gaps_s=((0, 0),) * 8, swing=0.0):
 
 
 def rows_of(result, table, measure="heart_rate_bpm"):
-    found = result.tables[table]
-    return found[found["measure"] == measure]
+    rows = result.tables[table]
+    return rows[rows["measure"] == measure]
 
 
 @pytest.mark.parametrize("rest_s, tested_on", [(70, "before onset"), (0, "none")])
@@ -248,3 +251,49 @@ def test_power_after_the_onset_does_not_leak_into_its_reference():
     assert set(stress["reference"]) == {"before onset"}
     np.testing.assert_allclose(stress["median"], stress["measured_median"], atol=1e-7)
     np.testing.assert_allclose(stress["median"][20:40], 0.05**2 / 2, rtol=0.05)
+
+
+def test_stats_tests_subjects_not_windows(cohort):
+    table = study_of(cohort)
+    early, late = (
+        table[table["condition"] == "stress"].assign(phase=p, start=s, end=s + 90)
+        for p, s in (("early", 0), ("late", 90))
+    )
+    study = saved(
+        pd.concat([table[table["condition"] == "rest"].assign(phase="rest"), early, late])
+    )
+    options = {"window_s": 30, "feature_set": "mean_rr_ms,rmssd_ms"}
+    tables = stressml.stage_statistics(
+        study, target="phase", out="r", track=False, **options
+    ).tables
+    people = stressml.extract_features(study, **options).pivot_table("rmssd_ms", "subject", "phase")
+    test = (
+        tables["tests"].set_index(["feature", "first", "second"]).loc["rmssd_ms", "rest", "early"]
+    )
+    assert test["n_subjects"] == 12
+    assert test["p_value"] == pytest.approx(stats.wilcoxon(people["rest"], people["early"]).pvalue)
+    assert test["auc"] == pytest.approx(
+        stats.mannwhitneyu(people["early"], people["rest"]).statistic / 144
+    )
+    assert tables["friedman"]["p_value"][1] == pytest.approx(
+        stats.friedmanchisquare(*people.T.to_numpy()).pvalue
+    )
+    assert tables["stages"].set_index(["feature", "stage"]).loc[
+        ("rmssd_ms", "late"), "mad"
+    ] == pytest.approx(stats.median_abs_deviation(people["late"]))
+    assert "cross_coherence" in set(tables["time_courses"]["measure"])
+
+
+def test_time_courses_find_when_a_response_starts():
+    rows = []
+    for subject in range(12):
+        for condition in ("rest", "stress"):
+            rr_ms = two_tones(220, 10, [subject, len(condition)]) + 10 * subject
+            rr_ms[np.cumsum(rr_ms) > 100_000] -= 120 * (condition == "stress")
+            rows.append((subject, condition, write(f"{subject}{condition}", lines(rr_ms))))
+    significant = stressml.stage_statistics(
+        saved(pd.DataFrame(rows, columns=["subject", "condition", "file"]))
+    ).tables["significant"]
+    last = significant[significant["measure"] == "heart_rate_bpm"].iloc[-1]
+    assert 85 < last["start_s"] <= 102
+    assert last["end_s"] > 190

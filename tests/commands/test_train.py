@@ -1,3 +1,5 @@
+"""The command ``train``."""
+
 import gzip
 import json
 import re
@@ -75,9 +77,9 @@ def test_a_held_out_subjects_data_change_nothing_learned_in_its_fold(cohort, mon
     fits, original = [], cross_validation.fit_folds
 
     def spy(*arguments, final=False):
-        found = original(*arguments, final=final)
-        fits.extend([found] * final)
-        return found
+        fitted_folds = original(*arguments, final=final)
+        fits.extend([fitted_folds] * final)
+        return fitted_folds
 
     monkeypatch.setattr(cross_validation, "fit_folds", spy)
     table = study_of(cohort)
@@ -114,9 +116,9 @@ def test_arbitrary_subject_labels_and_a_zero_effect_score_at_chance():
         )
         scores.append(result.metrics["balanced_accuracy"]["value"])
     assert np.mean(scores) == pytest.approx(0.5, abs=0.06)
-    found = stressml.train(cohort, permutations=19, folds=5, **WINDOWS).metrics
-    assert found["balanced_accuracy"]["value"] == pytest.approx(0.5, abs=0.07)
-    assert found["p_value"] > 0.05
+    metrics = stressml.train(cohort, permutations=19, folds=5, **WINDOWS).metrics
+    assert metrics["balanced_accuracy"]["value"] == pytest.approx(0.5, abs=0.07)
+    assert metrics["p_value"] > 0.05
 
 
 def test_a_real_effect_beats_every_shuffle(cohort):
@@ -125,9 +127,11 @@ def test_a_real_effect_beats_every_shuffle(cohort):
 
 def test_a_personal_baseline(cohort):
     result = stressml.train(cohort, calibrate_s=90, **WINDOWS)
-    rows, plain = result.tables["features"], stressml.extract_features(cohort, **WINDOWS)
+    rows, uncalibrated = result.tables["features"], stressml.extract_features(cohort, **WINDOWS)
     assert set(rows.loc[rows["condition"] == "rest", "start_s"]) == {90, 120}
-    assert rows["baseline_rmssd_ms"][0] == pytest.approx(np.sqrt(plain["rmssd_ms"][:2].prod()))
+    assert rows["baseline_rmssd_ms"][0] == pytest.approx(
+        np.sqrt(uncalibrated["rmssd_ms"][:2].prod())
+    )
     rest, stress = study_of(cohort)["file"][:2]
     expected = result.model.predict_proba(rows)[:7, 1]
     np.testing.assert_allclose(
@@ -241,7 +245,9 @@ def test_real_studies(data, study, window_s, baseline_s, least, calibrated):
 
 
 def test_real_bad_files_are_left_out(data):
-    found = stressml.train(data / "eegmat/study_with_bad_files.csv", **WINDOWS).metrics["excluded"]
-    assert [row["file"] for row in found] == [
+    excluded = stressml.train(data / "eegmat/study_with_bad_files.csv", **WINDOWS).metrics[
+        "excluded"
+    ]
+    assert [row["file"] for row in excluded] == [
         f"Subject{name}.edf" for name in ("02_1", "13_1", "20_2", "35_2")
     ]

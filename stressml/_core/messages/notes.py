@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from stressml._core.errors import counted, listing, warn
 from stressml._core.messages.option_names import command
 
-_MOST_WARNINGS = 25
+_MAX_WARNINGS = 25
 
 
 class Notes(list[str]):
@@ -20,9 +20,9 @@ class Notes(list[str]):
         for message in messages:
             if message not in self:
                 self.append(message)
-                if len(self) <= _MOST_WARNINGS or message in self._exclusions:
+                if len(self) <= _MAX_WARNINGS or message in self._exclusions:
                     warn(message)
-                elif len(self) == _MOST_WARNINGS + 1:
+                elif len(self) == _MAX_WARNINGS + 1:
                     warn(
                         f"there are more warnings; {command('check')} and the report list them all"
                     )
@@ -40,5 +40,5 @@ class Notes(list[str]):
 
 
 def data_of_subjects(subjects: Sequence[str]) -> str:
-    """The start of a note on some subjects."""
+    """Return the opening of a note, such as "the data of 2 subjects (S1, S2)"."""
     return f"the data of {counted(len(subjects), 'subject')} ({listing(subjects, 8)})"

@@ -1,4 +1,4 @@
-"""What ``check`` finds."""
+"""What the command ``check`` finds in a study, and the signals that its page draws."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -42,9 +42,11 @@ class Trace:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inspection:
+    """A study's problems, the signal quality of its rows, and the traces to draw."""
+
     problems: tuple[Problem, ...]
     quality: pd.DataFrame
-    """A row per row of the study."""
+    """The signal quality of each row of the study."""
     n_subjects: int
     traces: tuple[Trace, ...]
     drawn_up_to: int | None

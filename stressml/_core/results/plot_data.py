@@ -1,4 +1,4 @@
-"""What is drawn of one stretch of beats."""
+"""The data that the figures of heart rate variability are drawn from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ class TimeFrequencyMap(NamedTuple):
 
 
 class BreathingPlotData(NamedTuple):
-    """What respiration shows of a tachogram."""
+    """The breathing rate, and the tachogram's split into a respiratory and a residual part."""
 
     source: str
     rate_hz: Floats
-    """At the times of the portrait's plane."""
+    """The breathing rate at the times of ``HrvPlotData.plane``."""
     guided_hz: tuple[Floats, Floats]
     """The guided band's limits at those times."""
     time_s: Floats
@@ -33,22 +33,25 @@ class BreathingPlotData(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HrvPlotData:
+    """The beats, Poincaré pairs and spectra of one stretch."""
+
     raw: Beats
     cleaned: Beats
     trend_ms: Floats | None
     pairs_ms: tuple[Floats, Floats]
-    """Each interval, and the next."""
+    """The points of the Poincaré plot: each interval, and the next."""
     bands: Bands
     frequency_hz: Floats
     spectra: Mapping[str, Floats]
     """Densities in ms²/Hz by name: Welch, AR, and those of the tachogram's two parts."""
     plane: TimeFrequencyMap | None
-    """Of one unbroken piece, of at most some ten minutes, as ``breath`` is."""
+    """The time-frequency distribution of a gap-free piece of at most about ten minutes."""
     breath: BreathingPlotData | None
+    """The breathing in that same piece."""
 
 
 class StageSpectrum(NamedTuple):
-    """A portrait without its time, small enough to keep for every stretch of a study."""
+    """One stretch's spectra and Poincaré pairs, small enough to keep for a whole study."""
 
     subject: str
     stage: str
@@ -59,3 +62,4 @@ class StageSpectrum(NamedTuple):
 
 
 WELCH, AR, RESPIRATORY, RESIDUAL, COHERENCE = "Welch", "AR", "Respiratory", "Residual", "Coherence"
+"""The names of the curves in ``HrvPlotData.spectra`` and ``StageSpectrum.curves``."""

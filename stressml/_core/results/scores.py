@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value with its 95 % interval."""
+    """A value with its 95 % confidence interval."""
 
     value: float
     low: float
@@ -17,6 +17,8 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Scores:
+    """A classifier's metrics, each with its confidence interval."""
+
     accuracy: Estimate
     balanced_accuracy: Estimate
     sensitivity: Estimate
@@ -28,7 +30,7 @@ class Scores:
         return asdict(self)
 
     def as_row(self) -> dict[str, float]:
-        """Each metric's value, and the balanced accuracy's ``low`` and ``high``."""
+        """Return each metric's value, and the balanced accuracy's ``low`` and ``high``."""
         values = {name: getattr(self, name).value for name in NAMES}
         return values | {"low": self.balanced_accuracy.low, "high": self.balanced_accuracy.high}
 

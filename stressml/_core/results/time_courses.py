@@ -7,14 +7,16 @@ import numpy as np
 from stressml._core.array_types import Floats
 
 TIME_S = np.arange(0.0, 300.0, 2.0)
+"""The times after the onset at which every time course is sampled."""
 RATE_REFERENCE_S = 10.0
 """How long before the onset the heart rate's reference starts."""
 SPECTRAL_REFERENCE_S = 60.0
-"""The same for measures from time-frequency planes, which smooth over up to 51 s."""
+"""How long before the onset the reference of a time-frequency measure starts. Those measures
+are smoothed over up to 51 s."""
 RATE = "heart_rate_bpm"
 PHASE = "cross_phase_rad"
 AS_MEASURED = ("cross_coherence", PHASE)
-"""These have a scale of their own, so no level before the onset is taken off them."""
+"""The measures with an absolute scale, from which no level before the onset is subtracted."""
 
 BEFORE_ONSET = "before onset"
 NO_REFERENCE = "none"
@@ -22,10 +24,12 @@ NO_REFERENCE = "none"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Course:
+    """The time course of one measure in one stretch."""
+
     measure: str
     subject: str
     stage: str
     values: Floats
-    """At ``TIME_S``, as measured."""
+    """The values at ``TIME_S``, with no level subtracted."""
     before: float
     """The level before the onset; NaN if there is none to refer to."""

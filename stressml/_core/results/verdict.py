@@ -17,8 +17,10 @@ class Obstacle(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
+    """The outcome of the permutation test against chance."""
+
     p_value: float
-    """NaN without shuffles."""
+    """The permutation p value; NaN without shuffles."""
     shuffles: int
     smallest_p: float
     """The least p value that the design allows, with any number of shuffles."""
@@ -27,7 +29,7 @@ class Verdict:
 
     @property
     def obstacle(self) -> Obstacle | None:
-        """A test that could never be passed is no test."""
+        """Why the test could never have been passed, or None if it could."""
         if not self.shuffles:
             return Obstacle.NO_SHUFFLES
         if self.smallest_p > SIGNIFICANCE_LEVEL + 1e-9:
@@ -38,6 +40,7 @@ class Verdict:
 
     @property
     def above_chance(self) -> bool | None:
+        """Whether the score is significantly above guessing; None if there is an obstacle."""
         return (
             None if self.obstacle else bool(self.p_value <= SIGNIFICANCE_LEVEL and self.margin > 0)
         )

@@ -22,13 +22,13 @@ TRAIN = ["--window", 60, "--no-track", "--out", "r"]
 def reads(monkeypatch):
     """An empty cache, and the list of the recordings that are really read."""
     monkeypatch.setenv("STRESSML_CACHE_DIR", str(Path("cache").absolute()))
-    seen, original = [], measure_recording.read_source
+    sources, original = [], measure_recording.read_source
     monkeypatch.setattr(
         measure_recording,
         "read_source",
-        lambda source, kinds: seen.append(source) or original(source, kinds),
+        lambda source, kinds: sources.append(source) or original(source, kinds),
     )
-    return seen
+    return sources
 
 
 def test_the_cache_is_keyed_on_content_settings_and_code(reads, monkeypatch):
@@ -107,8 +107,8 @@ def analyses(cohort, **options):
 
 
 def assert_same(first, second):
-    for one, other in zip(first, second, strict=True):
-        pd.testing.assert_frame_equal(one, other, check_exact=True)
+    for actual, expected in zip(first, second, strict=True):
+        pd.testing.assert_frame_equal(actual, expected, check_exact=True)
 
 
 def test_processes_give_what_one_process_gives(cohort, monkeypatch):
@@ -138,9 +138,9 @@ def test_a_cluster_gives_what_one_process_gives_even_when_a_worker_dies(cohort, 
 
         token = PROGRESS.set(kill_after_the_first)
         try:
-            found = analyses(cohort, scheduler=cluster.scheduler_address)
+            actual = analyses(cohort, scheduler=cluster.scheduler_address)
         finally:
             PROGRESS.reset(token)
         assert victim not in client.run(os.getpid).values()
     assert killed == ["Recordings"]
-    assert_same(found, expected)
+    assert_same(actual, expected)

@@ -57,69 +57,69 @@ def fused(frame, strategy, **options):
 
 def test_skin_features_are_those_that_were_drawn():
     recording = Recording.from_beats(BEATS_S, eda=skin_of(), eda_rate_hz=4)
-    found = stressml.extract_features(recording, feature_set="skin", window_s=60).iloc[0]
-    assert found["eda_level_us"] == pytest.approx(2.05, abs=0.02)
-    assert found["eda_slope_us_min"] == pytest.approx(0.1, abs=0.02)
-    assert found["eda_slope_log"] == pytest.approx(np.arcsinh(10 / 2.05), abs=0.2)
-    assert found["eda_responses_min"] == pytest.approx(2)
-    assert found["eda_amplitude_us"] == pytest.approx(0.3, rel=0.1)
-    assert found["eda_amplitude_sum_us_min"] == pytest.approx(0.6, rel=0.1)
+    features = stressml.extract_features(recording, feature_set="skin", window_s=60).iloc[0]
+    assert features["eda_level_us"] == pytest.approx(2.05, abs=0.02)
+    assert features["eda_slope_us_min"] == pytest.approx(0.1, abs=0.02)
+    assert features["eda_slope_log"] == pytest.approx(np.arcsinh(10 / 2.05), abs=0.2)
+    assert features["eda_responses_min"] == pytest.approx(2)
+    assert features["eda_amplitude_us"] == pytest.approx(0.3, rel=0.1)
+    assert features["eda_amplitude_sum_us_min"] == pytest.approx(0.6, rel=0.1)
 
 
 def test_default_takes_what_the_recordings_have_except_movement(table):
     def columns(recording, feature_set=None):
         return set(stressml.extract_features(recording, feature_set=feature_set))
 
-    plain = columns(Recording.from_beats(BEATS_S))
-    assert not [name for name in plain if name.startswith(("eda", "pulse", "acc", "beat_"))]
+    cardiac_only = columns(Recording.from_beats(BEATS_S))
+    assert not [name for name in cardiac_only if name.startswith(("eda", "pulse", "acc", "beat_"))]
     with_skin = Recording.from_beats(BEATS_S, eda=skin_of(), eda_rate_hz=4)
-    assert plain | {"eda_level_us", "eda_quality"} <= columns(with_skin)
-    assert columns(with_skin, "cardiac") == plain
-    assert plain | {"eda_level_us", "pulse_rise_ms", "movement_g"} <= set(table)
+    assert cardiac_only | {"eda_level_us", "eda_quality"} <= columns(with_skin)
+    assert columns(with_skin, "cardiac") == cardiac_only
+    assert cardiac_only | {"eda_level_us", "pulse_rise_ms", "movement_g"} <= set(table)
     assert "acc_mean_g" not in table
 
 
 def test_a_set_that_was_asked_for_stays_and_says_why_it_is_empty():
-    found = stressml.extract_features(Recording.from_beats(BEATS_S), feature_set="default,eda")
-    assert found["eda_level_us"].isna().all()
-    assert "no skin conductance was recorded" in found["why_empty"][0]
+    features = stressml.extract_features(Recording.from_beats(BEATS_S), feature_set="default,eda")
+    assert features["eda_level_us"].isna().all()
+    assert "no skin conductance was recorded" in features["why_empty"][0]
 
 
 @pytest.mark.parametrize("kind", ["ppg", "ecg"])
-def test_each_signal_has_its_own_verdict(kind):
+def test_each_signal_has_its_own_quality(kind):
     heart = pulses_of(BEATS_S, 240, 250) if kind == "ppg" else ecg_of(BEATS_S, 240)
     heart[120 * 250 :] = np.nan
     skin = skin_of(240)
     skin[4 * 60 : 4 * 120] = skin[4 * 180 :] = 0
     recording = getattr(Recording, f"from_{kind}")(heart, 250, eda=skin, eda_rate_hz=4)
-    found = stressml.extract_features(recording, window_s=60)
-    assert found["quality"].tolist() == ["good", "fair", "fair", "unusable"]
-    assert found["mean_rr_ms"].notna().tolist() == [True, True, False, False]
-    assert found["eda_level_us"].notna().tolist() == [True, False, True, False]
-    assert "detached" in found["eda_reason"][1]
+    features = stressml.extract_features(recording, window_s=60)
+    assert features["quality"].tolist() == ["good", "fair", "fair", "unusable"]
+    assert features["mean_rr_ms"].notna().tolist() == [True, True, False, False]
+    assert features["eda_level_us"].notna().tolist() == [True, False, True, False]
+    assert "detached" in features["eda_reason"][1]
 
 
 def test_a_recording_without_a_pulse_keeps_its_skin_conductance():
     recording = Recording.from_ppg(np.zeros(120 * 64), 64, eda=skin_of(), eda_rate_hz=4)
     with pytest.warns(StressmlWarning, match="only its skin conductance is used.*no pulse"):
-        found = stressml.extract_features(recording, window_s=60)
-    assert found["eda_level_us"].notna().all()
+        features = stressml.extract_features(recording, window_s=60)
+    assert features["eda_level_us"].notna().all()
     with pytest.raises(InputError, match="no pulse"):
         stressml.extract_features(recording, feature_set="cardiac")
 
 
 def test_the_simulated_truth_is_recovered(wrists, table):
-    found = table.groupby("file")[["mean_rr_ms", "eda_level_us", "eda_responses_min"]].mean()
-    truth = wrists.truth.set_index("file").loc[found.index]
-    assert np.allclose(60_000 / found["mean_rr_ms"], truth["heart_rate_bpm"], rtol=0.02)
-    assert np.allclose(found["eda_level_us"], truth["eda_level_us"], rtol=0.15)
-    assert np.corrcoef(found["eda_responses_min"], truth["eda_responses_min"])[0, 1] > 0.8
+    features = table.groupby("file")[["mean_rr_ms", "eda_level_us", "eda_responses_min"]].mean()
+    truth = wrists.truth.set_index("file").loc[features.index]
+    assert np.allclose(60_000 / features["mean_rr_ms"], truth["heart_rate_bpm"], rtol=0.02)
+    assert np.allclose(features["eda_level_us"], truth["eda_level_us"], rtol=0.15)
+    assert np.corrcoef(features["eda_responses_min"], truth["eda_responses_min"])[0, 1] > 0.8
 
 
 def test_a_study_and_its_table_agree_and_have_the_movement_control(wrists, table):
     results = [
-        stressml.train(given, window_s=60, sets="cardiac,eda", strategy="decision", permutations=0)
-        for given in (wrists, table)
+        stressml.train(source, window_s=60, sets="cardiac,eda", strategy="decision", permutations=0)
+        for source in (wrists, table)
     ]
     first, second = (result.tables["predictions"]["probability"] for result in results)
     assert first.tolist() == pytest.approx(second.tolist())
@@ -129,9 +129,9 @@ def test_a_study_and_its_table_agree_and_have_the_movement_control(wrists, table
 
 def test_movement_that_tells_the_classes_apart_is_named_and_not_learned(table):
     moved = table.assign(movement_g=np.where(table["condition"] == "rest", 0.01, 0.1))
-    plain, result = (stressml.train(own) for own in (table, moved))
+    unmoved, result = (stressml.train(frame) for frame in (table, moved))
     assert "movement alone reached" in result.finding
-    assert result.metrics["balanced_accuracy"] == plain.metrics["balanced_accuracy"]
+    assert result.metrics["balanced_accuracy"] == unmoved.metrics["balanced_accuracy"]
 
 
 def test_a_window_counts_only_if_a_chosen_feature_has_a_value(table):
@@ -179,12 +179,12 @@ def test_serial_fusion_is_the_joined_set():
 @pytest.mark.parametrize("options", [{}, {"kernel": "rbf"}])
 def test_decision_fusion_is_the_mean_of_the_single_signals(options):
     alone = [
-        stressml.train(two_signals(), feature_set=own, permutations=0, **options)
-        for own in BLOCKS.values()
+        stressml.train(two_signals(), feature_set=block, permutations=0, **options)
+        for block in BLOCKS.values()
     ]
     mean = sum(result.tables["predictions"]["probability"] for result in alone) / 2
-    found = fused(two_signals(), "decision", **options).tables["predictions"]["probability"]
-    assert found.tolist() == pytest.approx(mean.tolist())
+    probability = fused(two_signals(), "decision", **options).tables["predictions"]["probability"]
+    assert probability.tolist() == pytest.approx(mean.tolist())
 
 
 @pytest.mark.parametrize("strategy", ["kernel", "decision"])
@@ -204,14 +204,14 @@ def test_euclidean_fusion_is_the_modulus_of_reactivities():
     reactivity = (frame[rest.columns] - rest.mean()) / rest.std()
     chain = fused(frame, "euclidean").model.computation.chain
     through = 1 + [type(step) for step in chain].index(Modulus)
-    found = apply_chain(chain[:through], frame[rest.columns].to_numpy())
-    assert found[:, 0] == pytest.approx(np.hypot(reactivity["a"], reactivity["c"]))
-    assert found[:, 1] == pytest.approx(reactivity["b"].abs())
+    moduli = apply_chain(chain[:through], frame[rest.columns].to_numpy())
+    assert moduli[:, 0] == pytest.approx(np.hypot(reactivity["a"], reactivity["c"]))
+    assert moduli[:, 1] == pytest.approx(reactivity["b"].abs())
 
 
 def test_kernel_fusion_does_not_let_a_wide_block_outweigh_a_narrow_one():
     """The mean of a block's linear kernel is the same with every column doubled."""
-    frame = two_signals().assign(a2=lambda own: own["a"], b2=lambda own: own["b"])
+    frame = two_signals().assign(a2=lambda rows: rows["a"], b2=lambda rows: rows["b"])
     narrow, wide = (
         fused(frame, "kernel", named_sets=BLOCKS | {"heart": heart}).tables["predictions"]
         for heart in (["a", "b"], ["a", "b", "a2", "b2"])
@@ -224,7 +224,7 @@ def test_nothing_is_learned_from_the_held_out_subject(strategy):
     frame = two_signals()
     changed = frame.copy()
     changed.loc[1:11, ["a", "b", "c"]] *= 3
-    first, second = (fused(own, strategy).tables["predictions"] for own in (frame, changed))
+    first, second = (fused(rows, strategy).tables["predictions"] for rows in (frame, changed))
     assert first["probability"][0] == pytest.approx(second["probability"][0])
 
 
@@ -306,9 +306,9 @@ def test_a_baseline_that_lacks_a_signal_is_named(table):
 
 
 def test_a_sensor_that_goes_with_the_class_is_named(wrists, cohort):
-    studies = [pd.read_csv(own.study).head(16) for own in (wrists, cohort)]
-    for frame, own in zip(studies, (wrists, cohort), strict=True):
-        frame["file"] = [own.study.parent / name for name in frame["file"]]
+    studies = [pd.read_csv(simulated.study).head(16) for simulated in (wrists, cohort)]
+    for frame, simulated in zip(studies, (wrists, cohort), strict=True):
+        frame["file"] = [simulated.study.parent / name for name in frame["file"]]
         frame["subject"] = np.repeat(range(8), 2)
     mixed = pd.concat([studies[1][::2], studies[0][1::2]])
     result = stressml.train(mixed, window_s=60, feature_set="sdnn_ms", permutations=0)
@@ -318,8 +318,8 @@ def test_a_sensor_that_goes_with_the_class_is_named(wrists, cohort):
 
 def test_a_table_without_the_models_skin_conductance_is_scored(table):
     model = stressml.train(table, permutations=0).model
-    plain = stressml.extract_features(Recording.from_beats(BEATS_S), window_s=60)
-    assert "empty" in stressml.predict(model, plain)["note"][0]
+    cardiac_only = stressml.extract_features(Recording.from_beats(BEATS_S), window_s=60)
+    assert "empty" in stressml.predict(model, cardiac_only)["note"][0]
     with pytest.warns(StressmlWarning, match="differ in their variability"):
         stressml.predict(model, Recording.from_beats(BEATS_S))
 
@@ -333,6 +333,6 @@ def test_unusable_skin_conductance_gets_its_true_cause(skin, cause):
 def test_skin_conductance_outlasts_a_pulse_wave_that_was_cut_short():
     for name, rate_hz, values in (("BVP", 64, pulses_of(BEATS_S, 60)), ("EDA", 4, skin_of(180))):
         write(f"session/{name}.csv", f"1700000000\n{rate_hz}\n{lines(values)}")
-    found = stressml.extract_features("session", window_s=60)
-    assert found["mean_rr_ms"].notna().tolist() == [True, False, False]
-    assert found["eda_level_us"].notna().all()
+    features = stressml.extract_features("session", window_s=60)
+    assert features["mean_rr_ms"].notna().tolist() == [True, False, False]
+    assert features["eda_level_us"].notna().all()

@@ -22,7 +22,7 @@ from tests.helpers import ecg_of, in_memory, lines, steady_beats, study_of, two_
 WINDOWS = {"window_s": 60, "step_s": 30}
 
 
-def measured(source, **options):
+def features_of(source, **options):
     return stressml.extract_features(source, **WINDOWS, **options).drop(columns="file")
 
 
@@ -40,15 +40,15 @@ def test_a_warning_counts_the_windows_that_one_reason_empties():
 
 def test_one_reason_is_one_warning_even_if_it_empties_different_features():
     noise, gap = Reason("noise"), Reason("a gap")
-    both, one = EmptyFeatures(("a", "b"), noise), EmptyFeatures(("a",), noise)
+    both, only_a = EmptyFeatures(("a", "b"), noise), EmptyFeatures(("a",), noise)
     table = SimpleNamespace(
         frame=pd.DataFrame({"resp_source": [""] * 4}),
         usable=[True] * 4,
-        empty_features=object_array([(both,), (both, EmptyFeatures(("c",), gap)), (one,), ()]),
+        empty_features=object_array([(both,), (both, EmptyFeatures(("c",), gap)), (only_a,), ()]),
     )
-    said = []
-    note_empty_features(table, SimpleNamespace(add=said.append))
-    assert said == [
+    messages = []
+    note_empty_features(table, SimpleNamespace(add=messages.append))
+    assert messages == [
         "features are empty in 3 of 4 usable windows (mostly a, b): noise",
         "features are empty in 1 of 4 usable windows (c): a gap",
     ]
@@ -67,24 +67,24 @@ def test_intervals_in_any_wrapping_give_what_their_file_gives():
         pd.Series(rr_ms, name="RR"),
         pd.DataFrame({"label": "a", "IBI (ms)": rr_ms}),
     ):
-        pd.testing.assert_frame_equal(measured(source), measured(file))
+        pd.testing.assert_frame_equal(features_of(source), features_of(file))
 
 
 def test_an_ecg_in_any_wrapping_gives_what_its_file_gives(cohort):
     file = study_of(cohort)["file"][0]
-    ecg, belt = (own.samples for own in stressml.read_recording(file).signals.values())
+    ecg, belt = (signal.samples for signal in stressml.read_recording(file).signals.values())
     pd.testing.assert_frame_equal(
-        measured(Recording.from_ecg(ecg, 250, resp=belt, resp_rate_hz=10)), measured(file)
+        features_of(Recording.from_ecg(ecg, 250, resp=belt, resp_rate_hz=10)), features_of(file)
     )
     pd.testing.assert_frame_equal(
-        measured(ecg, rate_hz=250, resp_file=belt, resp_rate_hz=10), measured(file)
+        features_of(ecg, rate_hz=250, resp_file=belt, resp_rate_hz=10), features_of(file)
     )
-    without_belt = measured(file, resp_source="ecg").drop(columns="made_with")
+    without_belt = features_of(file, resp_source="ecg").drop(columns="made_with")
     clock = pd.to_timedelta(np.arange(len(ecg)) * 4, "ms")
     for source in (pd.DataFrame({"ECG": ecg}, clock), stressml.detect_beats(ecg, 250)):
-        found = measured(source).drop(columns="made_with")
-        pd.testing.assert_frame_equal(found, without_belt[: len(found)])
-        assert len(found) >= 4
+        actual = features_of(source).drop(columns="made_with")
+        pd.testing.assert_frame_equal(actual, without_belt[: len(actual)])
+        assert len(actual) >= 4
 
 
 @pytest.mark.parametrize(
@@ -100,13 +100,13 @@ def test_an_ecg_in_any_wrapping_gives_what_its_file_gives(cohort):
         (lambda: Recording.from_ecg(np.ones(900), 250, events=["T1"]), "pairs"),
         (lambda: Recording.from_ecg(np.ones(900), 250, start_time="now"), "datetime"),
         (lambda: Recording.from_beats([0, 200, 400]), "seconds"),
-        (lambda: measured(Recording.from_ecg(np.ones(20_000), 250)), "flat"),
-        (lambda: measured(Recording.from_ecg(np.ones(20_000), 250), rate_hz=500), "says 250"),
-        (lambda: measured(Recording.from_intervals(two_tones()), signal="ecg"), "holds rr"),
-        (lambda: measured(Recording.from_ppg(np.ones(20_000), 64)), "no pulse"),
-        (lambda: measured(ecg_of(steady_beats(70), 70)), "sampling rate"),
-        (lambda: measured(pd.DataFrame({"rr": [800, "x", 790]})), "sample 2 of rr"),
-        (lambda: measured({"rr": [800]}), "a recording is needed"),
+        (lambda: features_of(Recording.from_ecg(np.ones(20_000), 250)), "flat"),
+        (lambda: features_of(Recording.from_ecg(np.ones(20_000), 250), rate_hz=500), "says 250"),
+        (lambda: features_of(Recording.from_intervals(two_tones()), signal="ecg"), "holds rr"),
+        (lambda: features_of(Recording.from_ppg(np.ones(20_000), 64)), "no pulse"),
+        (lambda: features_of(ecg_of(steady_beats(70), 70)), "sampling rate"),
+        (lambda: features_of(pd.DataFrame({"rr": [800, "x", 790]})), "sample 2 of rr"),
+        (lambda: features_of({"rr": [800]}), "a recording is needed"),
         (lambda: stressml.train(Recording.from_intervals(two_tones())), "a table is needed"),
         (lambda: stressml.read_recording("absent.edf"), "absent.edf: there is no such file"),
         (lambda: stressml.read_recording("a", rate=250), "rate_hz"),
@@ -135,9 +135,9 @@ def test_files_frames_recordings_and_the_saved_table_give_identical_predictions(
         )
         assert result.metrics["heart_rate_only"] == expected.metrics["heart_rate_only"]
         assert result.model.measurement.settings == expected.model.measurement.settings
-    answers = stressml.predict(expected.model, "study.csv")
+    predictions = stressml.predict(expected.model, "study.csv")
     for source in (study, in_memory(study), "features.csv", expected.tables["features"]):
-        pd.testing.assert_frame_equal(stressml.predict(expected.model, source), answers)
+        pd.testing.assert_frame_equal(stressml.predict(expected.model, source), predictions)
 
 
 def test_a_study_in_memory_meets_the_same_checks(cohort):
@@ -171,12 +171,12 @@ def test_markers_in_memory_and_their_repeat(cohort):
     expected = stressml.compare_fusion(cohort.markers, study=cohort.study, **quick)
     markers, study = pd.read_csv(cohort.markers), in_memory(study_of(cohort))
     result = stressml.compare_fusion(markers, study=study, out="r", **quick)
-    for found in (result, stressml.run_experiment("r/experiment.toml")):
-        pd.testing.assert_frame_equal(found.tables["fusion"], expected.tables["fusion"])
-    answers = stressml.predict(expected.model, cohort.markers, study=cohort.study)
-    pd.testing.assert_frame_equal(stressml.predict(result.model, markers, study=study), answers)
+    for actual in (result, stressml.run_experiment("r/experiment.toml")):
+        pd.testing.assert_frame_equal(actual.tables["fusion"], expected.tables["fusion"])
+    predictions = stressml.predict(expected.model, cohort.markers, study=cohort.study)
+    pd.testing.assert_frame_equal(stressml.predict(result.model, markers, study=study), predictions)
     np.testing.assert_allclose(
-        stressml.predict(result.model, "r/features.csv")["probability"], answers["probability"]
+        stressml.predict(result.model, "r/features.csv")["probability"], predictions["probability"]
     )
 
 
@@ -213,8 +213,8 @@ def test_the_extractor_works_inside_a_pipeline(cohort):
     extractor = stressml.FeatureExtractor(window_s=60).set_output(transform="pandas")
     expected = stressml.extract_features(study, window_s=60).groupby("file", sort=False)
     for X in (list(study["recording"]), study, study[["recording"]], study_of(cohort)["file"]):
-        found = extractor.fit_transform(X)
-        np.testing.assert_allclose(found, expected[list(found.columns)].mean())
+        actual = extractor.fit_transform(X)
+        np.testing.assert_allclose(actual, expected[list(actual.columns)].mean())
     pipeline = make_pipeline(extractor, SimpleImputer(), StandardScaler(), LogisticRegression())
     scores = cross_val_score(
         pipeline, study["recording"], study["condition"], groups=study["subject"], cv=GroupKFold(3)
