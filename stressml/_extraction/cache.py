@@ -1,4 +1,4 @@
-"""Measured windows kept on disk, keyed on content, settings and the code itself."""
+"""The cache of measured windows on disk, keyed on content, settings and the source code."""
 
 import hashlib
 import json
@@ -28,35 +28,41 @@ _MEASURING_CODE = (
     "_extraction/segments/*.py",
     "_extraction/measure_recording.py",
 )
-_LIMIT_MB = 500
-_OUR_FILE = re.compile(r"[0-9a-f]{40}\.npz|\.[0-9a-f]{40}\.npz\.partial-\w+")
-"""The folder may be one that holds other files too."""
+"""The source files that are part of every key, as patterns within the package."""
+_DEFAULT_LIMIT_MB = 500
+_ENTRY_NAME = re.compile(r"[0-9a-f]{40}\.npz|\.[0-9a-f]{40}\.npz\.partial-\w+")
+"""The name of an entry, complete or half written. The folder may hold other files too."""
 
 
 class Kept(NamedTuple):
-    used_ns: int
+    """A file in the cache. Entries sort by the time of their last use."""
+
+    last_used_ns: int
     size: int
+    """In bytes."""
     path: Path
 
 
 def cache_folder() -> Path:
-    if named := os.environ.get("STRESSML_CACHE_DIR"):
-        return Path(named)
+    """Return STRESSML_CACHE_DIR if it is set, or else a folder in the user's cache."""
+    if override := os.environ.get("STRESSML_CACHE_DIR"):
+        return Path(override)
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     return Path(base).expanduser() / "stressml"
 
 
 def limit_bytes() -> float:
-    given = os.environ.get("STRESSML_CACHE_MB") or _LIMIT_MB
+    """Return the cache's size limit, which STRESSML_CACHE_MB can set."""
+    limit_mb = os.environ.get("STRESSML_CACHE_MB") or _DEFAULT_LIMIT_MB
     with suppress(ValueError):
-        if float(given) >= 0:
-            return 1e6 * float(given)
-    raise InputError(f"STRESSML_CACHE_MB must be a number of megabytes, not {given!r}.")
+        if float(limit_mb) >= 0:
+            return 1e6 * float(limit_mb)
+    raise InputError(f"STRESSML_CACHE_MB must be a number of megabytes, not {limit_mb!r}.")
 
 
 @contextmanager
-def in_use() -> Iterator[Path]:
-    """The folder. If the block adds to it, it is trimmed to its limit afterwards."""
+def open_folder() -> Iterator[Path]:
+    """Yield the cache folder, and trim it to its limit afterwards if the block added to it."""
     folder = cache_folder().absolute()
     limit = limit_bytes()
     before = _changed_ns(folder)
@@ -73,18 +79,18 @@ def _changed_ns(folder: Path) -> int | None:
 
 
 def entries(folder: Path) -> list[Kept]:
-    """From the most recently used on. Another run may be removing some."""
-    found = []
+    """List the entries, the most recently used first. Another run may be removing some."""
+    cached = []
     for path in folder.iterdir() if folder.is_dir() else ():
-        if _OUR_FILE.fullmatch(path.name):
+        if _ENTRY_NAME.fullmatch(path.name):
             with suppress(FileNotFoundError):
-                state = path.stat()
-                found.append(Kept(state.st_mtime_ns, state.st_size, path))
-    return sorted(found, reverse=True)
+                stat = path.stat()
+                cached.append(Kept(stat.st_mtime_ns, stat.st_size, path))
+    return sorted(cached, reverse=True)
 
 
 def trim(folder: Path, limit: float) -> list[Kept]:
-    """Remove the entries that have gone unused for longest, and return them."""
+    """Remove the least recently used entries to get below ``limit`` bytes, and return them."""
     removed = []
     total = 0
     for entry in entries(folder):
@@ -97,21 +103,22 @@ def trim(folder: Path, limit: float) -> list[Kept]:
 
 @cache
 def _code_version() -> str:
-    """A digest of the source, since a version number does not change with every edit."""
-    total = hashlib.sha256(f"{np.__version__} {scipy.__version__} {pywt.__version__}".encode())
+    """Hash the measuring code, since a version number does not change with every edit."""
+    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__} {pywt.__version__}".encode())
     for pattern in _MEASURING_CODE:
         for path in sorted(Path(__file__).parents[1].glob(pattern)):
-            total.update(path.read_bytes())
-    return total.hexdigest()
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
-def entry_for(folder: Path, description: object) -> Path:
+def entry_path(folder: Path, description: object) -> Path:
+    """Return the path of the entry for some work, keyed on the repr of its ``description``."""
     key = hashlib.sha256(f"{_code_version()} {description!r}".encode()).hexdigest()
     return folder / f"{key[:40]}.npz"
 
 
 def load(entry: Path) -> tuple[Any, Floats] | None:
-    """An entry's details and values, or None if it is absent or damaged."""
+    """Return an entry's details and values, or None if it is absent or damaged."""
     with (
         suppress(Exception),
         entry.open("rb") as stream,
@@ -124,7 +131,10 @@ def load(entry: Path) -> tuple[Any, Floats] | None:
 
 
 def store(entry: Path, details: Any, values: Floats) -> bool:
-    """Whether it could be kept. Entries appear whole, so concurrent runs can share the folder."""
+    """Write an entry, and return whether that worked.
+
+    The write is atomic, so concurrent runs can share the folder.
+    """
     with suppress(OSError):
         with atomic_write.new_file(entry, durable=False) as partial, partial.open("wb") as stream:
             text = json.dumps(details, default=vars)  # A dataclass becomes a mapping.

@@ -1,4 +1,4 @@
-"""Which recording each edit belongs to."""
+"""Matching the rows of an edits table to the recordings of a study."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,11 +11,15 @@ from stressml._settings.declaration import Settings
 
 
 def edit_rows(settings: Settings) -> list[EditRow]:
+    """Read the edits table that the settings name, if any."""
     return read_edits(settings.edits) if settings.edits else []
 
 
 def rows_of(stretch: Stretch, rows: Sequence[EditRow]) -> list[int]:
-    """An edit names its file from its own table's folder, or else as the study spells it."""
+    """Return the indices of the rows that edit a stretch's recording.
+
+    A row names its file relative to the edits table's folder, or else as the study spells it.
+    """
     file = stretch.source.file
     if not rows:
         return []
@@ -28,15 +32,17 @@ def rows_of(stretch: Stretch, rows: Sequence[EditRow]) -> list[int]:
 
 
 def edits_of(stretch: Stretch, rows: Sequence[EditRow]) -> tuple[Edit, ...]:
+    """Return the edits of a stretch's recording."""
     return tuple(rows[index].edit for index in rows_of(stretch, rows))
 
 
 def stray_edits(study: Study, rows: Sequence[EditRow]) -> list[Problem]:
+    """Return a warning if some edits match no recording of the study."""
     by_file = {(stretch.source.file, stretch.file): stretch for stretch in study.stretches}
     matched = {index for stretch in by_file.values() for index in rows_of(stretch, rows)}
-    stray = [row.file for index, row in enumerate(rows) if index not in matched]
+    unmatched = [row.file for index, row in enumerate(rows) if index not in matched]
     text = (
-        f"{counted(len(stray), 'edit')} changed nothing, since no recording in use has the file "
-        f"{listing(dict.fromkeys(stray), 5)}"
+        f"{counted(len(unmatched), 'edit')} changed nothing, since no recording in use has the "
+        f"file {listing(dict.fromkeys(unmatched), 5)}"
     )
-    return [Problem(text, level=WARNING)] if stray else []
+    return [Problem(text, level=WARNING)] if unmatched else []

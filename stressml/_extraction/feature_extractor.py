@@ -71,12 +71,12 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         usable = table.rows(table.usable)
         means = usable.frame[names].groupby(usable.stretch).mean()
         for name in table.angles:
-            turns = np.exp(1j * usable.frame[name]).groupby(usable.stretch).sum()
-            means[name] = means[name].where(means[name].isna(), np.angle(turns))
-        if lost := [s.file for k, s in enumerate(study.stretches) if k not in means.index]:
+            resultant = np.exp(1j * usable.frame[name]).groupby(usable.stretch).sum()
+            means[name] = means[name].where(means[name].isna(), np.angle(resultant))
+        if unusable := [s.file for k, s in enumerate(study.stretches) if k not in means.index]:
             notes.add(
-                f"no window is usable in {counted(len(lost), 'recording')} ({listing(lost, 5)}), "
-                "whose features are therefore empty"
+                f"no window is usable in {counted(len(unusable), 'recording')} "
+                f"({listing(unusable, 5)}), whose features are therefore empty"
             )
         return means.reindex(range(len(study))).to_numpy(float)
 
@@ -85,9 +85,10 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         return np.array(getattr(self, "features_", None) or self._features(), dtype=object)
 
     def _settings(self) -> Settings:
-        own = {name: getattr(self, name) for name in ("feature_set", "window_s", "step_s")}
+        parameters = {name: getattr(self, name) for name in ("feature_set", "window_s", "step_s")}
         settings = self.settings or getattr(self, "defaults_", None)
-        return resolve("features", settings, {k: v for k, v in own.items() if v is not None})
+        overrides = {name: value for name, value in parameters.items() if value is not None}
+        return resolve("features", settings, overrides)
 
     def _features(self) -> tuple[str, ...]:
         settings = self._settings()
@@ -104,6 +105,7 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
 
 
 def _study_frame(X: Any, settings: Settings) -> pd.DataFrame:
+    """Turn ``X`` into a study table, filling in the columns that it lacks."""
     if isinstance(X, pd.DataFrame) and X.shape[1] > 1:
         frame = X.reset_index(drop=True)
     elif isinstance(X, pd.DataFrame):
@@ -113,10 +115,10 @@ def _study_frame(X: Any, settings: Settings) -> pd.DataFrame:
         frame = pd.DataFrame({"recording": pd.Series(list(items), dtype=object)})
     else:
         raise InputError("X must list recordings. Put a single one in a list.")
-    shared = {
+    defaults = {
         "subject": "unnamed",
         "condition": "unknown",
         **{k.removesuffix("_hz"): v for k, v in settings.subset("file").items() if v is not None},
     }
     present = {str(name).lower() for name in frame.columns}
-    return frame.assign(**{name: value for name, value in shared.items() if name not in present})
+    return frame.assign(**{name: value for name, value in defaults.items() if name not in present})

@@ -1,8 +1,9 @@
-"""What a command that learns was given: studies, or feature tables."""
+"""Opening the input of an analysis, which is either studies or feature tables."""
 
 from collections.abc import Sequence
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import command
 from stressml._core.study import Study
 from stressml._core.user_inputs import DataSource
 from stressml._extraction import study_loading
@@ -18,25 +19,26 @@ Input = StudyInput | TableInput
 
 
 def open_input(
-    given: object, settings: Settings, wanted: Sequence[str] | None, *, named: bool = True
+    inputs: object, settings: Settings, wanted: Sequence[str] | None, *, named: bool = True
 ) -> Input:
-    """``wanted`` names feature sets and features; None leaves the choice to the input.
+    """Open one or several studies, or one or several feature tables.
 
-    If they were not ``named`` by the user, a feature table's own columns take their place.
+    ``wanted`` names feature sets and features; None leaves the choice to the input. ``named`` says
+    whether the user chose them. If not, a feature table uses its columns instead.
     """
-    listed = study_loading.listed(given)
-    tables = [item for item in listed if not isinstance(item, Study) and _holds_features(item)]
+    items = study_loading.as_table_list(inputs)
+    tables = [item for item in items if not isinstance(item, Study) and _holds_features(item)]
     if not tables:
-        return open_study(study_loading.load_study(listed, settings), settings, wanted)
-    if len(tables) < len(listed):
+        return open_study(study_loading.load_study(items, settings), settings, wanted)
+    if len(tables) < len(items):
         raise InputError(
-            f"{tables[0]} is a feature table, and cannot be joined to a study. Run `stressml "
-            "features` on the study first."
+            f"{tables[0]} is a feature table, and cannot be joined to a study. Run "
+            f"{command('features')} on the study first."
         )
     return open_tables(tables, settings, wanted if named else None)
 
 
-def _holds_features(place: DataSource) -> bool:
-    with files.naming(place):
-        header = peek_header(place, REQUIRED)
+def _holds_features(file: DataSource) -> bool:
+    with files.naming(file):
+        header = peek_header(file, REQUIRED)
     return bool(header) and is_feature_table(header)

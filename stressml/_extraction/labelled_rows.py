@@ -1,4 +1,4 @@
-"""Which rows have a class to learn from."""
+"""Selecting the rows that have a class to learn from."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -15,14 +15,15 @@ from stressml._settings.declaration import Settings
 
 
 class Label(NamedTuple):
-    """One row's value in a column of classes."""
+    """One row's value in a column of classes, with its subject and its line in the table."""
 
     subject: str
     value: str
     row: int
 
 
-def column_of(study: Study, name: str) -> str:
+def label_column(study: Study, name: str) -> str:
+    """Return the key of a column of labels, or raise an error if the study lacks it."""
     if column_key(name) not in ("condition", *study.extra_columns):
         raise unknown_name_error(
             f"column of {study.name}", name, ["condition", *study.extra_columns]
@@ -30,8 +31,13 @@ def column_of(study: Study, name: str) -> str:
     return column_key(name)
 
 
-def no_classes(labels: Collection[str], target: str, place: str, settings: Settings) -> set[str]:
-    """Those of a column's labels that are no class."""
+def non_class_labels(
+    labels: Collection[str], target: str, table_name: str, settings: Settings
+) -> set[str]:
+    """Return the labels of the column ``target`` that do not stand for a class.
+
+    A condition other than rest and stress is an error, unless the settings map conditions.
+    """
     if target != "condition":
         return {label for label in labels if label.lower() in NO_CLASS}
     others = set(labels) - {REST, STRESS}
@@ -40,31 +46,37 @@ def no_classes(labels: Collection[str], target: str, place: str, settings: Setti
             f"the conditions {listing(map(repr, sorted(others)))} are neither rest nor stress. Map "
             f"them with {option('rest')} and {option('stress')}, or name a column of classes with "
             f"{option('target')}.",
-            place=place,
+            place=table_name,
         )
     return others
 
 
 def no_class_text(target: str, label: str) -> str:
+    """Say why a row with this label is left out."""
     return f"its {target} ({label or 'empty'}) is no class"
 
 
 def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem]]:
-    """The rows that have a class, and a problem for each one that has none."""
-    target = column_of(study, settings.target or "condition")
-    unwanted = no_classes({s.label(target) for s in study.stretches}, target, study.name, settings)
+    """Return the study with only its rows that have a class, and a problem for each other row."""
+    target = label_column(study, settings.target or "condition")
+    labels = {s.label(target) for s in study.stretches}
+    non_classes = non_class_labels(labels, target, study.name, settings)
     problems = [
         Problem.of(s, no_class_text(target, s.label(target)))
         for s in study.stretches
-        if s.label(target) in unwanted
+        if s.label(target) in non_classes
     ]
-    kept = tuple(s for s in study.stretches if s.label(target) not in unwanted)
+    labelled = tuple(s for s in study.stretches if s.label(target) not in non_classes)
     check_classes(
-        (s.label(target) for s in kept), (s.subject for s in kept), place=study.name, target=target
+        (s.label(target) for s in labelled),
+        (s.subject for s in labelled),
+        place=study.name,
+        target=target,
     )
-    return replace(study, stretches=kept), problems
+    return replace(study, stretches=labelled), problems
 
 
 def note_unlabelled(problems: Sequence[Problem], notes: Notes) -> None:
-    for why, count in Counter(problem.message for problem in problems).items():
-        notes.add_exclusions(f"{counted(count, 'row')}: {why}")
+    """Note how many rows were left out for each label that is no class."""
+    for message, count in Counter(problem.message for problem in problems).items():
+        notes.add_exclusions(f"{counted(count, 'row')}: {message}")

@@ -1,4 +1,4 @@
-"""One recording's work: read it, find its beats, and measure the windows of its stretches."""
+"""Measuring one recording: reading it, finding its beats, and measuring its windows."""
 
 import hashlib
 from collections.abc import Hashable, Sequence
@@ -23,7 +23,7 @@ from stressml._core.study import ERROR, WARNING
 from stressml._core.user_inputs import on_disk
 from stressml._extraction import cache
 from stressml._extraction.segments.segment_times import place
-from stressml._extraction.segments.windowing import Remark, Span, WindowBounds, plan_windows
+from stressml._extraction.segments.windowing import Span, SpanRemark, WindowBounds, plan_windows
 from stressml._features.catalogue import signals_of
 from stressml._features.measure_window import measure_window, open_window
 from stressml._features.prepared_recording import PreparedRecording, edit_notes, prepare
@@ -34,11 +34,14 @@ from stressml._io.recording_reader import parts_of, read_source
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
 
-_CAUSED_BY_DATA = (ValueError, LookupError, ArithmeticError, AssertionError)
+_DATA_ERRORS = (ValueError, LookupError, ArithmeticError, AssertionError)
+"""The exceptions that a bad recording can cause."""
 
 
 @dataclass(frozen=True)
 class RecordingJob:
+    """A recording, the spans to measure in it, and the edits to apply first."""
+
     source: Source
     spans: tuple[Span, ...]
     edits: tuple[Edit, ...] = ()
@@ -49,47 +52,52 @@ class RecordingJob:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredRecording:
-    cuts: list[WindowBounds] = field(default_factory=list)
+    """The windows of one recording, with their features and quality."""
+
+    windows: list[WindowBounds] = field(default_factory=list)
     quality: list[dict[str, Any]] = field(default_factory=list)
     """Each window's quality columns."""
     values: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    remarks: list[Remark] = field(default_factory=list)
+    """The features, of shape (windows, features)."""
+    remarks: list[SpanRemark] = field(default_factory=list)
     starts_s: list[float] = field(default_factory=list)
+    """Where each span starts."""
     ends_s: list[float | None] = field(default_factory=list)
     """Where each span really ends; None if it is left out."""
     signals: list[str] = field(default_factory=list)
-    """The cardiac signal's kind, and those of skin conductance and movement."""
+    """The kinds of signal that were used."""
     description: str = ""
     start_time: str = ""
     """In ISO 8601, if it is known."""
-    identity: str = ""
-    """A digest of the heartbeats, which a copy in another wrapping shares."""
+    beats_digest: str = ""
+    """A digest of the heartbeats, which a copy in another file format shares."""
     fingerprint: str = ""
     """A digest of the files, with their edits."""
     edits: list[str] = field(default_factory=list)
     """The action of each edit that was applied."""
 
 
-def failed(job: RecordingJob, message: str) -> MeasuredRecording:
+def failed_result(job: RecordingJob, message: str) -> MeasuredRecording:
+    """Return the result of a job that failed: no windows, and the same error for every span."""
     count = len(job.spans)
-    remarks = [Remark(span, ERROR, message) for span in range(count)]
+    remarks = [SpanRemark(span, ERROR, message) for span in range(count)]
     return MeasuredRecording(remarks=remarks, starts_s=[0.0] * count, ends_s=[None] * count)
 
 
-def explain(error: Exception) -> str:
-    """Why a recording failed. An error that is not the recording's fault is raised again.
+def explain_failure(error: Exception) -> str:
+    """Say why a recording failed, or raise the error again if it is not the recording's fault.
 
-    One bad recording must not stop a cohort, even if its numbers upset us in a way nobody foresaw.
+    One bad recording must not stop a cohort, even if its data cause an unforeseen error.
     """
-    if isinstance(error, MissingExtra) or not isinstance(error, _CAUSED_BY_DATA):
+    if isinstance(error, MissingExtra) or not isinstance(error, _DATA_ERRORS):
         raise error
     if isinstance(error, InputError):
         return str(error)
     return f"it could not be analysed ({type(error).__name__}: {error}). Please report this."
 
 
-def content_of(source: Source) -> str:
-    """A digest of a recording's files."""
+def _digest_files(source: Source) -> str:
+    """Hash a recording's files."""
     parts = [digest(parts_of(path)) for path in on_disk(source.file)]
     for path in on_disk(*(request.file for request in source.requests)):
         with naming(path.name):
@@ -97,9 +105,9 @@ def content_of(source: Source) -> str:
     return "+".join(parts)
 
 
-def content_in_memory(recording: Recording) -> str:
-    """A digest of all that measuring can see of a recording."""
-    told = (
+def _digest_recording(recording: Recording) -> str:
+    """Hash everything about a recording that can affect its features."""
+    metadata = (
         recording.description,
         recording.notes,
         recording.session_s,
@@ -109,51 +117,52 @@ def content_in_memory(recording: Recording) -> str:
         recording.event_lengths_s,
         recording.restarts,
     )
-    total = hashlib.sha256(repr(told).encode())
-    for kind, own in recording.signals.items():
-        if isinstance(own, Beats):
-            arrays = [own.time_s, own.rr_ms, own.code, own.qrs_shape, own.waves]
+    sha256 = hashlib.sha256(repr(metadata).encode())
+    for kind, signal in recording.signals.items():
+        if isinstance(signal, Beats):
+            arrays = [signal.time_s, signal.rr_ms, signal.code, signal.qrs_shape, signal.waves]
         else:
-            arrays = [np.array(own.rate_hz), *(piece for _, piece in pieces(own.samples))]
+            arrays = [np.array(signal.rate_hz), *(piece for _, piece in pieces(signal.samples))]
         for array in arrays:
             if array is not None:
-                total.update(f"{kind} {array.shape}".encode())
-                total.update(np.ascontiguousarray(array, float).tobytes())
-    return total.hexdigest()
+                sha256.update(f"{kind} {array.shape}".encode())
+                sha256.update(np.ascontiguousarray(array, float).tobytes())
+    return sha256.hexdigest()
 
 
 def measure_all(
     jobs: Sequence[RecordingJob], settings: Settings, names: tuple[str, ...]
 ) -> list[MeasuredRecording]:
-    with cache.in_use() as folder:
-        work = partial(measure, settings, names, folder)
+    """Measure the features ``names`` in each recording, in parallel and through the cache."""
+    with cache.open_folder() as folder:
+        work = partial(_measure_or_load, settings, names, folder)
         return parallel_map(work, jobs, settings, "Recordings", RecordingJob.files)
 
 
-def measure(
+def _measure_or_load(
     settings: Settings, names: tuple[str, ...], folder: Path, job: RecordingJob
 ) -> MeasuredRecording:
-    """Measure a recording, or fetch what the cache in ``folder`` has of the same work."""
+    """Measure a recording, or load the same work's result from the cache in ``folder``."""
     try:
         kinds = signals_of(names)
         recording = None if job.source.is_on_disk else read_source(job.source, kinds)
-        content = content_in_memory(recording) if recording else content_of(job.source)
-        unplaced = job.source.with_only_file(Path()), list(job.source.places)
-        entry = cache.entry_for(
-            folder, (content, unplaced, job.spans, job.edits, names, settings.measurement())
+        content = _digest_recording(recording) if recording else _digest_files(job.source)
+        reading_options = job.source.with_only_file(Path()), list(job.source.places)
+        entry = cache.entry_path(
+            folder, (content, reading_options, job.spans, job.edits, names, settings.measurement())
         )
         if cached := _load_cached(entry):
             return cached
         recording = recording or read_source(job.source, kinds)
         prepared = prepare(recording, settings, kinds, job.edits)
-        found = measure_spans(recording, prepared, job, settings, names)
+        measured = measure_spans(recording, prepared, job, settings, names)
     except Exception as error:
-        return failed(job, explain(error))
-    found = replace(found, fingerprint=f"{content}{job.edits}" if job.edits else content)
-    if not _store_cached(entry, found):
+        return failed_result(job, explain_failure(error))
+    measured = replace(measured, fingerprint=f"{content}{job.edits}" if job.edits else content)
+    if not _store_cached(entry, measured):
         message = f"nothing can be cached in {folder}; set STRESSML_CACHE_DIR"
-        found.remarks.append(Remark(None, WARNING, message))
-    return found
+        measured.remarks.append(SpanRemark(None, WARNING, message))
+    return measured
 
 
 @lru_cache(maxsize=4096)
@@ -161,8 +170,8 @@ def _intern(value: Hashable) -> Any:
     return value
 
 
-def _with_shared_cells(row: dict[str, Any]) -> dict[str, Any]:
-    """Keep each text and reason once, since a large cohort repeats a few in every window."""
+def _intern_cells(row: dict[str, Any]) -> dict[str, Any]:
+    """Intern the texts and reasons of a row, since a large cohort repeats a few in every window."""
     return {
         name: _intern(cell) if isinstance(cell, str | Reason | tuple) else cell
         for name, cell in row.items()
@@ -184,17 +193,18 @@ def _load_cached(entry: Path) -> MeasuredRecording | None:
     if details.pop("in_terminal") != (command_line_flags() is not None) and details["remarks"]:
         return None
     for row in details["quality"]:
-        row |= {name: _reason(row[name]) for name in REASON_COLUMNS if row.get(name)}
+        row |= {name: _reason_from_json(row[name]) for name in REASON_COLUMNS if row.get(name)}
         row["why_empty"] = tuple(
-            EmptyFeatures(tuple(features), _reason(reason)) for features, reason in row["why_empty"]
+            EmptyFeatures(tuple(features), _reason_from_json(reason))
+            for features, reason in row["why_empty"]
         )
-    details["quality"] = list(map(_with_shared_cells, details["quality"]))
-    details["cuts"] = [WindowBounds(*cut) for cut in details["cuts"]]
-    details["remarks"] = [Remark(*remark) for remark in details["remarks"]]
+    details["quality"] = list(map(_intern_cells, details["quality"]))
+    details["windows"] = [WindowBounds(*bounds) for bounds in details["windows"]]
+    details["remarks"] = [SpanRemark(*remark) for remark in details["remarks"]]
     return MeasuredRecording(**details, values=values)
 
 
-def _reason(stored: dict[str, Any]) -> Reason:
+def _reason_from_json(stored: dict[str, Any]) -> Reason:
     return Reason(stored["kind"], stored["template"], tuple(stored["values"]))
 
 
@@ -205,41 +215,47 @@ def measure_spans(
     settings: Settings,
     names: Sequence[str],
 ) -> MeasuredRecording:
-    placed = place(job.spans, recording, job.source.timezone)
-    plan = plan_windows(recording, placed.spans, settings)
+    """Cut a job's spans into windows, and measure the features and quality of each."""
+    located = place(job.spans, recording, job.source.timezone)
+    plan = plan_windows(recording, located.spans, settings)
     quality = []
     values = []
     rhythm = Rhythm()
     # Once glibc has freed so large a block, it stops handing each window's arrays back to the
     # system, which costs a sixth of the time.
     np.empty(2**20)
-    for cut in plan.cuts:
-        window = open_window(prepared, cut.start_s, cut.end_s, settings)
+    for bounds in plan.windows:
+        window = open_window(prepared, bounds.start_s, bounds.end_s, settings)
         rhythm.add(window)
         row = measure_window(window, names)
         values.append([row.pop(name) for name in names])
-        quality.append(_with_shared_cells(row))
+        quality.append(_intern_cells(row))
     notes = [*recording.notes, *edit_notes(prepared, job.edits), *rhythm.notes()]
     if prepared.refusal:
         titles = " and ".join(AUXILIARY_KINDS[key].title for key in prepared.standalone)
         verb = "are" if len(prepared.standalone) > 1 else "is"
         notes.append(f"only its {titles} {verb} used, since {prepared.refusal}")
     return MeasuredRecording(
-        cuts=plan.cuts,
+        windows=plan.windows,
         quality=quality,
         values=np.array(values, float).reshape(len(values), len(names)),
-        remarks=[*(Remark(0, WARNING, note) for note in notes), *placed.remarks, *plan.remarks],
-        starts_s=[span.start_s if span else 0.0 for span in placed.spans],
+        remarks=[
+            *(SpanRemark(0, WARNING, note) for note in notes),
+            *located.remarks,
+            *plan.remarks,
+        ],
+        starts_s=[span.start_s if span else 0.0 for span in located.spans],
         ends_s=plan.ends_s,
         signals=sorted(prepared.kinds),
         description=recording.description,
         start_time=recording.start_time.isoformat() if recording.start_time else "",
-        identity=_identity(prepared),
+        beats_digest=_digest_beats(prepared),
         edits=[edit.action for k, edit in enumerate(job.edits) if k not in prepared.unmatched],
     )
 
 
-def _identity(prepared: PreparedRecording) -> str:
+def _digest_beats(prepared: PreparedRecording) -> str:
+    """Hash the intervals or the first samples, to recognise one recording in two files."""
     cardiac = prepared.cardiac
     values = cardiac.rr_ms[1:] if isinstance(cardiac, Beats) else cardiac.samples[: 2**16]
     if prepared.refusal:

@@ -20,14 +20,15 @@ from stressml._core.feature_table import (
     quality_frame,
 )
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
-from stressml._core.signal_kinds import PULSE_WAVE
+from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
 from stressml._core.source import Source
 from stressml._core.study import ERROR, REST, SESSION, Problem, Study, raise_errors
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import edit_rows, edits_of, stray_edits
 from stressml._extraction.measure_recording import MeasuredRecording, RecordingJob, measure_all
-from stressml._extraction.segments.overlaps import Heard, clashes
+from stressml._extraction.segments.overlaps import LocatedStretch, find_overlaps
 from stressml._extraction.segments.segment_times import MISPLACED
 from stressml._extraction.segments.windowing import Span
 from stressml._features.catalogue import HEART_RATE, angles, log_floors
@@ -38,13 +39,14 @@ from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 
-_MOST_REASONS = 6
+_MAX_REASONS = 6
+"""How many reasons for empty features get a note each."""
 
 
-class Done(NamedTuple):
-    """One recording's windows, and the positions of its spans in the study."""
+class MeasuredJob(NamedTuple):
+    """A measured recording, and the position in the study of each of its spans."""
 
-    found: MeasuredRecording
+    measured: MeasuredRecording
     positions: list[int]
 
 
@@ -67,14 +69,14 @@ def plan_jobs(
     ]
     return {
         RecordingJob(
-            source, tuple(spans[k] for k in own), edits_of(study.stretches[own[0]], edits)
-        ): own
-        for source, own in positions.items()
+            source, tuple(spans[k] for k in indices), edits_of(study.stretches[indices[0]], edits)
+        ): indices
+        for source, indices in positions.items()
     }
 
 
-def row_problems(study: Study, done: Sequence[Done]) -> list[Problem]:
-    """The problems of single rows."""
+def row_problems(study: Study, results: Sequence[MeasuredJob]) -> list[Problem]:
+    """Turn the recordings' remarks into problems of the study's rows, in the order of the rows."""
     problems = [
         Problem(remark.message, level=remark.level)
         if remark.span is None
@@ -83,20 +85,23 @@ def row_problems(study: Study, done: Sequence[Done]) -> list[Problem]:
             remark.message,
             ERROR if remark.level == MISPLACED else remark.level,
         )
-        for found, positions in done
-        for remark in found.remarks
+        for measured, positions in results
+        for remark in measured.remarks
     ]
     return sorted(problems, key=lambda problem: problem.row)
 
 
-def row_clashes(study: Study, done: Sequence[Done], target: str) -> list[Problem]:
-    heard = [
-        Heard(study.stretches[position], found.identity, start_s, end_s)
-        for found, positions in done
-        for position, start_s, end_s in zip(positions, found.starts_s, found.ends_s, strict=True)
+def overlap_problems(study: Study, results: Sequence[MeasuredJob], target: str) -> list[Problem]:
+    """Find the rows that share a recording between subjects, or overlap in time."""
+    located = [
+        LocatedStretch(study.stretches[position], measured.beats_digest, start_s, end_s)
+        for measured, positions in results
+        for position, start_s, end_s in zip(
+            positions, measured.starts_s, measured.ends_s, strict=True
+        )
         if end_s
     ]
-    return clashes(heard, target)
+    return find_overlaps(located, target)
 
 
 def measure_study(
@@ -107,39 +112,43 @@ def measure_study(
     *,
     to_learn: bool = False,
 ) -> FeatureTable:
-    """Measure every stretch. Bad recordings are left out; ``to_learn`` makes a clash an error."""
+    """Measure the features ``names`` in every stretch, leaving out the bad recordings.
+
+    With ``to_learn``, it is an error if rows share signal across subjects or classes.
+    """
     notes.add(*map(str, study.problems))
     edits = edit_rows(settings)
     notes.add(*map(str, stray_edits(study, edits)))
     reference = reference_of(settings)
     planned = plan_jobs(study, edits, reference)
     measured = measure_all(list(planned), settings, names)
-    done = [Done(*pair) for pair in zip(measured, planned.values(), strict=True)]
+    results = [MeasuredJob(*pair) for pair in zip(measured, planned.values(), strict=True)]
 
-    problems = row_problems(study, done)
-    clashing = row_clashes(study, done, settings.target or "condition")
+    problems = row_problems(study, results)
+    overlaps = overlap_problems(study, results, settings.target or "condition")
     excluded = [problem for problem in problems if problem.level == ERROR]
     if excluded and study_loading.is_lone(study):
         raise InputError(str(excluded[0]))
-    if any(remark.level == MISPLACED for found in measured for remark in found.remarks):
+    if any(remark.level == MISPLACED for recording in measured for remark in recording.remarks):
         raise_errors(study.name, problems)
     if settings.strict or len(excluded) == len(study):
         raise_errors(study.name, [*_feature_table_hint(study, excluded), *problems])
     if settings.strict or to_learn:
-        raise_errors(study.name, clashing)
-    if not any(found.cuts for found in measured):
+        raise_errors(study.name, overlaps)
+    if not any(recording.windows for recording in measured):
         raise InputError(
-            f"{study_loading.name_of(study)}: {problems[-1].message}. Use longer recordings or, "
-            "where the command takes one, a shorter --window."
+            f"{study_loading.display_name(study)}: {problems[-1].message}. Use longer recordings "
+            f"or, where the command takes one, a shorter {option('window_s')}."
         )
     notes.add_exclusions(*map(str, excluded))
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
-    notes.add(*map(str, clashing))
-    table = _table(study, done, names, _origin(study, done, excluded))
-    return with_made_with(reference.choose_measured_windows(table), settings)
+    notes.add(*map(str, overlaps))
+    table = _build_table(study, results, names, _build_origin(study, results, excluded))
+    return add_made_with_column(reference.choose_measured_windows(table), settings)
 
 
 def _feature_table_hint(study: Study, excluded: list[Problem]) -> list[Problem]:
+    """Return a hint if every row failed, and the study table looks like a feature table."""
     cells = study.stretches[0].extra.values()
     if len(excluded) < len(study) or sum(map(is_number, cells)) < 2:
         return []
@@ -151,85 +160,84 @@ def _feature_table_hint(study: Study, excluded: list[Problem]) -> list[Problem]:
     ]
 
 
-def with_made_with(table: FeatureTable, settings: Settings) -> FeatureTable:
-    """The table with the column that says how it was made."""
-    aside = [table.heart_rate] if table.heart_rate not in (None, *table.features) else []
-    carried = filter(None, [*aside, *table.carried.values()])
-    making = MadeWith.of(settings, table.origin.measured, carried)
+def add_made_with_column(table: FeatureTable, settings: Settings) -> FeatureTable:
+    """Add or replace the column ``made_with``, which records how the table was made."""
+    control_columns = [table.heart_rate] if table.heart_rate not in (None, *table.features) else []
+    carried = filter(None, [*control_columns, *table.carried.values()])
+    made_with = MadeWith.of(settings, table.origin.measured, carried)
     frame = table.frame.drop(columns=MADE_WITH, errors="ignore")
-    return replace(table, frame=frame.assign(**{MADE_WITH: str(making)}))
+    return replace(table, frame=frame.assign(**{MADE_WITH: str(made_with)}))
 
 
-def _origin(study: Study, done: Sequence[Done], excluded: list[Problem]) -> Origin:
-    measured = [found for found, _ in done]
-    cut = {positions[cut.span] for found, positions in done for cut in found.cuts}
-    placed = {
+def _build_origin(study: Study, results: Sequence[MeasuredJob], excluded: list[Problem]) -> Origin:
+    """Record where the table's rows came from, and what was left out."""
+    measured = [recording for recording, _ in results]
+    with_windows = {
+        positions[window.span] for recording, positions in results for window in recording.windows
+    }
+    bounds_s = {
         position: span
-        for found, positions in done
-        for position, *span in zip(positions, found.starts_s, found.ends_s, strict=True)
+        for recording, positions in results
+        for position, *span in zip(positions, recording.starts_s, recording.ends_s, strict=True)
     }
     rows = [
         (
             s.subject,
             s.condition,
-            *(placed[k] if s.schedule and s.schedule.places else (s.start_s, s.end_s)),
+            *(bounds_s[k] if s.schedule and s.schedule.places else (s.start_s, s.end_s)),
             sorted(s.extra.items()),
         )
         for k, s in enumerate(study.stretches)
     ]
-    digest = hashlib.sha256(repr((rows, [found.fingerprint for found in measured])).encode())
+    fingerprints = [recording.fingerprint for recording in measured]
+    digest = hashlib.sha256(repr((rows, fingerprints)).encode())
     return Origin(
-        name=study_loading.name_of(study),
+        name=study_loading.display_name(study),
         subjects=tuple(study.subjects),
         excluded=tuple(excluded),
-        unmeasured=tuple(s for k, s in enumerate(study.stretches) if k not in cut),
-        signals=frozenset(kind for found in measured for kind in found.signals),
+        unmeasured=tuple(s for k, s in enumerate(study.stretches) if k not in with_windows),
+        signals=frozenset(kind for recording in measured for kind in recording.signals),
         simulated=study.simulated,
         measured=True,
         fingerprint=digest.hexdigest(),
         read_as=measured[0].description if len(measured) == 1 else "",
-        edits=Counter(action for found in measured for action in found.edits),
+        edits=Counter(action for recording in measured for action in recording.edits),
         start_times={
-            study.stretches[positions[0]].file: datetime.fromisoformat(found.start_time)
-            for found, positions in done
-            if found.start_time
+            study.stretches[positions[0]].file: datetime.fromisoformat(recording.start_time)
+            for recording, positions in results
+            if recording.start_time
         },
     )
 
 
-def _table(
-    study: Study, done: Sequence[Done], names: tuple[str, ...], origin: Origin
+def _build_table(
+    study: Study, results: Sequence[MeasuredJob], names: tuple[str, ...], origin: Origin
 ) -> FeatureTable:
-    position = np.array([positions[cut.span] for found, positions in done for cut in found.cuts])
-    cuts = pd.DataFrame([cut for found, _ in done for cut in found.cuts])
-    rows = [row for found, _ in done for row in found.quality]
+    """Join the recordings' windows into one table, in the order of the study's rows."""
+    position = np.array(
+        [positions[window.span] for measured, positions in results for window in measured.windows]
+    )
+    windows = pd.DataFrame([window for measured, _ in results for window in measured.windows])
+    rows = [row for measured, _ in results for row in measured.quality]
     quality = quality_frame(rows)
-    values = np.vstack([found.values for found, _ in done if found.cuts])
+    values = np.vstack([measured.values for measured, _ in results if measured.windows])
     keys = pd.DataFrame(
         [(s.subject, s.condition, s.file) for s in study.stretches],
         columns=["subject", "condition", "file"],
     )
-    taken = {
-        "baseline",
-        MADE_WITH,
-        "start_s",
-        "end_s",
-        *quality,
-        *names,
-        *RESERVED_COLUMNS,
-    }
-    carried = {name: f"study_{name}" if name in taken else name for name in study.extra_columns}
+    reserved = {"baseline", MADE_WITH, "start_s", "end_s", *quality, *names, *RESERVED_COLUMNS}
+    carried = {name: f"study_{name}" if name in reserved else name for name in study.extra_columns}
     extra = pd.DataFrame([dict(s.extra) for s in study.stretches], index=keys.index).fillna("")
     parts = [
         keys.iloc[position],
-        cuts[["start_s", "end_s"]],
+        windows[["start_s", "end_s"]],
         quality,
         pd.DataFrame(values, columns=list(names)),
         extra.rename(columns=carried).iloc[position],
     ]
     order = np.argsort(position, kind="stable")
     frame = pd.concat([part.reset_index(drop=True) for part in parts], axis=1).iloc[order]
-    is_baseline = cuts["baseline"].to_numpy(bool)[order]
+    is_baseline = windows["baseline"].to_numpy(bool)[order]
     table = FeatureTable(
         frame=frame,
         features=names,
@@ -246,7 +254,7 @@ def _table(
 
 
 def note_empty_features(table: FeatureTable, notes: Notes) -> None:
-    """Say why values are empty, once per reason."""
+    """Note why values are empty, once per reason, and where respiration was derived from."""
     usable = table.frame[table.usable]
     assert table.empty_features is not None  # The table was measured in this run.
     names_by_reason: dict[Reason, Counter[str]] = defaultdict(Counter)
@@ -254,16 +262,18 @@ def note_empty_features(table: FeatureTable, notes: Notes) -> None:
         for features, reason in row:
             names_by_reason[reason][listing(features, 3)] += count
     commonest_first = sorted(names_by_reason.items(), key=lambda item: -item[1].total())
-    for reason, lists in commonest_first[:_MOST_REASONS]:
-        names = ("mostly " if len(lists) > 1 else "") + lists.most_common(1)[0][0]
-        windows = f"{lists.total()} of {counted(len(usable), 'usable window')}"
+    for reason, counts in commonest_first[:_MAX_REASONS]:
+        names = ("mostly " if len(counts) > 1 else "") + counts.most_common(1)[0][0]
+        windows = f"{counts.total()} of {counted(len(usable), 'usable window')}"
         notes.add(f"features are empty in {windows} ({names}): {reason}")
-    if len(commonest_first) > _MOST_REASONS:
-        more = counted(len(commonest_first) - _MOST_REASONS, "more reason")
-        notes.add(f"the feature table's column why_empty gives {more} for empty values")
+    if len(commonest_first) > _MAX_REASONS:
+        remainder = counted(len(commonest_first) - _MAX_REASONS, "more reason")
+        notes.add(f"the feature table's column why_empty gives {remainder} for empty values")
     sources = Counter(usable["resp_source"])
     mixed = f", and comes from a belt in {sources['belt']}" if sources["belt"] else ""
-    for source, name in (("ecg", "ECG"), (PULSE_WAVE, "pulse wave")):
-        if sources[source]:
-            windows = counted(sources[source], "window")
-            notes.add(f"respiration is derived from the {name} in {windows}{mixed}")
+    for kind in ("ecg", PULSE_WAVE):
+        if sources[kind]:
+            windows = counted(sources[kind], "window")
+            notes.add(
+                f"respiration is derived from the {SIGNAL_KINDS[kind].title} in {windows}{mixed}"
+            )

@@ -11,7 +11,7 @@ from stressml._core.messages.option_names import option
 from stressml._core.study import REST, Stretch, Study
 from stressml._core.user_inputs import DataSource, InMemory, on_disk
 from stressml._extraction import study_loading
-from stressml._extraction.measure_study import with_made_with
+from stressml._extraction.measure_study import add_made_with_column
 from stressml._extraction.table_input import sheet_columns
 from stressml._extraction.table_input.table_settings import refuse_edits
 from stressml._features.catalogue import OPTIONAL_KINDS, signals_of
@@ -21,21 +21,24 @@ from stressml._io.tables.made_with import MEASURING
 from stressml._io.tables.study_table import REQUIRED
 from stressml._io.tables.table_reader import peek_header
 from stressml._reference.registry import reference_of
-from stressml._settings.declaration import Settings, flag
+from stressml._settings.declaration import Settings
 
 SCORED_STRETCH = 1
 """With a baseline, the study is that baseline and then the recording to be scored."""
 
 
 def with_baseline_row(study: Study, settings: Settings) -> Study:
-    """A lone recording's baseline becomes the first rest row of a study of two."""
+    """Put the baseline before a lone recording, as the rest row of a study of two.
+
+    It is an error if the model needs a baseline and has none, or has one and needs none.
+    """
     reference = reference_of(settings)
     needed = bool(reference.baseline_s) and study_loading.is_lone(study)
     if needed and not settings.baseline:
         raise InputError(
             "this model was trained with a personal baseline. Give at least "
-            f"{reference.baseline_s:g} s of the person at rest with {option('baseline')}; it may be "
-            "the same file."
+            f"{reference.baseline_s:g} s of the person at rest with {option('baseline')}; it may "
+            "be the same file."
         )
     if settings.baseline and not needed:
         raise InputError(
@@ -43,30 +46,33 @@ def with_baseline_row(study: Study, settings: Settings) -> Study:
         )
     if not settings.baseline:
         return study
-    own = study.stretches[0]
-    source = own.source
-    if not _same(settings.baseline, source.file):
+    scored = study.stretches[0]
+    source = scored.source
+    if not _is_same_data(settings.baseline, source.file):
         source = source.with_only_file(settings.baseline)
-    return replace(study, stretches=(Stretch("", REST, str(settings.baseline), source), own))
+    return replace(study, stretches=(Stretch("", REST, str(settings.baseline), source), scored))
 
 
-def _same(first: DataSource, second: DataSource) -> bool:
-    """Whether they are one object, one file, or read from one file."""
+def _is_same_data(first: DataSource, second: DataSource) -> bool:
+    """Check whether two inputs are one object, one file, or read from one file."""
     if isinstance(first, InMemory) and isinstance(second, InMemory) and first.data is second.data:
         return True
     files = [
-        getattr(place.data, "name", None) if isinstance(place, InMemory) else place
-        for place in (first, second)
+        getattr(source.data, "name", None) if isinstance(source, InMemory) else source
+        for source in (first, second)
     ]
     paths = [path for path in on_disk(*files) if path.is_file()]
     return len(paths) == 2 and paths[0].samefile(paths[1])
 
 
-def holds_inputs(place: DataSource, inputs: Collection[str], only_tables: bool) -> bool:
-    """Whether this is a feature table for a model, rather than a recording, study or markers."""
+def holds_inputs(file: DataSource, inputs: Collection[str], only_tables: bool) -> bool:
+    """Check whether a file is a feature table, and not a recording, study or biomarker table.
+
+    ``inputs`` are the model's columns. ``only_tables`` says that it cannot measure recordings.
+    """
     wanted = {column_key(name) for name in inputs}
     try:
-        header = peek_header(place, [*REQUIRED, *wanted])
+        header = peek_header(file, [*REQUIRED, *wanted])
     except InputError:
         return False
     if is_ours(header) or (only_tables and wanted <= set(header)):
@@ -75,31 +81,37 @@ def holds_inputs(place: DataSource, inputs: Collection[str], only_tables: bool) 
 
 
 def table_to_score(
-    place: DataSource, features: Sequence[str], settings: Settings, notes: Notes
+    file: DataSource, features: Sequence[str], settings: Settings, notes: Notes
 ) -> FeatureTable:
-    """``settings`` are the model's."""
+    """Read a model's features from a feature table. ``settings`` are the model's."""
     refuse_edits(settings)
-    sheet = read_sheet(place, ["subject", *map(column_key, features)], keep_blank=True)
+    sheet = read_sheet(file, ["subject", *map(column_key, features)], keep_blank=True)
     if sheet.is_ours:  # A signal that none of its recordings had counts as empty features.
         optional = [f for f in features if signals_of((f,)) & OPTIONAL_KINDS and not sheet.find(f)]
         sheet = replace(sheet, cells=sheet.cells.assign(**dict.fromkeys(optional, math.nan)))
     spellings = {name: sheet.find(name) for name in features}
-    if absent := [name for name, own in spellings.items() if not own]:
-        raise InputError(f"{place}: the table lacks the model's {listing(absent)}. Add them.")
+    if absent := [name for name, column in spellings.items() if not column]:
+        raise InputError(f"{file}: the table lacks the model's {listing(absent)}. Add them.")
     sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
     _note_other_settings(sheet, settings, notes)
-    table = with_made_with(
+    table = add_made_with_column(
         sheet_columns.as_feature_table(sheet, features, settings, notes), settings
     )
     return reference_of(settings).choose_stored_windows(table)
 
 
 def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:
-    making = sheet_columns.making_of(sheet)
-    if making and making.measured:
-        other = [flag(n) for n in MEASURING if making.settings[n] != getattr(settings, n)]
-        if other := [name for name in other if name != "--step"]:
-            notes.add(
-                f"the table was made with another {listing(other)} than the model's training "
-                "data; trust its predictions less"
-            )
+    """Warn if the table was measured otherwise than the training data, apart from the step."""
+    made_with = sheet_columns.read_made_with(sheet)
+    if not made_with or not made_with.measured:
+        return
+    differing = [
+        option(name)
+        for name in MEASURING
+        if name != "step_s" and made_with.settings[name] != getattr(settings, name)
+    ]
+    if differing:
+        notes.add(
+            f"the table was made with another {listing(differing)} than the model's training "
+            "data; trust its predictions less"
+        )

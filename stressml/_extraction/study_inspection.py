@@ -1,4 +1,4 @@
-"""Every problem of a study, and the quality of each row's signal."""
+"""Checking a study: listing its problems, and grading the signal of each row."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -16,108 +16,127 @@ from stressml._extraction.labelled_rows import labelled_rows
 from stressml._extraction.measure_recording import (
     MeasuredRecording,
     RecordingJob,
-    explain,
-    failed,
+    explain_failure,
+    failed_result,
     measure_spans,
 )
-from stressml._extraction.measure_study import Done, plan_jobs, row_clashes, row_problems
-from stressml._extraction.plot_data.signal_traces import trace_of
+from stressml._extraction.measure_study import (
+    MeasuredJob,
+    overlap_problems,
+    plan_jobs,
+    row_problems,
+)
+from stressml._extraction.plot_data.signal_traces import build_trace
 from stressml._features.prepared_recording import prepare
 from stressml._io.recording_reader import read_source
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
 
-MOST_DRAWN = 300
+_MAX_DRAWN = 300
+"""How many recordings the check page draws."""
 _HEART_RATE = "mean_hr_bpm"
-_QUALITY = ["n_intervals", "coverage_pct", "corrected_pct", "agreement_pct", "quality"]
-_MEASURED = (_HEART_RATE, "eda_level_us")
-_WHERE_RECORDED = [
+_QUALITY_COLUMNS = ["n_intervals", "coverage_pct", "corrected_pct", "agreement_pct", "quality"]
+_FEATURES = (_HEART_RATE, "eda_level_us")
+_OPTIONAL_COLUMNS = [
     *COVERAGE_COLUMNS.values(),
     MOVEMENT_COLUMN,
     *(f"{signal}_quality" for signal in SIGNAL_NAMES),
 ]
+"""The quality columns that are shown only if some recording has them."""
 
 
 def inspect_recordings(study: Study, settings: Settings) -> Inspection:
+    """Measure each row as one window, and collect the study's problems, quality and traces."""
     edits = edit_rows(settings)
     planned = plan_jobs(study, edits)
-    tasks = [(job, index < MOST_DRAWN) for index, job in enumerate(planned)]
-    work = partial(_inspect, settings)
-    seen = parallel_map(work, tasks, settings, "Recordings", lambda task: task[0].files())
-    done = []
+    tasks = [(job, index < _MAX_DRAWN) for index, job in enumerate(planned)]
+    work = partial(_inspect_recording, settings)
+    inspected = parallel_map(work, tasks, settings, "Recordings", lambda task: task[0].files())
+    results = []
     traces = []
-    for (found, trace), positions in zip(seen, planned.values(), strict=True):
-        done.append(Done(found, positions))
+    for (measured, trace), positions in zip(inspected, planned.values(), strict=True):
+        results.append(MeasuredJob(measured, positions))
         if trace:
             first = study.stretches[positions[0]]
-            text = found.description or found.remarks[0].message
+            text = measured.description or measured.remarks[0].message
             traces.append(replace(trace, title=f"{first.subject}: {first.file}", text=text))
     problems = [
         *study.problems,
         *stray_edits(study, edits),
-        *row_problems(study, done),
-        *row_clashes(study, done, "condition"),
-        *_poor_signals(study, done),
-        *_design(study, settings),
+        *row_problems(study, results),
+        *overlap_problems(study, results, "condition"),
+        *_signal_warnings(study, results),
+        *_design_warnings(study, settings),
     ]
     return Inspection(
         problems=tuple(sorted(problems, key=lambda problem: problem.row)),
-        quality=_quality(study, done),
+        quality=_quality_table(study, results),
         n_subjects=len(study.subjects),
         traces=tuple(traces),
-        drawn_up_to=MOST_DRAWN if len(planned) > MOST_DRAWN else None,
+        drawn_up_to=_MAX_DRAWN if len(planned) > _MAX_DRAWN else None,
     )
 
 
-def _inspect(
+def _inspect_recording(
     settings: Settings, task: tuple[RecordingJob, bool]
 ) -> tuple[MeasuredRecording, Trace | None]:
-    job, drawn = task
+    """Measure a recording, and make its trace if the task asks for one."""
+    job, draw = task
     recording = prepared = None
     try:
         recording = read_source(job.source)
         prepared = prepare(recording, settings, [SKIN], job.edits)
-        found = measure_spans(recording, prepared, job, settings, _MEASURED)
+        measured = measure_spans(recording, prepared, job, settings, _FEATURES)
     except Exception as error:
-        found = failed(job, explain(error))
+        measured = failed_result(job, explain_failure(error))
     try:
-        return found, trace_of(recording, prepared, settings) if drawn and recording else None
+        return measured, build_trace(recording, prepared, settings) if draw and recording else None
     except InputError:
-        return found, None
+        return measured, None
 
 
-def _poor_signals(study: Study, done: list[Done]) -> list[Problem]:
+def _signal_warnings(study: Study, results: list[MeasuredJob]) -> list[Problem]:
     return [
-        Problem.of(study.stretches[positions[cut.span]], f"taken as one window, {fault}", WARNING)
-        for found, positions in done
-        for cut, quality in zip(found.cuts, found.quality, strict=True)
+        Problem.of(
+            study.stretches[positions[window.span]], f"taken as one window, {fault}", WARNING
+        )
+        for measured, positions in results
+        for window, quality in zip(measured.windows, measured.quality, strict=True)
         for fault in _faults(quality)
     ]
 
 
 def _faults(quality: dict[str, object]) -> list[str]:
-    """A wristband often has a usable rate without usable beats, so that gives no warning."""
+    """Say what is unusable in a window.
+
+    A wristband often has a usable rate without usable beats, so that gives no warning.
+    """
     if quality["quality"] == UNUSABLE:
         return [f"it is unusable: {quality['reason']}"]
     heart = "rate" if "rate_reason" in quality else "beat"
     return [
         f"it has no usable {SIGNAL_NAMES[signal]}: {reason}"
-        for signal in (heart, "eda")
+        for signal in (heart, SKIN)
         if (reason := quality.get(f"{signal}_reason"))
     ]
 
 
-def _quality(study: Study, done: list[Done]) -> pd.DataFrame:
-    measured = {
-        positions[cut.span]: {
-            "duration_s": cut.end_s - cut.start_s,
+def _quality_table(study: Study, results: list[MeasuredJob]) -> pd.DataFrame:
+    """Tabulate the duration, heart rate and quality of each of the study's rows."""
+    by_position = {
+        positions[window.span]: {
+            "duration_s": window.end_s - window.start_s,
             _HEART_RATE: heart_rate,
-            **{name: quality[name] for name in (*_QUALITY, *_WHERE_RECORDED) if name in quality},
-            "read_as": found.description,
+            **{
+                name: quality[name]
+                for name in (*_QUALITY_COLUMNS, *_OPTIONAL_COLUMNS)
+                if name in quality
+            },
+            "read_as": measured.description,
         }
-        for found, positions in done
-        for cut, quality, (heart_rate, _) in zip(
-            found.cuts, found.quality, found.values, strict=True
+        for measured, positions in results
+        for window, quality, (heart_rate, _) in zip(
+            measured.windows, measured.quality, measured.values, strict=True
         )
     }
     rows = [
@@ -126,27 +145,27 @@ def _quality(study: Study, done: list[Done]) -> pd.DataFrame:
             "subject": s.subject,
             "condition": s.condition,
             "file": s.file,
-            **measured.get(k, {"quality": "left out"}),
+            **by_position.get(k, {"quality": "left out"}),
         }
         for k, s in enumerate(study.stretches)
     ]
     keys = ["row", "subject", "condition", "file"]
-    more = [name for name in _WHERE_RECORDED if any(name in row for row in rows)]
-    columns = [*keys, "duration_s", _HEART_RATE, *_QUALITY, *more, "read_as"]
+    optional = [name for name in _OPTIONAL_COLUMNS if any(name in row for row in rows)]
+    columns = [*keys, "duration_s", _HEART_RATE, *_QUALITY_COLUMNS, *optional, "read_as"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(n_intervals=table["n_intervals"].fillna(0).astype(int))
 
 
-def _design(study: Study, settings: Settings) -> list[Problem]:
-    """What would trouble ``train``. They are warnings, since other commands may not mind."""
-    conditions = defaultdict(set)
+def _design_warnings(study: Study, settings: Settings) -> list[Problem]:
+    """List what would trouble ``train``, as warnings, since other commands may not mind."""
+    conditions: dict[str, set[str]] = defaultdict(set)
     for stretch in study.stretches:
-        conditions[stretch.subject].add(stretch.condition)
+        conditions[stretch.subject] |= {stretch.condition} & {REST, STRESS}
     first = {stretch.subject: stretch for stretch in reversed(study.stretches)}
     problems = [
-        Problem.of(first[subject], f"subject {subject} has only one class, {own.pop()}", WARNING)
-        for subject, own in ((s, c & {REST, STRESS}) for s, c in conditions.items())
-        if len(own) == 1
+        Problem.of(first[name], f"subject {name} has only one class, {classes.pop()}", WARNING)
+        for name, classes in conditions.items()
+        if len(classes) == 1
     ]
     try:
         _, unlabelled = labelled_rows(study, settings)

@@ -1,4 +1,4 @@
-"""A Study from whatever a user passes."""
+"""Loading a Study from whatever a user passes: one table, several, or a lone recording."""
 
 import os
 from collections import Counter
@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from stressml._core.errors import InputError, listing
+from stressml._core.messages.option_names import option
 from stressml._core.recording import Recording
 from stressml._core.source import Source
 from stressml._core.study import (
@@ -25,12 +26,12 @@ from stressml._core.study import (
 from stressml._core.user_inputs import DataSource, as_data_source, on_disk
 from stressml._io.recording_reader import parts_of
 from stressml._io.tables.study_table import inspect_study, is_study, map_conditions
-from stressml._settings.declaration import Settings, flag
+from stressml._settings.declaration import Settings
 
 
-def listed(given: object) -> list[Study | DataSource]:
-    """One table or several, each as a Study, a path or data in memory."""
-    items = list(given) if isinstance(given, list | tuple) else [given]
+def as_table_list(tables: object) -> list[Study | DataSource]:
+    """List one table or several, each as a Study, a path or data in memory."""
+    items = list(tables) if isinstance(tables, list | tuple) else [tables]
     if not items:
         raise InputError("no study table was given. Name one.")
     return [
@@ -41,20 +42,22 @@ def listed(given: object) -> list[Study | DataSource]:
     ]
 
 
-def load_study(given: object, settings: Settings) -> Study:
-    """One study, or several joined under a column ``study``."""
-    studies = [item if isinstance(item, Study) else inspect_study(item) for item in listed(given)]
+def load_study(tables: object, settings: Settings) -> Study:
+    """Load one study, or join several with a column ``study`` that tells them apart."""
+    studies = [
+        item if isinstance(item, Study) else inspect_study(item) for item in as_table_list(tables)
+    ]
     for study in studies:
         raise_errors(study.name, study.problems)
     study = studies[0] if len(studies) == 1 else _join(studies, settings.distinct_subjects)
     return map_conditions(study, settings.rest, settings.stress)
 
 
-def table_names(places: Sequence[object]) -> list[str]:
-    """The shortest names that tell several tables apart."""
+def table_names(tables: Sequence[object]) -> list[str]:
+    """Return the shortest names that tell several tables apart."""
     paths = [
-        place.resolve() if isinstance(place, Path) else Path(f"table{number}/table{number}")
-        for number, place in enumerate(places, 1)
+        table.resolve() if isinstance(table, Path) else Path(f"table{number}/table{number}")
+        for number, table in enumerate(tables, 1)
     ]
     for names in ([p.stem for p in paths], [p.parent.name for p in paths], [str(p) for p in paths]):
         if len(set(names)) == len(names):
@@ -62,18 +65,19 @@ def table_names(places: Sequence[object]) -> list[str]:
     raise InputError("a table is given twice. Name each once.")
 
 
-def shared_subjects(subjects: Sequence[Sequence[str]]) -> list[str]:
-    """A warning, if a name is among the subjects of several tables."""
-    tables = Counter(subject for own in subjects for subject in own)
+def shared_subject_warnings(subjects: Sequence[Sequence[str]]) -> list[str]:
+    """Return a warning if a subject's name occurs in several tables."""
+    tables = Counter(subject for names in subjects for subject in names)
     shared = [name for name, count in tables.items() if count > 1]
     text = (
         f"{listing(shared, 5)} appear in several tables, and each counts as one person; if they "
-        "are different people, add --distinct-subjects"
+        f"are different people, add {option('distinct_subjects', True)}"
     )
     return [text] if shared else []
 
 
 def _join(studies: list[Study], distinct: bool) -> Study:
+    """Join studies. With ``distinct``, each subject's name is prefixed with its table's."""
     paths = [study.paths[0].resolve() if study.paths else None for study in studies]
     stretches = tuple(
         replace(
@@ -87,60 +91,67 @@ def _join(studies: list[Study], distinct: bool) -> Study:
     )
     problems = [problem for study in studies for problem in study.problems]
     if not distinct:
-        shared = shared_subjects([study.subjects for study in studies])
+        shared = shared_subject_warnings([study.subjects for study in studies])
         problems += [Problem(text, level=WARNING) for text in shared]
     problems += similar_subjects(stretch.subject for stretch in stretches)
     raise_errors("the study tables", problems)
     return Study(tuple(on_disk(*paths)) if all(paths) else (), stretches, tuple(problems))
 
 
-def source_of(given: object, settings: Settings) -> Source:
-    name = given.name if isinstance(given, Recording) else ""
-    return Source(as_data_source(given, name or "the recording"), **settings.subset("file"))
+def source_of(recording: object, settings: Settings) -> Source:
+    """Return the Source of a lone recording, with the reading options of the settings."""
+    name = recording.name if isinstance(recording, Recording) else ""
+    return Source(as_data_source(recording, name or "the recording"), **settings.subset("file"))
 
 
-def load_either(given: object, settings: Settings) -> Study:
-    """A study, or a lone recording as a study of one row."""
-    if isinstance(given, list | tuple):
-        is_one = bool(given) and isinstance(given[0], Real)
+def load_either(data: object, settings: Settings) -> Study:
+    """Load a study, or a lone recording as a study of one row."""
+    if isinstance(data, list | tuple):
+        is_recording = bool(data) and isinstance(data[0], Real)
     else:
-        is_one = not isinstance(given, Study) and not is_study(as_data_source(given, UNSAVED_STUDY))
-    if is_one:
-        return lone_study(given, settings)
+        is_recording = not isinstance(data, Study) and not is_study(
+            as_data_source(data, UNSAVED_STUDY)
+        )
+    if is_recording:
+        return lone_study(data, settings)
     refuse_file_options(settings)
-    return load_study(given, settings)
+    return load_study(data, settings)
 
 
 def refuse_file_options(settings: Settings) -> None:
-    if used := [flag(name) for name, value in settings.subset("file").items() if value is not None]:
+    """Raise an error if an option is set that applies only to a lone recording."""
+    file_options = settings.subset("file")
+    if used := [option(name) for name, value in file_options.items() if value is not None]:
         raise InputError(
             f"{listing(used)} applies to a lone recording. For a study, put the value in a column "
             "of the study table."
         )
 
 
-def lone_study(given: object, settings: Settings) -> Study:
-    source = source_of(given, settings)
-    name = os.fspath(given) if isinstance(given, str | os.PathLike) else source.file.name
+def lone_study(recording: object, settings: Settings) -> Study:
+    """Wrap a lone recording as a study of one row."""
+    source = source_of(recording, settings)
+    name = os.fspath(recording) if isinstance(recording, str | os.PathLike) else source.file.name
     return Study(tuple(on_disk(source.file)), (Stretch("", "", name, source),))
 
 
 def is_lone(study: Study) -> bool:
+    """Check whether a study is a lone recording, rather than the rows of a table."""
     return len(study) == 1 and study.stretches[0].row == 0
 
 
-def name_of(study: Study) -> str:
-    """What messages call it. A recording in memory is no table."""
+def display_name(study: Study) -> str:
+    """Return what messages call a study. A lone recording in memory goes by its own name."""
     return study.name if study.paths or study.stretches[-1].row else study.stretches[-1].file
 
 
 def is_on_disk(study: Study) -> bool:
-    """Whether every recording is a file."""
+    """Check whether every recording of a study is a file."""
     return all(stretch.source.is_on_disk for stretch in study.stretches)
 
 
 def input_files(study: Study) -> Iterator[Path]:
-    """Every file that a study reads. They are opened only as far as this is iterated."""
+    """Yield every file that a study reads. Files are opened only as far as this is iterated."""
     yield from study.paths
     for source in {stretch.source for stretch in study.stretches}:
         for path in source.paths:
@@ -150,13 +161,13 @@ def input_files(study: Study) -> Iterator[Path]:
 
 
 def named_files(study: Study) -> tuple[Path, ...]:
-    """The tables, and the files that they name."""
+    """Return the absolute paths of the study tables, and of the files that they name."""
     recordings = (path for stretch in study.stretches for path in stretch.source.paths)
     return tuple(path.absolute() for path in dict.fromkeys([*study.paths, *recordings]))
 
 
 def as_frame(study: Study) -> pd.DataFrame:
-    """A study of files as a table that works from any folder."""
+    """Write out a study of files as a table with absolute paths, which works from any folder."""
     rows = []
     for stretch in study.stretches:
         source = vars(stretch.source.absolute())

@@ -1,4 +1,4 @@
-"""Work on each whole stretch of a study, for the figures that need more than its features."""
+"""Running a function on each whole stretch, for the figures that need more than features."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,20 +24,27 @@ Work = Callable[[PreparedRecording, Span, Settings], Outcome | None]
 def for_each_stretch(
     work: Work[Outcome], study: Study, settings: Settings, label: str
 ) -> list[tuple[Stretch, Outcome]]:
-    """The stretches for which ``work`` gives something, each with that. Files are read once."""
+    """Call ``work`` on each stretch, and pair the stretches with the results that are not None.
+
+    Each file is read once. ``label`` titles the progress display.
+    """
     planned = plan_jobs(study, edit_rows(settings))
-    found = parallel_map(
-        partial(_of_recording, work, settings), list(planned), settings, label, RecordingJob.files
+    by_recording = parallel_map(
+        partial(_run_on_recording, work, settings),
+        list(planned),
+        settings,
+        label,
+        RecordingJob.files,
     )
     return [
         (study.stretches[position], outcome)
-        for positions, outcomes in zip(planned.values(), found, strict=True)
+        for positions, outcomes in zip(planned.values(), by_recording, strict=True)
         for position, outcome in zip(positions, outcomes, strict=True)
         if outcome is not None
     ]
 
 
-def _of_recording(
+def _run_on_recording(
     work: Work[Outcome], settings: Settings, job: RecordingJob
 ) -> list[Outcome | None]:
     try:

@@ -1,4 +1,4 @@
-"""A stretch's spectra and planes, by the same code and settings that give its features."""
+"""A stretch's spectra and time-frequency maps, by the code and settings of its features."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -38,26 +38,33 @@ from stressml.signals._breathing.guided_bands import HALF_WIDTH_HZ, breathing_ra
 from stressml.signals._spectra.autoregressive import ARSpectrum
 
 _STEP_HZ = 0.002
+"""The spacing of the frequency grid that all spectra share."""
 _SHORTEST_PIECE_S = LENGTH_SLACK * SHORTEST_S
 _SHORTEST_SEPARATED_S = 116
-_MOST_PAIRS = 100
+"""The shortest piece whose tachogram is separated into a respiratory and a residual part."""
+_POINCARE_PAIRS = 100
+"""About how many pairs of intervals a stretch adds to a Poincaré plot."""
 
 
 def hrv_plot_data(window: Window) -> HrvPlotData:
-    """Spectra are means over the unbroken pieces, and the planes show the first full one."""
+    """Compute what the HRV figures show of a window.
+
+    Spectra are means over its gap-free pieces, weighted by duration. The time-frequency maps show
+    the first piece of at least five minutes, or else the longest.
+    """
     frequency_hz = np.arange(0, max(0.5, window.bands.hf.high_hz + 0.05), _STEP_HZ)
-    pieces = [own for own in window.pieces if own.duration_s >= _SHORTEST_PIECE_S]
+    pieces = [piece for piece in window.pieces if piece.duration_s >= _SHORTEST_PIECE_S]
     pieces = pieces if window.recording.beat_to_beat else []
     densities = defaultdict(list)
     for piece in pieces:
         for name, density in _densities(piece, frequency_hz).items():
             densities[name].append((piece.duration_s, density))
     spectra = {}
-    for name, found in densities.items():
-        weights, each = zip(*found, strict=True)
-        spectra[name] = np.average(each, axis=0, weights=weights)
+    for name, weighted in densities.items():
+        weights, curves = zip(*weighted, strict=True)
+        spectra[name] = np.average(curves, axis=0, weights=weights)
     shown = max(pieces, key=lambda piece: min(piece.duration_s, 300), default=None)
-    plane = _plane(shown) if shown else None
+    time_frequency = _time_frequency_map(shown) if shown else None
     return HrvPlotData(
         raw=window.raw,
         cleaned=window.beats,
@@ -66,48 +73,55 @@ def hrv_plot_data(window: Window) -> HrvPlotData:
         bands=window.bands,
         frequency_hz=frequency_hz,
         spectra=spectra,
-        plane=plane,
-        breath=_breath(shown, plane) if shown and plane else None,
+        plane=time_frequency,
+        breath=_breathing_plot_data(shown, time_frequency) if shown and time_frequency else None,
     )
 
 
-def _has_breath(piece: Window) -> bool:
+def _can_separate_breathing(piece: Window) -> bool:
     return piece.resp_source not in ("", PULSE_WAVE) and piece.duration_s >= _SHORTEST_SEPARATED_S
 
 
 def _densities(piece: Window, frequency_hz: Floats) -> dict[str, Floats]:
+    """Estimate a piece's power spectral density by each method that applies, on the grid."""
     welch = welch_of(piece)
-    found = {WELCH: np.interp(frequency_hz, welch.frequency_hz, welch.density)}
+    densities = {WELCH: np.interp(frequency_hz, welch.frequency_hz, welch.density)}
     with suppress(Unavailable):
         fitted = ar_of(FORWARD_BACKWARD, piece)
         if isinstance(fitted, ARSpectrum):  # A peak may be narrower than a step.
             edges_hz = np.maximum(frequency_hz - _STEP_HZ / 2, 0), frequency_hz + _STEP_HZ / 2
-            found[AR] = np.array(list(map(fitted.power, *edges_hz))) / _STEP_HZ
+            densities[AR] = np.array(list(map(fitted.power, *edges_hz))) / _STEP_HZ
         else:
-            found[AR] = np.interp(frequency_hz, fitted.frequency_hz, fitted.density)
+            densities[AR] = np.interp(frequency_hz, fitted.frequency_hz, fitted.density)
     with suppress(Unavailable, InputError):
-        if _has_breath(piece):
+        if _can_separate_breathing(piece):
             parts = {RESPIRATORY: piece.separation.respiratory, RESIDUAL: piece.separation.residual}
             for name, part in parts.items():
-                own = sectioned_spectrum(part)
-                found[name] = np.interp(frequency_hz, own.frequency_hz, own.density)
-    return found
+                spectrum = sectioned_spectrum(part)
+                densities[name] = np.interp(frequency_hz, spectrum.frequency_hz, spectrum.density)
+    return densities
 
 
-def _plane(piece: Window) -> TimeFrequencyMap:
+def _time_frequency_map(piece: Window) -> TimeFrequencyMap:
+    """Compute the Wigner-Ville distribution of a piece's heart rate modulation."""
     modulation = signals.modulating_signal(piece.beats)
-    found = signals.wigner_ville(modulation.signal)
-    return TimeFrequencyMap(modulation.time_s[0] + found.time_s, found.frequency_hz, found.density)
+    distribution = signals.wigner_ville(modulation.signal)
+    return TimeFrequencyMap(
+        modulation.time_s[0] + distribution.time_s, distribution.frequency_hz, distribution.density
+    )
 
 
-def _breath(piece: Window, plane: TimeFrequencyMap) -> BreathingPlotData | None:
-    if not _has_breath(piece):
+def _breathing_plot_data(
+    piece: Window, time_frequency: TimeFrequencyMap
+) -> BreathingPlotData | None:
+    """Compute a piece's breathing rate, guided band, separated tachogram and coherence."""
+    if not _can_separate_breathing(piece):
         return None
     time_s, rr_ms = piece.tachogram
     try:
         separation = piece.separation
         cross = signals.cross_spectra(rr_ms, piece.paired_respiration)
-        rate_hz = breathing_rate_at(piece.paired_breathing, plane.time_s - time_s[0])
+        rate_hz = breathing_rate_at(piece.paired_breathing, time_frequency.time_s - time_s[0])
     except (Unavailable, InputError):
         return None
     guided_hz = np.where(rate_hz >= piece.bands.lf.high_hz, rate_hz, np.nan)
@@ -124,23 +138,28 @@ def _breath(piece: Window, plane: TimeFrequencyMap) -> BreathingPlotData | None:
     )
 
 
-def _profile(prepared: PreparedRecording, span: Span, settings: Settings) -> StageSpectrum | None:
+def _stage_spectrum(
+    prepared: PreparedRecording, span: Span, settings: Settings
+) -> StageSpectrum | None:
+    """Compute a stretch's spectra and Poincaré pairs. The caller fills in subject and stage."""
     window = open_window(prepared, span.start_s, span.end_s or prepared.duration_s, settings)
     if not prepared.beat_to_beat or judge(window)["quality"] == UNUSABLE:
         return None
-    portrait = hrv_plot_data(window)
-    curves = dict(portrait.spectra)
-    if portrait.breath:
-        _, frequency_hz, values = portrait.breath.coherence
-        curves[COHERENCE] = np.interp(portrait.frequency_hz, frequency_hz, values.mean(axis=0))
-    first_ms, next_ms = portrait.pairs_ms
-    step = max(len(first_ms) // _MOST_PAIRS, 1)
-    return StageSpectrum("", "", portrait.frequency_hz, curves, (first_ms[::step], next_ms[::step]))
+    plot_data = hrv_plot_data(window)
+    curves = dict(plot_data.spectra)
+    if plot_data.breath:
+        _, frequency_hz, values = plot_data.breath.coherence
+        curves[COHERENCE] = np.interp(plot_data.frequency_hz, frequency_hz, values.mean(axis=0))
+    first_ms, next_ms = plot_data.pairs_ms
+    step = max(len(first_ms) // _POINCARE_PAIRS, 1)
+    return StageSpectrum(
+        "", "", plot_data.frequency_hz, curves, (first_ms[::step], next_ms[::step])
+    )
 
 
 def measure_stage_spectra(study: Study, target: str, settings: Settings) -> list[StageSpectrum]:
-    """Of every stretch whose beats are usable as a whole."""
+    """Measure the spectra of every stretch whose beats are usable as a whole."""
     return [
-        profile._replace(subject=stretch.subject, stage=stretch.label(target))
-        for stretch, profile in for_each_stretch(_profile, study, settings, "Spectra")
+        spectrum._replace(subject=stretch.subject, stage=stretch.label(target))
+        for stretch, spectrum in for_each_stretch(_stage_spectrum, study, settings, "Spectra")
     ]

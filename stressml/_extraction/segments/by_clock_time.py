@@ -1,4 +1,4 @@
-"""Finding the instant in a recording that a time by the clock names, or saying what is in doubt."""
+"""Converting a time by the clock to seconds into a recording, unless it is ambiguous."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta, tzinfo
@@ -9,33 +9,40 @@ from stressml._core.errors import InputError
 from stressml._core.recording import Recording, Restart
 from stressml._io.tables.time_cells import ClockTime, parse_time
 
-_EARLY_S = 90
+_EARLY_START_S = 90
 """A sheet gives whole minutes, so a stretch may seem to start this long before its file."""
 _LONGEST_OVER_MIDNIGHT_S = 16 * 3600
-_OTHER_ZONES_S = [sign * 1800 * halves for halves in range(2, 29) for sign in (1, -1)]
+"""The longest stretch whose end may be given without a date."""
+_ZONE_OFFSETS_S = [sign * 1800 * halves for halves in range(2, 29) for sign in (1, -1)]
+"""The offsets from UTC that other zones may have: 1 to 14 hours, in half hours."""
 _SUNDAY = 6
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
+"""The months in which daylight saving time begins or ends."""
 
 
 @dataclass
 class WallClock:
-    """A recording's clock. ``notes`` collects what had to be assumed."""
+    """Converts cells with a time by the clock to seconds into a recording.
+
+    ``timezone`` is the zone of times that state none. ``notes`` collects what had to be assumed.
+    """
 
     recording: Recording
     timezone: str | None
     notes: list[str] = field(default_factory=list)
 
     def start_s(self, cell: str) -> float:
-        found = [at for at in self._instants(cell) if self._is_inside(at)]
-        if not found:
-            raise self._outside(cell)
-        if len(found) > 1:
-            raise _twice(cell, found)
-        return found[0]
+        """Return the one time within the recording that a cell can mean."""
+        inside = [at for at in self._candidates_s(cell) if self._is_inside(at)]
+        if not inside:
+            raise self._outside_error(cell)
+        if len(inside) > 1:
+            raise _ambiguous_error(cell, inside)
+        return inside[0]
 
     def end_s(self, cell: str, start_s: float) -> float:
-        """The first such time after the start, so that a stretch can cross midnight."""
-        later = [at for at in self._instants(cell, start_s) if at > start_s]
+        """Return the first match of a cell after the start, so a stretch can cross midnight."""
+        later = [at for at in self._candidates_s(cell, start_s) if at > start_s]
         if not later or (
             later[0] - start_s > _LONGEST_OVER_MIDNIGHT_S and not parse_time(cell).dates
         ):
@@ -45,11 +52,11 @@ class WallClock:
             )
         repeated = [at for at in later if at - later[0] < 2 * 3600 and self._is_inside(at)]
         if len(repeated) > 1:
-            raise _twice(cell, repeated)
+            raise _ambiguous_error(cell, repeated)
         return later[0]
 
-    def holds(self, cell: str) -> bool:
-        """Whether a cell, if it were a time of day, would lie in the recording."""
+    def contains(self, cell: str) -> bool:
+        """Check whether a cell, read as a time of day, lies in the recording. Adds no notes."""
         try:
             return WallClock(self.recording, self.timezone).start_s(cell) >= 0
         except InputError:
@@ -66,71 +73,89 @@ class WallClock:
 
     def _is_inside(self, at_s: float) -> bool:
         open_s = clock_times.DAY_S / 4 if self.recording.open_ended else 0
-        return -_EARLY_S <= at_s < self.recording.duration_s + open_s
+        return -_EARLY_START_S <= at_s < self.recording.duration_s + open_s
 
-    def _instants(self, cell: str, start_s: float | None = None) -> list[float]:
-        """Every second of the recording's own count that the cell could mean, in order."""
-        given = parse_time(cell)
-        local = clock_times.zone(self.timezone) if self.timezone else None
+    def _candidates_s(self, cell: str, start_s: float | None = None) -> list[float]:
+        """Return every time that a cell could mean, in seconds into the recording, in order."""
+        clock_time = parse_time(cell)
+        table_zone = clock_times.zone(self.timezone) if self.timezone else None
         start = self._start
-        if given.time.tzinfo and not (start.tzinfo or local):
+        if clock_time.time.tzinfo and not (start.tzinfo or table_zone):
             raise InputError(
-                f"{cell} has a zone, and the file's start ({clock_times.shown(start)}) has none. Give "
-                "the zone of the device's clock in the column timezone."
+                f"{cell} has a zone, and the file's start ({clock_times.shown(start)}) has none. "
+                "Give the zone of the device's clock in the column timezone."
             )
-        if start.tzinfo and not start.utcoffset() and not (given.time.tzinfo or local):
-            return self._taken_as_utc(cell, given, start_s)
-        if not start.tzinfo and not local:
+        if start.tzinfo and not start.utcoffset() and not (clock_time.time.tzinfo or table_zone):
+            return self._candidates_assuming_utc(cell, clock_time, start_s)
+        if not start.tzinfo and not table_zone:
             self._note_daylight_time()
-        file_zone = start.tzinfo or local or UTC
-        found = self._placed(cell, given, given.time.tzinfo or local or file_zone, file_zone)
-        if local and not start.tzinfo and not any(map(self._is_inside, found)):
-            in_utc = self._placed(cell, given, given.time.tzinfo or local, UTC)
+        file_zone = start.tzinfo or table_zone or UTC
+        times_s = self._candidates_in_zone(
+            cell, clock_time, clock_time.time.tzinfo or table_zone or file_zone, file_zone
+        )
+        if table_zone and not start.tzinfo and not any(map(self._is_inside, times_s)):
+            in_utc = self._candidates_in_zone(
+                cell, clock_time, clock_time.time.tzinfo or table_zone, UTC
+            )
             if any(map(self._is_inside, in_utc)):
                 self.notes.append(
                     "its start states no zone, and was taken as UTC, since only then do the "
                     "table's times lie in the recording"
                 )
                 return in_utc
-        return found
+        return times_s
 
-    def _taken_as_utc(self, cell: str, given: ClockTime, start_s: float | None) -> list[float]:
-        """Only if the times fit the recording in no other zone. An end follows its start."""
-        found = self._placed(cell, given, UTC, UTC)
-        inside = [at for at in found if self._is_inside(at)]
-        rivals = any(self._is_inside(at + shift) for at in inside for shift in _OTHER_ZONES_S)
-        if rivals or (not inside and start_s is None):
+    def _candidates_assuming_utc(
+        self, cell: str, clock_time: ClockTime, start_s: float | None
+    ) -> list[float]:
+        """Read a cell without a zone as UTC, unless it also fits the recording in another zone.
+
+        ``start_s`` is set if the cell is an end, which may then lie outside the recording.
+        """
+        times_s = self._candidates_in_zone(cell, clock_time, UTC, UTC)
+        inside = [at for at in times_s if self._is_inside(at)]
+        fits_other_zone = any(
+            self._is_inside(at + shift) for at in inside for shift in _ZONE_OFFSETS_S
+        )
+        if fits_other_zone or (not inside and start_s is None):
             raise InputError(
-                f"the file's clock is in UTC ({self._span()}), and {cell} has no zone. Give the "
-                "zone in the column timezone, such as Europe/Berlin, or UTC if your times are in "
-                "UTC too."
+                f"the file's clock is in UTC ({self._describe_extent()}), and {cell} has no zone. "
+                "Give the zone in the column timezone, such as Europe/Berlin, or UTC if your times "
+                "are in UTC too."
             )
         self.notes.append("its times by the clock were taken as UTC, as the file's are")
-        return found
+        return times_s
 
-    def _placed(self, cell: str, given: ClockTime, zone: tzinfo, file_zone: tzinfo) -> list[float]:
+    def _candidates_in_zone(
+        self, cell: str, clock_time: ClockTime, zone: tzinfo, file_zone: tzinfo
+    ) -> list[float]:
+        """Return a cell's time in ``zone`` on each day that it may mean, as recording seconds."""
         parts = [Restart(0.0, self._start), *self.recording.restarts]
-        starts = [_in_utc(part.start_time, file_zone, given.dates) for part in parts]
-        known = [start for start in starts if start]
-        first = known[0].astimezone(zone).date() - timedelta(days=1)
-        days = (known[-1] - known[0]).days + int(self.recording.duration_s / clock_times.DAY_S) + 4
-        found = set()
-        for day in given.dates or [first + timedelta(days=k) for k in range(days)]:
-            wall = datetime.combine(day, given.time.replace(tzinfo=zone))
+        starts = [_start_in_utc(part.start_time, file_zone, clock_time.dates) for part in parts]
+        known_starts = [start for start in starts if start]
+        first_day = known_starts[0].astimezone(zone).date() - timedelta(days=1)
+        recorded_days = int(self.recording.duration_s / clock_times.DAY_S)
+        n_days = (known_starts[-1] - known_starts[0]).days + recorded_days + 4
+        times_s = set()
+        for day in clock_time.dates or [first_day + timedelta(days=k) for k in range(n_days)]:
+            wall = datetime.combine(day, clock_time.time.replace(tzinfo=zone))
             for instant in {wall.replace(fold=fold).astimezone(UTC) for fold in (0, 1)}:
-                at_s = self._counted(instant, parts, starts)
+                at_s = self._to_recording_s(instant, parts, starts)
                 if instant.astimezone(zone).time() == wall.time():
-                    found.add(at_s)
+                    times_s.add(at_s)
                 elif self._is_inside(at_s):
                     raise InputError(
                         f"the clocks skipped {cell} when daylight saving time began. Correct it."
                     )
-        return sorted(found)
+        return sorted(times_s)
 
-    def _counted(
+    def _to_recording_s(
         self, instant: datetime, parts: list[Restart], starts: list[datetime | None]
     ) -> float:
-        """In the recording's seconds, which leave out its pauses. A time in one is at its edge."""
+        """Convert an instant to the recording's seconds, which leave out its pauses.
+
+        An instant within a pause falls on the pause's edge.
+        """
         at_s = 0.0
         for index, (part, start) in enumerate(zip(parts, starts, strict=True)):
             if start is None:
@@ -146,6 +171,7 @@ class WallClock:
         return round(at_s, 6)
 
     def _note_daylight_time(self) -> None:
+        """Add a note if the recording spans a night in which the clocks may have changed."""
         start = self._start
         hours = (
             start + timedelta(hours=k) for k in range(int(self.recording.duration_s / 3600) + 2)
@@ -159,30 +185,31 @@ class WallClock:
                 "to allow for that, fill in the column timezone"
             )
 
-    def _span(self) -> str:
+    def _describe_extent(self) -> str:
         start = self._start
         if start.tzinfo and self.timezone:
             start = start.astimezone(clock_times.zone(self.timezone))
-        return f"from {clock_times.shown(start)}, for {timedelta(seconds=round(self.recording.duration_s))}"
+        duration = timedelta(seconds=round(self.recording.duration_s))
+        return f"from {clock_times.shown(start)}, for {duration}"
 
-    def _outside(self, cell: str) -> InputError:
+    def _outside_error(self, cell: str) -> InputError:
         return InputError(
-            f"{cell} is not within the recording, which runs {self._span()}. Check the time, the "
-            "column timezone, and the device's clock."
+            f"{cell} is not within the recording, which runs {self._describe_extent()}. Check the "
+            "time, the column timezone, and the device's clock."
         )
 
 
-def _in_utc(start: datetime | None, zone: tzinfo, dates: tuple[date, ...]) -> datetime | None:
-    """A file that gives no date is taken to start on the one that the table gives."""
+def _start_in_utc(start: datetime | None, zone: tzinfo, dates: tuple[date, ...]) -> datetime | None:
+    """Convert a file's start to UTC. One without a date takes the date that the table gives."""
     if start and not clock_times.is_dated(start):
         start = datetime.combine(dates[0] if dates else date(2000, 1, 15), start.timetz())
     return start and (start if start.tzinfo else start.replace(tzinfo=zone)).astimezone(UTC)
 
 
-def _twice(cell: str, found: list[float]) -> InputError:
+def _ambiguous_error(cell: str, times_s: list[float]) -> InputError:
     remedy = (
         "The clocks went back then, so add its offset from UTC, as in 02:30+02:00."
-        if found[1] - found[0] < 2 * 3600
+        if times_s[1] - times_s[0] < 2 * 3600
         else "Give its date too, as in 2026-03-01 14:05."
     )
-    return InputError(f"{cell} comes twice, at {found[0]:g} and at {found[1]:g} s. {remedy}")
+    return InputError(f"{cell} comes twice, at {times_s[0]:g} and at {times_s[1]:g} s. {remedy}")

@@ -1,4 +1,4 @@
-"""Finding the instant that a cell such as ``Task``, ``Task#2`` or ``Task+60`` names."""
+"""Finding the time that a cell such as ``Task``, ``Task#2`` or ``Task+60`` names."""
 
 import re
 from collections import Counter
@@ -9,11 +9,13 @@ from stressml._core.errors import InputError, listing
 from stressml._core.recording import Event
 
 _OFFSET = r"(?: ?(?P<sign>[-+]) ?(?:(?P<minutes>\d+):)?(?P<seconds>\d+(?:[.,]\d+)?) ?s?)?"
-_REFERENCE = re.compile(rf"(?P<name>.+?)(?: ?# ?(?P<number>\d+))?{_OFFSET}", re.DOTALL)
-_NUMBERED = re.compile(rf"(?P<name>.+?) ?# ?(?P<number>\d+){_OFFSET}", re.DOTALL)
+_EVENT_CELL = re.compile(rf"(?P<name>.+?)(?: ?# ?(?P<number>\d+))?{_OFFSET}", re.DOTALL)
+_NUMBERED_EVENT_CELL = re.compile(rf"(?P<name>.+?) ?# ?(?P<number>\d+){_OFFSET}", re.DOTALL)
 
 
-class Marked(NamedTuple):
+class EventOffset(NamedTuple):
+    """A time, given as an event and the seconds after it."""
+
     event: Event
     offset_s: float
 
@@ -22,44 +24,52 @@ class Marked(NamedTuple):
         return self.event.time_s + self.offset_s
 
 
-def find_marker(cell: str, events: Sequence[Event]) -> Marked:
-    """A marker's own name may hold a minus or a #, so the longest name that exists is meant."""
-    whole = _named(cell, events)
-    parts = None if whole else _NUMBERED.fullmatch(cell) or _REFERENCE.fullmatch(cell)
+def find_marker(cell: str, events: Sequence[Event]) -> EventOffset:
+    """Find the event and the offset that a cell names.
+
+    An event's name may itself hold a minus or a #, so the longest name that exists is meant.
+    """
+    literal = _events_named(cell, events)
+    parts = None if literal else _NUMBERED_EVENT_CELL.fullmatch(cell) or _EVENT_CELL.fullmatch(cell)
     name = parts["name"] if parts else cell
-    found = whole or _named(name, events)
-    if not found:
-        raise InputError(f"there is no marker {name!r}. {_listed(events)}")
+    matches = literal or _events_named(name, events)
+    if not matches:
+        raise InputError(f"there is no marker {name!r}. {_describe_events(events)}")
     number = int(parts["number"]) if parts and parts["number"] else None
-    if number is None and len(found) > 1:
-        times = listing((f"{event.time_s:g}" for event in found), 8)
+    if number is None and len(matches) > 1:
+        times = listing((f"{event.time_s:g}" for event in matches), 8)
         raise InputError(
-            f"the marker {name!r} comes {len(found)} times, at {times} s. Write {name}#1, "
-            f"{name}#2 and so on. {_listed(events)}"
+            f"the marker {name!r} comes {len(matches)} times, at {times} s. Write {name}#1, "
+            f"{name}#2 and so on. {_describe_events(events)}"
         )
-    if number is not None and not 1 <= number <= len(found):
-        raise InputError(f"there is no {name}#{number}; they count from 1. {_listed(events)}")
+    if number is not None and not 1 <= number <= len(matches):
+        raise InputError(
+            f"there is no {name}#{number}; they count from 1. {_describe_events(events)}"
+        )
     offset_s = 0.0
     if parts and parts["sign"]:
         offset_s = 60 * int(parts["minutes"] or 0) + float(parts["seconds"].replace(",", "."))
     sign = -1 if parts and parts["sign"] == "-" else 1
-    return Marked(found[(number or 1) - 1], sign * offset_s)
+    return EventOffset(matches[(number or 1) - 1], sign * offset_s)
 
 
-def _named(name: str, events: Sequence[Event]) -> list[Event]:
-    """Exactly, or else whatever the case and spaces, or without a type, as in ``Stimulus/S 1``."""
+def _events_named(name: str, events: Sequence[Event]) -> list[Event]:
+    """Find the events of a name: exactly, or else ignoring case and spaces.
 
-    def loosely(text: str) -> str:
+    Failing that, a type before the name is ignored too, as in ``Stimulus/S 1``.
+    """
+
+    def normalise(text: str) -> str:
         return re.sub(r"^(\d+)\.0+$", r"\1", "".join(text.split())).casefold()
 
     return (
         [event for event in events if event.name == name]
-        or [event for event in events if loosely(event.name) == loosely(name)]
-        or [event for event in events if loosely(event.name.partition("/")[2]) == loosely(name)]
+        or [event for event in events if normalise(event.name) == normalise(name)]
+        or [event for event in events if normalise(event.name.partition("/")[2]) == normalise(name)]
     )
 
 
-def _listed(events: Sequence[Event]) -> str:
+def _describe_events(events: Sequence[Event]) -> str:
     if not events:
         return "The file has no markers, so give the stretch in seconds or by the clock."
     counts = Counter(event.name for event in events)
@@ -68,11 +78,11 @@ def _listed(events: Sequence[Event]) -> str:
 
 
 def references(events: Sequence[Event]) -> list[str]:
-    """How a study table names each of these."""
+    """Return the cell by which a study table names each event, such as ``Task#2``."""
     counts = Counter(event.name for event in events)
-    seen: Counter[str] = Counter()
-    names = []
+    occurrences: Counter[str] = Counter()
+    cells = []
     for name, _ in events:
-        seen[name] += 1
-        names.append(f"{name}#{seen[name]}" if counts[name] > 1 else name)
-    return names
+        occurrences[name] += 1
+        cells.append(f"{name}#{occurrences[name]}" if counts[name] > 1 else name)
+    return cells

@@ -8,31 +8,36 @@ from typing import NamedTuple
 from stressml._core.study import WARNING, Problem, Stretch
 
 
-class Heard(NamedTuple):
-    """A stretch whose recording was read."""
+class LocatedStretch(NamedTuple):
+    """A stretch with its bounds in seconds, after its recording was read."""
 
     stretch: Stretch
-    identity: str
+    beats_digest: str
     """A digest of its recording's heartbeats."""
     start_s: float
     end_s: float
 
 
-def clashes(heard: Sequence[Heard], target: str) -> list[Problem]:
-    sharing = defaultdict(list)
-    for row in heard:
-        sharing[row.identity].append(row)
+def find_overlaps(stretches: Sequence[LocatedStretch], target: str) -> list[Problem]:
+    """Find the stretches that share a recording between subjects, or overlap in time.
+
+    An overlap between two subjects, or two labels of ``target``, is an error. The rest are
+    warnings.
+    """
+    by_recording = defaultdict(list)
+    for row in stretches:
+        by_recording[row.beats_digest].append(row)
     problems: dict[tuple[int, str, str], Problem] = {}
-    for rows in sharing.values():
+    for rows in by_recording.values():
         for first, second in combinations(rows, 2):
             shared_from_s = max(first.start_s, second.start_s)
             overlap = min(first.end_s, second.end_s) - shared_from_s > 1e-6
-            if found := _clash(first.stretch, second.stretch, overlap, target):
-                problems.setdefault((found.row, found.file, found.level), found)
+            if problem := _pair_problem(first.stretch, second.stretch, overlap, target):
+                problems.setdefault((problem.row, problem.file, problem.level), problem)
     return list(problems.values())
 
 
-def _clash(first: Stretch, second: Stretch, overlap: bool, target: str) -> Problem | None:
+def _pair_problem(first: Stretch, second: Stretch, overlap: bool, target: str) -> Problem | None:
     other = f"row {first.row} ({first.file})"
     if first.subject != second.subject:
         text = (

@@ -5,28 +5,32 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import option
 from stressml._core.recording import Recording
 from stressml._core.study import ERROR, WARNING, Schedule
 from stressml._settings.declaration import Settings
 
 _LAST_BEAT_S = 3.0
 """A file of beats ends at its last beat, up to this long before the recording did."""
-CLIPPED_SHARE = 0.1
-"""A stretch that reaches outside its recording by no more than this is cut to fit."""
-_MOST_WINDOWS = 2_000_000
+MAX_CLIPPED_SHARE = 0.1
+"""A stretch is cut to fit if at most this share of it lies outside its recording."""
+_MAX_WINDOWS = 2_000_000
+"""The most windows that one stretch may give."""
 
 
 class Span(NamedTuple):
+    """The part of a recording that a stretch covers. An ``end_s`` of None means to the end."""
+
     start_s: float
     end_s: float | None
     baseline_s: float | None = None
-    """If its first seconds are a personal baseline, how many."""
+    """How many of its first seconds are a personal baseline, if any."""
     schedule: Schedule | None = None
-    """If it is yet to be placed by markers or by the clock."""
+    """Its event markers or clock times, until they are converted to seconds."""
 
 
-class Remark(NamedTuple):
-    """Something wrong with one span, or with none in particular."""
+class SpanRemark(NamedTuple):
+    """An error or a warning about the span of this index, or with None about no particular one."""
 
     span: int | None
     level: str
@@ -34,7 +38,7 @@ class Remark(NamedTuple):
 
 
 class WindowBounds(NamedTuple):
-    """Where a window lies."""
+    """A window's start and end, the index of its span, and whether it is part of a baseline."""
 
     span: int
     baseline: bool
@@ -43,32 +47,42 @@ class WindowBounds(NamedTuple):
 
 
 @dataclass
-class Plan:
-    cuts: list[WindowBounds] = field(default_factory=list)
+class WindowPlan:
+    """The windows of a recording's spans, and the remarks on cutting them."""
+
+    windows: list[WindowBounds] = field(default_factory=list)
     ends_s: list[float | None] = field(default_factory=list)
     """Where each span really ends; None if it is left out."""
-    remarks: list[Remark] = field(default_factory=list)
+    remarks: list[SpanRemark] = field(default_factory=list)
 
 
-def plan_windows(recording: Recording, spans: Sequence[Span | None], settings: Settings) -> Plan:
-    """Each span's windows: its baseline's, then those that overlap no baseline."""
-    plan = Plan()
+def plan_windows(
+    recording: Recording, spans: Sequence[Span | None], settings: Settings
+) -> WindowPlan:
+    """Cut each span into windows: those of its baseline, then those that overlap no baseline."""
+    plan = WindowPlan()
     plan.ends_s = [
-        span and _real_end(k, span, recording, plan.remarks) for k, span in enumerate(spans)
+        span and _end_within_recording(k, span, recording, plan.remarks)
+        for k, span in enumerate(spans)
     ]
     baselines = [(s.start_s, s.start_s + s.baseline_s) for s in spans if s and s.baseline_s]
     for index, (span, end_s) in enumerate(zip(spans, plan.ends_s, strict=True)):
         if span and end_s is not None:
-            cuts = _cuts(index, span, end_s, settings, plan.remarks)
-            plan.cuts += [cut for cut in cuts if cut.baseline or _apart(cut, baselines)]
+            windows = _span_windows(index, span, end_s, settings, plan.remarks)
+            plan.windows += [w for w in windows if w.baseline or _overlaps_none(w, baselines)]
     return plan
 
 
-def _apart(cut: WindowBounds, periods: list[tuple[float, float]]) -> bool:
-    return all(cut.end_s <= start + 1e-6 or cut.start_s >= end - 1e-6 for start, end in periods)
+def _overlaps_none(window: WindowBounds, periods: list[tuple[float, float]]) -> bool:
+    return all(
+        window.end_s <= start + 1e-6 or window.start_s >= end - 1e-6 for start, end in periods
+    )
 
 
-def _real_end(index: int, span: Span, recording: Recording, remarks: list[Remark]) -> float | None:
+def _end_within_recording(
+    index: int, span: Span, recording: Recording, remarks: list[SpanRemark]
+) -> float | None:
+    """Return a span's end, cut to the recording if it is a little late, or None if far too late."""
     duration_s = recording.duration_s
     end_s = duration_s if span.end_s is None else span.end_s
     slack_s = _LAST_BEAT_S if recording.signal in ("rr", "peaks") else 0.5
@@ -80,49 +94,57 @@ def _real_end(index: int, span: Span, recording: Recording, remarks: list[Remark
         f"the stretch from {span.start_s:g} to {end_s:g} s runs past the file's end at "
         f"{duration_s:.1f} s"
     )
-    if span.start_s < duration_s and end_s - duration_s <= CLIPPED_SHARE * (end_s - span.start_s):
-        remarks.append(Remark(index, WARNING, f"{text}, so it was cut there"))
+    if span.start_s < duration_s and end_s - duration_s <= MAX_CLIPPED_SHARE * (
+        end_s - span.start_s
+    ):
+        remarks.append(SpanRemark(index, WARNING, f"{text}, so it was cut there"))
         return duration_s
     remedy = "Correct its start and end, or the rate; times by the clock go in start_time."
-    remarks.append(Remark(index, ERROR, f"{text}. {remedy}"))
+    remarks.append(SpanRemark(index, ERROR, f"{text}. {remedy}"))
     return None
 
 
-def _windows(start_s: float, end_s: float, settings: Settings) -> list[tuple[float, float]]:
+def _sliding_windows(start_s: float, end_s: float, settings: Settings) -> list[tuple[float, float]]:
+    """Return the start and end of each window that fits. Without ``window_s`` there is one."""
     if not settings.window_s or not settings.step_s:
         return [(start_s, end_s)]
     count = int((end_s - start_s - settings.window_s) / settings.step_s + 1 + 1e-9)
-    if count > _MOST_WINDOWS:
+    if count > _MAX_WINDOWS:
         raise InputError(
-            f"it would give {count} windows; the limit is {_MOST_WINDOWS}. Use a longer --step."
+            f"it would give {count} windows; the limit is {_MAX_WINDOWS}. Use a longer "
+            f"{option('step_s')}."
         )
     starts_s = (start_s + k * settings.step_s for k in range(count))
     return [(round(at, 6), round(at + settings.window_s, 6)) for at in starts_s]
 
 
-def _cuts(
-    index: int, span: Span, end_s: float, settings: Settings, remarks: list[Remark]
+def _span_windows(
+    index: int, span: Span, end_s: float, settings: Settings, remarks: list[SpanRemark]
 ) -> list[WindowBounds]:
+    """Cut one span into its baseline's windows, if it has a baseline, and its ordinary ones."""
     length_s = end_s - span.start_s
     start_s = span.start_s
-    cuts = []
+    windows = []
     if span.baseline_s:
         if length_s + _LAST_BEAT_S < span.baseline_s:
             text = (
                 f"it lasts {length_s:.0f} s, too short for a baseline of {span.baseline_s:g} s. "
-                "Record more rest, or use a shorter --calibrate."
+                f"Record more rest, or use a shorter {option('calibrate_s')}."
             )
-            remarks.append(Remark(index, ERROR, text))
+            remarks.append(SpanRemark(index, ERROR, text))
             return []
         baseline_end_s = min(start_s + span.baseline_s, end_s)
-        windows = _windows(start_s, baseline_end_s, settings) or [(start_s, baseline_end_s)]
-        cuts += [WindowBounds(index, True, *window) for window in windows]
+        baseline_windows = _sliding_windows(start_s, baseline_end_s, settings) or [
+            (start_s, baseline_end_s)
+        ]
+        windows += [WindowBounds(index, True, *bounds_s) for bounds_s in baseline_windows]
         start_s = start_s if settings.window_s else baseline_end_s
     if start_s < end_s:
-        cuts += [
-            WindowBounds(index, False, *window) for window in _windows(start_s, end_s, settings)
+        windows += [
+            WindowBounds(index, False, *bounds_s)
+            for bounds_s in _sliding_windows(start_s, end_s, settings)
         ]
-    if not cuts:
+    if not windows:
         text = f"the stretch lasts {length_s:.1f} s, so no window of {settings.window_s:g} s fits"
-        remarks.append(Remark(index, WARNING, text))
-    return cuts
+        remarks.append(SpanRemark(index, WARNING, text))
+    return windows

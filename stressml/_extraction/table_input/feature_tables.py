@@ -1,4 +1,4 @@
-"""The way from users' feature tables to the one that a command learns from."""
+"""Users' feature tables as the input of an analysis: opening, checking and joining them."""
 
 import hashlib
 from collections import Counter
@@ -14,16 +14,22 @@ from stressml._core.class_labels import NO_CLASS
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.results.plot_data import StageSpectrum
 from stressml._core.results.time_courses import Course
 from stressml._core.study import Problem, raise_errors, similar_subjects
 from stressml._core.user_inputs import DataSource, on_disk
 from stressml._extraction import study_loading
-from stressml._extraction.labelled_rows import Label, no_class_text, no_classes, note_unlabelled
-from stressml._extraction.measure_study import with_made_with
+from stressml._extraction.labelled_rows import (
+    Label,
+    no_class_text,
+    non_class_labels,
+    note_unlabelled,
+)
+from stressml._extraction.measure_study import add_made_with_column
 from stressml._extraction.table_input import sheet_columns
-from stressml._extraction.table_input.leakage_checks import note_lookalikes
-from stressml._extraction.table_input.table_settings import settings_of
+from stressml._extraction.table_input.leakage_checks import note_leaking_features
+from stressml._extraction.table_input.table_settings import resolve_table_settings
 from stressml._features.catalogue import FEATURES, catalogue, log_floors
 from stressml._features.feature_sets import FeatureSets
 from stressml._io import files
@@ -33,14 +39,17 @@ from stressml._io.tables.study_table import READ_COLUMNS
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 
-_TELLING_VALUES = 3
-_TELLING_SHARE = 0.6
-"""Rows that agree in this many of their finely measured values are copies."""
+_COPY_MIN_VALUES = 3
+_COPY_MIN_SHARE = 0.6
+"""Two rows are copies if at least this number, and this share, of their continuous values agree."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TableInput:
-    """Feature tables that are yet to be checked and joined. It has the methods of StudyInput."""
+    """Feature tables that are yet to be checked and joined.
+
+    It has the properties and methods of StudyInput, which documents them.
+    """
 
     sheets: list[Sheet]
     settings: Settings
@@ -48,7 +57,7 @@ class TableInput:
     features: tuple[str, ...]
     measured: bool
     """Whether stressml measured these features, with these settings."""
-    chosen: bool
+    features_named: bool
     """Whether the user named the features."""
 
     @property
@@ -57,25 +66,26 @@ class TableInput:
 
     @property
     def target(self) -> str:
-        return self._column(self.settings.target or "condition", "--target")
+        return self._require_column(self.settings.target or "condition", "target")
 
     @property
     def holdout(self) -> str | None:
-        return self.settings.holdout and self._column(self.settings.holdout, "--holdout")
+        return self.settings.holdout and self._require_column(self.settings.holdout, "holdout")
 
-    def _column(self, name: str, option: str) -> str:
+    def _require_column(self, name: str, setting: str) -> str:
+        """Return the key of the column that a setting names, which every table must have."""
         joined = len(self.sheets) > 1 and column_key(name) == "study"
         for sheet in self.sheets:
             if not joined and not sheet.find(name):
                 raise InputError(
                     f"{sheet.place}: the table has no column {name!r}; its columns are "
-                    f"{listing(sheet.columns)}. Add it, or name another with {option}."
+                    f"{listing(sheet.columns)}. Add it, or name another with {option(setting)}."
                 )
         return column_key(name)
 
     @property
     def files(self) -> tuple[Path, ...]:
-        return tuple(path.absolute() for path in on_disk(*(own.place for own in self.sheets)))
+        return tuple(path.absolute() for path in on_disk(*(sheet.place for sheet in self.sheets)))
 
     def copy(self, table: FeatureTable) -> pd.DataFrame:
         return self.sheets[0].cells if len(self.sheets) == 1 else table.frame
@@ -95,7 +105,7 @@ class TableInput:
         ]
 
     def courses(self, table: FeatureTable) -> list[Course]:
-        """A table has no signal to follow in time."""
+        """Return nothing, since a table has no signal to follow in time."""
         return []
 
     def profiles(self, table: FeatureTable) -> list[StageSpectrum]:
@@ -104,33 +114,36 @@ class TableInput:
     def staged_table(self, notes: Notes) -> FeatureTable:
         target = self.target
         table = self.table(notes)
-        note_lookalikes(table, self._own_features, target, notes)
+        note_leaking_features(table, self._user_features, target, notes)
         return table
 
     @property
-    def _own_features(self) -> list[str]:
+    def _user_features(self) -> list[str]:
+        """The features that are not in stressml's catalogue."""
         return [name for name in self.features if name not in FEATURES]
 
     def table(self, notes: Notes, *, to_learn: bool = True) -> FeatureTable:
+        """Check and join the tables. ``to_learn`` makes it an error if two subjects share rows."""
         parts = []
         for sheet in self.sheets:
             parts.append(sheet_columns.as_feature_table(sheet, self.features, self.settings, notes))
             _check_subjects(sheet, parts[-1])
-            if not self.chosen:
+            if not self.features_named:
                 sheet_columns.note_text_columns(sheet, parts[-1], notes)
-        table = parts[0] if len(parts) == 1 else self._joined(parts, notes)
+        table = parts[0] if len(parts) == 1 else self._join(parts, notes)
         similar = similar_subjects(table.subjects)
         raise_errors(table.origin.name, similar)
         notes.add(*map(str, similar))
         if to_learn:
-            raise_errors(table.origin.name, _copies(table, self._lines))
+            raise_errors(table.origin.name, _copied_rows(table, self._lines))
         if empty := [name for name in self.features if table.frame[name].isna().all()]:
             notes.add(f"empty in every row, and so not used: {listing(empty)}")
         as_measured = self.measured and log_floors(self.features).keys() <= table.log_floors.keys()
         origin = replace(table.origin, measured=as_measured)
-        return with_made_with(replace(table, origin=origin).marked_if_empty(), self.settings)
+        return add_made_with_column(replace(table, origin=origin).marked_if_empty(), self.settings)
 
     def labelled_table(self, notes: Notes) -> FeatureTable:
+        """Return the rows that have a class, with the windows of their personal reference."""
         target = self.target
         table = self.table(notes)
         reference = reference_of(self.settings)
@@ -138,24 +151,28 @@ class TableInput:
             table = reference.choose_stored_windows(table)
         labels = table.labels(target)
         blank = {label for label in set(labels) if label.lower() in NO_CLASS}
-        unwanted = blank | no_classes(set(labels) - blank, target, table.origin.name, self.settings)
-        kept = ~np.isin(labels, list(unwanted))
+        non_classes = blank | non_class_labels(
+            set(labels) - blank, target, table.origin.name, self.settings
+        )
+        has_class = ~np.isin(labels, list(non_classes))
         unlabelled = [
             Problem(no_class_text(target, label), row=int(line), subject=subject)
             for label, line, subject in zip(
-                labels[~kept], self._lines[~kept], table.subjects[~kept], strict=True
+                labels[~has_class], self._lines[~has_class], table.subjects[~has_class], strict=True
             )
         ]
         note_unlabelled(unlabelled, notes)
-        table = table.rows(kept).excluding(unlabelled)
-        note_lookalikes(table, self._own_features, target, notes)
+        table = table.rows(has_class).excluding(unlabelled)
+        note_leaking_features(table, self._user_features, target, notes)
         return table if reference.uses_unlabelled_rows else reference.choose_stored_windows(table)
 
     @property
     def _lines(self) -> Ints:
+        """Each row's line in its table."""
         return np.concatenate([sheet.lines for sheet in self.sheets])
 
-    def _joined(self, parts: list[FeatureTable], notes: Notes) -> FeatureTable:
+    def _join(self, parts: list[FeatureTable], notes: Notes) -> FeatureTable:
+        """Stack the tables, with a column ``study`` that tells them apart."""
         names = study_loading.table_names([sheet.place for sheet in self.sheets])
         frames = []
         for name, part in zip(names, parts, strict=True):
@@ -166,14 +183,18 @@ class TableInput:
                 frame["file"] = f"{name}/" + frame["file"]
             if self.settings.distinct_subjects:
                 frame["subject"] = f"{name}/" + frame["subject"]
-            spelled = {own: parts[0].carried.get(key, own) for key, own in part.carried.items()}
-            frames.append(frame.rename(columns=spelled))
+            spellings = {
+                column: parts[0].carried.get(key, column) for key, column in part.carried.items()
+            }
+            frames.append(frame.rename(columns=spellings))
         if not self.settings.distinct_subjects:
-            notes.add(*study_loading.shared_subjects([part.origin.subjects for part in parts]))
-        carried = {key: own for part in reversed(parts) for key, own in part.carried.items()}
+            notes.add(
+                *study_loading.shared_subject_warnings([part.origin.subjects for part in parts])
+            )
+        carried = {key: column for part in reversed(parts) for key, column in part.carried.items()}
         frame = pd.concat(frames, ignore_index=True)
-        texts = [name for name in frame if frame[name].dtype.kind != "f"]
-        frame[texts] = frame[texts].fillna("")
+        text_columns = [name for name in frame if frame[name].dtype.kind != "f"]
+        frame[text_columns] = frame[text_columns].fillna("")
         origins = [part.origin for part in parts]
         digest = hashlib.sha256("".join(origin.fingerprint for origin in origins).encode())
         same_rate = len({part.heart_rate for part in parts}) == 1
@@ -201,27 +222,36 @@ class TableInput:
 
 
 def open_tables(
-    places: Sequence[DataSource], settings: Settings, wanted: Sequence[str] | None
+    sources: Sequence[DataSource], settings: Settings, wanted: Sequence[str] | None
 ) -> TableInput:
-    labels = list(filter(None, [settings.target or "condition", settings.holdout]))
-    sheets = [read_sheet(place, ["subject", *map(column_key, labels)]) for place in places]
+    """Read feature tables, and resolve the ``wanted`` sets and features among their columns.
+
+    The set ``default`` stands for all numeric columns if nothing is wanted, or if the tables have
+    none of its features.
+    """
+    label_columns = list(filter(None, [settings.target or "condition", settings.holdout]))
+    sheets = [
+        read_sheet(source, ["subject", *map(column_key, label_columns)]) for source in sources
+    ]
     for sheet in sheets:
         if not sheet.find("subject"):
             raise InputError(
                 f"{sheet.place}: the table has no column 'subject'; its columns are "
                 f"{listing(sheet.columns)}. Add or rename it."
             )
-    settings, measured = settings_of(sheets, settings)
-    named = [sheet_columns.candidates(sheet, labels) for sheet in sheets]
-    columns = [name for name in named[0] if all(name in others for others in named)]
-    known = dict(catalogue(settings, recorded=columns).sets)
-    open_default = not wanted or not set(known["default"]) & set(columns)
-    if open_default and "default" not in (settings.named_sets or {}):
-        known["default"] = _all_numeric(sheets, labels, reference_of(settings).prefix)
-    sets = FeatureSets(columns, known)
+    settings, measured = resolve_table_settings(sheets, settings)
+    per_sheet = [sheet_columns.candidate_columns(sheet, label_columns) for sheet in sheets]
+    columns = [name for name in per_sheet[0] if all(name in others for others in per_sheet)]
+    definitions = dict(catalogue(settings, recorded=columns).sets)
+    default_is_all = not wanted or not set(definitions["default"]) & set(columns)
+    if default_is_all and "default" not in (settings.named_sets or {}):
+        definitions["default"] = _numeric_columns(
+            sheets, label_columns, reference_of(settings).prefix
+        )
+    sets = FeatureSets(columns, definitions)
     wanted = wanted and sets.rejoined(wanted)
     entries = wanted or ("default",)
-    with files.naming(listing(places)):
+    with files.naming(listing(sources)):
         features = sets.expand(entries)
     return TableInput(
         sheets=sheets,
@@ -234,21 +264,23 @@ def open_tables(
         sets=sets,
         features=features,
         measured=measured and all(name in FEATURES for name in features),
-        chosen=bool(wanted),
+        features_named=bool(wanted),
     )
 
 
-def _all_numeric(sheets: list[Sheet], labels: list[str], prefix: str) -> list[str]:
-    found = [sheet_columns.numeric_features(sheet, labels, prefix) for sheet in sheets]
-    for sheet, own in zip(sheets, found, strict=True):
-        if {column_key(name) for name in own} <= set(READ_COLUMNS):
-            raise sheet_columns.no_features(sheet)
-        if odd := sorted(set(own) ^ set(found[0])):
+def _numeric_columns(sheets: list[Sheet], label_columns: list[str], prefix: str) -> list[str]:
+    """Return the numeric columns that can be features, which must be the same in every table."""
+    per_sheet = [sheet_columns.numeric_features(sheet, label_columns, prefix) for sheet in sheets]
+    for sheet, columns in zip(sheets, per_sheet, strict=True):
+        if {column_key(name) for name in columns} <= set(READ_COLUMNS):
+            raise sheet_columns.no_features_error(sheet)
+        if differing := sorted(set(columns) ^ set(per_sheet[0])):
             raise InputError(
-                f"{sheets[0].place} and {sheet.place} differ in the columns {listing(odd)}. Name "
-                "the features that they share with --set."
+                f"{sheets[0].place} and {sheet.place} differ in the columns "
+                f"{listing(differing)}. Name the features that they share with "
+                f"{option('feature_set')}."
             )
-    return found[0]
+    return per_sheet[0]
 
 
 def _check_subjects(sheet: Sheet, table: FeatureTable) -> None:
@@ -259,19 +291,21 @@ def _check_subjects(sheet: Sheet, table: FeatureTable) -> None:
         )
 
 
-def _copies(table: FeatureTable, lines: Ints) -> list[Problem]:
-    """Rows of two subjects that have the same values, as one recording under two names gives."""
+def _copied_rows(table: FeatureTable, lines: Ints) -> list[Problem]:
+    """Find rows of two subjects with the same values, as one recording under two names gives."""
     values = table.frame[list(table.features)]
-    fine = values.loc[:, values.nunique() > len(values) / 4]
-    fine = fine.where(fine % 1 > 0)[table.usable]
+    continuous = values.loc[:, values.nunique() > len(values) / 4]
+    continuous = continuous.where(continuous % 1 > 0)[table.usable]
     subjects = table.subjects
     agreeing: Counter[tuple[int, int]] = Counter()
-    for _, column in fine.items():
+    for _, column in continuous.items():
         repeated = column[column.duplicated(keep=False)].dropna()
         originals = repeated.index.to_series().groupby(repeated).transform("first")
-        other = subjects[repeated.index] != subjects[originals]
-        agreeing.update(zip(repeated.index[other], originals[other], strict=True))
-    needed = np.maximum(_TELLING_SHARE * fine.notna().sum(axis=1), _TELLING_VALUES).to_dict()
+        other_subject = subjects[repeated.index] != subjects[originals]
+        agreeing.update(zip(repeated.index[other_subject], originals[other_subject], strict=True))
+    needed = np.maximum(
+        _COPY_MIN_SHARE * continuous.notna().sum(axis=1), _COPY_MIN_VALUES
+    ).to_dict()
     return [
         Problem(
             f"it has the same values as row {lines[original]}, under two subjects: "

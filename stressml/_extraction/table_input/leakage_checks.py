@@ -1,7 +1,6 @@
 """Columns of a user's table that would let a model cheat: identifiers, times and labels."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,96 +8,101 @@ import pandas as pd
 
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._io.channels.channel_names import words_of
 
-_IDENTIFIER = re.compile(
+_IDENTIFIER_NAME = re.compile(
     r"\b(id|uid|pid|subject|subj|participant|patient|person|proband|trial|row|record|code)\b"
     r"|^(index|idx|no|nr|number|visit|run|level)$"
 )
-_TIME = re.compile(
+_TIME_NAME = re.compile(
     r"(?<!rise )(?<!recovery )(?<!transit )(?<!reaction )(?<!response )(?<!ejection )\btime\b"
     r"|\b(timestamp|onset|start|end|date|datetime|epoch|order|elapsed|clock)\b"
     r"|^(t|minutes?|seconds?|hour|day|window|segment|block)( (s|ms|min|number|index))?$"
 )
-_LABEL = re.compile(
+_LABEL_NAME = re.compile(
     r"\b(label|class|target|condition|cond|outcome|stressed)\b"
     r"|^(y|(is )?(stress|rest)|phase|stage|task|group)$"
 )
 _UNIX_TIME_S = (9e8, 4e9)
-_FEWEST_ROWS = 12
-"""With fewer, an honest feature shows these patterns by chance."""
-_NEARLY_ALWAYS = 0.99
+"""The range of plausible Unix times, from 1998 to 2096."""
+_MIN_ROWS = 12
+"""The fewest rows whose values are checked. In fewer, a real feature shows patterns by chance."""
+_SUSPICIOUS_AUC = 0.99
+"""The area under the ROC curve from which a single column is too good to be true."""
 
 
 @dataclass(frozen=True)
-class _Column:
-    words: str
+class _FeatureColumn:
+    name_words: str
     """Its name, in lower case with spaces."""
     rows: pd.DataFrame
-    """``value``, ``subject`` and ``label``, where it has a value."""
+    """The columns ``value``, ``subject`` and ``label``, for the rows that have a value."""
 
 
-def _identifier(column: _Column) -> str:
+def _identifier_evidence(column: _FeatureColumn) -> str:
+    """Say why a column looks like an identifier, or return ""."""
     values = column.rows["value"]
-    if _IDENTIFIER.search(column.words):
+    if _IDENTIFIER_NAME.search(column.name_words):
         return "an identifier, by its name"
-    if len(values) < _FEWEST_ROWS or (values % 1).any():
+    if len(values) < _MIN_ROWS or (values % 1).any():
         return ""
     if values.is_unique and np.ptp(values) < 1.2 * len(values):
         return "an identifier: it numbers the rows"
     people = column.rows.drop_duplicates(["subject", "value"])
-    one_each = people["subject"].is_unique and people["value"].is_unique
-    if one_each and len(people) < len(values):
+    one_per_subject = people["subject"].is_unique and people["value"].is_unique
+    if one_per_subject and len(people) < len(values):
         return "an identifier: each subject has a whole number of their own"
     return ""
 
 
-def _time(column: _Column) -> str:
+def _time_evidence(column: _FeatureColumn) -> str:
+    """Say why a column looks like a time, or return ""."""
     values = column.rows["value"]
-    if _TIME.search(column.words):
+    if _TIME_NAME.search(column.name_words):
         return "a time, by its name"
     if any((values / unit).between(*_UNIX_TIME_S).all() for unit in (1, 1e3, 1e6, 1e9)):
         return "a time: its values are those of a computer's clock"
-    for runs in (["subject"], ["subject", "label"]):
-        steps = column.rows.groupby(runs)["value"].diff().dropna()
-        long = len(steps) >= max(_FEWEST_ROWS, len(values) * 0.6)
-        if long and (steps > 0).all():
+    for keys in (["subject"], ["subject", "label"]):
+        steps = column.rows.groupby(keys)["value"].diff().dropna()
+        enough_steps = len(steps) >= max(_MIN_ROWS, len(values) * 0.6)
+        if enough_steps and (steps > 0).all():
             return "a time: it rises from each row of a subject to the next"
     return ""
 
 
-def _label(column: _Column) -> str:
+def _label_evidence(column: _FeatureColumn) -> str:
+    """Say why a column looks like the label, or return ""."""
     rows = column.rows
-    if _LABEL.search(column.words):
+    if _LABEL_NAME.search(column.name_words):
         return "the label in disguise, by its name"
-    classes = rows["label"].nunique()
-    if len(rows) < _FEWEST_ROWS or classes < 2:
+    n_classes = rows["label"].nunique()
+    if len(rows) < _MIN_ROWS or n_classes < 2:
         return ""
-    if rows["value"].nunique() <= min(3 * classes, len(rows) / 4):
+    if rows["value"].nunique() <= min(3 * n_classes, len(rows) / 4):
         shares = pd.crosstab(rows["value"], rows["label"], normalize="columns")
-        if shares.max(axis=1).sum() / classes >= 0.9:
+        if shares.max(axis=1).sum() / n_classes >= 0.9:
             return "the label in disguise: each of its few values goes with one class"
     ranks = rows["value"].rank().groupby(rows["label"])
     sizes = ranks.size()
-    area = (ranks.mean() - (sizes + 1) / 2) / (len(rows) - sizes)
-    if ((area - 0.5).abs() >= _NEARLY_ALWAYS - 0.5).any():
+    auc = (ranks.mean() - (sizes + 1) / 2) / (len(rows) - sizes)
+    if ((auc - 0.5).abs() >= _SUSPICIOUS_AUC - 0.5).any():
         return "the label in disguise: it tells a class apart almost perfectly"
     return ""
 
 
-_CHECKS: tuple[Callable[[_Column], str], ...] = (_label, _identifier, _time)
-
-
-def note_lookalikes(table: FeatureTable, names: list[str], target: str, notes: Notes) -> None:
+def note_leaking_features(table: FeatureTable, names: list[str], target: str, notes: Notes) -> None:
+    """Warn of each of the features ``names`` that looks like a label, an identifier or a time."""
     keys = pd.DataFrame({"subject": table.subjects, "label": table.labels(target)})
     for name in names:
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
         rows = keys.assign(value=table.frame[name]).dropna(subset="value")
-        column = _Column(words_of(spaced), rows)
+        column = _FeatureColumn(words_of(spaced), rows)
         if rows["value"].nunique() < 2:
             continue
-        if found := next(filter(None, (check(column) for check in _CHECKS)), None):
+        evidence = _label_evidence(column) or _identifier_evidence(column) or _time_evidence(column)
+        if evidence:
             notes.add(
-                f"the feature {name!r} looks like {found}. If it is no measurement, remove it, or "
-                "name the features with --set"
+                f"the feature {name!r} looks like {evidence}. If it is no measurement, remove it, "
+                f"or name the features with {option('feature_set')}"
             )

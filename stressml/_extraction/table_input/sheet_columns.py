@@ -1,4 +1,4 @@
-"""A feature table from a sheet: which columns are features, and what each row is."""
+"""Turning a sheet into a feature table: which columns are features, and what each row is."""
 
 import hashlib
 import re
@@ -34,50 +34,57 @@ from stressml._reference.registry import reference_of
 from stressml._settings.declaration import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
 
 _NEVER_FEATURES = {*KEY_COLUMNS, *QUALITY_COLUMNS, "session", "study", "simulated"}
-_TIMES = ("start", "end")
-_NUMERIC = {"start_s", "end_s", *QUALITY_NUMBERS}
+_TIME_COLUMNS = ("start", "end")
+_NUMERIC_COLUMNS = {"start_s", "end_s", *QUALITY_NUMBERS}
 # As Kubios, NeuroKit2 and people name the mean interval or rate.
-_HEART_RATE = re.compile(
+_HEART_RATE_NAME = re.compile(
     r"(s\d+)?(hrv|ecg|ppg)?(mean|avg)?(rri?|nni?|ibi|hr|heartrate|rate)(mean|avg)?(ms|bpm|1min)?"
 )
 _QUANTITY = re.compile(r"[-+<>]?\d+([.,]\d+)? ?[^\d\s.:_-][^\s.]{0,7}")
 
 
-def making_of(sheet: Sheet) -> MadeWith | None:
-    """How a table was made, if it says so. If its rows differ, it has no one set of settings."""
+def read_made_with(sheet: Sheet) -> MadeWith | None:
+    """Read how a table was made, if it says so. If its rows differ, the settings are empty."""
     column = sheet.find(MADE_WITH)
     with files.naming(sheet.place):
-        found = (
+        records = (
             [made_with.parse(cell) for cell in set(sheet.text(column)) if cell] if column else []
         )
-    if not found:
+    if not records:
         return None
-    carried = tuple(sorted({name for one in found for name in one.carried}))
-    if all(one.settings == found[0].settings for one in found):
-        return replace(found[0], carried=carried)
+    carried = tuple(sorted({name for record in records for name in record.carried}))
+    if all(record.settings == records[0].settings for record in records):
+        return replace(records[0], carried=carried)
     return MadeWith(False, {}, carried)
 
 
-def candidates(sheet: Sheet, labels: Collection[str]) -> list[str]:
-    """The columns that may be named as features. ``labels`` are the target and the like."""
-    barred = _NEVER_FEATURES | {column_key(name) for name in labels}
+def candidate_columns(sheet: Sheet, excluded: Collection[str]) -> list[str]:
+    """List the columns that may be named as features: all but keys, quality and ``excluded``."""
+    barred = _NEVER_FEATURES | {column_key(name) for name in excluded}
     return [name for name in sheet.columns if column_key(name) not in barred]
 
 
-def numeric_features(sheet: Sheet, labels: Collection[str], prefix: str) -> list[str]:
-    """The features of a table for which none are named. ``prefix`` marks its references."""
-    making = making_of(sheet)
-    aside = {*(making.carried if making else ()), *filter(None, map(sheet.find, _TIMES))}
+def numeric_features(sheet: Sheet, label_columns: Collection[str], prefix: str) -> list[str]:
+    """List the mostly numeric columns, which are a table's features if none are named.
+
+    Columns of a personal reference, which start with ``prefix``, are left out.
+    """
+    record = read_made_with(sheet)
+    not_features = {
+        *(record.carried if record else ()),
+        *filter(None, map(sheet.find, _TIME_COLUMNS)),
+    }
     if prefix:
-        aside |= {prefix + name for name in sheet.columns}
+        not_features |= {prefix + name for name in sheet.columns}
     return [
         name
-        for name in candidates(sheet, labels)
-        if name not in aside and sheet.numeric_share(name) >= 0.5
+        for name in candidate_columns(sheet, label_columns)
+        if name not in not_features and sheet.numeric_share(name) >= 0.5
     ]
 
 
-def no_features(sheet: Sheet) -> InputError:
+def no_features_error(sheet: Sheet) -> InputError:
+    """Return the error for a table that is neither a study table nor a feature table."""
     return InputError(
         f"{sheet.place}: the table has no column 'file', which a study table needs, and no column "
         f"of numbers, which a feature table needs; its columns are {listing(sheet.columns)}. Add "
@@ -88,27 +95,40 @@ def no_features(sheet: Sheet) -> InputError:
 def as_feature_table(
     sheet: Sheet, features: Sequence[str], settings: Settings, notes: Notes
 ) -> FeatureTable:
-    """Keys get their usual spelling. Other columns keep theirs, and are carried along as text."""
+    """Convert a sheet to a feature table with these features.
+
+    Key and quality columns get their usual spelling. Other columns keep theirs, and are carried
+    along as text.
+    """
     notes.add(*sheet.notes)
-    standard = {name: own for name in (*KEY_COLUMNS, *QUALITY_COLUMNS) if (own := sheet.find(name))}
+    standard = {
+        name: column for name in (*KEY_COLUMNS, *QUALITY_COLUMNS) if (column := sheet.find(name))
+    }
     standard.pop(MADE_WITH, None)
-    for name in _TIMES:
-        if (own := sheet.find(name)) and own not in features and sheet.numeric_share(own) == 1:
-            standard.setdefault(f"{name}_s", own)
-    heart_rate = _heart_rate(sheet)
+    for name in _TIME_COLUMNS:
+        if (
+            (column := sheet.find(name))
+            and column not in features
+            and sheet.numeric_share(column) == 1
+        ):
+            standard.setdefault(f"{name}_s", column)
+    heart_rate = _find_heart_rate_column(sheet)
     numeric = list(dict.fromkeys(filter(None, [*features, heart_rate])))
     if prefix := reference_of(settings).prefix:
-        numeric += [own for name in numeric if (own := prefix + name) in sheet.cells]
+        numeric += [column for name in numeric if (column := prefix + name) in sheet.cells]
 
-    columns = {name: _standard_column(sheet, name, own, settings) for name, own in standard.items()}
-    columns |= {name: _finite(sheet, name, notes) for name in numeric}
+    columns = {
+        name: _read_standard_column(sheet, name, column, settings)
+        for name, column in standard.items()
+    }
+    columns |= {name: _finite_values(sheet, name, notes) for name in numeric}
     carried = {}
     for name in sheet.columns:
         is_feature = name.removeprefix(BASELINE_PREFIX).removeprefix(REFERENCE_PREFIX) in FEATURES
         if name not in (*standard.values(), *numeric, MADE_WITH) and not is_feature:
-            own = f"study_{name}" if name in RESERVED_COLUMNS else name
-            carried[column_key(name) if column_key(name) not in carried else name] = own
-            columns[own] = _one_spelling(sheet.text(name), {})
+            column = f"study_{name}" if name in RESERVED_COLUMNS else name
+            carried[column_key(name) if column_key(name) not in carried else name] = column
+            columns[column] = _unify_case(sheet.text(name), {})
     frame = pd.DataFrame(columns)
     return FeatureTable(
         frame=frame,
@@ -116,8 +136,8 @@ def as_feature_table(
         log_floors=_log_floors(frame, numeric, notes),
         angles=angles(features),
         carried=carried,
-        stretch=_stretches(frame),
-        reasons=_reasons(frame, features, sheet.is_ours),
+        stretch=_number_stretches(frame),
+        reasons=_unusable_reasons(frame, features, sheet.is_ours),
         heart_rate=heart_rate,
         origin=Origin(
             name=str(sheet.place),
@@ -129,29 +149,31 @@ def as_feature_table(
     )
 
 
-def _heart_rate(sheet: Sheet) -> str | None:
-    named = [
+def _find_heart_rate_column(sheet: Sheet) -> str | None:
+    """Find a fully numeric column whose name says that it is the mean interval or heart rate."""
+    matching = [
         name
         for name in (HEART_RATE, *sheet.columns)
-        if name in sheet.cells and _HEART_RATE.fullmatch(re.sub(r"[\W_]", "", name.lower()))
+        if name in sheet.cells and _HEART_RATE_NAME.fullmatch(re.sub(r"[\W_]", "", name.lower()))
     ]
-    whole = (name for name in named if sheet.numeric_share(name) == 1)
-    return next((name for name in whole if column_key(name) not in READ_COLUMNS), None)
+    numeric = (name for name in matching if sheet.numeric_share(name) == 1)
+    return next((name for name in numeric if column_key(name) not in READ_COLUMNS), None)
 
 
-def _standard_column(sheet: Sheet, name: str, own: str, settings: Settings) -> Labels:
-    if name in _NUMERIC:
-        return sheet.numbers(own)
+def _read_standard_column(sheet: Sheet, name: str, column: str, settings: Settings) -> Labels:
+    if name in _NUMERIC_COLUMNS:
+        return sheet.numbers(column)
     if name == "condition":
-        return _one_spelling(sheet.text(own), condition_names(settings.rest, settings.stress))
-    return sheet.text(own)
+        return _unify_case(sheet.text(column), condition_names(settings.rest, settings.stress))
+    return sheet.text(column)
 
 
-def _one_spelling(cells: Labels, spelling: dict[str, str]) -> Labels:
+def _unify_case(cells: Labels, spelling: dict[str, str]) -> Labels:
+    """Spell cells that differ only in case alike: as ``spelling`` says, or as the first is."""
     return np.array([spelling.setdefault(cell.casefold(), cell) for cell in cells], object)
 
 
-def _finite(sheet: Sheet, name: str, notes: Notes) -> Floats:
+def _finite_values(sheet: Sheet, name: str, notes: Notes) -> Floats:
     values = sheet.numbers(name)
     if infinite := int(np.isinf(values).sum()):
         notes.add(f"the column {name!r} has {counted(infinite, 'infinite value')}, taken as empty")
@@ -159,7 +181,10 @@ def _finite(sheet: Sheet, name: str, notes: Notes) -> Floats:
 
 
 def _log_floors(frame: pd.DataFrame, names: Sequence[str], notes: Notes) -> dict[str, float]:
-    """A column with a catalogue's name is treated as that feature, unless it was rescaled."""
+    """Return the floors for the logarithms of the columns that are named like our features.
+
+    A column that was rescaled gets none.
+    """
     floors = {}
     for name in names:
         if name in FEATURES and (floor := FEATURES[name].log_floor):
@@ -171,8 +196,8 @@ def _log_floors(frame: pd.DataFrame, names: Sequence[str], notes: Notes) -> dict
     return floors
 
 
-def _stretches(frame: pd.DataFrame) -> Ints:
-    """A stretch ends where a key changes, or where time runs back."""
+def _number_stretches(frame: pd.DataFrame) -> Ints:
+    """Number each row's stretch. A stretch ends where a key changes, or where time runs back."""
     keys = frame[[name for name in ("subject", "condition", "file") if name in frame]]
     begins = (keys != keys.shift()).any(axis=1)
     if "start_s" in frame:
@@ -180,10 +205,10 @@ def _stretches(frame: pd.DataFrame) -> Ints:
     return begins.cumsum().to_numpy()
 
 
-def _reasons(frame: pd.DataFrame, features: Sequence[str], ours: bool) -> Labels:
+def _unusable_reasons(frame: pd.DataFrame, features: Sequence[str], is_ours: bool) -> Labels:
     """Find why each row of a table is unusable: it is marked so, or it has no values."""
     reasons = np.full(len(frame), None, object)
-    if not ours:
+    if not is_ours:
         reasons[frame[list(features)].isna().all(axis=1)] = NO_VALUES
     if "quality" in frame:
         marked = (frame["quality"].str.lower() == UNUSABLE).to_numpy()
@@ -206,7 +231,7 @@ def _fingerprint(frame: pd.DataFrame) -> str:
 def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
     """Say why a column is no feature, where the user may have meant it otherwise."""
     folder = sheet.place.parent if isinstance(sheet.place, Path) else Path()
-    for name in candidates(sheet, table.features):
+    for name in candidate_columns(sheet, table.features):
         if 0 < sheet.numeric_share(name) < 0.5:
             notes.add(f"the column {name!r} holds more text than numbers, so it is no feature")
         elif not sheet.numeric_share(name) and _holds_quantities(sheet.text(name)):
@@ -219,7 +244,7 @@ def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
 
 
 def _holds_quantities(cells: Labels) -> bool:
-    """Whether it varies, and its cells are like ``812 ms`` or ``3 %``."""
+    """Check whether a column varies, and its cells are like ``812 ms`` or ``3 %``."""
     distinct = set(cells) - {""}
     return len(distinct) > 2 and all(_QUANTITY.fullmatch(cell) for cell in distinct)
 

@@ -18,9 +18,12 @@ EVENTS = [("Rest", 10), ("Task", 400), ("End", 700), ("Task", 1000), ("S-1", 130
 NOON = datetime(2026, 3, 2, 12)
 
 
-def span(began=NOON, hours=0.5, recording=None, **cells):
+def bounds_s(recording_start=NOON, hours=0.5, recording=None, **cells):
+    """Return the start and end, in seconds, of a study row with these cells."""
     rr_ms = np.resize([1990.0, 2010.0], round(1800 * hours))
-    recording = recording or Recording.from_intervals(rr_ms, start_time=began, events=EVENTS)
+    recording = recording or Recording.from_intervals(
+        rr_ms, start_time=recording_start, events=EVENTS
+    )
     study = pd.DataFrame([{"subject": "a", "condition": "rest", "recording": recording, **cells}])
     row = stressml.extract_features(study, feature_set="mean_rr_ms").iloc[0]
     return row["start_s"], row["end_s"]
@@ -47,7 +50,7 @@ def span(began=NOON, hours=0.5, recording=None, **cells):
     ],
 )
 def test_each_way_to_give_a_stretch(cells, expected):
-    assert span(**cells) == pytest.approx(expected)
+    assert bounds_s(**cells) == pytest.approx(expected)
 
 
 IN_UTC = datetime(2026, 7, 1, 10, tzinfo=UTC)
@@ -82,7 +85,7 @@ BERLIN = {"timezone": "Europe/Berlin"}
     ],
 )
 def test_midnight_zones_and_daylight_time(start, hours, cells, expected):
-    assert span(start, hours, **cells) == expected
+    assert bounds_s(start, hours, **cells) == expected
 
 
 @pytest.mark.parametrize(
@@ -106,9 +109,9 @@ def test_midnight_zones_and_daylight_time(start, hours, cells, expected):
         (AUTUMN, 4, {"start_time": "2:30", **BERLIN}, "went back"),
     ],
 )
-def test_a_doubt_is_named(start, hours, cells, words):
+def test_an_ambiguous_or_impossible_time_is_an_error(start, hours, cells, words):
     with pytest.raises(InputError, match=words):
-        span(start, hours, **cells)
+        bounds_s(start, hours, **cells)
 
 
 def test_a_clock_time_in_the_column_of_seconds_is_pointed_out():
@@ -119,25 +122,25 @@ def test_a_clock_time_in_the_column_of_seconds_is_pointed_out():
 
 
 def test_the_clock_goes_on_while_a_device_is_paused():
-    whole = Recording.from_intervals([1990, 2010] * 450, start_time=NOON)
-    paused = Recording(**vars(whole) | {"restarts": (Restart(600, NOON + timedelta(hours=1)),)})
-    assert span(recording=paused, start_time="13:05", end_time="13:06") == (900, 960)
-    unknown = Recording(**vars(whole) | {"restarts": (Restart(600, None),)})
-    assert span(recording=unknown, start_time="12:05", duration=60) == (300, 360)
+    unpaused = Recording.from_intervals([1990, 2010] * 450, start_time=NOON)
+    paused = Recording(**vars(unpaused) | {"restarts": (Restart(600, NOON + timedelta(hours=1)),)})
+    assert bounds_s(recording=paused, start_time="13:05", end_time="13:06") == (900, 960)
+    unknown = Recording(**vars(unpaused) | {"restarts": (Restart(600, None),)})
+    assert bounds_s(recording=unknown, start_time="12:05", duration=60) == (300, 360)
     with pytest.raises(InputError, match="paused at 600 s"):
-        span(recording=unknown, start_time="12:15")
+        bounds_s(recording=unknown, start_time="12:15")
 
 
 def write_edf(name, signal, start=time(12), annotations=()):
     Path(name).parent.mkdir(exist_ok=True)
     recording = edfio.Recording(startdate=NOON.date())
-    marks = [edfio.EdfAnnotation(*own) for own in annotations]
-    edfio.Edf([signal], recording=recording, starttime=start, annotations=marks).write(name)
+    events = [edfio.EdfAnnotation(*fields) for fields in annotations]
+    edfio.Edf([signal], recording=recording, starttime=start, annotations=events).write(name)
     return name
 
 
 @pytest.fixture
-def marked():
+def edfs_with_events():
     trials = [(at_s, None, "trial") for at_s in range(65, 120, 5)]
     stages = [(0, 50, "Baseline"), (60, None, "Stroop"), (120, None, "Done"), *trials]
     for seed in (1, 2):
@@ -145,30 +148,30 @@ def marked():
         write_edf(f"raw/p{seed}.edf", ecg, annotations=stages)
 
 
-def test_events_and_scan(marked, cli):
-    _, listed, said = cli("events", "raw/p1.edf")
-    table = pd.read_csv(io.StringIO(listed))
-    assert "starts at 2026-03-02 12:00:00, and has 14 markers" in said
+def test_events_and_scan(edfs_with_events, cli):
+    _, stdout, stderr = cli("events", "raw/p1.edf")
+    table = pd.read_csv(io.StringIO(stdout))
+    assert "starts at 2026-03-02 12:00:00, and has 14 markers" in stderr
     assert table.loc[2, ["start_event", "clock_time"]].tolist() == [
         "trial#1",
         "2026-03-02 12:01:05",
     ]
-    words = ["--pattern", "{subject}.edf", "--rest", "baseline", "--stress", "Stroop"]
-    assert cli("scan", "raw", *words, "--out", "s.csv")[0] == 0
-    found = stressml.extract_features("s.csv")
+    options = ["--pattern", "{subject}.edf", "--rest", "baseline", "--stress", "Stroop"]
+    assert cli("scan", "raw", *options, "--out", "s.csv")[0] == 0
+    features = stressml.extract_features("s.csv")
     expected = [["rest", 0, 50], ["stress", 60, 120]] * 2
-    assert found[["condition", "start_s", "end_s"]].to_numpy().tolist() == expected
+    assert features[["condition", "start_s", "end_s"]].to_numpy().tolist() == expected
 
 
-def test_one_wrong_marker_stops_the_run_and_check_lists_it(marked, cli):
+def test_one_wrong_event_stops_the_run_and_check_lists_it(edfs_with_events, cli):
     rows = "p1,rest,raw/p1.edf,Baseline\np2,rest,raw/p2.edf,Base"
     write("s.csv", f"subject,condition,file,start_event\n{rows}")
     for command in ("features", "check"):
-        status, *said = cli(command, "s.csv")
-        assert (status, "no marker 'Base'" in "".join(said)) == (2, True)
+        status, *output = cli(command, "s.csv")
+        assert (status, "no marker 'Base'" in "".join(output)) == (2, True)
 
 
-def test_stretches_by_marker_can_overlap_too(marked):
+def test_stretches_by_event_can_overlap_too(edfs_with_events):
     rows = "p1,rest,raw/p1.edf,Baseline,90\np1,stress,raw/p1.edf,Stroop,60"
     checked = stressml.check_study(
         write("s.csv", f"subject,condition,file,start_event,duration\n{rows}")
@@ -176,7 +179,7 @@ def test_stretches_by_marker_can_overlap_too(marked):
     assert "overlaps row 2" in checked.tables["problems"].to_string()
 
 
-def test_excels_time_cells(marked):
+def test_excels_time_cells(edfs_with_events):
     import openpyxl
 
     book = openpyxl.Workbook()
@@ -186,11 +189,11 @@ def test_excels_time_cells(marked):
         ["a", "stress", "raw/p1.edf", NOON + timedelta(seconds=61), None, time(0, 1)]
     )
     book.save("s.xlsx")
-    found = stressml.extract_features("s.xlsx")
-    assert found[["start_s", "end_s"]].to_numpy().tolist() == [[10, 60], [61, 121]]
+    table = stressml.extract_features("s.xlsx")
+    assert table[["start_s", "end_s"]].to_numpy().tolist() == [[10, 60], [61, 121]]
 
 
-def test_a_separate_file_is_aligned_by_its_start(marked):
+def test_a_separate_file_is_aligned_by_its_start(edfs_with_events):
     belt = edfio.EdfSignal(tone(0.25, duration_s=120, rate_hz=10), 10, label="Resp")
     recording = stressml.read_recording(
         "raw/p1.edf", resp_file=write_edf("b.edf", belt, time(12, 0, 7))

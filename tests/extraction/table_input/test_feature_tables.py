@@ -19,8 +19,8 @@ FEATURES = list(TABLE.columns[2:])
 RELEASED = Path(__file__).parents[2] / "released" / "version1"
 
 
-def answers(given, **options):
-    return stressml.train(given, **options).tables["predictions"]["probability"]
+def probabilities(source, **options):
+    return stressml.train(source, **options).tables["predictions"]["probability"]
 
 
 def test_a_table_goes_through_every_command(cli):
@@ -58,8 +58,8 @@ def test_its_model_saves_exports_and_is_tracked():
     np.testing.assert_array_equal(loaded.predict_proba(TABLE), expected)
     session = onnxruntime.InferenceSession(stressml.export_model(loaded, out="m.onnx"))
     assert json.loads(session.get_modelmeta().custom_metadata_map["feature_names"]) == FEATURES
-    (found,) = session.run(None, {"features": TABLE[FEATURES].to_numpy(float)})
-    np.testing.assert_allclose(found, expected, atol=1e-9)
+    (exported,) = session.run(None, {"features": TABLE[FEATURES].to_numpy(float)})
+    np.testing.assert_allclose(exported, expected, atol=1e-9)
     mlflow = import_mlflow()
     mlflow.set_tracking_uri(result.mlflow["tracking_uri"])
     try:
@@ -70,12 +70,12 @@ def test_its_model_saves_exports_and_is_tracked():
 
 
 def test_a_table_as_people_save_it():
-    expected = answers(TABLE)
+    expected = probabilities(TABLE)
     TABLE.to_csv("indexed.csv")
     TABLE.to_excel("book.xlsx", index=False, startrow=2)
     write("german.csv", "sep=;\n" + TABLE.to_csv(sep=";", decimal=",", index=False), "utf-16")
     wrapped = TABLE.assign(HRV_Cd=[np.array([[value]]) for value in TABLE["HRV_Cd"]])
-    for given in (
+    for source in (
         "indexed.csv",
         "book.xlsx",
         "german.csv",
@@ -87,7 +87,7 @@ def test_a_table_as_people_save_it():
         wrapped,
         saved(wrapped),
     ):
-        np.testing.assert_allclose(answers(given), expected, atol=1e-6)
+        np.testing.assert_allclose(probabilities(source), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("save", [saved, lambda table: table])
@@ -142,7 +142,7 @@ def test_nothing_in_a_table_is_dropped_without_a_word():
     "table, options, cause",
     [
         (TABLE.drop(columns="Subject"), {}, "no column 'subject'"),
-        (TABLE.drop(columns="Condition"), {}, "--target"),
+        (TABLE.drop(columns="Condition"), {}, "`target`"),
         (TABLE[["Subject", "Condition"]].assign(path="a.edf", start=0), {}, "no column 'file'"),
         (TABLE.replace("Stress", "TSST"), {}, "`stress`"),
         (TABLE.replace("03", ""), {}, "row 20.*subject is empty"),
@@ -200,7 +200,7 @@ def test_our_table_with_added_columns(cohort):
     with pytest.raises(InputError, match="with `window_s=60`"):
         stressml.train(added, window_s=120)
     other = stressml.extract_features(cohort, window_s=120, clean=False)
-    with pytest.warns(stressml.StressmlWarning, match="another --window"):
+    with pytest.warns(stressml.StressmlWarning, match="another `window_s`"):
         stressml.predict(model, other)
 
 
@@ -231,8 +231,8 @@ def test_predict_answers_every_row():
     rows = TABLE[FEATURES][:4].astype(float)
     rows.iloc[1] = np.nan
     model = stressml.train(TABLE).model
-    for given in (rows, rows.assign(file="x")):
-        assert list(stressml.predict(model, given)["predicted"].isna()) == [
+    for source in (rows, rows.assign(file="x")):
+        assert list(stressml.predict(model, source)["predicted"].isna()) == [
             False,
             True,
             False,
@@ -248,8 +248,8 @@ def test_a_table_of_the_first_release_gives_its_result_and_a_model_for_recording
 
 
 def test_a_new_experiment_file_records_what_each_set_stood_for(cohort, monkeypatch):
-    own = {"mine": ["sdnn_ms", "rmssd_ms"]}
-    first = stressml.compare(cohort, sets="default,mine", named_sets=own, out="r", track=False)
+    custom = {"mine": ["sdnn_ms", "rmssd_ms"]}
+    first = stressml.compare(cohort, sets="default,mine", named_sets=custom, out="r", track=False)
     assert list(first.tables["compare"]["n_features"]) == [11, 2]
     monkeypatch.setitem(catalogue.SETS, "default", ["pnn50_pct"])
     again = stressml.run_experiment("r/experiment.toml")
