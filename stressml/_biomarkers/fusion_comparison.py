@@ -35,16 +35,19 @@ from stressml._validation.result_tables import selection_table
 from stressml._validation.signal_fusion import NO_OWN_KERNELS
 
 _BATCH_CELLS = 100_000
+"""About how many input values a batch of cross-validations holds, over all its folds."""
 _OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low", "gain_high"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Winner:
+    """The combination of biomarkers and fusion strategy that scored best."""
+
     row: Combination
     balanced_accuracy: float
     p_value: float
     p_corrected: float
-    """NaN without shuffles."""
+    """The p-value corrected for the choice among combinations; NaN without permutations."""
 
     @property
     def biomarkers(self) -> str:
@@ -53,17 +56,20 @@ class Winner:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fusion:
+    """The result of comparing every combination of biomarkers and fusion strategy."""
+
     data: FusionData
     cohort: FusionCohort
     winner: Winner
     nested: Scores
-    """Of picking the best row anew in each training fold."""
+    """The scores of picking the best combination anew in each training fold."""
     verdict: Verdict
     convergence: list[list[float]]
+    """For each fold, the feature search's best fitness after each generation."""
     tables: dict[str, pd.DataFrame]
 
     def metrics(self, settings: Settings) -> dict[str, Any]:
-        """The content of metrics.json."""
+        """Return the content of metrics.json."""
         winner = self.winner
         return self.nested.as_dict() | {
             "estimate": "nested",
@@ -87,24 +93,30 @@ class Fusion:
 
 
 def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusion:
-    cohort = _cohort(data, settings, notes)
+    """Cross-validate every combination, test each against chance, and pick the best."""
+    cohort = _build_cohort(data, settings, notes)
     y = data.y
-    real = CrossValidationRun(
+    observed_run = CrossValidationRun(
         y=y, among=np.arange(len(y)), repeats=settings.repeats, seed=settings.seed
     )
-    (found,) = parallel_map(
-        partial(fusion_combinations.cross_validate_combinations, cohort), [real], settings, "Folds"
+    (held_out,) = parallel_map(
+        partial(fusion_combinations.cross_validate_combinations, cohort),
+        [observed_run],
+        settings,
+        "Folds",
     )
-    nested = _nested(cohort, y, found, settings)
+    nested = _nested_probabilities(cohort, y, held_out, settings)
     draws = metrics.resample_subjects(len(y), settings.seed)
-    table = _table(cohort.rows, found, y, _null_scores(cohort, real, settings), draws)
+    table = _comparison_table(
+        cohort.rows, held_out, y, _null_scores(cohort, observed_run, settings), draws
+    )
 
     tables = {"fusion": table, **_subject_tables(data, nested)}
-    if any(found.convergence):
+    if any(held_out.convergence):
         hrv = cohort.blocks[HRV]
-        chosen = [np.searchsorted(hrv, columns) for columns in found.selected]
-        tables["selection"] = selection_table([data.measures[k] for k in hrv], chosen)
-    best = fusion_combinations.best_combination(found.scores)
+        selected = [np.searchsorted(hrv, columns) for columns in held_out.selected]
+        tables["selection"] = selection_table([data.measures[k] for k in hrv], selected)
+    best = fusion_combinations.best_combination(held_out.scores)
     winner = Winner(
         row=cohort.rows[best],
         balanced_accuracy=float(table["balanced_accuracy"][best]),
@@ -112,7 +124,7 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         p_corrected=float(table["p_corrected"][best]),
     )
     estimate = metrics.scores_with_intervals(
-        _resampled(nested, y, draws), len(y), len(data.classes)
+        _bootstrap_metrics(nested, y, draws), len(y), len(data.classes)
     )
     return Fusion(
         data=data,
@@ -125,14 +137,14 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
             smallest_p=LabelPermuter(y, np.arange(len(y)), np.zeros_like(y)).smallest_p,
             margin=estimate.balanced_accuracy.value - 1 / len(data.classes),
         ),
-        convergence=found.convergence,
+        convergence=held_out.convergence,
         tables=tables,
     )
 
 
-def _cohort(data: FusionData, settings: Settings, notes: Notes) -> FusionCohort:
-    owners = np.array([data.table.biomarkers[measure] for measure in data.measures])
-    blocks = {str(name): np.flatnonzero(owners == name) for name in dict.fromkeys(owners)}
+def _build_cohort(data: FusionData, settings: Settings, notes: Notes) -> FusionCohort:
+    biomarkers = np.array([data.table.biomarkers[measure] for measure in data.measures])
+    blocks = {str(name): np.flatnonzero(biomarkers == name) for name in dict.fromkeys(biomarkers)}
     recipe = Recipe.from_settings(settings).with_names(data.classes)
     rows = fusion_combinations.plan_combinations(list(blocks))
     if isinstance(recipe.classifier, UserClassifier):
@@ -149,74 +161,92 @@ def _cohort(data: FusionData, settings: Settings, notes: Notes) -> FusionCohort:
     )
 
 
-def _scores(
-    cohort: FusionCohort, trials: list[CrossValidationRun], settings: Settings, label: str
+def _score_in_batches(
+    cohort: FusionCohort, runs: list[CrossValidationRun], settings: Settings, label: str
 ) -> Floats:
-    """By trial and row. The linear LS-SVM takes many trials at once."""
+    """Return balanced accuracies, shape (runs, combinations).
+
+    Only the linear LS-SVM takes many runs at once.
+    """
     folds = settings.repeats * min(cohort.folds, len(cohort.x))
-    is_quick = cohort.recipe.classifier == BuiltInClassifier()
-    size = max(_BATCH_CELLS // (folds * cohort.x.size), 1) if is_quick else 1
-    batches = [trials[k : k + size] for k in range(0, len(trials), size)]
+    is_batched = cohort.recipe.classifier == BuiltInClassifier()
+    size = max(_BATCH_CELLS // (folds * cohort.x.size), 1) if is_batched else 1
+    batches = [runs[k : k + size] for k in range(0, len(runs), size)]
     scored = parallel_map(partial(score_runs, cohort), batches, settings, label)
     return np.vstack([np.empty((0, len(cohort.rows))), *scored])
 
 
-def _null_scores(cohort: FusionCohort, real: CrossValidationRun, settings: Settings) -> Floats:
-    """By shuffle of the subjects' groups and by row, with everything refitted."""
+def _null_scores(
+    cohort: FusionCohort, observed_run: CrossValidationRun, settings: Settings
+) -> Floats:
+    """Refit everything with the groups permuted. The shape is (permutations, combinations)."""
     seeds = [(settings.seed << 32) + 1 + k for k in range(settings.permutations or 0)]
-    trials = [
-        real._replace(y=np.random.default_rng([seed, 1]).permutation(real.y), seed=seed)
+    runs = [
+        observed_run._replace(
+            y=np.random.default_rng([seed, 1]).permutation(observed_run.y), seed=seed
+        )
         for seed in seeds
     ]
-    return _scores(cohort, trials, settings, "Permutation test, in batches")
+    return _score_in_batches(cohort, runs, settings, "Permutation test, in batches")
 
 
-def _nested(
-    cohort: FusionCohort, y: Ints, found: CrossValidatedCombinations, settings: Settings
+def _nested_probabilities(
+    cohort: FusionCohort, y: Ints, held_out: CrossValidatedCombinations, settings: Settings
 ) -> Floats:
-    """Held-out probabilities of the row that each fold's training subjects would have picked."""
+    """Return held-out probabilities of the combination that each fold's training subjects pick.
+
+    The shape is (repeats, subjects, classes).
+    """
     outer = [
         (repeat, folds == fold)
-        for repeat, folds in enumerate(found.folds)
+        for repeat, folds in enumerate(held_out.folds)
         for fold in range(folds.max() + 1)
     ]
-    trials = [
+    runs = [
         CrossValidationRun(y=y, among=np.flatnonzero(~test), repeats=1, seed=settings.seed)
         for _, test in outer
     ]
     winners = map(
-        fusion_combinations.best_combination, _scores(cohort, trials, settings, "Nested estimate")
+        fusion_combinations.best_combination,
+        _score_in_batches(cohort, runs, settings, "Nested estimate"),
     )
-    nested = np.empty(found.probabilities.shape[1:])
+    nested = np.empty(held_out.probabilities.shape[1:])
     for (repeat, test), winner in zip(outer, winners, strict=True):
-        nested[repeat, test] = found.probabilities[winner, repeat, test]
+        nested[repeat, test] = held_out.probabilities[winner, repeat, test]
     return nested
 
 
-def _resampled(probabilities: Floats, y: Ints, draws: Floats) -> dict[str, Floats]:
-    """Metrics for each resample of subjects, averaged over the repeats."""
-    each = [metrics.weighted_metrics(y, own, np.arange(len(y)), draws) for own in probabilities]
-    return {name: np.mean([found[name] for found in each], axis=0) for name in NAMES}
+def _bootstrap_metrics(probabilities: Floats, y: Ints, draws: Floats) -> dict[str, Floats]:
+    """Return each metric for each resample of subjects, averaged over the repeats."""
+    subjects = np.arange(len(y))
+    by_repeat = [metrics.weighted_metrics(y, repeat, subjects, draws) for repeat in probabilities]
+    return {name: np.mean([scores[name] for scores in by_repeat], axis=0) for name in NAMES}
 
 
-def _table(
-    rows: list[Combination], found: CrossValidatedCombinations, y: Ints, null: Floats, draws: Floats
+def _comparison_table(
+    rows: list[Combination],
+    held_out: CrossValidatedCombinations,
+    y: Ints,
+    null_scores: Floats,
+    draws: Floats,
 ) -> pd.DataFrame:
+    """Tabulate each combination: its scores, p-values, and gain over its best single biomarker."""
     resampled = {
-        row: _resampled(own, y, draws) for row, own in zip(rows, found.probabilities, strict=True)
+        row: _bootstrap_metrics(probabilities, y, draws)
+        for row, probabilities in zip(rows, held_out.probabilities, strict=True)
     }
-    accuracy = {row: own["balanced_accuracy"] for row, own in resampled.items()}
-    observed = dict(zip(rows, found.scores, strict=True))
+    accuracy = {row: scores["balanced_accuracy"] for row, scores in resampled.items()}
+    observed = dict(zip(rows, held_out.scores, strict=True))
     records = []
     for index, row in enumerate(rows):
         record: dict[str, Any] = {"biomarkers": "+".join(row.biomarkers), "strategy": row.strategy}
         record |= metrics.scores_with_intervals(resampled[row], len(y), int(y.max()) + 1).as_row()
-        if len(null):
-            record["p_value"] = splits.permutation_p(observed[row], null[:, index])
-            record["p_corrected"] = splits.permutation_p(observed[row], null.max(axis=1))
+        if len(null_scores):
+            record["p_value"] = splits.permutation_p(observed[row], null_scores[:, index])
+            record["p_corrected"] = splits.permutation_p(observed[row], null_scores.max(axis=1))
         if row.strategy != SINGLE:
             singles = [Combination((name,), SINGLE) for name in row.biomarkers]
-            single = max(singles, key=lambda own: round(observed[own], 12))
+            single = max(singles, key=lambda candidate: round(observed[candidate], 12))
             gain = confidence_intervals.difference_interval(
                 accuracy[row] - accuracy[single], len(y)
             )
@@ -228,8 +258,8 @@ def _table(
             }
         records.append(record)
     table = pd.DataFrame(records).drop(columns="f1")
-    always = [name for name in table if name not in _OPTIONAL_COLUMNS]
-    return table.reindex(columns=[*always, *_OPTIONAL_COLUMNS])
+    leading = [name for name in table if name not in _OPTIONAL_COLUMNS]
+    return table.reindex(columns=[*leading, *_OPTIONAL_COLUMNS])
 
 
 def _subject_tables(data: FusionData, nested: Floats) -> dict[str, pd.DataFrame]:

@@ -11,7 +11,7 @@ from stressml._core.feature_table import FeatureTable, Losses
 
 @dataclass(frozen=True, kw_only=True)
 class Learned:
-    """How a trained model's table was made, to be repeated whatever new markers look like."""
+    """The transforms of a trained model's table, which ``predict`` repeats on new readings."""
 
     own_units: list[str]
     log_floors: dict[str, float]
@@ -19,6 +19,8 @@ class Learned:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SubjectTable:
+    """Each subject's mean of each measure at rest and under stress, and how they were derived."""
+
     values: pd.DataFrame
     """Indexed by subject, with the columns ``<biomarker>.<measure>.rest`` and ``….stress``."""
     biomarkers: dict[str, str]
@@ -28,10 +30,11 @@ class SubjectTable:
     log_floors: dict[str, float]
     """The measures whose readings were averaged as logarithms, each with its least value."""
     geometric: list[str]
-    """Those of them that are back in their own unit, so that a model takes the logarithm."""
+    """The logged measures that are stored as geometric means, so a model takes the logarithm."""
     cortisol: pd.DataFrame
-    """Its readings, in nmol/l."""
+    """The cortisol readings, in nmol/l."""
     curves: pd.DataFrame
+    """The features of each subject's cortisol curve."""
     curve_measures: list[str]
     """The curve's features among ``values``."""
 
@@ -43,20 +46,24 @@ class FusionData:
     table: SubjectTable
     measures: list[str]
     inputs: pd.DataFrame
+    """A row per subject: each measure at rest, then each under stress."""
     units: dict[str, str]
     classes: tuple[str, ...]
     y: Ints
+    """Each subject's group, as an index into ``classes``."""
     windows: FeatureTable | None
-    """What was measured in recordings."""
+    """The features measured in recordings, if a study was given."""
     losses: Losses
     simulated: bool
 
     @property
     def logged(self) -> list[str]:
+        """The measures in use whose logarithm is taken."""
         return [name for name in self.measures if name in self.table.log_floors]
 
     @property
     def curve_measures(self) -> list[str]:
+        """The measures in use that are features of the cortisol curve."""
         return [name for name in self.measures if name in self.table.curve_measures]
 
     @property

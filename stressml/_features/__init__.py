@@ -1,1 +1,1 @@
-"""A window to named numbers: a module per feature family."""
+"""Measuring named features in a window of a recording."""

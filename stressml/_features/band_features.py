@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Protocol
 
-from stressml._features.declaration import BEATS, Feature, Group, Values, ratio
+from stressml._features.declaration import BEATS, Feature, FeatureGroup, Values, ratio
 from stressml._features.window import Window
 
 SHORTEST_S = 60
+"""The shortest window for LF and HF power."""
 SHORTEST_VLF_S = 240
 _FEATURES = (
     Feature(
@@ -21,25 +22,30 @@ _FEATURES = (
     Feature("total_ms2", "ms²", "power from 0.003 to 0.4 Hz", shortest_s=SHORTEST_S, log_floor=0.1),
     Feature("lf_plus_hf_ms2", "ms²", "LF + HF", shortest_s=SHORTEST_S, log_floor=0.1),
 )
-STANDARD = tuple(feature.name for feature in _FEATURES if feature.name != "lf_plus_hf_ms2")
+_DEFAULT_NAMES = tuple(feature.name for feature in _FEATURES if feature.name != "lf_plus_hf_ms2")
 
 
 class HasPower(Protocol):
+    """A spectrum that can give its power in a band."""
+
     def power(self, low_hz: float, high_hz: float) -> float: ...
 
 
 def band_group(
     prefix: str,
     title: str,
-    spectrum: Callable[[Window], HasPower],
-    names: Collection[str] = STANDARD,
+    estimate_spectrum: Callable[[Window], HasPower],
+    names: Collection[str] = _DEFAULT_NAMES,
     signal: str = BEATS,
-) -> Group:
-    """The features ``prefix_lf_ms2`` and so on, of one spectrum."""
+) -> FeatureGroup:
+    """Declare the band features of one spectrum, as ``<prefix>_lf_ms2`` and so on.
+
+    ``names`` selects among them, and ``title`` opens each definition.
+    """
 
     def measure(window: Window) -> Values:
-        found = spectrum(window)
-        vlf, lf, hf = (found.power(*band) for band in window.bands)
+        spectrum = estimate_spectrum(window)
+        vlf, lf, hf = (spectrum.power(*band) for band in window.bands)
         powers = {"vlf": vlf, "lf": lf, "hf": hf, "total": vlf + lf + hf}
         return {f"{prefix}_{band}_ms2": power for band, power in powers.items()}
 
@@ -57,4 +63,4 @@ def band_group(
         for f in _FEATURES
         if f.name in names
     )
-    return Group(features, measure, derive=derive)
+    return FeatureGroup(features, measure, derive=derive)

@@ -1,4 +1,4 @@
-"""How a feature is declared. The catalogue, the checks and the learning recipe all read this."""
+"""The types that declare features, for the catalogue, the quality checks and the models."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,37 +13,42 @@ from stressml._features.window import Window
 
 HEART_RATE = "heart rate"
 BEATS = "beats"
-BOTH = "beats and respiration"
+BEATS_AND_RESPIRATION = "beats and respiration"
 RESPIRATION = SIGNAL_KINDS[signal_kinds.RESPIRATION].title
 PULSE = SIGNAL_KINDS[signal_kinds.PULSE_WAVE].title
 """What a feature may need: one of these, or the title of any other auxiliary kind of signal."""
 
 Values = Mapping[str, float]
+"""Measured values, by feature name."""
 
 
 @dataclass(frozen=True)
 class Feature:
+    """The declaration of one feature: a column of the feature table."""
+
     name: str
     unit: str
     definition: str
     shortest_s: float = 0
+    """The shortest window in which it is measured."""
     signal: str = BEATS
+    """The signal that it needs."""
     log_floor: float | None = None
-    """For a skewed feature: models learn from its logarithm, with values below this raised."""
-    undefined: str = "the rhythm has no variability"
+    """The least value of a skewed feature before models take its logarithm; None for no log."""
+    why_undefined: str = "the rhythm has no variability"
     """Why the value can be missing although the window is long enough."""
 
 
 @dataclass(frozen=True)
-class Group:
+class FeatureGroup:
     """Features that are computed together."""
 
     features: tuple[Feature, ...]
     measure: Callable[[Window], Values]
-    unbroken: bool = True
-    """Measured on each unbroken piece of the window and averaged, rather than on all of it."""
+    per_piece: bool = True
+    """Whether to measure each gap-free piece of the window and average, or the window at once."""
     derive: Callable[[Values], Values] | None = None
-    """Ratios and the like, taken after the averaging so that they agree with their parts."""
+    """Computes ratios and the like after the averaging, so that they agree with their parts."""
 
 
 class Coverage(NamedTuple):
@@ -57,17 +62,18 @@ class Coverage(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """One module's features, and one page of the catalogue."""
+    """A set of related features: one module, and one page of the catalogue."""
 
     name: str
     title: str
     about: str
-    groups: tuple[Group, ...]
+    """The introduction of its catalogue page, in Markdown."""
+    groups: tuple[FeatureGroup, ...]
     quality_check: Callable[[Window], Coverage] | None = None
     """The check of the auxiliary signal that its features need. They are measured only where the
     coverage reaches that kind's ``coverage_pct``."""
-    unusable: str = ""
-    """Why its features are empty where that check fails, if not just that the signal is unusable."""
+    why_unusable: str = ""
+    """Why its features are empty where that check fails. By default, "<signal> is unusable"."""
     method: str = ""
     """Sentences for a report's methods paragraph, if any of its features is used."""
 
@@ -76,10 +82,12 @@ class Family:
         return [feature for group in self.groups for feature in group.features]
 
 
-def ratio(top: float, bottom: float) -> float:
-    return top / bottom if bottom > 0 else np.nan
+def ratio(numerator: float, denominator: float) -> float:
+    """Divide, or return NaN unless the denominator is positive."""
+    return numerator / denominator if denominator > 0 else np.nan
 
 
 def mean_of_known(values: np.ndarray) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else np.nan
+    """Return the mean of the finite values, or NaN if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else np.nan

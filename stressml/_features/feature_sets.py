@@ -1,28 +1,31 @@
-"""Names for features and for sets of them."""
+"""Resolving the names of features, and of sets of them, that a user asks for."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from stressml._core.errors import InputError, listing, unknown_name_error
+from stressml._core.messages.option_names import option
 
 
 @dataclass(frozen=True)
 class FeatureSets:
+    """The available features, and the named sets of them."""
+
     features: Collection[str]
     sets: Mapping[str, Sequence[str]]
 
     def expand(self, entries: Iterable[str]) -> tuple[str, ...]:
-        """The features that some sets and single features stand for, each once."""
-        found = [name for part in self._parts(entries) for name in self._members(part)]
-        return tuple(dict.fromkeys(found))
+        """Return the features that some sets and single features stand for, each once."""
+        names = [name for part in self._split_names(entries) for name in self._members(part)]
+        return tuple(dict.fromkeys(names))
 
     def meanings(self, entries: Iterable[str]) -> dict[str, tuple[str, ...]]:
-        """What each of the sets among the entries stands for."""
-        parts = [part for part in self._parts(entries) if self._is_set(part)]
+        """Return the features of each set among the entries, by the name of the set."""
+        parts = [part for part in self._split_names(entries) if self._is_set(part)]
         return {part: self.expand([part]) for part in parts}
 
     def rejoined(self, entries: Sequence[str]) -> tuple[str, ...]:
-        """The entries, with names that were split at their own commas put together again."""
+        """Return the entries, with the names that contain commas put together again."""
         text = "\0".join(entries)
         for name in self.features:
             if "," in name:
@@ -33,28 +36,34 @@ class FeatureSets:
         return name == "default" or name not in self.features
 
     def _choices(self) -> list[str]:
-        whole = [name for name, own in self.sets.items() if all(n in self.features for n in own)]
-        return [*whole, *self.features]
+        """Return the names to suggest: the sets whose features are all available, and features."""
+        complete = [
+            name for name, members in self.sets.items() if all(n in self.features for n in members)
+        ]
+        return [*complete, *self.features]
 
-    def _parts(self, entries: Iterable[str]) -> list[str]:
-        """A plus joins names, unless it is part of one."""
+    def _split_names(self, entries: Iterable[str]) -> list[str]:
+        """Return the known names in the entries. A plus joins names, unless it is part of one."""
         parts = []
         for entry in entries:
-            for part in [entry] if self._spelling(entry) else entry.split("+"):
-                if not (name := self._spelling(part)):
+            for part in [entry] if self._match_name(entry) else entry.split("+"):
+                if not (name := self._match_name(part)):
                     raise unknown_name_error("feature set or feature", part, self._choices())
                 parts.append(name)
         return parts
 
-    def _spelling(self, name: str) -> str | None:
-        """Letter case counts only where two names differ in nothing else."""
+    def _match_name(self, name: str) -> str | None:
+        """Return the known spelling of a name, or None.
+
+        Letter case counts only where two names differ in nothing else.
+        """
         name = name.strip()
         if name in self.features or name in self.sets:
             return name
-        for known in (self.features, self.sets):
-            alike = [own for own in known if own.casefold() == name.casefold()]
-            if len(alike) == 1:
-                return alike[0]
+        for names in (self.features, self.sets):
+            matches = [candidate for candidate in names if candidate.casefold() == name.casefold()]
+            if len(matches) == 1:
+                return matches[0]
         return None
 
     def _members(self, name: str) -> Sequence[str]:
@@ -62,6 +71,6 @@ class FeatureSets:
             return [name]
         absent = [member for member in self.sets[name] if member not in self.features]
         if absent or not self.sets[name]:
-            lacking = f"needs {listing(absent, 6)}, which cannot be found" if absent else "is empty"
-            raise InputError(f"the set {name!r} {lacking}. Choose another --set.")
+            problem = f"needs {listing(absent, 6)}, which cannot be found" if absent else "is empty"
+            raise InputError(f"the set {name!r} {problem}. Choose another {option('feature_set')}.")
         return self.sets[name]

@@ -1,4 +1,4 @@
-"""A window's row: its quality, its features, and the reason for each empty one."""
+"""Measuring a window: its quality, its features, and the reason for each empty one."""
 
 import math
 from collections import defaultdict
@@ -13,19 +13,30 @@ from stressml._core import signal_kinds
 from stressml._core.errors import InputError
 from stressml._core.messages.reasons import EmptyFeatures, Reason, Unavailable
 from stressml._features.catalogue import FAMILIES, KINDS, OPTIONAL_KINDS, not_recorded, signals_of
-from stressml._features.declaration import BEATS, BOTH, RESPIRATION, Feature, Group, Values
+from stressml._features.declaration import (
+    BEATS,
+    BEATS_AND_RESPIRATION,
+    RESPIRATION,
+    Feature,
+    FeatureGroup,
+    Values,
+)
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.quality.window_quality import grade_window
 from stressml._features.window import Window
 from stressml._settings.declaration import Settings
 
 LENGTH_SLACK = 0.97
-"""A file of intervals ends at its last beat, so a "5-minute" recording falls a little short."""
+"""The share of a feature's shortest window that is enough.
+
+A file of intervals ends at its last beat, so a "5-minute" recording falls a little short.
+"""
 
 
 def open_window(
     recording: PreparedRecording, start_s: float, end_s: float, settings: Settings
 ) -> Window:
+    """Cut a window from a recording, and clean its beats if the settings ask for it."""
     raw = recording.beats(start_s, end_s)
     beats = raw
     if settings.clean and recording.beat_to_beat:
@@ -44,17 +55,19 @@ def measure_window(window: Window, names: Sequence[str]) -> dict[str, Any]:
     empty: dict[Reason, list[str]] = defaultdict(list)
     kinds = signals_of(tuple(names))
     quality = grade_window(window, kinds)
-    for group, wanted in _plan(tuple(names)):
+    for group, wanted in _groups_of(tuple(names)):
         reasons = {f.name: _obstacle(f, window) or quality.obstacles.get(f.signal) for f in wanted}
         possible = [feature for feature in wanted if not reasons[feature.name]]
         try:
-            values |= _measure(group, possible, window) if possible else {}
+            values |= _measure_group(group, possible, window) if possible else {}
         except (Unavailable, InputError) as error:
             reasons |= dict.fromkeys((feature.name for feature in possible), Reason(str(error)))
         for feature in wanted:
             if reasons[feature.name] or not math.isfinite(values.get(feature.name, math.nan)):
                 values[feature.name] = math.nan
-                empty[reasons[feature.name] or _why(feature, group, window)].append(feature.name)
+                empty[reasons[feature.name] or _why_undefined(feature, group, window)].append(
+                    feature.name
+                )
     return {
         **quality.columns,
         "resp_source": window.resp_source if signal_kinds.RESPIRATION in kinds else "",
@@ -64,10 +77,11 @@ def measure_window(window: Window, names: Sequence[str]) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=16)
-def _plan(names: tuple[str, ...]) -> list[tuple[Group, list[Feature]]]:
+def _groups_of(names: tuple[str, ...]) -> list[tuple[FeatureGroup, list[Feature]]]:
+    """Return the groups that compute the named features, each with its wanted features."""
     groups = [group for family in FAMILIES for group in family.groups]
-    chosen = [(group, [f for f in group.features if f.name in names]) for group in groups]
-    return [(group, wanted) for group, wanted in chosen if wanted]
+    by_group = [(group, [f for f in group.features if f.name in names]) for group in groups]
+    return [(group, wanted) for group, wanted in by_group if wanted]
 
 
 def _long_enough(feature: Feature, window: Window) -> bool:
@@ -79,44 +93,45 @@ def _obstacle(feature: Feature, window: Window) -> Reason | None:
     kind = KINDS.get(feature.signal, "")
     if kind in OPTIONAL_KINDS and kind not in window.recording.kinds:
         return not_recorded(kind)
-    if feature.signal in (BEATS, BOTH) and not window.recording.beat_to_beat:
+    if feature.signal in (BEATS, BEATS_AND_RESPIRATION) and not window.recording.beat_to_beat:
         return Reason("an averaged heart rate has no beat-to-beat detail")
-    if feature.signal in (RESPIRATION, BOTH) and not window.resp_source:
+    if feature.signal in (RESPIRATION, BEATS_AND_RESPIRATION) and not window.resp_source:
         return Reason("no respiration")
     if not _long_enough(feature, window):
         return Reason(f"the window is shorter than {feature.shortest_s:g} s")
     return None
 
 
-def _why(feature: Feature, group: Group, window: Window) -> Reason:
+def _why_undefined(feature: Feature, group: FeatureGroup, window: Window) -> Reason:
     """Say why a feature that was measured came out empty."""
-    if group.unbroken and not any(_long_enough(feature, piece) for piece in window.pieces):
+    if group.per_piece and not any(_long_enough(feature, piece) for piece in window.pieces):
         return Reason(f"the window has no {feature.shortest_s:g} s without a gap")
-    return Reason(feature.undefined)
+    return Reason(feature.why_undefined)
 
 
-def _measure(group: Group, wanted: list[Feature], window: Window) -> Values:
-    if not group.unbroken:
+def _measure_group(group: FeatureGroup, wanted: list[Feature], window: Window) -> Values:
+    """Measure a group on the window, or on its pieces that are long enough."""
+    if not group.per_piece:
         return group.measure(window)
-    easiest = min(wanted, key=lambda feature: feature.shortest_s)
-    pieces = [piece for piece in window.pieces if _long_enough(easiest, piece)]
+    least_demanding = min(wanted, key=lambda feature: feature.shortest_s)
+    pieces = [piece for piece in window.pieces if _long_enough(least_demanding, piece)]
     if not pieces:
         return {}
-    values = group.measure(window) if pieces == [window] else _average(group, pieces)
+    values = group.measure(window) if pieces == [window] else _average_over_pieces(group, pieces)
     return {**values, **group.derive(values)} if group.derive else values
 
 
-def _average(group: Group, pieces: list[Window]) -> Values:
-    """The mean over the pieces that can give each value, weighted by their length."""
+def _average_over_pieces(group: FeatureGroup, pieces: list[Window]) -> Values:
+    """Average each value over the pieces that can give it, weighted by their length."""
     declared = {feature.name: feature for feature in group.features}
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     failure = None
     for piece in pieces:
         try:
             for name, value in group.measure(piece).items():
-                fits = name not in declared or _long_enough(declared[name], piece)
-                known = fits and math.isfinite(value)
-                totals[name] += (value * piece.duration_s, piece.duration_s) if known else 0
+                long_enough = name not in declared or _long_enough(declared[name], piece)
+                counts = long_enough and math.isfinite(value)
+                totals[name] += (value * piece.duration_s, piece.duration_s) if counts else 0
         except (Unavailable, InputError) as error:
             failure = error
     if failure and not totals:

@@ -22,14 +22,17 @@ from stressml.signals._movement import without_gravity
 from stressml.signals._pulses.detect import analyse_pulses, detect_pulses
 from stressml.signals._pulses.rate import PulseRate
 
-_TRIAL_S = 30
-_LOWEST_TRIED_ECG_HZ = 100
+_PROBE_S = 30
+"""The length of the excerpt on which a detector is tried, to tell an ECG from a pulse wave."""
+_LOWEST_PROBED_ECG_HZ = 100
 _BEAT_TO_BEAT_HZ = 2
 """A heart rate sampled more slowly than this is a device's average."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PreparedRecording:
+    """A recording's beats and its downsampled auxiliary signals, from which windows are cut."""
+
     cardiac: Beats | Signal
     """Beats before cleaning, or a sampled heart rate."""
     duration_s: float
@@ -37,13 +40,13 @@ class PreparedRecording:
     """The kind of the cardiac signal."""
     pulse_rate: PulseRate | None = None
     refusal: str = ""
-    """Why there are no beats at all."""
+    """Why the cardiac signal was refused, which leaves no beats; empty if it was not."""
     auxiliary: Mapping[str, Signal] = field(default_factory=dict)
     """The other signals, by kind, each at its working rate. Acceleration is without gravity."""
-    second_opinion_s: Floats | None = None
-    """The other detector's beat times."""
+    second_detector_s: Floats | None = None
+    """The beat times from the other QRS detector, if the settings ask for their agreement."""
     unmatched: Mapping[int, str] = field(default_factory=dict)
-    """Why an edit changed nothing, by its position."""
+    """Why an edit changed nothing, by its index among the edits."""
 
     @cached_property
     def kinds(self) -> set[str]:
@@ -59,14 +62,16 @@ class PreparedRecording:
 
     @property
     def belt(self) -> Signal | None:
+        """The recorded respiration, if there is any."""
         return self.auxiliary.get(RESPIRATION)
 
     @property
     def beat_to_beat(self) -> bool:
+        """Whether single intervals are known, rather than only a device's averaged heart rate."""
         return isinstance(self.cardiac, Beats) or self.cardiac.rate_hz >= _BEAT_TO_BEAT_HZ
 
     def beats(self, start_s: float = 0.0, end_s: float | None = None) -> Beats:
-        """A stretch's beats, before cleaning."""
+        """Return the beats between two times, before cleaning; by default, all of them."""
         end_s = self.duration_s if end_s is None else end_s
         if isinstance(self.cardiac, Beats):
             return self.cardiac.between(start_s, end_s)
@@ -107,29 +112,30 @@ def prepare(
 
 
 def edited(prepared: PreparedRecording, edits: Sequence[Edit]) -> PreparedRecording:
+    """Return the recording with a reviewer's edits applied to its beats or heart rate."""
     if not edits:
         return prepared
     spans = excluded_spans(edits)
     cardiac = prepared.cardiac
     if isinstance(cardiac, Signal) and not prepared.beat_to_beat:
         bpm = np.array(cardiac.samples[:], dtype=float)
-        bpm[_within(np.arange(len(bpm)) / cardiac.rate_hz, spans)] = np.nan
-        beatless = {k: "it has no beats" for k, edit in enumerate(edits) if edit.action != EXCLUDE}
-        return replace(prepared, cardiac=replace(cardiac, samples=bpm), unmatched=beatless)
+        bpm[_in_spans(np.arange(len(bpm)) / cardiac.rate_hz, spans)] = np.nan
+        unmatched = {k: "it has no beats" for k, edit in enumerate(edits) if edit.action != EXCLUDE}
+        return replace(prepared, cardiac=replace(cardiac, samples=bpm), unmatched=unmatched)
     beats = cardiac if isinstance(cardiac, Beats) else prepared.beats()
     beats, unmatched = apply_edits(beats, edits, prepared.duration_s)
     rate = prepared.pulse_rate
-    second_s = prepared.second_opinion_s
+    second_s = prepared.second_detector_s
     return replace(
         prepared,
         cardiac=beats,
         unmatched=unmatched,
-        pulse_rate=rate and replace(rate, trusted=rate.trusted & ~_within(rate.time_s, spans)),
-        second_opinion_s=None if second_s is None else second_s[~_within(second_s, spans)],
+        pulse_rate=rate and replace(rate, trusted=rate.trusted & ~_in_spans(rate.time_s, spans)),
+        second_detector_s=None if second_s is None else second_s[~_in_spans(second_s, spans)],
     )
 
 
-def _within(time_s: Floats, spans: list[tuple[float, float]]) -> Mask:
+def _in_spans(time_s: Floats, spans: list[tuple[float, float]]) -> Mask:
     inside = np.zeros(len(time_s), bool)
     for start_s, end_s in spans:
         inside[np.searchsorted(time_s, start_s) : np.searchsorted(time_s, end_s, "right")] = True
@@ -137,6 +143,7 @@ def _within(time_s: Floats, spans: list[tuple[float, float]]) -> Mask:
 
 
 def edit_notes(prepared: PreparedRecording, edits: Sequence[Edit]) -> list[str]:
+    """Return a note for each edit that changed nothing."""
     return [
         f"the edit '{edits[k]}' changed nothing: {why}" for k, why in prepared.unmatched.items()
     ]
@@ -145,10 +152,11 @@ def edit_notes(prepared: PreparedRecording, edits: Sequence[Edit]) -> list[str]:
 def _with_beats(
     prepared: PreparedRecording, cardiac: Signal | Beats, settings: Settings
 ) -> PreparedRecording:
+    """Add the cardiac signal, detecting the beats of an ECG or a pulse wave."""
     if isinstance(cardiac, Beats):
         return replace(prepared, cardiac=cardiac)
     if prepared.signal == PULSE_WAVE:
-        if _holds_ecg(cardiac):
+        if _looks_like_ecg(cardiac):
             raise InputError(
                 f"this is an ECG, not a pulse wave. Write signal = ecg ({option('signal', 'ecg')})."
             )
@@ -156,8 +164,10 @@ def _with_beats(
         return replace(prepared, cardiac=beats, pulse_rate=rate)
     if prepared.signal == "ecg":
         beats = detect_in_pieces(cardiac.samples, cardiac.rate_hz, settings.detector)
-        second = _second_opinion(cardiac, settings.detector) if settings.agreement else None
-        return replace(prepared, cardiac=beats, second_opinion_s=second)
+        second_s = (
+            _second_detector_times(cardiac, settings.detector) if settings.agreement else None
+        )
+        return replace(prepared, cardiac=beats, second_detector_s=second_s)
     if not _is_heart_rate(cardiac):
         raise InputError(
             "its values cannot be a heart rate in beats per minute. Check the channel."
@@ -166,37 +176,36 @@ def _with_beats(
 
 
 def _is_mislabelled(recording: Recording) -> bool:
-    """A pulse wave given as an ECG, or the reverse, is an error that the user can mend."""
+    """Return whether a pulse wave is declared as an ECG, or the reverse: the user can mend that."""
     cardiac = recording.cardiac
     if not isinstance(cardiac, Signal) or recording.signal not in ("ecg", PULSE_WAVE):
         return False
-    return _holds_ecg(cardiac) if recording.signal == PULSE_WAVE else _holds_pulses(cardiac)
+    if recording.signal == PULSE_WAVE:
+        return _looks_like_ecg(cardiac)
+    return _finds_beats(detect_pulses, cardiac)
 
 
 def _finds_beats(detect: Callable[[Floats, float], Beats], signal: Signal) -> bool:
-    """Whether a detector finds over 30 beats a minute in the middle of a signal."""
-    start_s = max(signal.duration_s - _TRIAL_S, 0) / 2
+    """Return whether a detector finds over 30 beats a minute in the middle of a signal."""
+    start_s = max(signal.duration_s - _PROBE_S, 0) / 2
     try:
-        _, samples = signal.between(start_s, start_s + _TRIAL_S)
-        return len(detect(samples, signal.rate_hz)) > _TRIAL_S / 2
+        _, samples = signal.between(start_s, start_s + _PROBE_S)
+        return len(detect(samples, signal.rate_hz)) > _PROBE_S / 2
     except InputError:
         return False
 
 
-def _holds_ecg(signal: Signal) -> bool:
-    return signal.rate_hz >= _LOWEST_TRIED_ECG_HZ and _finds_beats(detect_beats, signal)
-
-
-def _holds_pulses(signal: Signal) -> bool:
-    return _finds_beats(detect_pulses, signal)
+def _looks_like_ecg(signal: Signal) -> bool:
+    return signal.rate_hz >= _LOWEST_PROBED_ECG_HZ and _finds_beats(detect_beats, signal)
 
 
 def _is_heart_rate(signal: Signal) -> bool:
     return len(beats_from_heart_rate(signal.samples[: 2**23], signal.rate_hz)) > 2
 
 
-def _second_opinion(ecg: Signal, first: str) -> Floats:
-    other = next(name for name in DETECTORS if name != first)
+def _second_detector_times(ecg: Signal, first_detector: str) -> Floats:
+    """Return the beat times in s from the other detector; none if it refuses the ECG."""
+    other = next(name for name in DETECTORS if name != first_detector)
     try:
         return detect_in_pieces(ecg.samples, ecg.rate_hz, other).time_s
     except InputError:

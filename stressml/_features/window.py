@@ -29,19 +29,22 @@ from stressml.signals._separation import Separation
 from stressml.signals._skin.conductance import Skin
 from stressml.signals._spectra.kubios import smooth_trend
 
-LONGEST_BRIDGE_S = 6.0
-"""Spectra bridge a hole up to this long. A longer one splits the window."""
-LONGEST_PIECE_S = 630.0
-PIECE_S = 300.0
-_FEWEST_IN_PIECE = 8
+_LONGEST_BRIDGE_S = 6.0
+"""Spectra bridge a gap up to this long. A longer one splits the window."""
+_LONGEST_PIECE_S = 630.0
+_PIECE_S = 300.0
+"""A piece over the longest length is cut into equal pieces of at least this length."""
+_FEWEST_INTERVALS_PER_PIECE = 8
 
 
-class Pairs(NamedTuple):
+class IntervalPairs(NamedTuple):
+    """Successive intervals that share a beat: the points of a Poincaré plot."""
+
     first_ms: Floats
     next_ms: Floats
 
 
-class _Belt(NamedTuple):
+class _BeltSamples(NamedTuple):
     first_s: float
     """The time of the first sample."""
     samples: Floats
@@ -50,13 +53,16 @@ class _Belt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """A span of a recording, and the series that features derive from it."""
+
     recording: PreparedRecording
     start_s: float
     end_s: float
     settings: Settings
     raw: Beats
+    """The beats before cleaning."""
     beats: Beats
-    """Cleaned, unless the settings say otherwise."""
+    """The beats after cleaning, unless the settings turn that off."""
 
     @property
     def duration_s(self) -> float:
@@ -67,15 +73,15 @@ class Window:
         return bands_of(self.settings.bands)
 
     @cached_property
-    def as_recorded(self) -> Tachogram:
-        """The usable intervals: when each ends in s, and its length in ms."""
-        known = np.isfinite(self.beats.rr_ms)
-        return Tachogram(self.beats.time_s[known], self.beats.rr_ms[known])
+    def nn_with_trend(self) -> Tachogram:
+        """The usable intervals before any detrending: when each ends in s, and its length in ms."""
+        usable = np.isfinite(self.beats.rr_ms)
+        return Tachogram(self.beats.time_s[usable], self.beats.rr_ms[usable])
 
     @cached_property
     def trend_ms(self) -> Floats | None:
-        """At each beat, if the settings ask for detrending. It is fitted at 4 Hz."""
-        time_s, rr_ms = self.as_recorded
+        """The intervals' slow trend at each beat, fitted at 4 Hz; None without detrending."""
+        time_s, rr_ms = self.nn_with_trend
         if not self.settings.is_detrended or len(time_s) < 4:
             return None
         grid_s = even_grid(time_s, RATE_HZ)
@@ -83,80 +89,91 @@ class Window:
         return np.interp(self.beats.time_s, grid_s, trend_ms)
 
     @cached_property
-    def _rr_ms(self) -> Floats:
-        """Without their trend, and with their mean."""
+    def _detrended_rr_ms(self) -> Floats:
+        """Each beat's interval, less any trend and with the mean kept. Unusable ones are NaN."""
         if self.trend_ms is None:
             return self.beats.rr_ms
-        swings_ms = self.beats.rr_ms - self.trend_ms
-        return swings_ms - np.nanmean(swings_ms) + self.as_recorded.rr_ms.mean()
+        residual_ms = self.beats.rr_ms - self.trend_ms
+        return residual_ms - np.nanmean(residual_ms) + self.nn_with_trend.rr_ms.mean()
 
     @cached_property
     def nn(self) -> Tachogram:
-        """The usable intervals, as the features take them."""
+        """The usable (normal-to-normal) intervals, detrended if the settings ask for it."""
         if self.trend_ms is None:
-            return self.as_recorded
-        return Tachogram(self.as_recorded.time_s, self._rr_ms[np.isfinite(self._rr_ms)])
+            return self.nn_with_trend
+        return Tachogram(
+            self.nn_with_trend.time_s, self._detrended_rr_ms[np.isfinite(self._detrended_rr_ms)]
+        )
 
     def nn_ms(self, fewest: int) -> Floats:
+        """Return the NN intervals, or raise ``Unavailable`` if there are too few."""
         if len(self.nn.rr_ms) < fewest:
             raise Unavailable(f"fewer than {fewest} intervals")
         return self.nn.rr_ms
 
     @cached_property
-    def pairs_ms(self) -> Pairs:
+    def pairs_ms(self) -> IntervalPairs:
         """Each interval and the next, where they share a beat."""
-        rr_ms = self._rr_ms
-        joined = np.isfinite(rr_ms[:-1] + rr_ms[1:])
-        return Pairs(rr_ms[:-1][joined], rr_ms[1:][joined])
+        rr_ms = self._detrended_rr_ms
+        both_usable = np.isfinite(rr_ms[:-1] + rr_ms[1:])
+        return IntervalPairs(rr_ms[:-1][both_usable], rr_ms[1:][both_usable])
 
     @property
     def pieces(self) -> list["Window"]:
-        """The window's unbroken parts. One over 10.5 minutes is cut into parts of about 5."""
-        return [self] if self._parts is None else self._parts
+        """The window's gap-free pieces. One over 10.5 minutes is cut into pieces of about 5."""
+        return [self] if self._split_pieces is None else self._split_pieces
 
     @cached_property
-    def _parts(self) -> list["Window"] | None:
-        """None for the whole window, which would not be freed at once if it held itself."""
-        end_s, rr_ms = self.as_recorded
-        opens_s = np.append(end_s - np.minimum(rr_ms / 1000, 3), self.end_s)
-        closes_s = np.append(self.start_s, end_s)
-        holes = np.flatnonzero(opens_s - closes_s > LONGEST_BRIDGE_S)
-        if not len(holes) and self.duration_s <= LONGEST_PIECE_S:
-            return None if len(rr_ms) >= _FEWEST_IN_PIECE else []
-        parts = []
-        for first, last in zip(
-            [self.start_s, *opens_s[holes]], [*closes_s[holes], self.end_s], strict=True
+    def _split_pieces(self) -> list["Window"] | None:
+        """The pieces, or None if the window is its own only piece.
+
+        A window that cached a list of itself would be a cycle, and not be freed at once.
+        """
+        end_s, rr_ms = self.nn_with_trend
+        gap_ends_s = np.append(end_s - np.minimum(rr_ms / 1000, 3), self.end_s)
+        gap_starts_s = np.append(self.start_s, end_s)
+        gaps = np.flatnonzero(gap_ends_s - gap_starts_s > _LONGEST_BRIDGE_S)
+        if not len(gaps) and self.duration_s <= _LONGEST_PIECE_S:
+            return None if len(rr_ms) >= _FEWEST_INTERVALS_PER_PIECE else []
+        pieces = []
+        for first_s, last_s in zip(
+            [self.start_s, *gap_ends_s[gaps]], [*gap_starts_s[gaps], self.end_s], strict=True
         ):
-            count = int((last - first) / PIECE_S) if last - first > LONGEST_PIECE_S else 1
-            edges_s = np.linspace(first, last, count + 1)
-            parts += [
+            count = int((last_s - first_s) / _PIECE_S) if last_s - first_s > _LONGEST_PIECE_S else 1
+            edges_s = np.linspace(first_s, last_s, count + 1)
+            pieces += [
                 replace(self, start_s=start, end_s=end, beats=self.beats.between(start, end))
                 for start, end in pairwise(edges_s)
             ]
-        return [part for part in parts if np.isfinite(part.beats.rr_ms).sum() >= _FEWEST_IN_PIECE]
+        return [
+            piece
+            for piece in pieces
+            if np.isfinite(piece.beats.rr_ms).sum() >= _FEWEST_INTERVALS_PER_PIECE
+        ]
 
     @cached_property
     def _spline(self) -> Callable[[Floats], Floats]:
         return fit_spline(*self.nn)
 
     def tachogram_at(self, rate_hz: float) -> Tachogram:
+        """Resample the NN intervals evenly, with a cubic spline."""
         grid_s = even_grid(self.nn.time_s, rate_hz)
         return Tachogram(grid_s, self._spline(grid_s))
 
     @cached_property
     def tachogram(self) -> Tachogram:
-        """Times in s and intervals in ms, at 4 Hz."""
+        """The NN intervals resampled at 4 Hz: times in s and intervals in ms."""
         return self.tachogram_at(RATE_HZ)
 
     @cached_property
     def pulse_rate(self) -> WindowRate | None:
-        """Only a pulse wave has a rate apart from its beats."""
-        followed = self.recording.pulse_rate
-        return window_rate(followed, self.beats, self.start_s, self.end_s) if followed else None
+        """The rate followed through a pulse wave's spectra; None for any other signal."""
+        rate = self.recording.pulse_rate
+        return window_rate(rate, self.beats, self.start_s, self.end_s) if rate else None
 
     @cached_property
     def skin(self) -> Skin | None:
-        """None if the recording has no skin conductance, or too little of it here."""
+        """The decomposed skin conductance; None if the window has none, or too little."""
         signal = self.recording.auxiliary.get(SKIN)
         if signal is None:
             return None
@@ -168,26 +185,27 @@ class Window:
 
     @cached_property
     def movement_g(self) -> Floats:
-        """The intensity of each second that the accelerometer covers."""
+        """The intensity of movement in each second that the accelerometer covers."""
         movement = self.recording.auxiliary.get(MOVEMENT)
         if movement is None:
             return np.empty(0)
-        each = intensity_g(movement.between(self.start_s, self.end_s)[1], movement.rate_hz)
-        return each[np.isfinite(each)]
+        per_second_g = intensity_g(movement.between(self.start_s, self.end_s)[1], movement.rate_hz)
+        return per_second_g[np.isfinite(per_second_g)]
 
     @cached_property
-    def _belt(self) -> _Belt | None:
+    def _belt(self) -> _BeltSamples | None:
+        """The belt's samples; None if there is no belt, it is flat, or the settings rule it out."""
         belt = self.recording.belt
         if belt is None or self.settings.resp_source in ("ecg", PULSE_WAVE):
             return None
         first_s, samples = belt.between(self.start_s, self.end_s)
-        moving = np.count_nonzero(np.diff(samples[np.isfinite(samples)]))
-        alive = moving > 0.05 * self.duration_s * belt.rate_hz
-        return _Belt(first_s, samples, belt.rate_hz) if alive else None
+        n_changes = np.count_nonzero(np.diff(samples[np.isfinite(samples)]))
+        varies = n_changes > 0.05 * self.duration_s * belt.rate_hz
+        return _BeltSamples(first_s, samples, belt.rate_hz) if varies else None
 
     @property
     def resp_source(self) -> str:
-        """``belt``, ``ecg``, ``ppg``, or empty if there is no respiration."""
+        """Where respiration comes from: ``belt``, ``ecg``, ``ppg``, or empty if there is none."""
         if self._belt is not None:
             return "belt"
         derivable = self.beats.qrs_shape is not None and self.settings.resp_source != "belt"
@@ -206,7 +224,7 @@ class Window:
 
     @cached_property
     def respiration(self) -> Floats:
-        """At 4 Hz from the window's start. The beats' timing has no part in it."""
+        """Respiration at 4 Hz from the window's start. The beats' timing has no part in it."""
         time_s = self.start_s + np.arange(round(self.duration_s * RATE_HZ)) / RATE_HZ
         return self._respiration_at(time_s)
 
@@ -239,6 +257,7 @@ class Window:
 
     @cached_property
     def separation(self) -> Separation:
+        """The tachogram, split into its respiratory component and the residual."""
         return signals.separate(
             self.tachogram.rr_ms,
             self.paired_respiration,

@@ -12,7 +12,7 @@ from tests.helpers import lines, saved, study_of, write
 QUICK = {"permutations": 0, "repeats": 1}
 
 
-def markers_of(seed, count, effect, names=("amylase", "cortisol")):
+def biomarker_table(seed, count, effect, names=("amylase", "cortisol")):
     rng, rows = np.random.default_rng(seed), []
     for index in range(count):
         for name in names:
@@ -27,7 +27,7 @@ def markers_of(seed, count, effect, names=("amylase", "cortisol")):
 
 def test_complementary_biomarkers_fused_beat_each_alone():
     rows = (
-        compare_fusion(saved(markers_of(0, 1200, 1.5)), log_skewed=False, **QUICK)
+        compare_fusion(saved(biomarker_table(0, 1200, 1.5)), log_skewed=False, **QUICK)
         .tables["fusion"]
         .set_index("strategy")
     )
@@ -38,20 +38,21 @@ def test_complementary_biomarkers_fused_beat_each_alone():
 
 
 def test_without_a_group_effect_the_winner_stays_at_chance_with_a_uniform_p():
-    found = [
+    runs = [
         compare_fusion(
-            saved(markers_of(seed, 23, 0)), permutations=19, repeats=1, seed=seed
+            saved(biomarker_table(seed, 23, 0)), permutations=19, repeats=1, seed=seed
         ).metrics
         for seed in range(30)
     ]
     optimism = [
-        own["winner"]["balanced_accuracy"] - own["balanced_accuracy"]["value"] for own in found
+        metrics["winner"]["balanced_accuracy"] - metrics["balanced_accuracy"]["value"]
+        for metrics in runs
     ]
     assert np.mean(optimism) > 0.03
-    assert np.mean([own["balanced_accuracy"]["value"] for own in found]) == pytest.approx(
+    assert np.mean([metrics["balanced_accuracy"]["value"] for metrics in runs]) == pytest.approx(
         0.5, abs=0.06
     )
-    assert kstest([own["p_value"] - 0.025 for own in found], "uniform").pvalue > 0.01
+    assert kstest([metrics["p_value"] - 0.025 for metrics in runs], "uniform").pvalue > 0.01
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,7 @@ def test_without_a_group_effect_the_winner_stays_at_chance_with_a_uniform_p():
         },
     ],
 )
-def test_the_fused_model_applies_to_markers_and_recordings(cohort, options):
+def test_the_fused_model_applies_to_biomarkers_and_recordings(cohort, options):
     result = compare_fusion(
         cohort.markers,
         study=cohort.study,
@@ -91,11 +92,11 @@ def test_the_fused_model_applies_to_markers_and_recordings(cohort, options):
         "p_value",
     ]
     assert result.tables["selection"]["share_of_folds"].between(0, 1).all()
-    markers = pd.read_csv(cohort.markers).query("subject == 'sim03'").drop(columns="group")
-    found = stressml.predict(
-        "r", saved(markers, "new.csv"), study=saved(study_of(cohort).query("subject == 'sim03'"))
+    readings = pd.read_csv(cohort.markers).query("subject == 'sim03'").drop(columns="group")
+    predictions = stressml.predict(
+        "r", saved(readings, "new.csv"), study=saved(study_of(cohort).query("subject == 'sim03'"))
     )
-    assert found["probability"].item() == pytest.approx(
+    assert predictions["probability"].item() == pytest.approx(
         result.model.predict_proba(result.tables["features"])[2, 1]
     )
 
@@ -143,11 +144,11 @@ def test_cft_in_long_and_wide_form(data, cli):
         "columns.csv", lines(["column,biomarker,condition,minutes", "condition,group,,", *mapping])
     )
     wide = compare_fusion(data / "cft/as_published/cortisol_wide.csv", columns=columns, **QUICK)
-    own, other = (
+    from_wide, from_long = (
         r.tables["features"].set_index("subject").drop(columns="group") for r in (wide, long)
     )
     # The long form is rounded to four decimals, and an area adds that error up over 71 minutes.
-    pd.testing.assert_frame_equal(own, other.loc[own.index], atol=71e-4)
+    pd.testing.assert_frame_equal(from_wide, from_long.loc[from_wide.index], atol=71e-4)
     published = pd.read_csv(data / "cft/as_published/cortisol_features.csv").pivot(
         index="subject", columns="saliva_feature", values="cortisol"
     )

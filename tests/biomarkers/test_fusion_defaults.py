@@ -17,16 +17,16 @@ QUICK = {"permutations": 0, "repeats": 1}
 SAMPLES = {0: "rest", 20: "stress", 30: "stress", 60: "recovery"}
 
 
-def study(count=12):
+def biomarker_table(count=12):
     rng, rows = np.random.default_rng(0), []
     for index in range(count):
-        who = (f"s{index:02}", "ab"[index % 2])
+        subject_and_group = (f"s{index:02}", "ab"[index % 2])
         for minutes, condition in SAMPLES.items():
             value = rng.lognormal(1.5 + 2 * (index % 2) * (minutes > 0), 0.3)
-            rows.append((*who, "cortisol", condition, minutes, value))
+            rows.append((*subject_and_group, "cortisol", condition, minutes, value))
         for condition in ("rest", "stress"):
-            rows.append((*who, "amylase", condition, np.nan, rng.lognormal(4, 0.6)))
-            rows.append((*who, "pulse", condition, np.nan, rng.normal(70, 5)))
+            rows.append((*subject_and_group, "amylase", condition, np.nan, rng.lognormal(4, 0.6)))
+            rows.append((*subject_and_group, "pulse", condition, np.nan, rng.normal(70, 5)))
     columns = ["subject", "group", "biomarker", "condition", "minutes", "value"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -53,9 +53,9 @@ def test_a_unit_can_rule_the_logarithm_out(unit):
 
 
 def test_geometric_means_and_the_curve_of_the_logarithm():
-    markers = study()
-    result = compare_fusion(markers, **QUICK)
-    values = markers.query("biomarker == 'cortisol'")["value"].to_numpy().reshape(-1, 4)
+    readings = biomarker_table()
+    result = compare_fusion(readings, **QUICK)
+    values = readings.query("biomarker == 'cortisol'")["value"].to_numpy().reshape(-1, 4)
     features = result.tables["features"]
     np.testing.assert_allclose(features["cortisol.cortisol.stress"], gmean(values[:, 1:3], axis=1))
     weights = [10, 15, 20, 15]  # The trapezoid rule at 0, 20, 30 and 60 minutes.
@@ -65,8 +65,8 @@ def test_geometric_means_and_the_curve_of_the_logarithm():
 
 
 def test_a_repeat_predict_the_saved_table_and_onnx_agree():
-    markers = study()
-    result = compare_fusion(saved(markers), out="r", track=False, **QUICK)
+    readings = biomarker_table()
+    result = compare_fusion(saved(readings), out="r", track=False, **QUICK)
     recorded = tomllib.loads(Path("r/experiment.toml").read_text())
     assert [recorded[name] for name in ("curve", "log_skewed", "log_cortisol")] == [True] * 3
     stressml.run_experiment("r/experiment.toml", out="again")
@@ -78,7 +78,7 @@ def test_a_repeat_predict_the_saved_table_and_onnx_agree():
 
     table = result.tables["features"][list(result.model.inputs)]
     expected = result.model.predict_proba(table)[:, 1]
-    for source in (saved(markers, "new.csv"), "r/features.csv"):
+    for source in (saved(readings, "new.csv"), "r/features.csv"):
         assert stressml.predict("r", source)["probability"].tolist() == pytest.approx(
             expected, 1e-3
         )
@@ -95,35 +95,35 @@ def test_a_repeat_predict_the_saved_table_and_onnx_agree():
     ],
 )
 def test_the_curve_needs_three_timed_samples_in_most_subjects(change):
-    result = compare_fusion(change(study()), out="r", track=False, **QUICK)
+    result = compare_fusion(change(biomarker_table()), out="r", track=False, **QUICK)
     assert result.settings.curve is False
     assert "The cortisol curve was not used" in Path("r/report.html").read_text()
     assert Path("r/figures/cortisol.svg").exists()
 
 
-def test_a_model_of_the_curve_speaks_up_on_other_timing():
-    markers = study()
-    model = compare_fusion(markers, biomarkers="cortisol", **QUICK).model
+def test_a_model_of_the_curve_warns_of_other_timing():
+    readings = biomarker_table()
+    model = compare_fusion(readings, biomarkers="cortisol", **QUICK).model
     with pytest.raises(stressml.InputError, match="uses the cortisol curve"):
-        stressml.predict(model, saved(markers.drop(columns="minutes")))
+        stressml.predict(model, saved(readings.drop(columns="minutes")))
     with pytest.warns(stressml.StressmlWarning, match="another length than the 60 minutes"):
-        stressml.predict(model, saved(markers.query("minutes != 60")))
-    with pytest.raises(stressml.InputError, match="--curve needs"):
-        compare_fusion(markers.drop(columns="minutes"), curve=True, **QUICK)
+        stressml.predict(model, saved(readings.query("minutes != 60")))
+    with pytest.raises(stressml.InputError, match="`curve` needs"):
+        compare_fusion(readings.drop(columns="minutes"), curve=True, **QUICK)
 
 
 def test_a_zero_gets_a_floor_and_a_negative_value_no_logarithm():
-    markers = study()
-    amylase = markers.index[markers["biomarker"] == "amylase"]
-    markers.loc[amylase[0], "value"] = 0
-    result = compare_fusion(markers, log_cortisol=False, **QUICK)
+    readings = biomarker_table()
+    amylase = readings.index[readings["biomarker"] == "amylase"]
+    readings.loc[amylase[0], "value"] = 0
+    result = compare_fusion(readings, log_cortisol=False, **QUICK)
     assert result.metrics["logged_measures"] == ["amylase.amylase"]
     assert result.tables["features"]["amylase.amylase.rest"][0] == pytest.approx(
-        markers.loc[amylase[1:], "value"].min() / 2
+        readings.loc[amylase[1:], "value"].min() / 2
     )
     assert "1 reading raised to" in " ".join(result.notes)
-    markers.loc[amylase[0], "value"] = -1
-    result = compare_fusion(markers, **QUICK)
+    readings.loc[amylase[0], "value"] = -1
+    result = compare_fusion(readings, **QUICK)
     assert result.metrics["logged_measures"] == ["cortisol.cortisol"]
     assert "amylase.amylase has negative values" in " ".join(result.notes)
 

@@ -10,7 +10,6 @@ from scipy.signal import detrend, lfilter, lombscargle, welch
 
 import stressml
 from stressml import Recording
-from stressml._biomarkers.curve_features import curve_features
 from tests.helpers import tone
 from tests.signals import test_equations_breathing as papers
 from tests.signals.test_equations_beats import beats_at
@@ -25,8 +24,8 @@ def features(source, names, **options):
 
 
 def check(source, expected, rel=1e-6, margin=0.0, **options):
-    found = features(source, tuple(expected), **options)
-    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=rel, abs=margin)
+    row = features(source, tuple(expected), **options)
+    assert row[list(expected)].to_dict() == pytest.approx(expected, rel=rel, abs=margin)
 
 
 def rhythm(span_s, mean_ms=800, seed=0):
@@ -119,11 +118,11 @@ def band_features(prefix, hz, density, names=None):
     vlf, lf, hf = (
         np.ptp(np.interp(band, hz + (hz[1] - hz[0]) / 2, below)) for band in BANDS_HZ.values()
     )
-    found = {"vlf_ms2": vlf, "lf_ms2": lf, "hf_ms2": hf, "total_ms2": vlf + lf + hf}
-    found |= {"lf_nu": 100 * lf / (lf + hf), "hf_nu": 100 * hf / (lf + hf), "lf_hf": lf / hf}
-    names = names or list(found)
-    found["lf_plus_hf_ms2"] = lf + hf
-    return {f"{prefix}_{name}": found[name] for name in names}
+    values = {"vlf_ms2": vlf, "lf_ms2": lf, "hf_ms2": hf, "total_ms2": vlf + lf + hf}
+    values |= {"lf_nu": 100 * lf / (lf + hf), "hf_nu": 100 * hf / (lf + hf), "lf_hf": lf / hf}
+    names = names or list(values)
+    values["lf_plus_hf_ms2"] = lf + hf
+    return {f"{prefix}_{name}": values[name] for name in names}
 
 
 @pytest.mark.parametrize(
@@ -273,19 +272,3 @@ def test_the_mean_phase_is_circular():
     rr_ms = 500 + 10 * np.sin(2 * np.pi * 0.25 * ends_s + lead)
     recording = Recording.from_intervals(rr_ms, resp=tone(0.25), resp_rate_hz=4)
     assert abs(features(recording, "cross_phase_rad")["cross_phase_rad"]) > np.pi - 0.1
-
-
-def test_curve_features_are_pruessners():
-    minutes, values = np.array([0.0, 10, 30, 60]), np.array([10.0, 16, 22, 4])
-    under_stress = np.array([False, True, True, False])
-    ground = 10 * (10 + 16) / 2 + 20 * (16 + 22) / 2 + 30 * (22 + 4) / 2
-    expected = {
-        "auc_g": ground,
-        "auc_i": ground - 10 * 60,
-        "auc_i_post": 20 * (16 + 22) / 2 + 30 * (22 + 4) / 2 - 16 * 50,
-        "max_increase": 12,
-        "max_increase_pct": 120,
-        "slope": 12 / 30,
-    }
-    assert curve_features(minutes, values, under_stress) == pytest.approx(expected)
-    assert curve_features(minutes, np.array([10.0, 8, 7, 4]), under_stress)["max_increase"] == -2

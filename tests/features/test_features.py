@@ -1,3 +1,5 @@
+"""Features of built and simulated recordings, across the families."""
+
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +115,7 @@ def test_one_long_interval_is_left_out_and_counted():
     assert row["corrected_pct"] == pytest.approx(100 / (len(rr_ms) + 1))
 
 
-def test_a_long_gap_splits_the_spectrum_and_lowers_the_verdict():
+def test_a_long_gap_splits_the_spectrum_and_lowers_the_quality():
     rr_ms = [*two_tones(150), *["NaN"] * 60, *(two_tones(150) + 150)]
     row = row_of(rr_ms)
     assert row["welch_hf_ms2"] == pytest.approx(450, rel=0.15)
@@ -145,16 +147,16 @@ def test_a_window_depends_on_nothing_far_outside_it():
 
 
 def test_simulated_truth_is_recovered(cohort):
-    found = stressml.extract_features(
+    table = stressml.extract_features(
         cohort, feature_set="mean_hr_bpm,resp_rate_hz,guided_hf,cross_coherence", agreement=True
     )
-    np.testing.assert_allclose(found["mean_hr_bpm"], cohort.truth["heart_rate_bpm"], rtol=0.01)
-    np.testing.assert_allclose(found["resp_rate_hz"], cohort.truth["resp_rate_hz"], rtol=0.05)
+    np.testing.assert_allclose(table["mean_hr_bpm"], cohort.truth["heart_rate_bpm"], rtol=0.01)
+    np.testing.assert_allclose(table["resp_rate_hz"], cohort.truth["resp_rate_hz"], rtol=0.05)
     assert np.median(
-        found["guided_hf"] / (cohort.truth["hf_modulation"] ** 2 / 2)
+        table["guided_hf"] / (cohort.truth["hf_modulation"] ** 2 / 2)
     ) == pytest.approx(1, abs=0.2)
-    assert found["cross_coherence"].min() > 0.9
-    assert found["agreement_pct"].min() > 99
+    assert table["cross_coherence"].min() > 0.9
+    assert table["agreement_pct"].min() > 99
 
 
 @pytest.mark.parametrize("separation", ["osp", "armax", "lms", "mspca", "ica"])

@@ -12,22 +12,24 @@ from stressml.signals._spectra import kubios
 from stressml.signals._spectra.autoregressive import METHODS, ARSpectrum
 
 FORWARD_BACKWARD = "modified_covariance"
-_KUBIOS_ORDER = 16
+"""The AR method that Kubios uses: forward-backward least squares."""
+_KUBIOS_AR_ORDER = 16
 
 
 def ar_of(method: str, window: Window) -> ARSpectrum | kubios.GridSpectrum:
+    """Estimate the autoregressive spectrum of a window's tachogram, as the settings ask."""
     tachogram = window.tachogram.rr_ms
     settings = window.settings
     as_kubios = method == FORWARD_BACKWARD and (
         settings.is_detrended or (settings.preset == "kubios" and settings.segment_s)
     )
-    order = settings.ar_order or (_KUBIOS_ORDER if as_kubios else None)
+    order = settings.ar_order or (_KUBIOS_AR_ORDER if as_kubios else None)
     if order and order > len(tachogram) // 3:
         raise Unavailable(f"too short for an AR order of {order}")
     if as_kubios and order:
         return kubios.autoregressive(tachogram, order, segment_s(settings))
     return signals.ar_spectrum(
-        tachogram, method=method, order=order, peak_correction=window.settings.ar_peak_correction
+        tachogram, method=method, order=order, peak_correction=settings.ar_peak_correction
     )
 
 

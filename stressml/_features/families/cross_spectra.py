@@ -1,12 +1,20 @@
 """Cross and partial time-frequency spectra of the tachogram and respiration."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stressml import signals
 from stressml._core.array_types import Floats
-from stressml._features.declaration import BOTH, Family, Feature, Group, Values, mean_of_known
+from stressml._features.declaration import (
+    BEATS_AND_RESPIRATION,
+    Family,
+    Feature,
+    FeatureGroup,
+    Values,
+    mean_of_known,
+)
 from stressml._features.families.respiration import NO_RATE
 from stressml._features.window import Window
 
@@ -16,20 +24,23 @@ _SPECTRA = {
     "unrelated": "Unrelated to respiration",
 }
 _BANDS = {"lf": "LF", "hf": "HF", "total": "0.04–0.4 Hz"}
+_feature = partial(Feature, shortest_s=60, signal=BEATS_AND_RESPIRATION)
 
 
 class CrossCourses(NamedTuple):
+    """The time course of each cross-spectral feature, at times from the recording's start."""
+
     time_s: Floats
     courses: dict[str, Floats]
 
 
 def cross_courses(window: Window) -> CrossCourses:
-    """Times in s from the recording's start, and each index at those times."""
+    """Compute the cross-spectral features at each instant of a window."""
     time_s, tachogram = window.tachogram
     spectra = signals.cross_spectra(tachogram, window.paired_respiration)
     courses = spectra.time_courses(window.paired_breathing, bands=window.bands)
-    named = {f"cross_{name}": course for name, course in courses.items()}
-    return CrossCourses(time_s[0] + spectra.whole.time_s, named)
+    by_feature = {f"cross_{name}": course for name, course in courses.items()}
+    return CrossCourses(time_s[0] + spectra.whole.time_s, by_feature)
 
 
 def _measure(window: Window) -> Values:
@@ -46,24 +57,17 @@ def _circular_mean(values: Values) -> Values:
 def _features(spectrum: str, band: str) -> list[Feature]:
     name = f"cross_{spectrum}_{band}"
     title = _SPECTRA[spectrum]
-    why = "breathing lies in LF throughout" if band == "lf" else Feature.undefined
+    why = "breathing lies in LF throughout" if band == "lf" else Feature.why_undefined
     return [
-        Feature(
+        _feature(
             f"{name}_ms2",
             "ms²",
             f"{title}: mean power in {_BANDS[band]}",
-            shortest_s=60,
-            signal=BOTH,
             log_floor=0.1,
-            undefined=why,
+            why_undefined=why,
         ),
-        Feature(
-            f"{name}_peak_hz",
-            "Hz",
-            f"{title}: mean peak in {_BANDS[band]}",
-            shortest_s=60,
-            signal=BOTH,
-            undefined=why,
+        _feature(
+            f"{name}_peak_hz", "Hz", f"{title}: mean peak in {_BANDS[band]}", why_undefined=why
         ),
     ]
 
@@ -84,24 +88,20 @@ FAMILY = Family(
     "medians. Read values against these levels; [the papers' "
     "page](../docs/papers.md#partial-spectra-widjaja-et-al-2013) has the experiment.",
     (
-        Group(
+        FeatureGroup(
             (
                 *(f for spectrum in _SPECTRA for band in _BANDS for f in _features(spectrum, band)),
-                Feature(
+                _feature(
                     "cross_coherence",
                     "",
                     "Mean coherence at the breathing rate",
-                    shortest_s=60,
-                    signal=BOTH,
-                    undefined=NO_RATE,
+                    why_undefined=NO_RATE,
                 ),
-                Feature(
+                _feature(
                     "cross_phase_rad",
                     "rad",
                     "Circular mean of the phase by which the tachogram leads respiration",
-                    shortest_s=60,
-                    signal=BOTH,
-                    undefined=NO_RATE,
+                    why_undefined=NO_RATE,
                 ),
             ),
             _measure,

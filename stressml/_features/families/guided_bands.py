@@ -1,14 +1,15 @@
 """Classic and respiration-guided bands of the IPFM modulating signal."""
 
+from functools import partial
+
 import numpy as np
 
 from stressml import signals
 from stressml._features.declaration import (
-    BEATS,
-    BOTH,
+    BEATS_AND_RESPIRATION,
     Family,
     Feature,
-    Group,
+    FeatureGroup,
     Values,
     mean_of_known,
 )
@@ -20,19 +21,19 @@ _ANALYSES = {
     "expurgated": "Without slow breathing",
     "guided": "HF around breathing",
 }
-_SLOW = "breathing is below 0.15 Hz or unknown throughout"
+_SLOW_BREATHING = "breathing is below 0.15 Hz or unknown throughout"
 
 
 def band_courses(powers: BandPowers, analysis: str) -> dict[str, np.ndarray]:
-    """One analysis's four indices at each instant."""
+    """Return LF, HF, normalised LF and LF/HF at each instant, for one of the three analyses."""
     lf, hf = powers.lf[analysis], powers.hf[analysis]
     # Interference can push an instant's power below zero, where a ratio means nothing.
-    top, bottom = (np.where((lf > 0) & (hf > 0), power, np.nan) for power in (lf, hf))
+    positive_lf, positive_hf = (np.where((lf > 0) & (hf > 0), power, np.nan) for power in (lf, hf))
     return {
         f"{analysis}_lf": lf,
         f"{analysis}_hf": hf,
-        f"{analysis}_lf_nu": 100 * top / (top + bottom),
-        f"{analysis}_lf_hf": top / bottom,
+        f"{analysis}_lf_nu": 100 * positive_lf / (positive_lf + positive_hf),
+        f"{analysis}_lf_hf": positive_lf / positive_hf,
     }
 
 
@@ -42,62 +43,34 @@ def _measure(window: Window) -> Values:
         signals.modulating_signal(window.beats), breathing, bands=window.bands
     )
     rates_hz = powers.breathing_hz[np.isfinite(powers.breathing_hz)]
+    is_slow = rates_hz < window.bands.lf.high_hz
     values = {
         "classic_vlf_bpm2": float(powers.vlf_bpm2.mean()),
-        "slow_breathing_pct": 100
-        * mean_of_known((rates_hz < window.bands.lf.high_hz).astype(float)),
+        "slow_breathing_pct": 100 * mean_of_known(is_slow.astype(float)),
     }
     for analysis in _ANALYSES:
         for name, course in band_courses(powers, analysis).items():
-            known = course[np.isfinite(course)]
+            finite = course[np.isfinite(course)]
             # LF/HF explodes wherever HF nears zero, so its median stands for the window.
-            middle = (
-                np.median(known) if name.endswith("lf_hf") and len(known) else mean_of_known(known)
+            average = (
+                np.median(finite)
+                if name.endswith("lf_hf") and len(finite)
+                else mean_of_known(finite)
             )
-            values[name] = max(float(middle), 0.0)
+            values[name] = max(float(average), 0.0)
     return values
 
 
 def _features(analysis: str) -> list[Feature]:
     title = _ANALYSES[analysis]
-    signal = BEATS if analysis == "classic" else BOTH
-    why = Feature.undefined if analysis == "classic" else _SLOW
+    feature = partial(Feature, shortest_s=60)
+    if analysis != "classic":
+        feature = partial(feature, signal=BEATS_AND_RESPIRATION, why_undefined=_SLOW_BREATHING)
     return [
-        Feature(
-            f"{analysis}_lf",
-            "",
-            f"{title}: mean LF power",
-            shortest_s=60,
-            signal=signal,
-            log_floor=1e-7,
-            undefined=why,
-        ),
-        Feature(
-            f"{analysis}_hf",
-            "",
-            f"{title}: mean HF power",
-            shortest_s=60,
-            signal=signal,
-            log_floor=1e-7,
-            undefined=why,
-        ),
-        Feature(
-            f"{analysis}_lf_nu",
-            "n.u.",
-            f"{title}: mean of 100 × LF / (LF + HF)",
-            shortest_s=60,
-            signal=signal,
-            undefined=why,
-        ),
-        Feature(
-            f"{analysis}_lf_hf",
-            "",
-            f"{title}: median of LF / HF",
-            shortest_s=60,
-            signal=signal,
-            log_floor=0.001,
-            undefined=why,
-        ),
+        feature(f"{analysis}_lf", "", f"{title}: mean LF power", log_floor=1e-7),
+        feature(f"{analysis}_hf", "", f"{title}: mean HF power", log_floor=1e-7),
+        feature(f"{analysis}_lf_nu", "n.u.", f"{title}: mean of 100 × LF / (LF + HF)"),
+        feature(f"{analysis}_lf_hf", "", f"{title}: median of LF / HF", log_floor=0.001),
     ]
 
 
@@ -118,7 +91,7 @@ FAMILY = Family(
     "rate with its mean kept, so it mostly follows the square of heart rate. Here the window's "
     "mean is taken off, and only the swings count. The two cannot be compared.",
     (
-        Group(
+        FeatureGroup(
             (
                 Feature(
                     "classic_vlf_bpm2",
@@ -133,8 +106,8 @@ FAMILY = Family(
                     "%",
                     "Share of instants with breathing below 0.15 Hz",
                     shortest_s=60,
-                    signal=BOTH,
-                    undefined="the breathing rate is unknown throughout",
+                    signal=BEATS_AND_RESPIRATION,
+                    why_undefined="the breathing rate is unknown throughout",
                 ),
             ),
             _measure,

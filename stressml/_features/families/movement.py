@@ -1,15 +1,17 @@
 """Movement, from an accelerometer."""
 
+from functools import partial
+
 import numpy as np
 
 from stressml._core.messages.reasons import low_coverage
 from stressml._core.quality import LEAST_G
 from stressml._core.signal_kinds import AUXILIARY_KINDS, MOVEMENT
-from stressml._features.declaration import Coverage, Family, Feature, Group, Values
+from stressml._features.declaration import Coverage, Family, Feature, FeatureGroup, Values
 from stressml._features.window import Window
 from stressml.signals._movement import MOVING_G
 
-_SIGNAL = AUXILIARY_KINDS[MOVEMENT].title
+_feature = partial(Feature, signal=AUXILIARY_KINDS[MOVEMENT].title)
 
 
 def _check_quality(window: Window) -> Coverage:
@@ -18,11 +20,11 @@ def _check_quality(window: Window) -> Coverage:
 
 
 def _measure(window: Window) -> Values:
-    each_g = window.movement_g
+    per_second_g = window.movement_g
     return {
-        "acc_mean_g": float(each_g.mean()),
-        "acc_sd_g": float(each_g.std()),
-        "acc_moving_pct": 100 * float(np.mean(each_g > MOVING_G)),
+        "acc_mean_g": float(per_second_g.mean()),
+        "acc_sd_g": float(per_second_g.std()),
+        "acc_moving_pct": 100 * float(np.mean(per_second_g > MOVING_G)),
     }
 
 
@@ -33,24 +35,16 @@ FAMILY = Family(
     "0.3 Hz, over all axes. People move more in most stress tasks, so a model that sees movement "
     "may learn the task and not the stress. These features are therefore in no set but `movement`.",
     (
-        Group(
+        FeatureGroup(
             (
-                Feature("acc_mean_g", "g", "Mean intensity", signal=_SIGNAL, log_floor=LEAST_G),
-                Feature(
-                    "acc_sd_g",
-                    "g",
-                    "Standard deviation of the intensity",
-                    signal=_SIGNAL,
-                    log_floor=LEAST_G,
-                ),
-                Feature(
-                    "acc_moving_pct", "%", f"Share of seconds above {MOVING_G} g", signal=_SIGNAL
-                ),
+                _feature("acc_mean_g", "g", "Mean intensity", log_floor=LEAST_G),
+                _feature("acc_sd_g", "g", "Standard deviation of the intensity", log_floor=LEAST_G),
+                _feature("acc_moving_pct", "%", f"Share of seconds above {MOVING_G} g"),
             ),
             _measure,
-            unbroken=False,
+            per_piece=False,
         ),
     ),
     quality_check=_check_quality,
-    unusable="the accelerometer has gaps",
+    why_unusable="the accelerometer has gaps",
 )

@@ -1,25 +1,28 @@
-"""What a pulse wave gives besides its intervals."""
+"""Features of a pulse wave beyond its intervals: the rate's variation and the pulses' shape."""
+
+from functools import partial
 
 import numpy as np
 
 from stressml._core.beats import NORMAL
 from stressml._core.messages.reasons import Unavailable
-from stressml._features.declaration import PULSE, Family, Feature, Group, Values
+from stressml._features.declaration import PULSE, Family, Feature, FeatureGroup, Values
 from stressml._features.window import Window
 
 _FEWEST_PULSES = 10
+_feature = partial(Feature, signal=PULSE)
 
 
-def _swing(window: Window) -> Values:
+def _measure_rate_sd(window: Window) -> Values:
     return {"pulse_rate_sd_bpm": window.pulse_rate.sd_bpm if window.pulse_rate else np.nan}
 
 
-def _size(window: Window) -> Values:
+def _measure_shape(window: Window) -> Values:
     shape = window.beats.qrs_shape
-    sound = window.beats.code == NORMAL
-    if shape is None or sound.sum() < _FEWEST_PULSES:
+    is_normal = window.beats.code == NORMAL
+    if shape is None or is_normal.sum() < _FEWEST_PULSES:
         raise Unavailable(f"fewer than {_FEWEST_PULSES} pulses passed the checks")
-    _, _, height, steepest = shape[sound].T
+    _, _, height, steepest = shape[is_normal].T
     return {
         "pulse_amplitude": float(np.median(height)),
         "pulse_amplitude_cv_pct": float(100 * np.std(height, ddof=1) / height.mean()),
@@ -38,45 +41,34 @@ FAMILY = Family(
     "as a change from a personal baseline. It is taken only from pulses that passed the checks, "
     "which keeps movement out of it.",
     (
-        Group(
+        FeatureGroup(
             (
-                Feature(
+                _feature(
                     "pulse_rate_sd_bpm",
                     "1/min",
                     "Standard deviation of the pulse rate, as followed through 8 s spectra",
                     shortest_s=20,
-                    signal=PULSE,
                     log_floor=0.1,
                 ),
             ),
-            _swing,
-            unbroken=False,
+            _measure_rate_sd,
+            per_piece=False,
         ),
-        Group(
+        FeatureGroup(
             (
-                Feature(
-                    "pulse_amplitude",
-                    "",
-                    "Median rise from foot to peak",
-                    signal=PULSE,
-                    log_floor=1e-12,
-                ),
-                Feature(
+                _feature("pulse_amplitude", "", "Median rise from foot to peak", log_floor=1e-12),
+                _feature(
                     "pulse_amplitude_cv_pct",
                     "%",
                     "Standard deviation of those rises divided by their mean",
-                    signal=PULSE,
                     log_floor=0.1,
                 ),
-                Feature(
-                    "pulse_rise_ms",
-                    "ms",
-                    "Median of each rise divided by its steepest slope",
-                    signal=PULSE,
+                _feature(
+                    "pulse_rise_ms", "ms", "Median of each rise divided by its steepest slope"
                 ),
             ),
-            _size,
-            unbroken=False,
+            _measure_shape,
+            per_piece=False,
         ),
     ),
 )

@@ -1,14 +1,18 @@
-"""Breathing rate and regularity."""
+"""The breathing rate, and how peaked the breathing spectrum is."""
+
+from functools import partial
 
 import numpy as np
 
 from stressml._core.messages.reasons import Unavailable
 from stressml._core.signal_kinds import PULSE_WAVE
-from stressml._features.declaration import RESPIRATION, Family, Feature, Group, Values
+from stressml._features.declaration import RESPIRATION, Family, Feature, FeatureGroup, Values
 from stressml._features.window import Window
 from stressml.signals._breathing.weak_breathing import weak_breathing_rate_hz
 
 NO_RATE = "no breathing spectrum is peaked enough, as in speech or noise"
+"""Why a feature that needs the breathing rate can be undefined."""
+_feature = partial(Feature, shortest_s=45, signal=RESPIRATION)
 
 
 def _measure(window: Window) -> Values:
@@ -60,36 +64,19 @@ FAMILY = Family(
     "Where an ECG shows little breathing, heart rate still affects these features in two ways. "
     "Peakness scatters more at a slow heart rate, and `resp_centroid_hz` rises with heart rate.",
     (
-        Group(
+        FeatureGroup(
             (
-                Feature(
-                    "resp_rate_hz",
-                    "Hz",
-                    "Median breathing rate",
-                    shortest_s=45,
-                    signal=RESPIRATION,
-                    undefined=NO_RATE,
-                ),
-                Feature(
-                    "resp_peakness_pct", "%", "Median peakness", shortest_s=45, signal=RESPIRATION
-                ),
-                Feature(
-                    "resp_accepted_pct",
-                    "%",
-                    "Share of spectra peaked enough",
-                    shortest_s=45,
-                    signal=RESPIRATION,
-                ),
-                Feature(
+                _feature("resp_rate_hz", "Hz", "Median breathing rate", why_undefined=NO_RATE),
+                _feature("resp_peakness_pct", "%", "Median peakness"),
+                _feature("resp_accepted_pct", "%", "Share of spectra peaked enough"),
+                _feature(
                     "resp_centroid_hz",
                     "Hz",
                     "Median centre of mass of the spectra; unlike the rate, it exists in speech",
-                    shortest_s=45,
-                    signal=RESPIRATION,
                 ),
             ),
             _measure,
-            unbroken=False,
+            per_piece=False,
         ),
     ),
 )

@@ -8,19 +8,19 @@ import numpy as np
 from stressml import signals
 from stressml._core.array_types import Floats
 from stressml._features.band_features import band_group
-from stressml._features.declaration import BEATS, BOTH, Family, Group
+from stressml._features.declaration import BEATS, BEATS_AND_RESPIRATION, Family, FeatureGroup
 from stressml._features.window import Window
 from stressml.signals._beats.tachogram import RATE_HZ
 from stressml.signals._spectra.periodograms import Spectrum
 
 _SECTIONS = 8
-_SHARES = ("lf_nu", "hf_nu", "lf_hf")
-_ALL = ("lf_ms2", "hf_ms2", *_SHARES, "lf_plus_hf_ms2")
+_RATIOS = ("lf_nu", "hf_nu", "lf_hf")
+_POWERS_AND_RATIOS = ("lf_ms2", "hf_ms2", *_RATIOS, "lf_plus_hf_ms2")
 _SHORTEST_S = 120
 
 
 def sectioned_spectrum(x: Floats) -> Spectrum:
-    """Welch's spectrum from eight half-overlapping Hamming sections."""
+    """Estimate Welch's spectrum of a 4 Hz series from eight half-overlapping Hamming sections."""
     segment_s = 2 * (len(x) // (_SECTIONS + 1)) / RATE_HZ
     constant = x.std() <= 1e-9 * abs(x.mean())
     centred = np.zeros(len(x)) if constant else x - x.mean()
@@ -28,13 +28,18 @@ def sectioned_spectrum(x: Floats) -> Spectrum:
 
 
 def _group(
-    prefix: str, title: str, series: Callable[[Window], Floats], names: tuple[str, ...], signal: str
-) -> Group:
+    prefix: str,
+    title: str,
+    series: Callable[[Window], Floats],
+    names: tuple[str, ...] = _POWERS_AND_RATIOS,
+    signal: str = BEATS_AND_RESPIRATION,
+) -> FeatureGroup:
+    """Declare the band features of the 4 Hz series that ``series`` takes from a window."""
     group = band_group(
         prefix, title, lambda w: sectioned_spectrum(series(w)), names=names, signal=signal
     )
     why = "the component is empty"
-    declared = tuple(replace(f, shortest_s=_SHORTEST_S, undefined=why) for f in group.features)
+    declared = tuple(replace(f, shortest_s=_SHORTEST_S, why_undefined=why) for f in group.features)
     return replace(group, features=declared)
 
 
@@ -55,17 +60,9 @@ FAMILY = Family(
     "The set `original_resp` is the paper's fourth classifier: the tachogram's six features with "
     "the three of respiration itself.",
     (
-        _group("original", "Tachogram", lambda w: w.tachogram.rr_ms, names=_ALL, signal=BEATS),
-        _group(
-            "respiratory",
-            "Respiratory component",
-            lambda w: w.separation.respiratory,
-            names=_ALL,
-            signal=BOTH,
-        ),
-        _group("residual", "Residual", lambda w: w.separation.residual, names=_ALL, signal=BOTH),
-        _group(
-            "resp", "Respiration itself", lambda w: w.paired_respiration, names=_SHARES, signal=BOTH
-        ),
+        _group("original", "Tachogram", lambda w: w.tachogram.rr_ms, signal=BEATS),
+        _group("respiratory", "Respiratory component", lambda w: w.separation.respiratory),
+        _group("residual", "Residual", lambda w: w.separation.residual),
+        _group("resp", "Respiration itself", lambda w: w.paired_respiration, names=_RATIOS),
     ),
 )

@@ -1,18 +1,25 @@
-"""Skin conductance."""
+"""Skin conductance: its tonic level, its responses, and the check of its quality."""
+
+from functools import partial
 
 import numpy as np
 
 from stressml._core.messages.reasons import Reason, join_reasons, low_coverage
 from stressml._core.signal_kinds import AUXILIARY_KINDS, SKIN
-from stressml._features.declaration import Coverage, Family, Feature, Group, Values, mean_of_known
+from stressml._features.declaration import (
+    Coverage,
+    Family,
+    Feature,
+    FeatureGroup,
+    Values,
+    mean_of_known,
+)
 from stressml._features.window import Window
 from stressml.signals._skin.faults import HIGHEST_US
 from stressml.signals._skin.responses import MIN_AMPLITUDE_US, RATE_HZ
 
-_KIND = AUXILIARY_KINDS[SKIN]
-_SHORTEST_S = 10
-_MAIN_CAUSE = 0.2
-"""Half of the least share of a window that makes its skin conductance unusable."""
+_MAIN_FAULT_SHARE = 0.2
+"""The share of a window above which a fault is named: half of what makes the signal unusable."""
 
 
 def _check_quality(window: Window) -> Coverage:
@@ -37,12 +44,12 @@ def _main_fault(window: Window, artefact_share: float) -> str:
         "it has artefacts": artefact_share,
     }
     cause = max(shares, key=shares.__getitem__)
-    return cause if shares[cause] > _MAIN_CAUSE else "the sensor is detached"
+    return cause if shares[cause] > _MAIN_FAULT_SHARE else "the sensor is detached"
 
 
 def _measure(window: Window) -> Values:
     skin = window.skin
-    assert skin is not None  # Its verdict was that it is usable.
+    assert skin is not None  # It passed the quality check.
     minutes = np.isfinite(skin.level_us).sum() / skin.rate_hz / 60
     level_us = mean_of_known(skin.tonic_us)
     slope_us_min = 60 * skin.slope_us_per_s
@@ -60,18 +67,12 @@ def _measure(window: Window) -> Values:
     }
 
 
-def _feature(name: str, unit: str, definition: str, log_floor: float | None = None) -> Feature:
-    return Feature(
-        name,
-        unit,
-        definition,
-        shortest_s=_SHORTEST_S,
-        signal=_KIND.title,
-        log_floor=log_floor,
-        undefined="the skin gave no response",
-    )
-
-
+_feature = partial(
+    Feature,
+    shortest_s=10,
+    signal=AUXILIARY_KINDS[SKIN].title,
+    why_undefined="the skin gave no response",
+)
 FAMILY = Family(
     "skin",
     "Skin conductance",
@@ -80,9 +81,9 @@ FAMILY = Family(
     "the remaining signal. [Wrist and finger sensors](../docs/wrist.md) has the method and its "
     "checks.",
     (
-        Group(
+        FeatureGroup(
             (
-                _feature("eda_level_us", "µS", "Mean tonic level", 0.01),
+                _feature("eda_level_us", "µS", "Mean tonic level", log_floor=0.01),
                 _feature("eda_slope_us_min", "µS/min", "Linear trend of the tonic level"),
                 _feature("eda_slope_pct_min", "%/min", "That trend as a percentage of the level"),
                 _feature(
@@ -91,16 +92,24 @@ FAMILY = Family(
                     "Inverse hyperbolic sine of that percentage, like a logarithm that keeps the "
                     "sign",
                 ),
-                _feature("eda_phasic_us", "µS", "Mean size of the phasic part", 0.001),
-                _feature("eda_phasic_sd_us", "µS", "Standard deviation of the phasic part", 0.001),
-                _feature("eda_responses_min", "1/min", "Number of responses per minute"),
-                _feature("eda_amplitude_us", "µS", "Mean rise of a response", 0.01),
+                _feature("eda_phasic_us", "µS", "Mean size of the phasic part", log_floor=0.001),
                 _feature(
-                    "eda_amplitude_sum_us_min", "µS/min", "Sum of those rises per minute", 0.01
+                    "eda_phasic_sd_us",
+                    "µS",
+                    "Standard deviation of the phasic part",
+                    log_floor=0.001,
+                ),
+                _feature("eda_responses_min", "1/min", "Number of responses per minute"),
+                _feature("eda_amplitude_us", "µS", "Mean rise of a response", log_floor=0.01),
+                _feature(
+                    "eda_amplitude_sum_us_min",
+                    "µS/min",
+                    "Sum of those rises per minute",
+                    log_floor=0.01,
                 ),
             ),
             _measure,
-            unbroken=False,
+            per_piece=False,
         ),
     ),
     quality_check=_check_quality,

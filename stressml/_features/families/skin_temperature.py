@@ -1,5 +1,6 @@
 """Skin temperature, and the check that its sensor is on the skin."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,14 @@ import numpy as np
 from stressml._core.array_types import Floats, Mask
 from stressml._core.messages.reasons import Reason, join_reasons, low_coverage
 from stressml._core.signal_kinds import AUXILIARY_KINDS, TEMPERATURE
-from stressml._features.declaration import Coverage, Family, Feature, Group, Values, mean_of_known
+from stressml._features.declaration import (
+    Coverage,
+    Family,
+    Feature,
+    FeatureGroup,
+    Values,
+    mean_of_known,
+)
 from stressml._features.window import Window
 
 LOWEST_C = 25.0
@@ -17,7 +25,6 @@ FASTEST_C_MIN = 3.0
 """A sensor that is taken off or put on changes faster than this, and skin does not."""
 _BLOCK_S = 10.0
 """The speed of change is judged between the means of blocks this long, which evens out noise."""
-_SIGNAL = AUXILIARY_KINDS[TEMPERATURE].title
 
 
 class _Temperature(NamedTuple):
@@ -37,24 +44,24 @@ def _temperature_in(window: Window) -> _Temperature:
 
 
 def _in_transition(samples_c: Floats, rate_hz: float) -> Mask:
-    """Mark the samples from a change that is too fast for skin until that change has run its course.
+    """Mark the samples from a change that is too fast for skin until that change is over.
 
     A sensor that is taken off cools ever more slowly, and passes through plausible values.
     """
     size = max(round(_BLOCK_S * rate_hz), 1)
     means_c = [mean_of_known(samples_c[k : k + size]) for k in range(0, len(samples_c), size)]
     largest_step_c = FASTEST_C_MIN * size / rate_hz / 60
-    marked = np.zeros(len(means_c), bool)
+    in_transition = np.zeros(len(means_c), bool)
     direction = 0.0
     for block, step_c in enumerate(np.diff(means_c), 1):
         if abs(step_c) > largest_step_c:
             direction = np.sign(step_c)
-            marked[block - 1] = True
+            in_transition[block - 1] = True
         # Warming ends on the skin, so it is over once it is slow. Cooling never ends there.
         elif direction > 0 or step_c > 0:
             direction = 0.0
-        marked[block] = direction != 0
-    return np.repeat(marked, size)[: len(samples_c)]
+        in_transition[block] = direction != 0
+    return np.repeat(in_transition, size)[: len(samples_c)]
 
 
 def _check_quality(window: Window) -> Coverage:
@@ -86,19 +93,13 @@ def _measure(window: Window) -> Values:
     }
 
 
-def _feature(name: str, unit: str, definition: str, log_floor: float | None = None) -> Feature:
-    return Feature(
-        name,
-        unit,
-        definition,
-        shortest_s=_BLOCK_S,
-        signal=_SIGNAL,
-        log_floor=log_floor,
-        undefined="the window has only one sample of skin temperature",
-    )
-
-
-_RULE = (
+_feature = partial(
+    Feature,
+    shortest_s=_BLOCK_S,
+    signal=AUXILIARY_KINDS[TEMPERATURE].title,
+    why_undefined="the window has only one sample of skin temperature",
+)
+_EXCLUSION_RULE = (
     f"Skin temperature was left out where it was below {LOWEST_C:g} or above {HIGHEST_C:g} °C, and "
     f"where it changed by over {FASTEST_C_MIN:g} °C a minute, as it does when the sensor is taken "
     "off or put on."
@@ -106,20 +107,21 @@ _RULE = (
 FAMILY = Family(
     "temperature",
     "Skin temperature",
-    "Stress narrows the blood vessels of the hands, which cools their skin. But a sensor also warms "
-    "up for many minutes after it is put on, and follows the room, so a model can learn the order "
-    f"of the tasks instead. These features are therefore in no set but `temperature`. {_RULE}",
+    "Stress narrows the blood vessels of the hands, which cools their skin. But a sensor also "
+    "warms up for many minutes after it is put on, and follows the room, so a model can learn the "
+    "order of the tasks instead. These features are therefore in no set but `temperature`. "
+    f"{_EXCLUSION_RULE}",
     (
-        Group(
+        FeatureGroup(
             (
                 _feature("temp_mean_c", "°C", "Mean temperature"),
                 _feature("temp_slope_c_min", "°C/min", "Its least-squares linear trend"),
-                _feature("temp_sd_c", "°C", "Its standard deviation", 0.005),
+                _feature("temp_sd_c", "°C", "Its standard deviation", log_floor=0.005),
             ),
             _measure,
-            unbroken=False,
+            per_piece=False,
         ),
     ),
     quality_check=_check_quality,
-    method=_RULE,
+    method=_EXCLUSION_RULE,
 )

@@ -10,10 +10,12 @@ from stressml.signals._spectra.periodograms import Spectrum
 
 
 def segment_s(settings: Settings) -> float:
+    """Return the length of a spectrum's segments: the setting, or else the preset's default."""
     return settings.segment_s or (300.0 if settings.preset == "kubios" else 256.0)
 
 
 def welch_of(window: Window) -> Spectrum | kubios.GridSpectrum:
+    """Estimate Welch's spectrum of a window's tachogram, as the settings ask."""
     if window.settings.segment_s or window.settings.is_detrended:
         return kubios.welch(window.tachogram.rr_ms, segment_s(window.settings))
     if window.settings.preset == "kubios":
@@ -21,7 +23,7 @@ def welch_of(window: Window) -> Spectrum | kubios.GridSpectrum:
     return signals.welch_spectrum(window.tachogram.rr_ms)
 
 
-def _lomb(window: Window) -> HasPower:
+def _lomb_spectrum(window: Window) -> HasPower:
     time_s, nn_ms = window.nn
     # Above half the heart rate, the spectrum only mirrors what lies below.
     highest_hz = min(window.bands.hf.high_hz, 500 / nn_ms.mean())
@@ -36,5 +38,5 @@ FAMILY = Family(
     "detrended intervals themselves, untapered. Both are scaled to integrate to the variance. "
     "A 60 s window holds under three cycles of LF's lowest frequency, so its LF is rough. "
     "`--detrend`, `--segment` and `--bands` [change these](../docs/kubios.md).",
-    (band_group("welch", "Welch", welch_of), band_group("lomb", "Lomb-Scargle", _lomb)),
+    (band_group("welch", "Welch", welch_of), band_group("lomb", "Lomb-Scargle", _lomb_spectrum)),
 )

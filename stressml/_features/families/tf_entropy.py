@@ -1,9 +1,9 @@
-"""Entropies of the modified B-distribution."""
+"""Entropies of the tachogram's time-frequency plane (the modified B-distribution)."""
 
 import numpy as np
 
 from stressml import signals
-from stressml._features.declaration import Family, Feature, Group, Values
+from stressml._features.declaration import Family, Feature, FeatureGroup, Values
 from stressml._features.window import Window
 from stressml.signals._beats.tachogram import detrend
 from stressml.signals._spectra.time_frequency import plane_entropies
@@ -30,7 +30,7 @@ FAMILY = Family(
     "the number of instants is subtracted, so a longer window does not score higher for its "
     "length alone.",
     (
-        Group(
+        FeatureGroup(
             tuple(
                 Feature(
                     f"tf_{key}{suffix}_bits", "bit", f"{name} entropy of {region}", shortest_s=60

@@ -1,9 +1,9 @@
-"""The time domain."""
+"""Time-domain HRV: statistics of the NN intervals, their differences and their histogram."""
 
 import numpy as np
 
 from stressml._core.messages.reasons import Unavailable
-from stressml._features.declaration import HEART_RATE, Family, Feature, Group, Values, ratio
+from stressml._features.declaration import HEART_RATE, Family, Feature, FeatureGroup, Values, ratio
 from stressml._features.window import Window
 
 _SEGMENT_S = 300
@@ -12,51 +12,54 @@ _BAEVSKY_BIN_MS = 50
 _ROUNDING_MS = 1e-6
 
 
-def spread(values: np.ndarray) -> float:
-    """The sample standard deviation, without the rounding noise of beat times."""
+def sample_sd(values: np.ndarray) -> float:
+    """Return the sample SD of values in ms, or 0 if it is only the rounding noise of beat times."""
     deviation = float(np.std(values, ddof=1))
     return deviation if deviation > _ROUNDING_MS else 0.0
 
 
-def _level(window: Window) -> Values:
+def _measure_mean(window: Window) -> Values:
     rate = window.pulse_rate
     mean_ms = 60_000 / rate.mean_bpm if rate else float(window.nn_ms(1).mean())
     return {"mean_rr_ms": mean_ms, "mean_hr_bpm": 60_000 / mean_ms}
 
 
-def _variation(window: Window) -> Values:
+def _measure_sd(window: Window) -> Values:
     nn_ms = window.nn_ms(2)
-    return {"sdnn_ms": spread(nn_ms), "cvnn_pct": 100 * spread(nn_ms) / nn_ms.mean()}
+    return {"sdnn_ms": sample_sd(nn_ms), "cvnn_pct": 100 * sample_sd(nn_ms) / nn_ms.mean()}
 
 
-def _differences(window: Window) -> Values:
+def _measure_differences(window: Window) -> Values:
     first_ms, next_ms = window.pairs_ms
     if not len(first_ms):
         raise Unavailable("no two intervals follow each other")
-    size_ms = np.round(np.abs(next_ms - first_ms), 6)
-    rmssd_ms = float(np.sqrt(np.mean(size_ms**2)))
+    differences_ms = np.round(np.abs(next_ms - first_ms), 6)
+    rmssd_ms = float(np.sqrt(np.mean(differences_ms**2)))
     return {
         "rmssd_ms": rmssd_ms,
         "cvsd_pct": 100 * rmssd_ms / window.nn.rr_ms.mean(),
-        "pnn50_pct": 100 * float(np.mean(size_ms > 50)),
-        "pnn20_pct": 100 * float(np.mean(size_ms > 20)),
+        "pnn50_pct": 100 * float(np.mean(differences_ms > 50)),
+        "pnn20_pct": 100 * float(np.mean(differences_ms > 20)),
     }
 
 
-def _segments(window: Window) -> Values:
-    time_s, nn_ms = window.as_recorded
-    edges_s = window.start_s + _SEGMENT_S * np.arange(
-        1, int(window.duration_s / _SEGMENT_S + 0.05) + 1
-    )
-    parts = np.split(nn_ms, np.searchsorted(time_s, edges_s, side="right"))[:-1]
-    parts = [part for part in parts if part.sum() > 1000 * _SEGMENT_S / 2 and len(part) > 1]
+def _measure_segments(window: Window) -> Values:
+    time_s, nn_ms = window.nn_with_trend
+    n_segments = int(window.duration_s / _SEGMENT_S + 0.05)
+    edges_s = window.start_s + _SEGMENT_S * np.arange(1, n_segments + 1)
+    segments = np.split(nn_ms, np.searchsorted(time_s, edges_s, side="right"))[:-1]
+    covered = [
+        rr_ms for rr_ms in segments if rr_ms.sum() > 1000 * _SEGMENT_S / 2 and len(rr_ms) > 1
+    ]
+    sds_ms = [sample_sd(rr_ms) for rr_ms in covered]
+    means_ms = np.array([rr_ms.mean() for rr_ms in covered])
     return {
-        "sdnn_index_ms": float(np.mean([spread(part) for part in parts])) if parts else np.nan,
-        "sdann_ms": spread(np.array([part.mean() for part in parts])) if len(parts) > 1 else np.nan,
+        "sdnn_index_ms": float(np.mean(sds_ms)) if covered else np.nan,
+        "sdann_ms": sample_sd(means_ms) if len(covered) > 1 else np.nan,
     }
 
 
-def _histogram(window: Window) -> Values:
+def _measure_histogram(window: Window) -> Values:
     nn_ms = np.round(window.nn_ms(20), 6)
 
     def fullest_share(bin_ms: float) -> float:
@@ -70,7 +73,7 @@ def _histogram(window: Window) -> Values:
     }
 
 
-_GAPPY = "too few 5-minute segments are half covered by beats"
+_TOO_FEW_SEGMENTS = "too few 5-minute segments are half covered by beats"
 
 FAMILY = Family(
     "time",
@@ -82,7 +85,7 @@ FAMILY = Family(
     "also count the time in which the rate could be followed but single pulses could not; see "
     "[pulse wave](pulse.md).",
     (
-        Group(
+        FeatureGroup(
             (
                 Feature("mean_rr_ms", "ms", "Mean NN interval", signal=HEART_RATE, log_floor=1),
                 Feature(
@@ -93,18 +96,18 @@ FAMILY = Family(
                     log_floor=1,
                 ),
             ),
-            _level,
-            unbroken=False,
+            _measure_mean,
+            per_piece=False,
         ),
-        Group(
+        FeatureGroup(
             (
                 Feature("sdnn_ms", "ms", "Standard deviation of NN intervals", log_floor=1),
                 Feature("cvnn_pct", "%", "SDNN divided by the mean interval", log_floor=0.1),
             ),
-            _variation,
-            unbroken=False,
+            _measure_sd,
+            per_piece=False,
         ),
-        Group(
+        FeatureGroup(
             (
                 Feature(
                     "rmssd_ms", "ms", "Root mean square of successive differences", log_floor=1
@@ -113,10 +116,10 @@ FAMILY = Family(
                 Feature("pnn50_pct", "%", "Share of successive differences above 50 ms"),
                 Feature("pnn20_pct", "%", "Share of successive differences above 20 ms"),
             ),
-            _differences,
-            unbroken=False,
+            _measure_differences,
+            per_piece=False,
         ),
-        Group(
+        FeatureGroup(
             (
                 Feature(
                     "sdnn_index_ms",
@@ -124,7 +127,7 @@ FAMILY = Family(
                     "Mean SDNN of 5-minute segments",
                     shortest_s=300,
                     log_floor=1,
-                    undefined=_GAPPY,
+                    why_undefined=_TOO_FEW_SEGMENTS,
                 ),
                 Feature(
                     "sdann_ms",
@@ -132,13 +135,13 @@ FAMILY = Family(
                     "Standard deviation of 5-minute means",
                     shortest_s=600,
                     log_floor=1,
-                    undefined=_GAPPY,
+                    why_undefined=_TOO_FEW_SEGMENTS,
                 ),
             ),
-            _segments,
-            unbroken=False,
+            _measure_segments,
+            per_piece=False,
         ),
-        Group(
+        FeatureGroup(
             (
                 Feature(
                     "triangular_index",
@@ -157,8 +160,8 @@ FAMILY = Family(
                     log_floor=1,
                 ),
             ),
-            _histogram,
-            unbroken=False,
+            _measure_histogram,
+            per_piece=False,
         ),
     ),
 )

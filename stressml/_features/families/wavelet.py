@@ -1,10 +1,12 @@
-"""Wavelet levels and bands."""
+"""Energy, entropy and moments of the tachogram's wavelet levels and bands."""
+
+from functools import partial
 
 import numpy as np
 
 from stressml import signals
 from stressml._features.band_features import SHORTEST_S, SHORTEST_VLF_S
-from stressml._features.declaration import Family, Feature, Group, Values, ratio
+from stressml._features.declaration import Family, Feature, FeatureGroup, Values, ratio
 from stressml._features.families.nonlinear import NO_MATCH
 from stressml._features.window import Window
 from stressml.signals._spectra.wavelets import BAND_LEVELS, LEVEL_NAMES, WAVELET_RATE_HZ
@@ -29,33 +31,20 @@ def _measure(window: Window) -> Values:
 
 
 def _features(part: str) -> list[Feature]:
-    of = f"the {'reconstructed' if part in BAND_LEVELS else 'coefficients'} {part.upper()}"
-    shortest_s = SHORTEST_VLF_S if part in ("a5", "vlf") else SHORTEST_S
+    series = f"the {'reconstructed' if part in BAND_LEVELS else 'coefficients'} {part.upper()}"
+    feature = partial(Feature, shortest_s=SHORTEST_VLF_S if part in ("a5", "vlf") else SHORTEST_S)
     name = f"wavelet_{part}"
     return [
-        Feature(
-            f"{name}_energy_ms2",
-            "ms²",
-            f"Energy per sample of {of}",
-            shortest_s=shortest_s,
-            log_floor=0.01,
-        ),
-        Feature(f"{name}_apen", "nat", f"Approximate entropy of {of}", shortest_s=shortest_s),
-        Feature(
-            f"{name}_sampen",
-            "nat",
-            f"Sample entropy of {of}",
-            shortest_s=shortest_s,
-            undefined=NO_MATCH,
-        ),
-        Feature(
+        feature(f"{name}_energy_ms2", "ms²", f"Energy per sample of {series}", log_floor=0.01),
+        feature(f"{name}_apen", "nat", f"Approximate entropy of {series}"),
+        feature(f"{name}_sampen", "nat", f"Sample entropy of {series}", why_undefined=NO_MATCH),
+        feature(
             f"{name}_kurtosis",
             "",
-            f"Kurtosis of {of}; 3 for a normal distribution",
-            shortest_s=shortest_s,
+            f"Kurtosis of {series}; 3 for a normal distribution",
             log_floor=1,
         ),
-        Feature(f"{name}_skewness", "", f"Skewness of {of}", shortest_s=shortest_s),
+        feature(f"{name}_skewness", "", f"Skewness of {series}"),
     ]
 
 
@@ -69,5 +58,9 @@ FAMILY = Family(
     "al. (2019) assign the levels in this way, and their text gives no sampling rate for the "
     "tachogram. At the usual 4 Hz the edges would be 0.0625 and 0.25 Hz. Coarse levels have few "
     "coefficients, so their sample entropy is often empty.",
-    (Group(tuple(f for part in (*LEVEL_NAMES, *BAND_LEVELS) for f in _features(part)), _measure),),
+    (
+        FeatureGroup(
+            tuple(f for part in (*LEVEL_NAMES, *BAND_LEVELS) for f in _features(part)), _measure
+        ),
+    ),
 )

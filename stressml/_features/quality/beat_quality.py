@@ -1,4 +1,4 @@
-"""Each window's verdict."""
+"""Grading a window's beats by coverage, corrections, detector agreement and regularity."""
 
 from typing import Any
 
@@ -11,71 +11,72 @@ from stressml._core.signal_kinds import QualityLimits
 from stressml._features.window import Window
 
 _FEWEST_INTERVALS = 5
-
-
 COVERAGE_PCT = QualityLimits(good=90, usable=60)
+"""The least share of a window that usable intervals cover."""
 CORRECTED_PCT = QualityLimits(good=5, usable=25)
+"""The largest share of intervals that cleaning changes or removes."""
 _AGREEMENT_PCT = QualityLimits(good=95, usable=80)
 _MOST_IRREGULAR = 0.3
 """The SD of successive differences over the mean interval. Even deep breathing stays below."""
 _SAME_BEAT_S = 0.1
+"""Two detectors agree on a beat if their times are this close."""
 
 
 def judge(window: Window) -> dict[str, Any]:
-    """The quality columns of a window."""
+    """Grade a window's beats, and return the quality columns. ``reason`` is a Reason or None."""
     raw = window.raw
     nn_ms = window.nn.rr_ms
-    before = int(np.isfinite(raw.rr_ms).sum())
-    kept = np.count_nonzero(
+    n_raw = int(np.isfinite(raw.rr_ms).sum())
+    n_unchanged = np.count_nonzero(
         window.beats.rr_ms[np.searchsorted(window.beats.time_s, raw.time_s)] == raw.rr_ms
     )
-    corrected = 100 * (1 - kept / before) if before else 0.0
+    corrected_pct = 100 * (1 - n_unchanged / n_raw) if n_raw else 0.0
     # A window's edges cut two intervals, which is no fault of the recording.
     covered_s = (nn_ms.sum() + np.median(nn_ms)) / 1000 if len(nn_ms) else 0.0
-    coverage = min(100 * covered_s / window.duration_s, 100.0)
-    second = window.recording.second_opinion_s
-    agreed = np.nan if second is None else _agreement_pct(window, raw.time_s, second)
+    coverage_pct = min(100 * covered_s / window.duration_s, 100.0)
+    second_s = window.recording.second_detector_s
+    agreement_pct = np.nan if second_s is None else _agreement_pct(window, raw.time_s, second_s)
     first_ms, next_ms = window.pairs_ms
     irregular = len(first_ms) and np.std(next_ms - first_ms) > _MOST_IRREGULAR * nn_ms.mean()
     reason = None
     if len(nn_ms) < _FEWEST_INTERVALS:
         reason = Reason("too few intervals", "only {} intervals", (len(nn_ms),))
-    elif corrected > CORRECTED_PCT.usable:
+    elif corrected_pct > CORRECTED_PCT.usable:
         reason = Reason(
             "too many of the intervals were faulty",
             "{:.0f} % of the intervals were faulty",
-            (float(corrected),),
+            (float(corrected_pct),),
         )
-    elif coverage < COVERAGE_PCT.usable:
-        reason = low_coverage("beats cover", round(coverage))
-    elif agreed < _AGREEMENT_PCT.usable:
+    elif coverage_pct < COVERAGE_PCT.usable:
+        reason = low_coverage("beats cover", round(coverage_pct))
+    elif agreement_pct < _AGREEMENT_PCT.usable:
         reason = Reason(
             "the detectors agree on too little of the beats",
             "the detectors agree on only {:.0f} % of the beats",
-            (agreed,),
+            (agreement_pct,),
         )
     elif irregular:
         reason = Reason("the intervals are too irregular for a sinus rhythm")
-    doubtful = (
-        coverage < COVERAGE_PCT.good
-        or corrected > CORRECTED_PCT.good
-        or agreed < _AGREEMENT_PCT.good
+    below_good = (
+        coverage_pct < COVERAGE_PCT.good
+        or corrected_pct > CORRECTED_PCT.good
+        or agreement_pct < _AGREEMENT_PCT.good
     )
     return {
         "n_intervals": len(nn_ms),
-        "coverage_pct": float(coverage),
-        "corrected_pct": float(corrected),
-        **({"agreement_pct": agreed} if window.settings.agreement else {}),
-        "quality": UNUSABLE if reason else FAIR if doubtful else GOOD,
+        "coverage_pct": float(coverage_pct),
+        "corrected_pct": float(corrected_pct),
+        **({"agreement_pct": agreement_pct} if window.settings.agreement else {}),
+        "quality": UNUSABLE if reason else FAIR if below_good else GOOD,
         "reason": reason,
     }
 
 
 def _agreement_pct(window: Window, first_s: Floats, second_s: Floats) -> float:
-    """Beats found by both detectors, as a share of those found by either."""
+    """Return the beats that both detectors find, as a percentage of those that either finds."""
     second_s = second_s[slice(*np.searchsorted(second_s, [window.start_s, window.end_s]))]
     nearby = np.searchsorted(second_s, first_s + _SAME_BEAT_S) - np.searchsorted(
         second_s, first_s - _SAME_BEAT_S
     )
-    both = int(np.count_nonzero(nearby))
-    return 100 * both / max(len(first_s) + len(second_s) - both, 1)
+    n_shared = int(np.count_nonzero(nearby))
+    return 100 * n_shared / max(len(first_s) + len(second_s) - n_shared, 1)

@@ -16,11 +16,14 @@ from stressml._features.window import Window
 from stressml.signals._movement import MOVING_G
 
 PULSE_RATE_PCT = QualityLimits(good=90, usable=50)
+"""The least share of a window in which a pulse wave's rate can be followed."""
 _RESTLESS_SHARE = 0.5
-"""With movement in more of a window's seconds, the signals that it upsets are at best fair."""
+"""The share of a window's seconds with movement, above which other signals are at best fair."""
 
 
 class WindowQuality(NamedTuple):
+    """A window's grades, and the features that they rule out."""
+
     columns: dict[str, Any]
     """The window's quality columns. Those of reasons hold a Reason, or None."""
     obstacles: dict[str, Reason]
@@ -59,17 +62,17 @@ def _coverages(
     window: Window, wanted: Collection[str]
 ) -> dict[str, tuple[Coverage, QualityLimits]]:
     """Check the pulse rate and each wanted auxiliary signal. Each result comes with its limits."""
-    checked = {}
+    coverages = {}
     if window.recording.signal == PULSE_WAVE:
         clear_pct = 100 * window.pulse_rate.known_share if window.pulse_rate else 0.0
         reason = low_coverage("the pulse rate is clear in", clear_pct)
-        checked["rate"] = Coverage(clear_pct, reason), PULSE_RATE_PCT
+        coverages["rate"] = Coverage(clear_pct, reason), PULSE_RATE_PCT
     for key, family in CHECKED_FAMILIES.items():
         limits = AUXILIARY_KINDS[key].coverage_pct
         if key in wanted and key in window.recording.auxiliary:
             assert family.quality_check and limits
-            checked[key] = family.quality_check(window), limits
-    return checked
+            coverages[key] = family.quality_check(window), limits
+    return coverages
 
 
 def _is_restless(window: Window) -> bool:
@@ -86,25 +89,26 @@ def _obstacles(grades: dict[str, _Grade], window: Window) -> dict[str, Reason]:
     """Say which features an unusable signal rules out, without the window's own figures."""
     beats = ("beat", "the beats are unusable")
     rate = ("rate", "the pulse rate cannot be followed")
-    rests_on = {
+    depends_on = {
         declaration.HEART_RATE: rate if "rate" in grades else beats,
         declaration.PULSE: rate,
         declaration.BEATS: beats,
-        declaration.BOTH: beats,
+        declaration.BEATS_AND_RESPIRATION: beats,
     }
     if window.resp_source != "belt":
-        rests_on[declaration.RESPIRATION] = beats
+        depends_on[declaration.RESPIRATION] = beats
     for key, family in CHECKED_FAMILIES.items():
         title = AUXILIARY_KINDS[key].title
-        rests_on[title] = key, family.unusable or f"{title} is unusable"
+        depends_on[title] = key, family.why_unusable or f"{title} is unusable"
     return {
         signal: Reason(text)
-        for signal, (key, text) in rests_on.items()
+        for signal, (key, text) in depends_on.items()
         if key in grades and grades[key].reason
     }
 
 
 def _overall_grade(grades: dict[str, _Grade]) -> _Grade:
+    """Grade a window: good if all its signals are, unusable if all are, and otherwise fair."""
     qualities = {grade.quality for grade in grades.values()}
     if qualities != {UNUSABLE}:
         return _Grade(GOOD if qualities == {GOOD} else FAIR)

@@ -22,7 +22,7 @@ def noisy_ecg(bpm, duration_s, breathing_hz=0.0):
     return ecg + np.random.default_rng(bpm).normal(0, 0.02, len(ecg))
 
 
-def breathing_of(ecg, window_s=60, belt=None, **options):
+def respiration_features(ecg, window_s=60, belt=None, **options):
     recording = stressml.Recording.from_ecg(ecg, 250, resp=belt)
     return stressml.extract_features(
         recording, window_s=window_s, feature_set="respiration", **options
@@ -31,7 +31,9 @@ def breathing_of(ecg, window_s=60, belt=None, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_an_ecg_without_breathing_gives_no_rate_and_one_peakness_at_any_heart_rate(method):
-    tables = [breathing_of(noisy_ecg(bpm, 3600), resp_method=method) for bpm in (40, 55, 80, 140)]
+    tables = [
+        respiration_features(noisy_ecg(bpm, 3600), resp_method=method) for bpm in (40, 55, 80, 140)
+    ]
     for table in tables:
         assert table["resp_rate_hz"].notna().mean() <= 0.05
         assert table["resp_accepted_pct"].mean() <= 5
@@ -40,13 +42,13 @@ def test_an_ecg_without_breathing_gives_no_rate_and_one_peakness_at_any_heart_ra
 
 
 def test_a_long_window_of_noise_gives_no_rate_either():
-    assert breathing_of(noisy_ecg(50, 6000), window_s=600)["resp_rate_hz"].count() <= 1
+    assert respiration_features(noisy_ecg(50, 6000), window_s=600)["resp_rate_hz"].count() <= 1
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("bpm, breathing_hz", [(40, 0.2), (50, 0.12), (70, 0.3), (140, 0.6)])
 def test_breathing_in_an_ecg_is_found_at_any_heart_rate(method, bpm, breathing_hz):
-    table = breathing_of(noisy_ecg(bpm, 300, breathing_hz), resp_method=method)
+    table = respiration_features(noisy_ecg(bpm, 300, breathing_hz), resp_method=method)
     np.testing.assert_allclose(table["resp_rate_hz"], breathing_hz, atol=0.01)
 
 
@@ -54,9 +56,9 @@ def test_a_rate_is_given_only_while_the_ecg_shows_breathing():
     ecg = np.concatenate([noisy_ecg(50, 300, 0.25), noisy_ecg(50, 300)])
     beats = stressml.detect_beats(ecg, 250)
     derived = signals.derive_respiration(beats, np.arange(0, 600, 0.25))
-    found = signals.breathing_rate(derived, beats_s=beats.time_s)
-    np.testing.assert_allclose(found.rate_hz[found.time_s < 270], 0.25, atol=0.01)
-    assert np.isnan(found.rate_hz[found.time_s > 345]).all()
+    breathing = signals.breathing_rate(derived, beats_s=beats.time_s)
+    np.testing.assert_allclose(breathing.rate_hz[breathing.time_s < 270], 0.25, atol=0.01)
+    assert np.isnan(breathing.rate_hz[breathing.time_s > 345]).all()
 
 
 def ecg_with_hidden_breathing(breathing_hz, duration_s):
@@ -74,10 +76,12 @@ def ecg_with_hidden_breathing(breathing_hz, duration_s):
 @pytest.mark.parametrize("breathing_hz", [0.13, 0.3, 0.55])
 def test_the_fallback_finds_breathing_that_the_beats_size_hides(breathing_hz, window_s):
     ecg = ecg_with_hidden_breathing(breathing_hz, 300)
-    found, without = (breathing_of(ecg, window_s, resp_fallback=on) for on in (True, False))
-    np.testing.assert_allclose(found["resp_rate_hz"], breathing_hz, atol=0.01)
+    with_fallback, without = (
+        respiration_features(ecg, window_s, resp_fallback=on) for on in (True, False)
+    )
+    np.testing.assert_allclose(with_fallback["resp_rate_hz"], breathing_hz, atol=0.01)
     assert without["resp_rate_hz"].isna().all()
-    assert found["resp_peakness_pct"].equals(without["resp_peakness_pct"])
+    assert with_fallback["resp_peakness_pct"].equals(without["resp_peakness_pct"])
 
 
 def test_a_rhythm_in_the_intervals_alone_is_not_called_breathing():
@@ -85,11 +89,11 @@ def test_a_rhythm_in_the_intervals_alone_is_not_called_breathing():
     beats_s += 0.06 * np.sin(2 * np.pi * 0.1 * beats_s)
     ecg = simulate_ecg(beats_s, np.ones(len(beats_s)), 3000, 250)
     ecg += np.random.default_rng(0).normal(0, 0.02, len(ecg))
-    assert breathing_of(ecg)["resp_rate_hz"].notna().mean() <= 0.06
+    assert respiration_features(ecg)["resp_rate_hz"].notna().mean() <= 0.06
 
 
 def test_uncorrected_noise_has_the_peakness_of_its_width():
-    table = breathing_of(noisy_ecg(50, 900), resp_noise_correction=False)
+    table = respiration_features(noisy_ecg(50, 900), resp_noise_correction=False)
     # Noise reaches half the heart rate, and the peak takes 0.2 Hz of it.
     assert table["resp_peakness_pct"].median() > 100 * 0.2 / (50 / 120 - 0.08)
     assert table["resp_rate_hz"].notna().mean() > 0.5
@@ -97,11 +101,11 @@ def test_uncorrected_noise_has_the_peakness_of_its_width():
 
 def test_a_belt_is_not_judged_by_heart_rate():
     belt = band_noise(np.random.default_rng(0), 250 * 180, 250, (0.15, 0.4))
-    corrected, plain = (
-        breathing_of(noisy_ecg(45, 180), belt=belt, resp_noise_correction=correction)
+    corrected, uncorrected = (
+        respiration_features(noisy_ecg(45, 180), belt=belt, resp_noise_correction=correction)
         for correction in (True, False)
     )
-    assert corrected[SETS["respiration"]].equals(plain[SETS["respiration"]])
+    assert corrected[SETS["respiration"]].equals(uncorrected[SETS["respiration"]])
 
 
 def test_beat_times_are_checked_and_too_few_give_nothing():
@@ -109,8 +113,8 @@ def test_beat_times_are_checked_and_too_few_give_nothing():
         with pytest.raises(stressml.InputError, match="increasing"):
             signals.breathing_rate(tone(0.25), beats_s=wrong)
     for few in ([], [1, 2, 3]):
-        found = signals.breathing_rate(tone(0.25), beats_s=few)
-        assert np.isnan([found.rate_hz, found.peakness_pct]).all()
+        breathing = signals.breathing_rate(tone(0.25), beats_s=few)
+        assert np.isnan([breathing.rate_hz, breathing.peakness_pct]).all()
 
 
 def test_unrelated_signals_have_the_chance_level_that_the_kernel_implies():
@@ -140,21 +144,21 @@ def test_without_peak_correction_the_covariance_spectrum_is_statsmodels():
     density = np.abs(np.fft.rfft(lags, 2**23)) ** -2
     frequency_hz = np.fft.rfftfreq(2**23, 0.25)
     fitted = x.var() * density[frequency_hz < 0.15].sum() / density.sum()
-    plain, corrected = (
+    uncorrected, corrected = (
         signals.ar_spectrum(x, method="covariance", order=12, peak_correction=correction)
         for correction in (False, True)
     )
-    assert plain.power(0, 0.15) == pytest.approx(fitted, rel=0.01)
+    assert uncorrected.power(0, 0.15) == pytest.approx(fitted, rel=0.01)
     assert corrected.power(0, 0.15) == pytest.approx(50**2 / 2, rel=0.05)
     assert fitted != pytest.approx(50**2 / 2, rel=0.1)
 
 
 def test_the_peak_correction_setting_reaches_the_covariance_methods_only():
-    corrected, plain = (
+    corrected, uncorrected = (
         row_of(two_tones(noise_ms=0), feature_set="spectral", ar_peak_correction=correction)
         for correction in (True, False)
     )
-    changed = [name for name in SETS["spectral"] if corrected[name] != plain[name]]
+    changed = [name for name in SETS["spectral"] if corrected[name] != uncorrected[name]]
     assert {"ar_covariance_lf_ms2", "ar_modified_covariance_lf_ms2"} <= set(changed)
     assert all("covariance" in name for name in changed)
 
