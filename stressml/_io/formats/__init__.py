@@ -1,1 +1,1 @@
-"""A module per format of recording. Each gives a file's channels, clock and event markers."""
+"""One module per recording format. Each reads a file's channels, clock and event markers."""

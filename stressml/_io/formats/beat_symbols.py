@@ -1,4 +1,4 @@
-"""The symbols with which WFDB, and tables after it, label beats."""
+"""WFDB's beat annotation symbols, which tables of beats use too."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -16,20 +16,23 @@ _NO_BEAT = list('+~|x[]!"ptu()sT*D=@^')
 
 
 def are_symbols(words: Collection[str]) -> bool:
-    return set(words) <= {*_CONDUCTED, *_PACED, *_ECTOPIC, *_NO_BEAT} and not set(words).isdisjoint(
-        _CONDUCTED + _PACED
-    )
+    """Return whether all words are annotation symbols, and one is a conducted or paced beat."""
+    all_known = set(words) <= {*_CONDUCTED, *_PACED, *_ECTOPIC, *_NO_BEAT}
+    return all_known and not set(words).isdisjoint(_CONDUCTED + _PACED)
 
 
-def labelled(times: Channel, symbols: Labels) -> Channel:
-    """The beats among some annotations, each with its status. One without a symbol is normal."""
-    beat = np.isin(symbols, ["", *_CONDUCTED, *_PACED, *_ECTOPIC])
-    symbols = symbols[beat]
+def label_beats(times: Channel, symbols: Labels) -> Channel:
+    """Keep the annotations that are beats, each coded as normal or ectopic.
+
+    A beat without a symbol is normal. A paced beat counts as ectopic.
+    """
+    is_beat = np.isin(symbols, ["", *_CONDUCTED, *_PACED, *_ECTOPIC])
+    symbols = symbols[is_beat]
     code = np.where(np.isin(symbols, _ECTOPIC + _PACED), ECTOPIC, NORMAL).astype(np.uint8)
-    paced = int(np.isin(symbols, _PACED).sum())
-    note = f"{paced} of {len(symbols)} beats are paced, so this is not sinus rhythm"
+    n_paced = int(np.isin(symbols, _PACED).sum())
+    note = f"{n_paced} of {len(symbols)} beats are paced, so this is not sinus rhythm"
     times.check_sound()
-    samples = np.asarray(times.samples[:], dtype=float)[beat]
+    samples = np.asarray(times.samples[:], dtype=float)[is_beat]
     return replace(
-        times, samples=samples, signal="peaks", code=code, notes=(note,) if paced else ()
+        times, samples=samples, signal="peaks", code=code, notes=(note,) if n_paced else ()
     )

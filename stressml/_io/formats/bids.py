@@ -10,12 +10,10 @@ from stressml._core.errors import InputError
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
 from stressml._io.formats.text import numeric_columns
-from stressml._io.formats.text.column_roles import moment_of
+from stressml._io.formats.text.column_roles import parse_datetime
 from stressml._io.formats.text.layout import find_layout
 from stressml._io.tables import table_reader
 from stressml._io.tables.cells import parse_number
-
-_TIMES = ("onset", "duration")
 
 
 def _stem(path: Path) -> str:
@@ -23,25 +21,26 @@ def _stem(path: Path) -> str:
 
 
 def _suffix(path: Path) -> str:
-    """What BIDS calls the last word of a name, such as ``physio``."""
+    """Return the last word of a name, such as ``physio``, which BIDS calls its suffix."""
     return _stem(path).split("_")[-1]
 
 
 def _sidecars(path: Path) -> list[Path]:
-    """The JSON files that apply, the most general first, by BIDS's inheritance principle."""
+    """Find the JSON files that apply by BIDS's inheritance principle, the most general first."""
     entities = set(_stem(path).split("_"))
     suffix = _suffix(path)
-    found: list[Path] = []
+    sidecars: list[Path] = []
     for folder in path.absolute().parents:
-        named = [p for p in folder.glob("*.json") if _suffix(p) == suffix]
-        applying = [p for p in named if set(_stem(p).split("_")) <= entities]
-        found = sorted(applying, key=lambda p: len(p.name)) + found
+        same_suffix = [p for p in folder.glob("*.json") if _suffix(p) == suffix]
+        applicable = [p for p in same_suffix if set(_stem(p).split("_")) <= entities]
+        sidecars = sorted(applicable, key=lambda p: len(p.name)) + sidecars
         if suffix != "physio" or (folder / "dataset_description.json").exists():
             break
-    return found
+    return sidecars
 
 
-def _description(path: Path) -> dict[str, Any]:
+def _read_sidecars(path: Path) -> dict[str, Any]:
+    """Merge the JSON files that apply, so that the more specific ones win."""
     description: dict[str, Any] = {}
     for sidecar in _sidecars(path):
         with (
@@ -56,7 +55,7 @@ def _description(path: Path) -> dict[str, Any]:
 def _matches(probe: Probe) -> bool:
     if not probe.path.name.endswith((".tsv", ".tsv.gz")):
         return False
-    return "Columns" in _description(probe.path)
+    return "Columns" in _read_sidecars(probe.path)
 
 
 def _unit(column: object) -> str:
@@ -64,24 +63,24 @@ def _unit(column: object) -> str:
 
 
 def _read(path: Path) -> FileContents:
-    description = _description(path)
+    description = _read_sidecars(path)
     if "SamplingFrequency" not in description:
         raise InputError("its JSON file gives no SamplingFrequency. Add it.")
     names = description["Columns"]
     rate_hz = float(description["SamplingFrequency"])
     layout = find_layout(files.head_text(files.read_head(path)))
-    if len(names) != len(layout.kinds) or not all(isinstance(name, str) for name in names):
+    n_columns = len(layout.column_types)
+    if len(names) != n_columns or not all(isinstance(name, str) for name in names):
         raise InputError(
-            f"its JSON file names {len(names)} columns, and the table has {len(layout.kinds)}. "
+            f"its JSON file names {len(names)} columns, and the table has {n_columns}. "
             "Correct Columns."
         )
-    with files.open_text(path) as stream:
-        columns = numeric_columns.read_columns(stream, layout)
+    columns = numeric_columns.read_file(path, layout)
     start_s = float(description.get("StartTime") or 0)
     notes = [f"seconds count from the first sample, not from the StartTime of {start_s:g} s"]
     notes = notes if start_s else []
     try:
-        events = _events(path, start_s)
+        events = _read_events(path, start_s)
     except InputError as error:
         events = []
         notes.append(f"its markers were left out; {error}")
@@ -104,39 +103,44 @@ def _read(path: Path) -> FileContents:
 
 
 def _entities(path: Path) -> set[str]:
+    """Return the key-value parts of a name, such as ``sub-01`` and ``task-rest``."""
     return set(_stem(path).split("_")[:-1])
 
 
 def _event_file(path: Path) -> Path | None:
-    """The nearest and most specific one that applies."""
+    """Find the nearest and most specific events.tsv that applies."""
     for folder in path.absolute().parents:
-        applying = [p for p in folder.glob("*events.tsv") if _entities(p) <= _entities(path)]
-        if applying:
-            return max(applying, key=lambda p: len(_entities(p)))
-        if (folder / "dataset_description.json").exists() or not _is_inside(folder):
+        applicable = [p for p in folder.glob("*events.tsv") if _entities(p) <= _entities(path)]
+        if applicable:
+            return max(applicable, key=lambda p: len(_entities(p)))
+        if (folder / "dataset_description.json").exists() or not _is_below_root(folder):
             break
     return None
 
 
-def _is_inside(folder: Path) -> bool:
-    """Whether a folder lies below a data set's root."""
-    return any(own.name.startswith(("sub-", "ses-")) for own in (folder, folder.parent))
+def _is_below_root(folder: Path) -> bool:
+    """Return whether a folder lies below a data set's root."""
+    return any(part.name.startswith(("sub-", "ses-")) for part in (folder, folder.parent))
 
 
-def _events(path: Path, start_s: float) -> list[event_markers.Mark]:
-    """Onsets count from the instant that the first sample follows by StartTime."""
+def _read_events(path: Path, start_s: float) -> list[event_markers.Mark]:
+    """Read the event markers, in seconds from the first sample.
+
+    In the file, onsets count from an instant that is ``start_s`` (StartTime) before that sample.
+    """
     if not (file := _event_file(path)):
         return []
-    found = []
+    events = []
     with files.naming(file.name):
-        events = table_reader.read_table(file, ["onset"])
-        for _, row in events.rows:
+        table = table_reader.read_table(file, ["onset"])
+        for _, row in table.rows:
             cells = {name: cell for name, cell in row.items() if cell.lower() not in ("", "n/a")}
             if "onset" in cells:
                 name = cells.get("trial_type") or cells.get("value", "")
-                onset_s, length_s = (parse_number(cells.get(key, "0"), ".") for key in _TIMES)
-                found.append(event_markers.Mark(name, onset_s - start_s, length_s))
-    return found
+                onset_s = parse_number(cells["onset"], ".")
+                length_s = parse_number(cells.get("duration", "0"), ".")
+                events.append(event_markers.Mark(name, onset_s - start_s, length_s))
+    return events
 
 
 def _scan_files(path: Path) -> list[Path]:
@@ -144,13 +148,13 @@ def _scan_files(path: Path) -> list[Path]:
 
 
 def _start_time(path: Path, start_s: float) -> datetime | None:
-    """From the table of scans: this file's own time, or that of the run that it goes with."""
+    """Find the start in the table of scans: this file's time, or that of the run it goes with."""
     for file in _scan_files(path):
         with suppress(InputError):
             rows = [row for _, row in table_reader.read_table(file, ["filename", "acq_time"]).rows]
             for row in sorted(rows, key=lambda row: not row["filename"].endswith(path.name)):
                 scan = Path(row["filename"])
-                if _entities(scan) <= _entities(path) and (time := moment_of(row["acq_time"])):
+                if _entities(scan) <= _entities(path) and (time := parse_datetime(row["acq_time"])):
                     return time + timedelta(seconds=0 if scan.name == path.name else start_s)
     return None
 

@@ -20,7 +20,9 @@ _TEXT_HEADER = re.compile(
     re.MULTILINE | re.IGNORECASE,
 )
 _REVISIONS = range(30, 300)
-_SEGMENT, _DEFAULT = "apnd", "defl"
+"""The plausible revision numbers of an .acq file."""
+_SEGMENT_EVENT, _DEFAULT_EVENT = "apnd", "defl"
+"""The type codes of two event markers: a segment's start, and one of no particular type."""
 
 
 def _is_acq(probe: Probe) -> bool:
@@ -33,21 +35,35 @@ def _is_acq(probe: Probe) -> bool:
 def _read_acq(path: Path) -> FileContents:
     bioread = import_extra("bioread", "biopac", "Reading a BIOPAC .acq file")
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
-        found = bioread.read_file(stream)
-    if found is None or any(c.data is None for c in found.channels):
+        acq = bioread.read_file(stream)
+    if acq is None or any(channel.data is None for channel in acq.channels):
         raise InputError("its samples cannot be read. Save it again from AcqKnowledge.")
-    markers = [(m, m.sample_index / found.samples_per_second) for m in found.event_markers or []]
-    # Each segment starts with a marker, made at that instant.
-    starts = [Restart(at_s, m.date_created_utc) for m, at_s in markers if m.type_code == _SEGMENT]
+    events = [
+        (event, event.sample_index / acq.samples_per_second) for event in acq.event_markers or []
+    ]
+    # Each segment starts with an event marker, made at that instant.
+    segment_starts = [
+        Restart(at_s, event.date_created_utc)
+        for event, at_s in events
+        if event.type_code == _SEGMENT_EVENT
+    ]
     return FileContents(
-        [Channel(c.name, c.data, c.samples_per_second, c.units) for c in found.channels],
-        start_time=next((own.start_time for own in starts if not own.time_s), None),
-        restarts=tuple(sorted((own for own in starts if own.time_s), key=lambda own: own.time_s)),
+        [
+            Channel(channel.name, channel.data, channel.samples_per_second, channel.units)
+            for channel in acq.channels
+        ],
+        start_time=next((start.start_time for start in segment_starts if not start.time_s), None),
+        restarts=tuple(
+            sorted(
+                (start for start in segment_starts if start.time_s), key=lambda start: start.time_s
+            )
+        ),
         **event_markers.as_events(
             event_markers.Mark(
-                m.text or (m.type if m.type_code not in (None, _DEFAULT) else ""), at_s
+                event.text or (event.type if event.type_code not in (None, _DEFAULT_EVENT) else ""),
+                at_s,
             )
-            for m, at_s in markers
+            for event, at_s in events
         ),
     )
 
@@ -59,38 +75,46 @@ def _read_text(path: Path) -> FileContents:
     step_s = parse_number(header["step"], ".,") * (
         channel_names.time_unit_s(header["unit"]) or 1e-6
     )
-    count = int(header["count"])
+    n_channels = int(header["count"])
     lines = head.split("\n")
     first = head[: header.end()].count("\n")
-    described = [line.strip(" \t,;") for line in lines[first : first + 2 * count]]
-    counts_at = first + 2 * count + 1  # After the column names, a row counts the samples.
-    counted = re.fullmatch(r"([\d\s,;]|samples)+", lines[counts_at])
-    counts = [int(size) for size in re.findall(r"\d+", counted[0])] if counted else []
-    if len(counts) < count or 0 in counts[-count:]:
-        raise InputError(f"line {counts_at + 1} should count the samples. Export the file again.")
-    layout = find_layout("\n" * (counts_at + 1) + "\n".join(lines[counts_at + 1 :]))
-    with files.open_text(path) as stream:
-        columns = numeric_columns.read_columns(stream, layout)
+    names_and_units = [line.strip(" \t,;") for line in lines[first : first + 2 * n_channels]]
+    counts_line = first + 2 * n_channels + 1  # After the column names, a row counts the samples.
+    match = re.fullmatch(r"([\d\s,;]|samples)+", lines[counts_line])
+    counts = [int(size) for size in re.findall(r"\d+", match[0])] if match else []
+    if len(counts) < n_channels or 0 in counts[-n_channels:]:
+        raise InputError(f"line {counts_line + 1} should count the samples. Export the file again.")
+    layout = find_layout("\n" * (counts_line + 1) + "\n".join(lines[counts_line + 1 :]))
+    columns = numeric_columns.read_file(path, layout)
     # The row of column names shows whether a time column comes first, whatever the rows hold.
-    named = len(layout.cells(lines[counts_at - 1]))
-    width = named if count <= named <= len(columns) else count
-    columns = numeric_columns.without_empty_tail(columns, layout, width)[-count:]
+    n_names = len(layout.cells(lines[counts_line - 1]))
+    width = n_names if n_channels <= n_names <= len(columns) else n_channels
+    columns = numeric_columns.drop_trailing_empty(columns, layout, width)[-n_channels:]
     return FileContents(
         [
-            _channel(Channel(name, column, 1 / step_s, unit), size)
+            _at_true_rate(Channel(name, column, 1 / step_s, unit), size)
             for name, unit, column, size in zip(
-                described[::2], described[1::2], columns, counts[-count:], strict=True
+                names_and_units[::2],
+                names_and_units[1::2],
+                columns,
+                counts[-n_channels:],
+                strict=True,
             )
         ]
     )
 
 
-def _channel(full: Channel, size: int) -> Channel:
-    """A slower channel's samples may fill only the top of its column."""
-    slower = round(len(full.samples) / size)
-    if slower < 2 or np.isfinite(full.samples[size : size + 2 * slower]).any():
-        return full
-    return replace(full, samples=full.samples[:size], rate_hz=(full.rate_hz or 0) / slower)
+def _at_true_rate(channel: Channel, n_samples: int) -> Channel:
+    """Trim a slower channel whose samples fill only the top of its column, and lower its rate."""
+    rate_divisor = round(len(channel.samples) / n_samples)
+    if (
+        rate_divisor < 2
+        or np.isfinite(channel.samples[n_samples : n_samples + 2 * rate_divisor]).any()
+    ):
+        return channel
+    return replace(
+        channel, samples=channel.samples[:n_samples], rate_hz=(channel.rate_hz or 0) / rate_divisor
+    )
 
 
 ACQ = Format("BIOPAC", _is_acq, _read_acq)

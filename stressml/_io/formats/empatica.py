@@ -12,11 +12,19 @@ from stressml._core import clock_times
 from stressml._core.array_types import Floats
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
+from stressml._core.messages.option_names import option
 from stressml._core.recording import Event
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN, TEMPERATURE
 from stressml._io import archives, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
-from stressml._io.formats.empatica_file import Header, Opener, head_of, header_of, moment, read_rows
+from stressml._io.formats.empatica_file import (
+    E4Header,
+    Opener,
+    parse_header,
+    parse_time,
+    read_head,
+    read_rows,
+)
 from stressml._io.timebase.even_sampling import delayed
 
 _SIGNALS = {
@@ -31,14 +39,19 @@ _SIGNALS = {
 _FILE_NAME = re.compile(
     r"(?:(?:.*[_ -])?(BVP|EDA|ACC|IBI|HR|TEMP|TAGS)|(TAGS)[_ -].*)\.CSV(?:\.GZ)?"
 )
-_USED = ("BVP", "EDA", "ACC", "IBI", "HR", "TAGS")
+_SESSION_ROLES = ("BVP", "EDA", "ACC", "IBI", "HR", "TAGS")
+"""The roles of the files that make up a session. TEMP.csv is looked up separately."""
 _ROUNDING_S = 0.05
-_LEAST_SKIN_TEMPERATURE_C = 20
+"""How far an interval may differ from the time between its two beats."""
+_MIN_SKIN_TEMPERATURE_C = 20
+"""An unnamed 4 Hz file that stays above this holds temperature, not skin conductance."""
 
 
 @dataclass(frozen=True, eq=False)
-class _File:
-    header: Header
+class _SignalFile:
+    """One loaded CSV file. A row is a sample, or in IBI.csv a time and an interval in seconds."""
+
+    header: E4Header
     rows: Floats
     notes: tuple[str, ...] = ()
 
@@ -49,35 +62,38 @@ class _File:
 
 
 def _role(name: str) -> str | None:
-    found = _FILE_NAME.fullmatch(name.upper())
-    return found[1] or found[2] if found else None
+    """Return which E4 file a name denotes, such as "BVP" or "TAGS", or None."""
+    match = _FILE_NAME.fullmatch(name.upper())
+    return match[1] or match[2] if match else None
 
 
-def _load(opener: Opener, role: str | None) -> _File:
-    head = head_of(opener)
-    header = header_of(files.head_text(head), named_ibi=role == "IBI")
+def _load_file(opener: Opener, role: str | None) -> _SignalFile:
+    head = read_head(opener)
+    header = parse_header(files.head_text(head), named_ibi=role == "IBI")
     if head.strip() and not header:
         raise InputError("it does not begin with an E4's start time and rate. Export it again.")
     if not header or not len(rows := read_rows(opener, head, header)):
         raise InputError("it holds no samples. Export it again.")
-    return _File(header, rows) if header.rate_hz else _in_order(_File(header, rows))
+    file = _SignalFile(header, rows)
+    return file if header.rate_hz else _without_repeats(file)
 
 
-def _in_order(file: _File) -> _File:
-    """An upload that was repeated lists intervals twice, in turns. Sorted, they still fit."""
+def _without_repeats(file: _SignalFile) -> _SignalFile:
+    """Sort the intervals and drop repeats, since a repeated upload interleaves two copies."""
     rows = file.rows
     if np.all(np.diff(rows[:, 0]) > 0) and np.all(rows[:, 1] > 0):
         return file
     rows = np.unique(rows, axis=0)
-    fitting = np.all(np.diff(rows[:, 0]) > rows[1:, 1] - _ROUNDING_S) and np.all(rows[:, 1] > 0)
-    if not fitting or len(rows) == len(file.rows):
+    intervals_fit = np.all(np.diff(rows[:, 0]) > rows[1:, 1] - _ROUNDING_S)
+    if not (intervals_fit and np.all(rows[:, 1] > 0)) or len(rows) == len(file.rows):
         raise InputError("its times do not increase, or an interval is missing. Export it again.")
     note = f"left out {counted(len(file.rows) - len(rows), 'repeated interval')}"
     return replace(file, rows=rows, notes=(note,))
 
 
-def _beats(rows: Floats, late_s: float) -> Beats:
-    end_s = rows[:, 0] + late_s
+def _beats(rows: Floats, delay_s: float) -> Beats:
+    """Turn the rows of IBI.csv into beats, shifted later by ``delay_s``."""
+    end_s = rows[:, 0] + delay_s
     interval_s = rows[:, 1]
     # The device lists only the intervals it trusts. One that follows a gap needs its first beat.
     after_gap = np.flatnonzero(end_s - interval_s > np.append(-np.inf, end_s[:-1]) + _ROUNDING_S)
@@ -86,43 +102,43 @@ def _beats(rows: Floats, late_s: float) -> Beats:
     return Beats(time_s, rr_ms, np.zeros(len(time_s), np.uint8))
 
 
-def _channels(role: str, file: _File, late_s: float = 0.0) -> list[Channel]:
+def _channels(role: str, file: _SignalFile, delay_s: float = 0.0) -> list[Channel]:
     signal, unit = _SIGNALS[role]
     rate_hz = file.header.rate_hz
     if not rate_hz:
         return [Channel(role, file.rows[:, 1], unit=unit, signal=signal, notes=file.notes)]
     names = [f"ACC {axis}" for axis in "xyz"] if role == "ACC" else [role]
     return [
-        Channel(name, delayed(column, round(late_s * rate_hz)), rate_hz, unit, signal)
+        Channel(name, delayed(column, round(delay_s * rate_hz)), rate_hz, unit, signal)
         for name, column in zip(names, file.rows.T, strict=True)
     ]
 
 
-def _lone_role(path: Path, file: _File) -> str:
-    """By the header. Only skin conductance and temperature share a rate."""
+def _infer_role(path: Path, file: _SignalFile) -> str:
+    """Infer a single file's role from its header, or at 4 Hz (EDA or TEMP) its name or values."""
     header = file.header
-    if header.columns > 1:
+    if header.n_columns > 1:
         return "ACC" if header.rate_hz else "IBI"
     if header.rate_hz != 4:
         return "HR" if header.rate_hz == 1 else "BVP"
-    if named := re.search("EDA|TEMP", path.name.upper()):
-        return named[0]
-    return "TEMP" if np.nanmin(file.rows) > _LEAST_SKIN_TEMPERATURE_C else "EDA"
+    if match := re.search("EDA|TEMP", path.name.upper()):
+        return match[0]
+    return "TEMP" if np.nanmin(file.rows) > _MIN_SKIN_TEMPERATURE_C else "EDA"
 
 
-def _is_lone(probe: Probe) -> bool:
+def _is_single_file(probe: Probe) -> bool:
     with files.reading("Empatica"):
-        return header_of(probe.text) is not None
+        return parse_header(probe.text) is not None
 
 
-def _read_lone(path: Path) -> FileContents:
-    file = _load(partial(files.open_bytes, path, files.LARGEST_IN_MEMORY), None)
-    role = _lone_role(path, file)
+def _read_single_file(path: Path) -> FileContents:
+    file = _load_file(partial(files.open_bytes, path, files.LARGEST_IN_MEMORY), None)
+    role = _infer_role(path, file)
     contents = FileContents(
         _channels(role, file),
         start_time=file.header.start,
         remedy="Give the session's folder or zip archive, or its BVP.csv"
-        + (", with this file as eda_file (--eda-file)." if role == "EDA" else "."),
+        + (f", with this file as {option('eda_file')}." if role == "EDA" else "."),
     )
     if role != "IBI":
         return contents
@@ -130,64 +146,69 @@ def _read_lone(path: Path) -> FileContents:
     return replace(contents, beats=_beats(file.rows, -early_s), open_ended=True)
 
 
-def _session_files(bundle: Path) -> dict[str, archives.Member]:
-    """The files of the one session in a folder or archive, by their roles."""
-    everything = archives.members(bundle)
-    found = [(role, m) for m in everything if (role := _role(m.inside.name)) and role in _USED]
-    found = [(role, m) for role, m in found if len(m.inside.parts) == 1] or found
-    if not found and bundle.is_dir():
+def _list_paths(members: list[archives.Member]) -> str:
+    return listing((str(member.inside) for member in members), 6)
+
+
+def _session_files(session: Path) -> dict[str, archives.Member]:
+    """Return the files of the one session in a folder or archive, by their roles."""
+    members = archives.members(session)
+    candidates = [member for member in members if _role(member.inside.name) in _SESSION_ROLES]
+    candidates = [member for member in candidates if len(member.inside.parts) == 1] or candidates
+    if not candidates and session.is_dir():
         raise InputError(
             "this is a folder, and not an Empatica session with a BVP.csv or IBI.csv. Name a file."
         )
-    if not found:
+    if not candidates:
         raise InputError(
             "this zip archive is no Empatica session: it holds "
-            f"{listing((str(m.inside) for m in everything), 6) or 'nothing'}. Unpack it, and name "
-            "the recording."
+            f"{_list_paths(members) or 'nothing'}. Unpack it, and name the recording."
         )
-    if len(dict(found)) < len(found) or len({m.inside.parent for _, m in found}) > 1:
+    by_role = {role: member for member in candidates if (role := _role(member.inside.name))}
+    if len(by_role) < len(candidates) or len({member.inside.parent for member in candidates}) > 1:
         raise InputError(
-            f"it holds several Empatica sessions ({listing((str(m.inside) for _, m in found), 6)})."
+            f"it holds several Empatica sessions ({_list_paths(candidates)})."
             " Give each its own folder or archive, and name one."
         )
-    return dict(found)
+    return by_role
 
 
 def is_session(folder: Path) -> bool:
-    return any(_role(member.inside.name) in _USED for member in archives.members(folder))
+    """Return whether a folder holds any file of an E4 session."""
+    return any(_role(member.inside.name) in _SESSION_ROLES for member in archives.members(folder))
 
 
-def _read_session(bundle: Path) -> FileContents:
-    members = _session_files(bundle)
-    loaded: dict[str, _File] = {}
+def _read_session(session: Path) -> FileContents:
+    members = _session_files(session)
+    loaded: dict[str, _SignalFile] = {}
     faults: dict[str, str] = {}
     for role in (role for role in _SIGNALS if role in members):
         try:
             with files.naming(members[role].inside.name), files.reading("Empatica"):
-                loaded[role] = _load(members[role].open, role)
+                loaded[role] = _load_file(members[role].open, role)
         except InputError as error:
             faults[_SIGNALS[role][0]] = str(error)
     if not loaded:
         raise InputError(next(iter(faults.values()), "it holds only tags. Export it again."))
-    start, late_s = _common_clock(loaded)
+    start, delays_s = _align_starts(loaded)
     channels = []
     for role, file in loaded.items():
-        if role in late_s:
-            channels += _channels(role, file, late_s[role])
+        if role in delays_s:
+            channels += _channels(role, file, delays_s[role])
             continue
-        stray = f"{role}.csv starts at {file.header.start}, outside the session of {start}"
+        mismatch = f"{role}.csv starts at {file.header.start}, outside the session of {start}"
         if role == "IBI":  # Its times count from the session's start, whatever its header says.
-            note = f"{stray}, so its times were counted from the session's start"
+            note = f"{mismatch}, so its times were counted from the session's start"
             channels += _channels(role, replace(file, notes=(*file.notes, note)))
         else:
-            faults[_SIGNALS[role][0]] = f"{stray}. Check that the files belong together."
-    duration_s = max(late_s[role] + loaded[role].duration_s for role in late_s)
+            faults[_SIGNALS[role][0]] = f"{mismatch}. Check that the files belong together."
+    duration_s = max(delays_s[role] + loaded[role].duration_s for role in delays_s)
     try:
-        channels += _temperature(bundle, members, start, duration_s)
+        channels += _read_temperature(session, members, start, duration_s)
     except InputError as error:
         faults[TEMPERATURE] = str(error)
-    events, notes = _tags(members.get("TAGS"), start, duration_s)
-    beats = _beats(loaded["IBI"].rows, late_s.get("IBI", 0.0)) if "IBI" in loaded else None
+    events, notes = _read_tags(members.get("TAGS"), start, duration_s)
+    beats = _beats(loaded["IBI"].rows, delays_s.get("IBI", 0.0)) if "IBI" in loaded else None
     return FileContents(
         channels,
         beats=beats and beats.between(0, np.inf),
@@ -202,82 +223,85 @@ def _read_session(bundle: Path) -> FileContents:
     )
 
 
-def _temperature_files(bundle: Path, session: dict[str, archives.Member]) -> list[archives.Member]:
-    folder = next(iter(session.values())).inside.parent
-    beside = [member for member in archives.members(bundle) if member.inside.parent == folder]
-    return [member for member in beside if _role(member.inside.name) == "TEMP"]
+def _temperature_files(session: Path, members: dict[str, archives.Member]) -> list[archives.Member]:
+    folder = next(iter(members.values())).inside.parent
+    siblings = [member for member in archives.members(session) if member.inside.parent == folder]
+    return [member for member in siblings if _role(member.inside.name) == "TEMP"]
 
 
-def _temperature(
-    bundle: Path, session: dict[str, archives.Member], start: datetime, duration_s: float
+def _read_temperature(
+    session: Path, members: dict[str, archives.Member], start: datetime, duration_s: float
 ) -> list[Channel]:
-    """Read a session's skin temperature. It has no say in when the session starts or ends."""
-    members = _temperature_files(bundle, session)
-    if len(members) > 1:
-        raise InputError(f"it is in several files: {listing(m.inside for m in members)}. Keep one.")
-    if not members:
+    """Read a session's skin temperature, which does not affect the session's start or end."""
+    candidates = _temperature_files(session, members)
+    if len(candidates) > 1:
+        raise InputError(
+            f"it is in several files: {listing(m.inside for m in candidates)}. Keep one."
+        )
+    if not candidates:
         return []
-    with files.naming(members[0].inside.name), files.reading("Empatica"):
-        file = _load(members[0].open, "TEMP")
-        late_s = seconds_between(start, file.header.start)
-        if not -file.duration_s < late_s < duration_s:
+    with files.naming(candidates[0].inside.name), files.reading("Empatica"):
+        file = _load_file(candidates[0].open, "TEMP")
+        delay_s = _seconds_between(start, file.header.start)
+        if not -file.duration_s < delay_s < duration_s:
             raise InputError(
                 f"it starts at {file.header.start}, outside the session of {start}. Check that the "
                 "files belong together."
             )
-        return _channels("TEMP", file, late_s)
+        return _channels("TEMP", file, delay_s)
 
 
-def seconds_between(first: datetime, second: datetime) -> float:
-    """An E4's dates are in UTC, where they stand beside its Unix times."""
+def _seconds_between(first: datetime, second: datetime) -> float:
+    """Return the seconds from one time to another. An E4's dates without a zone are in UTC."""
     return clock_times.seconds_between(first, second, "UTC") or 0.0
 
 
-def _common_clock(loaded: dict[str, _File]) -> tuple[datetime, dict[str, float]]:
-    """The earliest start, and how much later each file starts that overlaps the first."""
+def _align_starts(loaded: dict[str, _SignalFile]) -> tuple[datetime, dict[str, float]]:
+    """Return the session's start, and each file's delay from it in seconds.
+
+    Files that do not overlap the first one are left out.
+    """
     first = next(iter(loaded.values()))
-    after_s = {
-        role: seconds
-        for role, file in loaded.items()
-        if -file.duration_s
-        < (seconds := seconds_between(first.header.start, file.header.start))
-        < first.duration_s
-    }
-    earliest = min(after_s, key=after_s.__getitem__)
-    late_s = {role: seconds - after_s[earliest] for role, seconds in after_s.items()}
-    return loaded[earliest].header.start, late_s
+    offsets_s = {}
+    for role, file in loaded.items():
+        seconds = _seconds_between(first.header.start, file.header.start)
+        if -file.duration_s < seconds < first.duration_s:
+            offsets_s[role] = seconds
+    earliest = min(offsets_s, key=offsets_s.__getitem__)
+    delays_s = {role: seconds - offsets_s[earliest] for role, seconds in offsets_s.items()}
+    return loaded[earliest].header.start, delays_s
 
 
-def _tags(
+def _read_tags(
     member: archives.Member | None, start: datetime, duration_s: float
 ) -> tuple[tuple[Event, ...], tuple[str, ...]]:
-    """The button presses, and notes on those that cannot be used."""
+    """Return the button presses as events, and notes on those that cannot be used."""
     if member is None:
         return (), ()
     try:
         with files.reading("a list of times"):
-            lines = files.head_text(head_of(member.open)).split("\n")
+            lines = files.head_text(read_head(member.open)).split("\n")
             cells = [line.strip(' \t",;') for line in lines]
-            times_s = sorted(seconds_between(start, moment(cell)) for cell in cells if cell)
+            times_s = sorted(_seconds_between(start, parse_time(cell)) for cell in cells if cell)
     except InputError as error:
         return (), (f"the tags were left out; {member.inside.name}: {error}",)
     # Those outside stay, so that each press keeps its number.
-    outside = sum(not 0 <= time_s <= duration_s for time_s in times_s)
-    note = f"tags.csv has {counted(outside, 'time')} outside the session"
-    return tuple(Event("tag", time_s) for time_s in times_s), (note,) if outside else ()
+    n_outside = sum(not 0 <= time_s <= duration_s for time_s in times_s)
+    note = f"tags.csv has {counted(n_outside, 'time')} outside the session"
+    return tuple(Event("tag", time_s) for time_s in times_s), (note,) if n_outside else ()
 
 
 def _is_archive(probe: Probe) -> bool:
     return archives.is_zip(probe) and not archives.is_workbook(probe.path)
 
 
-def _parts(bundle: Path) -> list[Path]:
-    if not bundle.is_dir():
-        return [bundle]
-    session = _session_files(bundle)
-    members = [*(session[role] for role in sorted(session)), *_temperature_files(bundle, session)]
-    return [bundle / member.inside for member in members]
+def _session_parts(session: Path) -> list[Path]:
+    if not session.is_dir():
+        return [session]
+    by_role = _session_files(session)
+    members = [*(by_role[role] for role in sorted(by_role)), *_temperature_files(session, by_role)]
+    return [session / member.inside for member in members]
 
 
-FORMAT = Format("Empatica", _is_lone, _read_lone)
-SESSION = Format("Empatica", _is_archive, _read_session, _parts)
+FORMAT = Format("Empatica", _is_single_file, _read_single_file)
+SESSION = Format("Empatica", _is_archive, _read_session, _session_parts)

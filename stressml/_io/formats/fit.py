@@ -13,6 +13,7 @@ from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, Clock, FileContents, Format
 
 _INVALID_S = 65.535
+"""The value that pads a message with too few intervals."""
 
 
 def _read(path: Path) -> FileContents:
@@ -27,12 +28,13 @@ def _read(path: Path) -> FileContents:
             if frame.name == "hrv":
                 padded = frame.get_value("time", fallback=None)
                 padded = padded if isinstance(padded, tuple) else (padded,)
-                own = [t for t in padded if t is not None and t < _INVALID_S]
-                intervals_s += own
-                records_before += [len(times["record"])] * len(own)
+                valid_s = [t for t in padded if t is not None and t < _INVALID_S]
+                intervals_s += valid_s
+                records_before += [len(times["record"])] * len(valid_s)
             elif frame.name in times:
                 stamp = frame.get_value("timestamp", fallback=None)
-                times[frame.name] += [stamp.timestamp()] if isinstance(stamp, datetime) else []
+                if isinstance(stamp, datetime):
+                    times[frame.name].append(stamp.timestamp())
     if not intervals_s:
         raise InputError("this FIT file has no beat intervals. Switch on 'Log HRV' on the device.")
     channels = [Channel("hrv", np.array(intervals_s), unit="s", signal="rr")]
@@ -42,7 +44,7 @@ def _read(path: Path) -> FileContents:
     first_s = records_s[0]
     return FileContents(
         channels,
-        _clock(records_s, np.array(records_before)),
+        _interval_clock(records_s, np.array(records_before)),
         start_time=event_markers.from_unix(first_s),
         duration_s=float(np.ptp(records_s)) + 1,
         **event_markers.as_events(
@@ -51,8 +53,11 @@ def _read(path: Path) -> FileContents:
     )
 
 
-def _clock(records_s: np.ndarray, records_before: np.ndarray) -> Clock | None:
-    """An interval was logged by the next record, unless the watch was paused before that."""
+def _interval_clock(records_s: np.ndarray, records_before: np.ndarray) -> Clock | None:
+    """Estimate when each interval was logged, from the number of records before it.
+
+    It was logged by the time of the next record, unless the watch was paused before that.
+    """
     if len(np.unique(records_before)) < 3:
         return None  # Some watches write all the intervals after the last record.
     steps_s = np.diff(records_s)

@@ -16,25 +16,28 @@ from stressml._io.file_contents import Channel, FileContents, Format, OnDisk
 
 _HEADER_BYTES = 522
 _LEADS = "ECG ECG X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split()  # noqa: SIM905
+"""Lead names, indexed by their code in the header."""
 _LEAD_OFF = -32768
+"""The sample value that marks a detached electrode."""
 
 
-def _shorts(head: bytes, at: int, count: int) -> tuple[int, ...]:
-    return struct.unpack_from(f"<{count}h", head, at)
+def _unpack_int16(head: bytes, offset: int, count: int) -> tuple[int, ...]:
+    return struct.unpack_from(f"<{count}h", head, offset)
 
 
-def _load(
-    path: Path, offset: int, leads: int, index: int, nv: int, start: int, stop: int
+def _read_lead(
+    path: Path, offset: int, n_leads: int, lead: int, resolution_nv: int, start: int, stop: int
 ) -> Floats:
+    """Read samples ``start:stop`` of one lead, in mV."""
     with files.open_bytes(path) as stream:
-        stream.seek(offset + 2 * leads * start)
-        counts = np.frombuffer(stream.read(2 * leads * (stop - start)), "<i2")[index::leads]
-    return np.where(counts == _LEAD_OFF, np.nan, counts * (nv / 1e6))
+        stream.seek(offset + 2 * n_leads * start)
+        counts = np.frombuffer(stream.read(2 * n_leads * (stop - start)), "<i2")[lead::n_leads]
+    return np.where(counts == _LEAD_OFF, np.nan, counts * (resolution_nv / 1e6))
 
 
 def _start_time(head: bytes) -> datetime | None:
-    day, month, year = _shorts(head, 138, 3)
-    hour, minute, second = _shorts(head, 150, 3)
+    day, month, year = _unpack_int16(head, 138, 3)
+    hour, minute, second = _unpack_int16(head, 150, 3)
     with suppress(ValueError):
         return datetime(year, month, day, hour, minute, second)
     with suppress(ValueError):
@@ -46,21 +49,23 @@ def _read(path: Path) -> FileContents:
     head = files.read_head(path)
     if files.is_gzipped(path):
         raise InputError("an ISHNE file is read in pieces, so it cannot be gzipped. Unpack it.")
-    declared, _, offset = struct.unpack_from("<3i", head, 14)
-    (leads,) = _shorts(head, 156, 1)
-    (rate_hz,) = _shorts(head, 272, 1)
-    if not (1 <= leads <= 12 and rate_hz > 0 and _HEADER_BYTES <= offset <= path.stat().st_size):
+    declared_samples, _, offset = struct.unpack_from("<3i", head, 14)
+    (n_leads,) = _unpack_int16(head, 156, 1)
+    (rate_hz,) = _unpack_int16(head, 272, 1)
+    if not (1 <= n_leads <= 12 and rate_hz > 0 and _HEADER_BYTES <= offset <= path.stat().st_size):
         raise InputError("its ISHNE header is not valid. Export it again.")
     # Writers differ on whether the declared size counts one lead or all.
-    length = (path.stat().st_size - offset) // (2 * leads)
+    length = (path.stat().st_size - offset) // (2 * n_leads)
     channels = []
-    kinds = _shorts(head, 158, leads)
-    for index, (kind, nv) in enumerate(zip(kinds, _shorts(head, 206, leads), strict=True)):
-        name = _LEADS[kind] if 1 < kind < len(_LEADS) else f"ECG {index + 1}"
-        load = partial(_load, path, offset, leads, index, nv if nv > 0 else 1000)
+    lead_codes = _unpack_int16(head, 158, n_leads)
+    resolutions_nv = _unpack_int16(head, 206, n_leads)
+    for index, (code, resolution_nv) in enumerate(zip(lead_codes, resolutions_nv, strict=True)):
+        name = _LEADS[code] if 1 < code < len(_LEADS) else f"ECG {index + 1}"
+        resolution_nv = resolution_nv if resolution_nv > 0 else 1000
+        load = partial(_read_lead, path, offset, n_leads, index, resolution_nv)
         channels.append(Channel(name, OnDisk(length, load, "ISHNE"), rate_hz, "mV", "ecg"))
-    note = f"the file is cut short: it has {length * leads} of {declared} samples"
-    notes = (note,) if declared > length * leads else ()
+    note = f"the file is cut short: it has {length * n_leads} of {declared_samples} samples"
+    notes = (note,) if declared_samples > length * n_leads else ()
     return FileContents(channels, notes=notes, start_time=_start_time(head))
 
 

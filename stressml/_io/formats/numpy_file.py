@@ -13,23 +13,27 @@ from stressml._io.file_contents import FileContents, Format, Probe
 from stressml._io.formats import in_memory, named_arrays
 
 _SIGNATURE = b"\x93NUMPY"
-_MOST_CHANNELS = 1024
+_MAX_CHANNELS = 1024
 
 
-def _array(stream: IO[bytes]) -> np.ndarray:
+def _read_array(stream: IO[bytes]) -> np.ndarray:
+    """Read one .npy array without its axes of length 1, checking its size before loading it."""
     version = np.lib.format.read_magic(stream)
-    old = version == (1, 0)
-    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    shape, by_column, dtype = read(stream)
+    is_version_1 = version == (1, 0)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if is_version_1 else np.lib.format.read_array_header_2_0
+    )
+    shape, fortran_order, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are not read. Save arrays of numbers.")
     size = math.prod(shape) * dtype.itemsize
     files.check_size(size, files.LARGEST_IN_MEMORY)
     flat = np.frombuffer(stream.read(size), dtype)
-    return np.squeeze(flat.reshape(shape, order="F" if by_column else "C"))
+    return np.squeeze(flat.reshape(shape, order="F" if fortran_order else "C"))
 
 
-def _fields(name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+def _named_arrays(name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each field of a structured array, or else the array itself with bytes as text."""
     if array.dtype.names:
         yield from ((field, array[field]) for field in array.dtype.names)
     else:
@@ -39,21 +43,21 @@ def _fields(name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
 def _read(path: Path) -> FileContents:
     if files.read_head(path).startswith(_SIGNATURE):
         with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
-            array = _array(stream)
+            array = _read_array(stream)
         if array.dtype.names:
-            return named_arrays.describe(dict(_fields("", array)))
-        is_table = array.ndim == 2 and min(array.shape) <= _MOST_CHANNELS
+            return named_arrays.to_contents(dict(_named_arrays("", array)))
+        is_table = array.ndim == 2 and min(array.shape) <= _MAX_CHANNELS
         if array.dtype.kind not in "fiu" or not (array.ndim == 1 or is_table):
             raise InputError(
                 f"it holds an array of {array.dtype} with the shape {array.shape}. Save numbers, "
                 "with a column per channel."
             )
         return in_memory.read(array)
-    found: dict[str, np.ndarray] = {}
+    variables: dict[str, np.ndarray] = {}
     for member in archives.members(path):
         with member.open() as stream:
-            found.update(_fields(member.inside.stem, _array(stream)))
-    return named_arrays.describe(found)
+            variables.update(_named_arrays(member.inside.stem, _read_array(stream)))
+    return named_arrays.to_contents(variables)
 
 
 def _matches(probe: Probe) -> bool:

@@ -9,12 +9,13 @@ import numpy as np
 from stressml._core.errors import InputError
 from stressml._io import files
 from stressml._io.file_contents import Channel, FileContents, Format
-from stressml._io.formats.text.column_roles import moment_of
+from stressml._io.formats.text.column_roles import parse_datetime
 from stressml._io.tables.cells import parse_number, tidy
 
 _BEAT_TO_BEAT = 238
 """The value of ``Interval`` that marks R-R data. Other values are seconds between samples."""
 _LAPS_ONLY = 204
+"""The value of ``Interval`` in a file that has only intermediate times."""
 
 
 def _read(path: Path) -> FileContents:
@@ -26,7 +27,8 @@ def _read(path: Path) -> FileContents:
     data = re.search(r"\[HRData\](?P<rows>[^\[]*)", text, re.IGNORECASE)
     if not interval or not data:
         raise InputError("this Polar file has no Interval or no [HRData]. Export it again.")
-    if int(interval["value"]) == _LAPS_ONLY:
+    interval_code = int(interval["value"])
+    if interval_code == _LAPS_ONLY:
         raise InputError(
             "this Polar file has only intermediate times (Interval=204), and no series of heart "
             "rates. Record in R-R mode."
@@ -34,18 +36,18 @@ def _read(path: Path) -> FileContents:
     start = _start_time(text)
     cells = [line.split()[0] for line in data["rows"].splitlines() if tidy(line)]
     values = np.array([parse_number(cell) for cell in cells])
-    if int(interval["value"]) == _BEAT_TO_BEAT:
+    if interval_code == _BEAT_TO_BEAT:
         return FileContents([Channel("RR", values, unit="ms", signal="rr")], start_time=start)
     return FileContents(
-        [Channel("HR", values, rate_hz=1 / int(interval["value"]), unit="bpm", signal="hr")],
+        [Channel("HR", values, rate_hz=1 / interval_code, unit="bpm", signal="hr")],
         start_time=start,
     )
 
 
 def _start_time(text: str) -> datetime | None:
-    stated = dict(re.findall(r"^(Date|StartTime)=(\S+)", text[:2000], re.MULTILINE))
-    date = re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", stated.get("Date", ""))
-    return moment_of(f"{date} {stated.get('StartTime', '')}")
+    params = dict(re.findall(r"^(Date|StartTime)=(\S+)", text[:2000], re.MULTILINE))
+    date = re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", params.get("Date", ""))
+    return parse_datetime(f"{date} {params.get('StartTime', '')}")
 
 
 FORMAT = Format("Polar HRM", lambda probe: "[params]" in probe.text[:500].lower(), _read)

@@ -55,14 +55,17 @@ FORMATS = (
 
 
 def recognise(path: Path) -> tuple[Format, Path]:
-    """A file's format. A WFDB record may be named without its ``.hea``, so also its real path."""
+    """Detect a file's format, and return it with the path to read.
+
+    The path differs from the argument only for a WFDB record named without its ``.hea``.
+    """
     header = path.parent / f"{path.name}.hea"
     path = header if not path.is_file() and header.is_file() else path
     if path.is_dir():
         return empatica.SESSION, path
     head = files.read_head(path)
     probe = Probe(path, head, files.head_text(head))
-    if not wfdb.RECORD.matches(probe) and (explanation := unsupported.explanation(probe)):
+    if not wfdb.RECORD.matches(probe) and (explanation := unsupported.explain(probe)):
         raise InputError(explanation)
     for candidate in FORMATS:
         if candidate.matches(probe):

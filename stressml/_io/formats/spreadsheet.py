@@ -17,46 +17,54 @@ from stressml._io.formats.delimited import read_string
 from stressml._io.tables import workbook
 from stressml._io.tables.cells import Rows, is_number, parse_number
 
-_SEGMENT = re.compile(r"(?:segment ?)?(\d{1,3})", re.IGNORECASE)
+_SEGMENT_HEADER = re.compile(r"(?:segment ?)?(\d{1,3})", re.IGNORECASE)
 
 
 def _read(path: Path) -> FileContents:
     sheets = {name: rows for name, rows in workbook.read_sheets(path).items() if len(rows) > 1}
     for name, rows in sheets.items():
-        if (len(sheets) == 1 or name.upper().startswith("IBI")) and (found := _mindware(rows)):
-            return found
+        if (len(sheets) == 1 or name.upper().startswith("IBI")) and (
+            mindware := _read_mindware(rows)
+        ):
+            return mindware
     if len(sheets) == 1:
-        return _as_text(*sheets.values())
-    cardiac = []
+        return _read_sheet(*sheets.values())
+    cardiac_sheets = []
     for rows in sheets.values():
         with suppress(InputError):
-            contents = _as_text(rows)
-            cardiac += (
-                [contents] if any(c.signal in HEART_SIGNALS for c in contents.channels) else []
-            )
-    if len(cardiac) != 1:
+            contents = _read_sheet(rows)
+            if any(channel.signal in HEART_SIGNALS for channel in contents.channels):
+                cardiac_sheets.append(contents)
+    if len(cardiac_sheets) != 1:
         raise InputError(
             f"it is not clear which of its {counted(len(sheets), 'sheet')} with data holds the "
             f"recording ({listing(sheets)}). Save that sheet as a workbook of its own."
         )
-    return cardiac[0]
+    return cardiac_sheets[0]
 
 
-def _as_text(rows: Rows) -> FileContents:
+def _read_sheet(rows: Rows) -> FileContents:
+    """Read a sheet as if it were delimited text."""
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells for _, cells in rows)
     return read_string(text.getvalue())
 
 
-def _mindware(rows: Rows) -> FileContents | None:
-    """A column per segment, under its number. A segment's first and last values are the parts of
-    intervals that its edges cut.
+def _read_mindware(rows: Rows) -> FileContents | None:
+    """Read MindWare's sheet of intervals, or return None for any other sheet.
+
+    It has a column per segment, headed by its number. A segment's first and last values are the
+    parts of intervals that its edges cut.
     """
-    header, *below = (cells for _, cells in rows)
-    if below and header[0].lower().startswith("segment") and not _SEGMENT.fullmatch(header[0]):
-        header, below = header[1:], [cells[1:] for cells in below]
-    found = [_SEGMENT.fullmatch(cell) for cell in header]
-    numbers = [int(own[1]) for own in found if own]
+    header, *body = (cells for _, cells in rows)
+    if (
+        body
+        and header[0].lower().startswith("segment")
+        and not _SEGMENT_HEADER.fullmatch(header[0])
+    ):
+        header, body = header[1:], [cells[1:] for cells in body]
+    matches = [_SEGMENT_HEADER.fullmatch(cell) for cell in header]
+    numbers = [int(match[1]) for match in matches if match]
     if (
         not numbers
         or len(numbers) < len(header)
@@ -64,24 +72,29 @@ def _mindware(rows: Rows) -> FileContents | None:
         or min(np.diff([0, *numbers])) < 1
     ):
         return None
-    columns = [[cell for cell in column if is_number(cell)] for column in zip(*below, strict=True)]
-    segments = [np.array([parse_number(cell, ".") for cell in own]) for own in columns]
-    segments = [own for own in segments if len(own) > 2]
-    if not segments or any(interval_unit(own) != "ms" or own.min() < 0 for own in segments):
+    columns = [[cell for cell in column if is_number(cell)] for column in zip(*body, strict=True)]
+    segments = [np.array([parse_number(cell, ".") for cell in column]) for column in columns]
+    segments = [segment for segment in segments if len(segment) > 2]
+    if not segments or any(
+        interval_unit(segment) != "ms" or segment.min() < 0 for segment in segments
+    ):
         return None
-    starts_s = np.cumsum([0, *(own.sum() / 1000 for own in segments)])
+    starts_s = np.cumsum([0, *(segment.sum() / 1000 for segment in segments)])
     time_s = np.concatenate(
-        [at + np.cumsum(own[:-1]) / 1000 for at, own in zip(starts_s, segments, strict=False)]
+        [
+            start_s + np.cumsum(segment[:-1]) / 1000
+            for start_s, segment in zip(starts_s, segments, strict=False)
+        ]
     )
-    rr_ms = np.concatenate([np.append(np.nan, own[1:-1]) for own in segments])
-    apart = np.diff(time_s, prepend=-1) > 0
+    rr_ms = np.concatenate([np.append(np.nan, segment[1:-1]) for segment in segments])
+    is_later = np.diff(time_s, prepend=-1) > 0
     note = (
         "the partial first and last interval were left out of MindWare's "
         f"{counted(len(segments), 'segment')}"
     )
     return FileContents(
         [Channel("IBI", rr_ms, unit="ms", signal="rr")],
-        beats=Beats(time_s[apart], rr_ms[apart], np.zeros(apart.sum(), np.uint8)),
+        beats=Beats(time_s[is_later], rr_ms[is_later], np.zeros(is_later.sum(), np.uint8)),
         duration_s=float(starts_s[-1]),
         notes=(f"{note}; the segments were laid end to end" if len(segments) > 1 else note,),
     )

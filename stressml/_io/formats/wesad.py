@@ -16,6 +16,7 @@ from stressml._io import files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
 
 RATE_HZ = 700.0
+"""The sampling rate of the chest device and of the labels."""
 
 
 class _Sensor(NamedTuple):
@@ -37,8 +38,8 @@ _SENSORS = (
 )
 
 
-class _Held:
-    """Keeps what a pickle would have passed to a NumPy constructor."""
+class _NumpyStandIn:
+    """Stores what a pickle would have passed to a NumPy constructor."""
 
     arguments: tuple[Any, ...] = ()
     state: tuple[Any, ...] = ()
@@ -54,12 +55,14 @@ def _latin1(text: str) -> bytes:
     return text.encode("latin-1")
 
 
-class _DataOnly(pickle.Unpickler):
+class _DataOnlyUnpickler(pickle.Unpickler):
+    """An unpickler that allows only built-in containers and stand-ins for NumPy's arrays."""
+
     def find_class(self, module: str, name: str) -> Any:
-        numpy = module.partition(".")[0] == "numpy"
-        if numpy and name in ("_reconstruct", "_frombuffer", "ndarray", "dtype", "scalar"):
+        is_numpy = module.partition(".")[0] == "numpy"
+        if is_numpy and name in ("_reconstruct", "_frombuffer", "ndarray", "dtype", "scalar"):
             # A class of its own each time, since a pickle can set attributes on what it is given.
-            return type(name, (_Held,), {})
+            return type(name, (_NumpyStandIn,), {})
         if (module, name) == ("_codecs", "encode"):
             return lambda text, encoding: _latin1(text)
         raise InputError(
@@ -68,49 +71,51 @@ class _DataOnly(pickle.Unpickler):
         )
 
 
-def _columns(held: _Held) -> np.ndarray:
-    """An array with a row per channel."""
-    if held.state:
-        _, shape, kind, by_column, data = held.state
+def _channel_rows(stand_in: _NumpyStandIn) -> np.ndarray:
+    """Build the array that a stand-in describes, with shape (channels, samples)."""
+    if stand_in.state:
+        _, shape, pickled_dtype, fortran_order, data = stand_in.state
     else:
-        data, kind, shape, order = held.arguments
-        by_column = order == "F"
-    dtype = np.dtype(str(kind.arguments[0]))
+        data, pickled_dtype, shape, order = stand_in.arguments
+        fortran_order = order == "F"
+    dtype = np.dtype(str(pickled_dtype.arguments[0]))
     if dtype.kind not in "fiu" or len(shape) not in (1, 2):
         raise InputError("this pickle's signals are not columns of numbers, as WESAD's are.")
     data = _latin1(data) if isinstance(data, str) else data
-    byte_order = kind.state[1]
+    byte_order = pickled_dtype.state[1]
     values = np.frombuffer(data, dtype.newbyteorder(">" if byte_order == ">" else "<"))
-    rows = np.atleast_2d(values.reshape(shape, order="F" if by_column else "C"))
+    rows = np.atleast_2d(values.reshape(shape, order="F" if fortran_order else "C"))
     return rows.T if len(rows) > rows.shape[1] else rows
 
 
-def _array(held: _Held) -> np.ndarray:
-    columns = _columns(held)
-    if len(columns) != 1:
+def _single_channel(stand_in: _NumpyStandIn) -> np.ndarray:
+    rows = _channel_rows(stand_in)
+    if len(rows) != 1:
         raise InputError("this pickle's signals are not single columns of numbers, as WESAD's are.")
-    return columns[0]
+    return rows[0]
 
 
-def _load(path: Path) -> Any:
+def _unpickle(path: Path) -> Any:
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
-        return _DataOnly(stream, encoding="latin1").load()
+        return _DataOnlyUnpickler(stream, encoding="latin1").load()
 
 
 def read_labels(path: Path) -> Ints:
-    """The protocol's label at each sample."""
+    """Return the protocol's label for each sample of the chest device."""
     with files.reading("a WESAD pickle"):
-        return _array(_load(path)["label"])
+        return _single_channel(_unpickle(path)["label"])
 
 
-def _channels(sensor: _Sensor, held: _Held) -> list[Channel]:
+def _sensor_channels(sensor: _Sensor, stand_in: _NumpyStandIn) -> list[Channel]:
     if sensor.key == "ACC":
-        named = list(zip((f"{sensor.name} {axis}" for axis in "xyz"), _columns(held), strict=True))
+        samples_by_name = list(
+            zip((f"{sensor.name} {axis}" for axis in "xyz"), _channel_rows(stand_in), strict=True)
+        )
     else:
-        named = [(sensor.name, _array(held))]
+        samples_by_name = [(sensor.name, _single_channel(stand_in))]
     return [
         Channel(name, samples, sensor.rate_hz, sensor.unit, device=sensor.device)
-        for name, samples in named
+        for name, samples in samples_by_name
     ]
 
 
@@ -118,12 +123,12 @@ def _read(path: Path) -> FileContents:
     channels = []
     notes = []
     with files.reading("a WESAD pickle"):
-        devices = _load(path)["signal"]
-        present = [s for s in _SENSORS if s.key in devices.get(s.device, {})]
+        devices = _unpickle(path)["signal"]
+        present = [sensor for sensor in _SENSORS if sensor.key in devices.get(sensor.device, {})]
         for sensor in present:
             try:
                 with files.reading("an array"):
-                    channels += _channels(sensor, devices[sensor.device][sensor.key])
+                    channels += _sensor_channels(sensor, devices[sensor.device][sensor.key])
             except InputError as error:
                 if sensor.key in ("ECG", "Resp"):
                     raise

@@ -16,22 +16,28 @@ from stressml._io.formats import beat_symbols
 _ANNOTATION_SUFFIXES = (".atr", ".qrs", ".ecg", ".ann", ".wqrs", ".sqrs")
 
 
-def _header(path: Path) -> Path:
+def _header_path(path: Path) -> Path:
     return path.with_suffix(".hea")
 
 
-def _parts(path: Path) -> list[Path]:
-    """The header, and the signal files and segments that it names."""
-    with files.open_text(_header(path), files.LARGEST_TABLE) as stream:
+def _record_parts(path: Path) -> list[Path]:
+    """Return the header, and the signal files and segments that it names."""
+    with files.open_text(_header_path(path), files.LARGEST_TABLE) as stream:
         names = dict.fromkeys(re.findall(r"^[\w\-.]+", stream.read(), re.MULTILINE)[1:])
-    named = [path.with_name(name + end) for name in names for end in ("", ".hea", ".dat", ".mat")]
-    return [_header(path), *(part for part in named if part.is_file())]
+    candidates = [
+        path.with_name(name + suffix) for name in names for suffix in ("", ".hea", ".dat", ".mat")
+    ]
+    return [_header_path(path), *(part for part in candidates if part.is_file())]
 
 
 def _is_record(probe: Probe) -> bool:
     if probe.path.suffix == ".hea":
         return True
-    return not probe.text and _header(probe.path).is_file() and probe.path in _parts(probe.path)
+    return (
+        not probe.text
+        and _header_path(probe.path).is_file()
+        and probe.path in _record_parts(probe.path)
+    )
 
 
 def _read_record(path: Path) -> FileContents:
@@ -44,37 +50,43 @@ def _read_record(path: Path) -> FileContents:
     for part in getattr(header, "file_name", None) or []:
         if not path.with_name(part).is_file():
             raise InputError(f"its signal file {part} is missing. Put it beside the header.")
-    first = wfdb.rdrecord(name, sampto=1 if header.sig_len else None, smooth_frames=False)
-    frames = header.sig_len or first.sig_len
+    first_frames = wfdb.rdrecord(name, sampto=1 if header.sig_len else None, smooth_frames=False)
+    n_frames = header.sig_len or first_frames.sig_len
 
-    def channel(index: int, per_frame: int) -> Channel:
+    def make_channel(index: int, per_frame: int) -> Channel:
         def load(start: int, stop: int) -> np.ndarray:
             span = {"sampfrom": start // per_frame, "sampto": -(-stop // per_frame)}
             record = wfdb.rdrecord(name, channels=[index], smooth_frames=False, **span)
             return record.e_p_signal[0][start % per_frame :][: stop - start]
 
         samples = (
-            OnDisk(frames * per_frame, load, "WFDB") if header.sig_len else first.e_p_signal[index]
+            OnDisk(n_frames * per_frame, load, "WFDB")
+            if header.sig_len
+            else first_frames.e_p_signal[index]
         )
-        label = first.sig_name[index] or str(index)
-        return Channel(label, samples, float(header.fs * per_frame), first.units[index] or "")
+        label = first_frames.sig_name[index] or str(index)
+        return Channel(
+            label, samples, float(header.fs * per_frame), first_frames.units[index] or ""
+        )
 
-    channels = [channel(index, count) for index, count in enumerate(first.samps_per_frame)]
+    channels = [
+        make_channel(index, count) for index, count in enumerate(first_frames.samps_per_frame)
+    ]
     return FileContents(channels, start_time=_start_time(header))
 
 
 def _start_time(header: Any) -> datetime | None:
-    """Some writers put midnight for a time that they do not know."""
+    """Return the start, or None for an undated midnight, which some writers put for "unknown"."""
     if header.base_time is None or (header.base_time == time() and not header.base_date):
         return None
     return datetime.combine(header.base_date or UNDATED, header.base_time)
 
 
 def _is_annotation(probe: Probe) -> bool:
-    """Annotations have no signature, but they end with a zero word, and rarely decode as text."""
-    named = probe.path.suffix.lower() in _ANNOTATION_SUFFIXES
-    binary = not probe.text or (named and b"\0" in probe.head[-2:])
-    return binary and (named or _header(probe.path).is_file())
+    """Recognise annotations: they have no signature, but end in a zero word and are rarely text."""
+    has_suffix = probe.path.suffix.lower() in _ANNOTATION_SUFFIXES
+    is_binary = not probe.text or (has_suffix and b"\0" in probe.head[-2:])
+    return is_binary and (has_suffix or _header_path(probe.path).is_file())
 
 
 def _read_annotation(path: Path) -> FileContents:
@@ -82,26 +94,26 @@ def _read_annotation(path: Path) -> FileContents:
 
     files.check_size(path.stat().st_size, files.LARGEST_TABLE)
     name = str(path.resolve().with_suffix(""))
-    found = wfdb.rdann(name, path.suffix[1:])
-    symbols = np.array(found.symbol, dtype=str)
-    times = Channel("annotations", found.sample.astype(float), found.fs)
-    remarks = [
-        event_markers.Mark(text.strip("\0"), sample / found.fs)
-        for text, sample in zip(found.aux_note, found.sample, strict=True)
-        if found.fs and text.strip("\0")
+    annotations = wfdb.rdann(name, path.suffix[1:])
+    symbols = np.array(annotations.symbol, dtype=str)
+    times = Channel("annotations", annotations.sample.astype(float), annotations.fs)
+    events = [
+        event_markers.Mark(text.strip("\0"), sample / annotations.fs)
+        for text, sample in zip(annotations.aux_note, annotations.sample, strict=True)
+        if annotations.fs and text.strip("\0")
     ]
-    has_header = _header(path).is_file()
+    has_header = _header_path(path).is_file()
     return FileContents(
-        [beat_symbols.labelled(times, symbols)],
+        [beat_symbols.label_beats(times, symbols)],
         start_time=_start_time(wfdb.rdheader(name)) if has_header else None,
-        **event_markers.as_events(remarks),
+        **event_markers.as_events(events),
     )
 
 
-RECORD = Format("WFDB", _is_record, _read_record, _parts)
+RECORD = Format("WFDB", _is_record, _read_record, _record_parts)
 ANNOTATION = Format(
     "WFDB annotations",
     _is_annotation,
     _read_annotation,
-    lambda path: [part for part in (path, _header(path)) if part.is_file()],
+    lambda path: [part for part in (path, _header_path(path)) if part.is_file()],
 )

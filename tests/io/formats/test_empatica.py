@@ -1,5 +1,6 @@
 """Empatica E4 sessions: built ones with known values, and real ones beside a read by pandas."""
 
+import shutil
 import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,6 +23,7 @@ ACC = np.tile([[0, -32, 64], [16, 0, 60]], (30 * 32, 1))
 
 
 def session(eda_start=START):
+    """Return the text of each file of a one-minute session."""
     return {
         "BVP.csv": f"{START}.00\n64.000000\n" + lines(BVP),
         "EDA.csv": f"{eda_start}.000000\n4.000000\n" + lines(EDA),
@@ -53,6 +55,7 @@ def nested(content):
 
 
 def resaved(content):
+    """Zip a session as a German spreadsheet program would save it."""
     german = {n: t.replace(",", ";").replace(".", ",") for n, t in content.items()}
     german["BVP.csv"] = "sep=;\n" + german["BVP.csv"]
     german["ACC.csv"] += ";;\n;;\n"
@@ -61,26 +64,26 @@ def resaved(content):
 
 @pytest.mark.parametrize("pack", [zipped, folder, nested, resaved])
 def test_a_session_gives_its_signals_on_one_clock(pack):
-    found = read_recording(pack(session(eda_start=START + 2)))
-    assert repr(found) == (
+    recording = read_recording(pack(session(eda_start=START + 2)))
+    assert repr(recording) == (
         "<Recording of 62 s: ppg at 64 Hz, eda at 4 Hz, acc at 32 Hz, temp at 4 Hz; 2 events>"
     )
-    np.testing.assert_array_equal(found.signals["temp"].samples, EDA + 30)
-    np.testing.assert_array_equal(found.signals["ppg"].samples, BVP)
-    np.testing.assert_array_equal(found.signals["eda"].samples, np.append([np.nan] * 8, EDA))
-    np.testing.assert_array_equal(found.signals["acc"].samples, ACC / 64)
-    assert found.start_time == datetime(2020, 9, 13, 12, 26, 40, tzinfo=UTC)
-    assert found.events == (("tag", 12.5), ("tag", 40))
-    assert all(name in found.description for name in ("BVP", "EDA", "ACC"))
+    np.testing.assert_array_equal(recording.signals["temp"].samples, EDA + 30)
+    np.testing.assert_array_equal(recording.signals["ppg"].samples, BVP)
+    np.testing.assert_array_equal(recording.signals["eda"].samples, np.append([np.nan] * 8, EDA))
+    np.testing.assert_array_equal(recording.signals["acc"].samples, ACC / 64)
+    assert recording.start_time == datetime(2020, 9, 13, 12, 26, 40, tzinfo=UTC)
+    assert recording.events == (("tag", 12.5), ("tag", 40))
+    assert all(name in recording.description for name in ("BVP", "EDA", "ACC"))
 
 
 def test_the_devices_own_intervals_and_rate_keep_the_sessions_clock():
     path = zipped(session(eda_start=START - 3))
-    found = read_recording(path, signal="rr")
-    np.testing.assert_array_equal(found.cardiac.time_s, [12.25, 13, 13.5, 22, 23])
-    np.testing.assert_array_equal(found.cardiac.rr_ms, [np.nan, 750, 500, np.nan, 1000])
-    assert (found.duration_s, set(found.signals)) == (63, {"rr", "eda", "acc", "temp"})
-    assert found.events[0].time_s == 15.5
+    recording = read_recording(path, signal="rr")
+    np.testing.assert_array_equal(recording.cardiac.time_s, [12.25, 13, 13.5, 22, 23])
+    np.testing.assert_array_equal(recording.cardiac.rr_ms, [np.nan, 750, 500, np.nan, 1000])
+    assert (recording.duration_s, set(recording.signals)) == (63, {"rr", "eda", "acc", "temp"})
+    assert recording.events[0].time_s == 15.5
     rate = read_recording(path, signal="hr").cardiac.samples
     np.testing.assert_array_equal(rate, np.append([np.nan] * 13, np.arange(60, 110)))
 
@@ -97,9 +100,9 @@ def test_the_devices_own_intervals_and_rate_keep_the_sessions_clock():
 )
 def test_a_faulty_file_refuses_only_those_who_ask_for_it(text):
     path = zipped(session() | {"EDA.csv": text, "IBI.csv": "", "tags.csv": ""})
-    found = read_recording(path)
-    assert set(found.signals) == {"ppg", "acc", "temp"}
-    assert [note[:38] for note in found.notes] == ["skin conductance was left out: EDA.csv"]
+    recording = read_recording(path)
+    assert set(recording.signals) == {"ppg", "acc", "temp"}
+    assert [note[:38] for note in recording.notes] == ["skin conductance was left out: EDA.csv"]
     with pytest.raises(InputError, match=r"IBI\.csv: it holds no samples"):
         read_recording(path, signal="rr")
 
@@ -107,15 +110,15 @@ def test_a_faulty_file_refuses_only_those_who_ask_for_it(text):
 def test_a_session_without_a_pulse_wave_gives_intervals():
     content = session()
     del content["BVP.csv"]
-    found = read_recording(folder(content))
-    assert (found.signal, found.duration_s) == ("rr", 60)
+    recording = read_recording(folder(content))
+    assert (recording.signal, recording.duration_s) == ("rr", 60)
 
 
 def test_lone_files():
     folder(session(eda_start=START + 2))
-    found = read_recording("e4/BVP.csv", eda_file="e4/EDA.csv")
-    np.testing.assert_array_equal(found.signals["ppg"].samples, BVP)
-    np.testing.assert_array_equal(found.signals["eda"].samples, np.append([np.nan] * 8, EDA))
+    recording = read_recording("e4/BVP.csv", eda_file="e4/EDA.csv")
+    np.testing.assert_array_equal(recording.signals["ppg"].samples, BVP)
+    np.testing.assert_array_equal(recording.signals["eda"].samples, np.append([np.nan] * 8, EDA))
     assert read_recording("e4/IBI.csv").open_ended
     assert read_recording("e4/IBI.csv", eda_file="e4/EDA.csv").duration_s == 62
     for name in ("EDA", "ACC", "TEMP"):
@@ -173,23 +176,36 @@ def test_scan_lists_folders_and_zips_for_a_study(cli):
     ],
 )
 def test_real_sessions(data, name, start):
-    found = read_recording(data / name)
+    recording = read_recording(data / name)
     with zipfile.ZipFile(data / name) as archive:
         for kind, inside, scale in [("ppg", "BVP", 1), ("eda", "EDA", 1), ("acc", "ACC", 64)]:
             expected = pd.read_csv(archive.open(f"{inside}.csv"), skiprows=1).to_numpy().squeeze()
-            np.testing.assert_array_equal(found.signals[kind].samples, expected / scale)
-        assert len(found.events) == len(archive.read("tags.csv").split(b"\n")) - 1
-    assert found.start_time == start
+            np.testing.assert_array_equal(recording.signals[kind].samples, expected / scale)
+        assert len(recording.events) == len(archive.read("tags.csv").split(b"\n")) - 1
+    assert recording.start_time == start
     first = pd.read_csv((data / name).with_name("study.csv")).query(f"file == '{name[-7:]}'")
-    assert found.events[0].time_s in set(first["start"])
+    assert recording.events[0].time_s in set(first["start"])
 
 
 def test_real_intervals_with_a_nonsense_date_and_doubled_rows(data):
-    found = read_recording(data / "hongn/S02.zip", signal="rr")
+    recording = read_recording(data / "hongn/S02.zip", signal="rr")
     with zipfile.ZipFile(data / "hongn/S02.zip") as archive:
         rows = pd.read_csv(archive.open("IBI.csv"), names=["s", "ibi"], skiprows=1)
     rows = rows.apply(pd.to_numeric, errors="coerce").dropna().drop_duplicates().sort_values("s")
-    ends = np.isfinite(found.cardiac.rr_ms)
-    np.testing.assert_array_equal(found.cardiac.time_s[ends], rows["s"])
-    assert found.duration_s == pytest.approx(3096, abs=2)
-    assert any("1959" in note for note in found.notes)
+    ends = np.isfinite(recording.cardiac.rr_ms)
+    np.testing.assert_array_equal(recording.cardiac.time_s[ends], rows["s"])
+    assert recording.duration_s == pytest.approx(3096, abs=2)
+    assert any("1959" in note for note in recording.notes)
+
+
+def test_an_e4_session_with_dates_zipped_or_not_and_its_intervals_alone(data):
+    shutil.unpack_archive(data / "hongn/S01.zip", "S01")
+    zipped, unpacked = map(read_recording, (data / "hongn/S01.zip", "S01"))
+    np.testing.assert_array_equal(zipped.cardiac.samples, unpacked.cardiac.samples)
+    study = pd.DataFrame([{"subject": 1, "condition": "rest", "file": "S01/IBI.csv", "end": 3000}])
+    assert stressml.extract_features(study, window_s=500)["end_s"].max() == 3000
+
+
+def test_differences_never_cross_empaticas_gaps(data):
+    row = stressml.extract_features(data / "devices/empatica_IBI.csv", clean=False).iloc[0]
+    assert row["rmssd_ms"] == pytest.approx(70.9, abs=0.05)

@@ -1,1 +1,1 @@
-"""Parsing columns of numbers in text, for all the formats that are text."""
+"""Parsing columns of numbers, shared by all the text formats."""

@@ -1,4 +1,4 @@
-"""Where a text file's numbers start and how they are written, found from their own shape."""
+"""Detecting where a text file's numbers start, and how they are separated and written."""
 
 import re
 from collections import Counter
@@ -13,15 +13,17 @@ from stressml._io.channels import channel_names
 from stressml._io.tables import table_reader
 from stressml._io.tables.cells import is_number
 
-NUMBER, STAMP, TRUTH, TEXT, BLANK = "nsbt_"
+NUMBER, STAMP, BOOLEAN, TEXT, BLANK = "nsbt_"
+"""The types of cells and columns, one letter each. A row's types form a string."""
 _STAMP = re.compile(
     r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4},?[T ] ?)?\d\d?:\d\d(:\d\d)?([.,]\d+)?"
     r"( ?(Z|UTC|[AP]M|[-+]\d\d:?\d\d))?",
     re.IGNORECASE,
 )
-NO_VALUE = MISSING | table_reader.SHEET_ERRORS
+MISSING_CELLS = MISSING | table_reader.SHEET_ERRORS
+"""The ways to write a missing value, in lower case."""
 _SAMPLED_LINES = 300
-MOST_COLUMNS = 1024
+MAX_COLUMNS = 1024
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,17 @@ class Layout:
     """Where the numbers start, how they are written, and what each column holds."""
 
     first_line: int
-    """Lines before the numbers."""
+    """The number of lines before the numbers."""
     separator: str
     """A space stands for any run of blanks."""
     decimal: str
-    kinds: str
-    """A letter per column. One that starts out blank, like an event marker, may hold anything."""
-    above: tuple[str, ...] = ()
+    column_types: str
+    """Each column's type. One that starts out blank, as event markers do, may hold anything."""
+    header_lines: tuple[str, ...]
     """The lines before the numbers, without the empty ones."""
 
     def cells(self, line: str) -> list[str]:
+        """Split a line into cells, without the empty ones at its end."""
         return _cells(line, self.separator)
 
 
@@ -52,7 +55,7 @@ def _all_cells(line: str, separator: str) -> list[str]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    """Without the empty ones at the end."""
+    """Split a line into cells, without the empty ones at its end."""
     cells = _all_cells(line, separator)
     while cells and not cells[-1]:
         cells.pop()
@@ -64,86 +67,104 @@ def _is_bracketed(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
+    """Return whether a line is a comment. A spreadsheet error such as ``#N/A`` is not."""
     return line.startswith(("#", "%", "//")) and not line.lower().startswith(
         tuple(table_reader.SHEET_ERRORS)
     )
 
 
-def _kind(cell: str) -> str:
+def _cell_type(cell: str) -> str:
     if is_number(cell) or cell.lower() in ("inf", "-inf"):
         return NUMBER
-    if cell.lower() in NO_VALUE:
+    if cell.lower() in MISSING_CELLS:
         return BLANK
     if cell.lower() in ("true", "false"):
-        return TRUTH
+        return BOOLEAN
     return STAMP if _STAMP.fullmatch(cell) else TEXT
 
 
+def _row_types(cells: list[str]) -> str:
+    return "".join(map(_cell_type, cells))
+
+
 def find_layout(text: str) -> Layout:
-    """Work out the layout from the start of a file. The numbers' own shape shows the header."""
+    """Detect the layout from a file's first lines.
+
+    The later half of them shows what a row of data looks like, and so where the header ends.
+    """
     lines = text.split("\n")
     lines = lines[:-1] if len(text) > files.HEAD_BYTES / 5 and len(lines) > 2 else lines
-    filled = [(n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a')]
-    content = [(n, line) for n, line in filled if not is_comment(line.lstrip())]
+    non_empty = [(n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a')]
+    content = [(n, line) for n, line in non_empty if not is_comment(line.lstrip())]
     content = content[:_SAMPLED_LINES]
-    if any(line.count(s) > MOST_COLUMNS for _, line in content for s in table_reader.SEPARATORS):
-        raise _too_wide()
+    if any(line.count(s) > MAX_COLUMNS for _, line in content for s in table_reader.SEPARATORS):
+        raise _too_wide_error()
     sample = [line for _, line in content[len(content) // 2 :]]
     separator = _find_separator(sample, [line for _, line in content])
     rows = [_all_cells(line, separator) for _, line in content]
-    shapes = ["".join(map(_kind, cells)) for cells in rows]
-    kinds = _column_kinds(shapes[len(shapes) // 2 :])
-    kinds = kinds if kinds.strip(BLANK) else _column_kinds(shapes)
-    widths = sorted(len(shape.rstrip(TEXT + BLANK)) for shape in shapes[len(shapes) // 2 :])
-    usual = widths[len(widths) // 2] if widths else 0
-    start = next((k for k, shape in enumerate(shapes) if _fits(shape, kinds, usual)), None)
-    if start is None or NUMBER not in kinds:
+    row_types = [_row_types(cells) for cells in rows]
+    later_types = row_types[len(row_types) // 2 :]
+    column_types = _column_types(later_types)
+    column_types = column_types if column_types.strip(BLANK) else _column_types(row_types)
+    widths = sorted(len(types.rstrip(TEXT + BLANK)) for types in later_types)
+    usual_width = widths[len(widths) // 2] if widths else 0
+    start = next(
+        (k for k, types in enumerate(row_types) if _is_data_row(types, column_types, usual_width)),
+        None,
+    )
+    if start is None or NUMBER not in column_types:
         raise InputError("no columns of numbers were found. docs/formats.md lists what is read.")
-    if start > 1 and _is_spoilt_row(rows[start - 1], rows[start - 2], len(kinds)):
+    if start > 1 and _is_mistyped_row(rows[start - 1], rows[start - 2], len(column_types)):
         start -= 1
-    if len(kinds) > MOST_COLUMNS:
-        raise _too_wide()
+    if len(column_types) > MAX_COLUMNS:
+        raise _too_wide_error()
     numbers = [cell for cells in rows[start:] for cell in cells if is_number(cell)]
-    commas, points = (any(mark in cell for cell in numbers) for mark in ",.")
+    has_commas, has_points = (any(mark in cell for cell in numbers) for mark in ",.")
     first_line, _ = content[start]
-    above = tuple(line for n, line in filled if n < first_line)
-    if start and separator != " " and len(kinds) > 1:  # Rows may leave out their empty last cells.
-        kinds = kinds.ljust(min(len(_cells(content[start - 1][1], separator)), MOST_COLUMNS), BLANK)
+    header_lines = tuple(line for n, line in non_empty if n < first_line)
+    if start and separator != " " and len(column_types) > 1:
+        # Rows may leave out their empty last cells.
+        header_width = len(_cells(content[start - 1][1], separator))
+        column_types = column_types.ljust(min(header_width, MAX_COLUMNS), BLANK)
     return Layout(
         first_line=first_line,
         separator=separator,
-        decimal="," if commas and not points else ".",
-        kinds=kinds,
-        above=above,
+        decimal="," if has_commas and not has_points else ".",
+        column_types=column_types,
+        header_lines=header_lines,
     )
 
 
-def _too_wide() -> InputError:
-    return InputError(f"the file has over {MOST_COLUMNS} columns. Put each signal in a column.")
+def _too_wide_error() -> InputError:
+    return InputError(f"the file has over {MAX_COLUMNS} columns. Put each signal in a column.")
 
 
 def _find_separator(sample: list[str], lines: list[str]) -> str:
-    def numbers_in(separator: str) -> tuple[float, float]:
-        shapes = ["".join(map(_kind, _cells(line, separator))) for line in sample]
-        found = sum(shape.count(NUMBER) + shape.count(STAMP) for shape in shapes)
-        return found / max(sum(map(len, shapes)), 1), found
+    """Choose the separator from ``sample``, which is the later half of ``lines``."""
+
+    def numeric_share_and_count(separator: str) -> tuple[float, float]:
+        row_types = [_row_types(_cells(line, separator)) for line in sample]
+        count = sum(types.count(NUMBER) + types.count(STAMP) for types in row_types)
+        return count / max(sum(map(len, row_types)), 1), count
 
     present = [
         s for s in table_reader.SEPARATORS if 2 * sum(s in line for line in sample) > len(sample)
     ]
     if present and present[0] != ",":
         return present[0]
-    if all(len(cells := _cells(line, ";")) == 1 and _kind(cells[0]) != TEXT for line in sample):
-        return "," if present and _two_columns(sample, lines) else ";"
-    return max([*present, " ", ";"], key=numbers_in)
+    if all(
+        len(cells := _cells(line, ";")) == 1 and _cell_type(cells[0]) != TEXT for line in sample
+    ):
+        return "," if present and _are_integer_pairs(sample, lines) else ";"
+    return max([*present, " ", ";"], key=numeric_share_and_count)
 
 
-def _two_columns(sample: list[str], lines: list[str]) -> bool:
-    """Whether lines such as ``12,805`` are two whole numbers rather than one decimal."""
+def _are_integer_pairs(sample: list[str], lines: list[str]) -> bool:
+    """Return whether lines such as ``12,805`` are two integers rather than one decimal number."""
     pairs = [line.strip().split(",") for line in sample]
     if any(len(pair) != 2 or '"' in pair[0] or not pair[0].strip("+-") for pair in pairs):
         return False
-    headers = [line for line in lines if TEXT in "".join(map(_kind, _cells(line, ",")))]
+    headers = [line for line in lines if TEXT in _row_types(_cells(line, ","))]
     if headers:
         names = _cells(headers[-1], ",")
         return len(names) == 2 and not channel_names.is_unit(names[1])  # "RR, s" is one name.
@@ -153,36 +174,43 @@ def _two_columns(sample: list[str], lines: list[str]) -> bool:
     return len(left) == len(pairs) > 2 and bool(np.all(np.diff(left) > 0))
 
 
-def _column_kinds(shapes: list[str]) -> str:
-    kinds = ""
-    for column in range(max(map(len, shapes), default=0)):
-        seen = Counter(shape[column : column + 1] for shape in shapes)
-        commonest = max((NUMBER, STAMP, TRUTH, TEXT), key=seen.__getitem__)
-        kinds += commonest if seen[commonest] else BLANK
-    return kinds
+def _column_types(row_types: list[str]) -> str:
+    """Return each column's commonest type, which is blank only if all its cells are."""
+    column_types = ""
+    for column in range(max(map(len, row_types), default=0)):
+        counts = Counter(types[column : column + 1] for types in row_types)
+        commonest = max((NUMBER, STAMP, BOOLEAN, TEXT), key=counts.__getitem__)
+        column_types += commonest if counts[commonest] else BLANK
+    return column_types
 
 
 def are_units(cells: list[str]) -> bool:
-    """Whether a header row gives units. A few may be unknown to us."""
+    """Return whether a header row gives units. Most of its cells must be known ones."""
     filled = [cell for cell in cells if cell]
     return bool(filled) and sum(map(channel_names.is_unit, filled)) > len(filled) / 2
 
 
-def _is_spoilt_row(cells: list[str], above: list[str], width: int) -> bool:
-    """Whether a line under the real header is a first row with a typo, not a second header."""
+def _is_mistyped_row(cells: list[str], above: list[str], width: int) -> bool:
+    """Return whether a line under the header is a first row with a typo, not a second header."""
 
-    def named(row: list[str]) -> bool:
-        return any(channel_names.kind_of(cell) for cell in row if _kind(cell) == TEXT)
+    def names_a_signal(row: list[str]) -> bool:
+        return any(channel_names.kind_of(cell) for cell in row if _cell_type(cell) == TEXT)
 
-    alike = len(cells) == len(above) == width and bool(re.search(r"\d", "".join(cells)))
-    return alike and named(above) and not named(cells) and not are_units(cells)
-
-
-def _fits(shape: str, kinds: str, usual_width: int) -> bool:
-    """Whether a line is data: it has no text where the data have numbers."""
-    clash = any(
-        own == TEXT and usual not in (TEXT, BLANK) for own, usual in zip(shape, kinds, strict=False)
+    could_be_data = len(cells) == len(above) == width and bool(re.search(r"\d", "".join(cells)))
+    return (
+        could_be_data
+        and names_a_signal(above)
+        and not names_a_signal(cells)
+        and not are_units(cells)
     )
-    if set(shape) == {BLANK}:
-        return len(shape) == len(kinds)
-    return not clash and NUMBER in shape and len(shape) > usual_width // 2
+
+
+def _is_data_row(types: str, column_types: str, usual_width: int) -> bool:
+    """Return whether a line is data: it has numbers, and no text where the other rows have none."""
+    has_stray_text = any(
+        cell_type == TEXT and column_type not in (TEXT, BLANK)
+        for cell_type, column_type in zip(types, column_types, strict=False)
+    )
+    if set(types) == {BLANK}:
+        return len(types) == len(column_types)
+    return not has_stray_text and NUMBER in types and len(types) > usual_width // 2

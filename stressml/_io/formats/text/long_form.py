@@ -1,4 +1,4 @@
-"""A table with all its measures in one column, and beside each value what it is."""
+"""Tables in long form: one column holds the values of all measures, and another names them."""
 
 import re
 from dataclasses import replace
@@ -10,48 +10,62 @@ from stressml._core.rr_intervals import interval_unit
 from stressml._core.signal_kinds import HEART_SIGNALS
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
-from stressml._io.formats.text.numeric_columns import Column
+from stressml._io.formats.text.numeric_columns import ParsedColumn
 
-_MOST_MEASURES = 100
+_MAX_MEASURES = 100
 _VARIABILITY = re.compile(r"(^|[\W_])(hrv|heart[\W_]?rate[\W_]?variability)", re.IGNORECASE)
 
 
-def split(contents: FileContents) -> FileContents | None:
-    """A channel for each measure, with its own time stamps. None if the table is not long."""
-    values = [c for c in contents.channels if c.signal == "" and len(c.samples)]
-    named = [c.samples for c in contents.channels if _names_measures(c)]
-    if not named or not values or any(c.signal in HEART_SIGNALS for c in contents.channels):
+def split_by_measure(contents: FileContents) -> FileContents | None:
+    """Make a channel of each measure, with its time stamps; None if the table is not long."""
+    value_channels = [c for c in contents.channels if c.signal == "" and len(c.samples)]
+    name_columns = [c.samples for c in contents.channels if _holds_measure_names(c)]
+    if (
+        not name_columns
+        or not value_channels
+        or any(c.signal in HEART_SIGNALS for c in contents.channels)
+    ):
         return None
-    measures = named[0]
-    assert isinstance(measures, Column)
-    column = next((c for c in values if "val" in c.name.lower()), values[-1])
+    measures = name_columns[0]
+    assert isinstance(measures, ParsedColumn)
+    column = next((c for c in value_channels if "val" in c.name.lower()), value_channels[-1])
     column.check_sound()
-    every = column.samples[:]
+    values = column.samples[:]
     codes = measures.codes[:]
     stamps = contents.clock.stamps[:] if contents.clock else None
     channels = []
     for name, code in measures.words.items():
-        own = codes == code
+        is_measure = codes == code
         clock = None
         if contents.clock and stamps is not None:
-            clock = Clock(stamps[own], contents.clock.unit_s, origin=np.nanmin(stamps))
-        channels.append(Channel(name, every[own], signal=_kind(name, every[own]), clock=clock))
+            clock = Clock(stamps[is_measure], contents.clock.unit_s, origin=np.nanmin(stamps))
+        channels.append(
+            Channel(
+                name, values[is_measure], signal=_signal_kind(name, values[is_measure]), clock=clock
+            )
+        )
     return replace(contents, channels=channels, clock=None, flagged=None, lost=None)
 
 
-def _names_measures(channel: Channel) -> bool:
-    """A single letter is a beat's label, though it may also be an ECG's lead."""
+def _holds_measure_names(channel: Channel) -> bool:
+    """Return whether a column's words name measures.
+
+    A single letter is taken for a beat's label, though it may also be an ECG lead.
+    """
     column = channel.samples
-    if not isinstance(column, Column) or len(column) or len(column.words) > _MOST_MEASURES:
+    if not isinstance(column, ParsedColumn) or len(column) or len(column.words) > _MAX_MEASURES:
         return False
     kinds = [channel_names.kind_of(word) for word in column.words if len(word) > 1]
-    signals = sum(kind is not None for kind in kinds)
+    n_signals = sum(kind is not None for kind in kinds)
     is_cardiac = any(kind in HEART_SIGNALS for kind in kinds)
-    return is_cardiac or signals > 1 or any(map(_VARIABILITY.search, column.words))
+    return is_cardiac or n_signals > 1 or any(map(_VARIABILITY.search, column.words))
 
 
-def _kind(name: str, values: Floats) -> str:
-    """Garmin calls its intervals variability. Others mean an RMSSD by that, which is far less."""
+def _signal_kind(name: str, values: Floats) -> str:
+    """Return a measure's kind of signal.
+
+    Garmin calls its intervals "variability". Others mean RMSSD by that, whose values are far lower.
+    """
     if _VARIABILITY.search(name):
         return "rr" if interval_unit(values) else "other"
     return channel_names.kind_of(name) or "other"
