@@ -13,54 +13,65 @@ from stressml._io.file_contents import Probe
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _ENCRYPTED = 1
+"""The bit in a zip entry's flags that marks a password."""
 
 
 @dataclass(frozen=True)
 class Member:
-    bundle: Path
+    """One file in a folder or a zip archive."""
+
+    container: Path
     inside: PurePosixPath
-    packed: zipfile.ZipInfo | None = None
+    """Its path within the folder or archive."""
+    zip_entry: zipfile.ZipInfo | None = None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        if self.packed is None:
-            with files.open_bytes(self.bundle / self.inside, files.LARGEST_IN_MEMORY) as stream:
+        """Open the file as bytes, and refuse it if it is too large to hold in memory."""
+        if self.zip_entry is None:
+            with files.open_bytes(self.container / self.inside, files.LARGEST_IN_MEMORY) as stream:
                 yield stream
             return
-        if self.packed.flag_bits & _ENCRYPTED:
+        if self.zip_entry.flag_bits & _ENCRYPTED:
             raise InputError("the archive has a password. Unpack it, and give the folder.")
         # zipfile unpacks no more than the size that is declared.
-        files.check_ratio(self.packed.file_size, self.packed.compress_size)
-        files.check_size(self.packed.file_size, files.LARGEST_IN_MEMORY)
-        with zipfile.ZipFile(self.bundle) as archive, archive.open(self.packed) as stream:
+        files.check_ratio(self.zip_entry.file_size, self.zip_entry.compress_size)
+        files.check_size(self.zip_entry.file_size, files.LARGEST_IN_MEMORY)
+        with zipfile.ZipFile(self.container) as archive, archive.open(self.zip_entry) as stream:
             yield stream
 
 
 def is_zip(probe: Probe) -> bool:
-    """A gzipped archive has the same head once unpacked, but zipfile cannot open it."""
+    """Tell whether a file is a zip archive.
+
+    A gzipped archive does not count: it has the same head once unpacked, but zipfile cannot open
+    it.
+    """
     return probe.head.startswith(_ZIP_SIGNATURES) and not files.is_gzipped(probe.path)
 
 
-def members(bundle: Path) -> list[Member]:
-    """An archive's files at any depth; a folder's own and those one folder down."""
-    if bundle.is_dir():
-        paths = sorted([*bundle.glob("*"), *bundle.glob("*/*")])
-        found = [Member(bundle, PurePosixPath(p.relative_to(bundle))) for p in paths if p.is_file()]
+def members(container: Path) -> list[Member]:
+    """List the visible files of an archive at any depth, or of a folder and one level down."""
+    if container.is_dir():
+        paths = sorted([*container.glob("*"), *container.glob("*/*")])
+        all_members = [
+            Member(container, PurePosixPath(p.relative_to(container))) for p in paths if p.is_file()
+        ]
     else:
-        with files.reading("a zip archive or a workbook"), zipfile.ZipFile(bundle) as archive:
-            found = [
-                Member(bundle, PurePosixPath(entry.filename.replace("\\", "/")), entry)
+        with files.reading("a zip archive or a workbook"), zipfile.ZipFile(container) as archive:
+            all_members = [
+                Member(container, PurePosixPath(entry.filename.replace("\\", "/")), entry)
                 for entry in archive.infolist()
                 if not entry.is_dir()
             ]
-    return [member for member in found if not _is_litter(member.inside)]
+    return [member for member in all_members if not _is_hidden(member.inside)]
 
 
-def _is_litter(name: PurePosixPath) -> bool:
+def _is_hidden(name: PurePosixPath) -> bool:
     return any(part.startswith((".", "__MACOSX")) for part in name.parts)
 
 
 def is_workbook(archive: Path) -> bool:
-    """Excel's and OpenDocument's files are zip archives too."""
+    """Tell whether a zip archive is an Excel or OpenDocument workbook."""
     names = [member.inside.as_posix().lower() for member in members(archive)]
     return any(name.startswith("xl/") or name == "content.xml" for name in names)

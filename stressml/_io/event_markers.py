@@ -1,4 +1,4 @@
-"""Markers and start times, in the forms that several formats share."""
+"""Reading event markers and start times, in the forms that several formats share."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -11,66 +11,77 @@ from stressml._core.recording import Event, Samples
 from stressml._io.channels.channel_names import words_of
 from stressml._io.file_contents import pieces
 
-UNNAMED = "tag"
-MOST_EVENTS = 100_000
-_SHORTEST_S = 1.0
-"""Formats give a mere instant the length of a sample or so."""
+_DEFAULT_NAME = "tag"
+"""The name of an event marker that has none."""
+_MAX_EVENTS = 100_000
+"""A channel with more onsets than this is a signal, and not event markers."""
+_MIN_LENGTH_S = 1.0
+"""A shorter event is an instant, to which formats give the length of a sample or so."""
 _UNIX_TIME_S = (9.4e8, 4e9)
 _UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_NAMES = re.compile(
+_EVENT_COLUMN = re.compile(
     r"\b(mark(er)?s?|events?|trig(ger)?s?|tags?|comments?|annotations?|stage|phase|condition)\b"
 )
 
 
 class Mark(NamedTuple):
+    """An event marker as a file gives it, timed from the start of the recording."""
+
     name: str
     time_s: float
     length_s: float = 0.0
 
 
 def as_events(marks: Iterable[Mark]) -> dict[str, Any]:
-    """The fields of Contents that hold these markers."""
+    """Sort event markers into the fields ``events`` and ``event_lengths_s`` of FileContents."""
     lengths_s: dict[Event, float] = {}
     for name, time_s, length_s in sorted(marks, key=lambda mark: mark.time_s):
         if np.isfinite(time_s):
-            lengths_s[Event(" ".join(name.split()) or UNNAMED, round(float(time_s), 6))] = length_s
-    lasting = {event: float(own) for event, own in lengths_s.items() if own >= _SHORTEST_S}
+            lengths_s[Event(" ".join(name.split()) or _DEFAULT_NAME, round(float(time_s), 6))] = (
+                length_s
+            )
+    lasting = {
+        event: float(length) for event, length in lengths_s.items() if length >= _MIN_LENGTH_S
+    }
     return {"events": tuple(lengths_s), "event_lengths_s": lasting}
 
 
 def names_markers(column: str) -> bool:
-    return bool(_NAMES.search(words_of(column)))
+    """Tell whether a column's name says that it holds event markers."""
+    return bool(_EVENT_COLUMN.search(words_of(column)))
 
 
 def onsets(codes: Samples, words: Sequence[str] = ()) -> list[tuple[int, str]]:
-    """Where a channel turns to a code other than 0, and that code, or its word counted from 1.
+    """Find where a trigger channel turns to a code other than 0, as (index, name) pairs.
 
-    A channel of fractions, or one that never rests, is a signal and has none.
+    The name is the code, or its entry in ``words``, counted from 1. A channel of fractions, or one
+    that never rests, is a signal and has no onsets.
     """
-    found: list[tuple[int, str]] = []
-    before = 0.0
+    events: list[tuple[int, str]] = []
+    previous_code = 0.0
     for first, piece in pieces(codes):
         piece = np.nan_to_num(piece, posinf=0, neginf=0)
-        changes = np.flatnonzero((np.diff(piece, prepend=before) != 0) & (piece != 0))
-        if np.any(piece != np.round(piece)) or len(found) + len(changes) > MOST_EVENTS:
+        changes = np.flatnonzero((np.diff(piece, prepend=previous_code) != 0) & (piece != 0))
+        if np.any(piece != np.round(piece)) or len(events) + len(changes) > _MAX_EVENTS:
             return []
         names = [words[int(k) - 1] if words else f"{k:.0f}" for k in piece[changes]]
-        found += zip((first + changes).tolist(), names, strict=True)
-        before = piece[-1]
-    return found
+        events += zip((first + changes).tolist(), names, strict=True)
+        previous_code = piece[-1]
+    return events
 
 
 def unix_unit_s(stamp: float) -> float | None:
-    """The unit in which a number is a Unix time of this century."""
+    """Return the unit, in seconds, in which a number is a Unix time of this century, if any."""
     earliest, latest = _UNIX_TIME_S
     return next((unit for unit in _UNIX_UNITS_S if earliest < stamp * unit < latest), None)
 
 
 def from_unix(seconds: float) -> datetime:
+    """Convert Unix time to a datetime in UTC."""
     return datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)
 
 
 def from_serial(days: float) -> datetime:
-    """A spreadsheet's count of days, to the ms."""
+    """Convert a spreadsheet's count of days to a datetime, to the nearest ms."""
     return _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))

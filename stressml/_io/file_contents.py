@@ -1,4 +1,4 @@
-"""What a format's module hands back: the file's channels, before one of them is chosen."""
+"""What a format's reader returns: the file's channels, before one of them is chosen."""
 
 import os
 import tempfile
@@ -18,14 +18,17 @@ from stressml._core.recording import Event, Restart, Samples
 from stressml._io import files
 
 _HELD_IN_MEMORY = 2**22
+"""The most samples that a Spool holds before it moves to a temporary file."""
 CLOCK_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0, 86_400.0)
-"""What time stamps without a unit may be in."""
+"""The units, in seconds, that are tried for time stamps that state none."""
 JOIN_S = 0.1
-"""Blocks are laid end to end with this much missing, so that no interval spans the join."""
+"""The gap left between blocks that are laid end to end, so that no interval spans the join."""
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """One channel or column of a file, with what the file states about it."""
+
     name: str
     samples: Samples
     rate_hz: float | None = None
@@ -33,18 +36,18 @@ class Channel:
     signal: str | None = None
     """The kind of signal, where the format settles it; empty where the name is no guide."""
     code: Ints | None = None
-    """For annotated beats, each one's status."""
+    """Each beat's status code, if the channel holds annotated beats."""
     notes: tuple[str, ...] = ()
-    """What to say if this channel is used."""
+    """Notes for the user, shown only if this channel is used."""
     device: str = ""
-    """Where a file joins several devices, which one. Signals of one device go together."""
+    """The device that recorded it, in a file of several. Signals of one device go together."""
     may_be_pulse: bool = False
     """Whether it is named as an ECG may be, in a format where the name means a pulse wave."""
     clock: "Clock | None" = None
-    """Its own time stamps, where the file's channels do not share them."""
+    """The channel's time stamps, where the file's channels do not share them."""
 
     def check_sound(self) -> None:
-        """A faulty cell matters only once its column is used."""
+        """Refuse the channel if it has a faulty cell, which matters only once it is used."""
         if fault := getattr(self.samples, "fault", ""):
             raise InputError(fault)
 
@@ -55,27 +58,29 @@ class Clock:
 
     stamps: Samples
     unit_s: float | None
-    """None where the file does not name the unit."""
+    """The stamps' unit in seconds, or None if the file does not state it."""
     origin: float | None = None
     """The stamp of time 0, where that is not the first row's."""
 
 
 @dataclass(frozen=True, eq=False)
 class FileContents:
+    """A file's channels, time stamps and event markers."""
+
     channels: list[Channel]
     clock: Clock | None = None
     flagged: Mask | None = None
-    """Intervals that the device itself distrusts."""
+    """The rows whose intervals the device itself distrusts."""
     lost: Mask | None = None
     """Rows that give the length of a dropout, not of an interval."""
     beats: Beats | None = None
-    """For a format that gives each beat's time as well as its interval."""
+    """The beats, in a format that gives each one's time as well as its interval."""
     notes: tuple[str, ...] = ()
     start_time: datetime | None = None
     events: tuple[Event, ...] = ()
     event_lengths_s: Mapping[Event, float] = field(default_factory=dict)
     by_row: Sequence[tuple[int, str]] = ()
-    """Markers that have a row, but no time until the signal's rate is known."""
+    """Event markers as (row, name), which have no time until the signal's rate is known."""
     restarts: tuple[Restart, ...] = ()
     duration_s: float = 0.0
     """How long the device recorded, where the format says."""
@@ -86,12 +91,12 @@ class FileContents:
     faults: Mapping[str, str] = field(default_factory=dict)
     """Why a kind of signal that the file should hold could not be read."""
     remedy: str = ""
-    """What to do if it holds no cardiac signal, where the format knows better than in general."""
+    """The format's specific advice for a file without a cardiac signal."""
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """What a format is recognised by."""
+    """A file's path and first bytes, by which its format is recognised."""
 
     path: Path
     head: bytes
@@ -99,26 +104,28 @@ class Probe:
     """The head as text; empty for a binary file."""
 
 
-def _alone(path: Path) -> list[Path]:
+def _single_file(path: Path) -> list[Path]:
     return [path]
 
 
 @dataclass(frozen=True)
 class Format:
+    """A file format: its name in messages, how to recognise it, and how to read it."""
+
     name: str
     matches: Callable[[Probe], bool]
     read: Callable[[Path], FileContents]
-    parts: Callable[[Path], list[Path]] = _alone
-    """All the files that make up a recording."""
+    parts: Callable[[Path], list[Path]] = _single_file
+    """Lists all the files that make up a recording."""
 
 
 @dataclass(frozen=True, eq=False)
 class OnDisk:
-    """Samples that a library reads slice by slice."""
+    """Samples that stay on disk until ``load(start, stop)`` reads a slice of them."""
 
     length: int
     load: Callable[[int, int], Floats]
-    what: str
+    format_name: str
 
     def __len__(self) -> int:
         return self.length
@@ -127,12 +134,12 @@ class OnDisk:
         start, stop, _ = part.indices(self.length)
         if stop <= start:
             return np.empty(0)
-        with files.reading(self.what):
+        with files.reading(self.format_name):
             return self.load(start, stop)
 
 
 class Piece(NamedTuple):
-    """Some of a channel's samples, and the index at which they belong."""
+    """The ``size`` samples from index ``first``, which belong at the index ``place`` in a channel."""
 
     place: int
     samples: Samples
@@ -142,7 +149,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Spliced:
-    """Pieces at their places, in order, with NaN between them."""
+    """A channel made of pieces, in order, with NaN between them."""
 
     pieces: Sequence[Piece]
     length: int
@@ -152,17 +159,20 @@ class Spliced:
 
     @property
     def fault(self) -> str:
-        return next(filter(None, (getattr(own.samples, "fault", "") for own in self.pieces)), "")
+        """The message about the first faulty cell in any piece; empty if there is none."""
+        return next(
+            filter(None, (getattr(piece.samples, "fault", "") for piece in self.pieces)), ""
+        )
 
     def __getitem__(self, part: slice) -> Floats:
         start, stop, _ = part.indices(self.length)
         out = np.full(max(stop - start, 0), np.nan)
-        for place, samples, first, count in self.pieces:
-            low = max(start, place)
-            high = min(stop, place + count)
+        for position, samples, first, count in self.pieces:
+            low = max(start, position)
+            high = min(stop, position + count)
             if low < high:
                 out[low - start : high - start] = samples[
-                    first + low - place : first + high - place
+                    first + low - position : first + high - position
                 ]
         return out
 
@@ -176,6 +186,7 @@ class Spool:
         weakref.finalize(self, self._file.close)
 
     def append(self, values: Floats) -> None:
+        """Add samples at the end."""
         try:
             self._file.seek(0, os.SEEK_END)
             self._file.write(np.asarray(values, dtype=float).tobytes())
@@ -197,11 +208,12 @@ class Spool:
 
 
 def pieces(samples: Samples, size: int = 2**21, overlap: int = 0) -> Iterator[tuple[int, Floats]]:
-    """A long channel a piece at a time, with each piece's first index."""
+    """Yield a long channel in chunks, each with the index of its first sample."""
     for start in range(0, len(samples), size):
         yield start, np.asarray(samples[start : start + size + overlap], dtype=float)
 
 
 def join_notes(blocks: int) -> tuple[str, ...]:
+    """Return the note that a file's blocks were laid end to end, if it has several."""
     note = f"its {blocks} blocks were laid end to end, with a gap of {JOIN_S} s at each join"
     return (note,) if blocks > 1 else ()

@@ -15,12 +15,19 @@ from typing import IO, cast
 from stressml._core.errors import InputError, is_machine_fault
 
 LARGEST_FILE = 64 * 2**30
+"""The most bytes in a file that is read as a stream."""
 LARGEST_IN_MEMORY = 4 * 2**30
+"""The most bytes in a file that is loaded whole."""
 LARGEST_TABLE = 256 * 2**20
 HEAD_BYTES = 2**17
-_LARGEST_RATIO = 200
-"""Recordings shrink some 3 to 20 times. Only a file of one repeated value shrinks this much."""
+"""How much of a file's start is read to recognise its format and encoding."""
+_MAX_COMPRESSION_RATIO = 200
+"""The highest compression ratio allowed.
+
+Recordings shrink some 3 to 20 times. Only a file of one repeated value shrinks this much.
+"""
 _RATIO_FROM = 64 * 2**20
+"""The unpacked size, in bytes, above which the compression ratio is checked."""
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,29 +38,31 @@ _BOMS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gbk", "cp932"]
 
 
-def size_text(size: float) -> str:
+def _size_text(size: float) -> str:
     return f"{size / 2**30:.3g} GB" if size >= 2**30 else f"{size / 2**20:.3g} MB"
 
 
 def check_size(size: float, limit: int) -> None:
+    """Refuse a file of more than ``limit`` bytes."""
     if size > limit:
         raise InputError(
-            f"the file holds {size_text(size)}, and the limit for its kind is "
-            f"{size_text(limit)}. Split it, or check that it is the right file."
+            f"the file holds {_size_text(size)}, and the limit for its kind is "
+            f"{_size_text(limit)}. Split it, or check that it is the right file."
         )
 
 
 def check_ratio(unpacked: int, packed: int) -> None:
-    if unpacked > max(_RATIO_FROM, _LARGEST_RATIO * packed):
+    """Refuse a compressed file that unpacks to implausibly many times its size."""
+    if unpacked > max(_RATIO_FROM, _MAX_COMPRESSION_RATIO * packed):
         raise InputError(
-            f"the file unpacks to over {_LARGEST_RATIO} times its size, which is the "
+            f"the file unpacks to over {_MAX_COMPRESSION_RATIO} times its size, which is the "
             "limit; no recording does that. Check that it is the right file."
         )
 
 
 @contextmanager
-def reading(what: str) -> Iterator[None]:
-    """Turn whatever a third-party parser raises on a damaged file into our own error."""
+def reading(format_name: str) -> Iterator[None]:
+    """Turn whatever a third-party parser raises on a damaged file into an InputError."""
     try:
         yield
     except InputError:
@@ -65,26 +74,27 @@ def reading(what: str) -> Iterator[None]:
             raise
         cause = str(error).strip()[:200] or type(error).__name__
         raise InputError(
-            f"the file cannot be read as {what} ({cause}). It may be damaged; export it again."
+            f"the file cannot be read as {format_name} ({cause}). It may be damaged; "
+            "export it again."
         ) from error
 
 
 @contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put a file's name, or a place in it, in front of any error about it."""
+def naming(location: object) -> Iterator[None]:
+    """Put a file's name, or a location in it, in front of any InputError raised in the block."""
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from error
+        raise type(error)(f"{location}: {error}") from error
 
 
-class _Inflating(gzip.GzipFile):
-    """Refuses a file as soon as it shows that it will unpack to too much."""
+class _LimitedGzipFile(gzip.GzipFile):
+    """A gzip stream that refuses a file as soon as it is clear that it unpacks to too much."""
 
     limit = LARGEST_FILE
     packed_size = 0
 
-    def _checked(self, data: bytes) -> bytes:
+    def _check_limits(self, data: bytes) -> bytes:
         unpacked = self.tell()
         if unpacked > _RATIO_FROM and self.fileobj:
             packed = cast(IO[bytes], self.fileobj).tell()
@@ -95,27 +105,28 @@ class _Inflating(gzip.GzipFile):
     def read(self, size: int | None = -1) -> bytes:
         if size is None or size < 0:
             return b"".join(iter(lambda: self.read(2**22), b""))
-        return self._checked(super().read(size))
+        return self._check_limits(super().read(size))
 
     def read1(self, size: int = -1) -> bytes:
-        return self._checked(super().read1(size))
+        return self._check_limits(super().read1(size))
 
 
 def is_gzipped(path: Path) -> bool:
+    """Tell whether a file is gzipped, by its first bytes."""
     with path.open("rb") as stream:
         return stream.read(2) == b"\x1f\x8b"
 
 
 @contextmanager
 def open_bytes(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[bytes]]:
-    """A file's content, unpacked if it is gzipped."""
+    """Open a file of at most ``limit`` bytes, and unpack it on the fly if it is gzipped."""
     try:
         if not path.is_file():
             cause = "this is a folder, not a file" if path.is_dir() else "there is no such file"
             raise InputError(f"{cause}. Check the path.")
         check_size(path.stat().st_size, limit)
-        with _Inflating(path) if is_gzipped(path) else path.open("rb") as stream:
-            if isinstance(stream, _Inflating):
+        with _LimitedGzipFile(path) if is_gzipped(path) else path.open("rb") as stream:
+            if isinstance(stream, _LimitedGzipFile):
                 stream.limit, stream.packed_size = limit, path.stat().st_size
             yield cast(IO[bytes], stream)
     except (OSError, EOFError, zlib.error) as error:
@@ -128,6 +139,7 @@ def open_bytes(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[bytes]]:
 
 
 def read_head(path: Path) -> bytes:
+    """Return the first ``HEAD_BYTES`` of a file's unpacked content. An empty file is refused."""
     with open_bytes(path) as stream:
         head = stream.read(HEAD_BYTES)
     if not head.strip():
@@ -135,8 +147,8 @@ def read_head(path: Path) -> bytes:
     return head
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    """What a byte-order mark declares, or the zero in every other byte that shows UTF-16."""
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding shown by a byte-order mark, or by UTF-16's zero in every other byte."""
     for mark, name in _BOMS:
         if data.startswith(mark):
             return name
@@ -148,32 +160,37 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def encoding_of(data: bytes) -> tuple[str, bool]:
-    """The encoding of these bytes, and whether it is a guess."""
-    if marked := _marked_encoding(data):
+    """Return the text encoding of these bytes, and whether it is a guess."""
+    if marked := _evident_encoding(data):
         return marked, False
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) != HEAD_BYTES)
     except UnicodeDecodeError:
-        # UTF-8 with a stray byte still has more sound letters than broken ones.
-        foreign = re.sub(r"[\0-\x7f]", "", data[: 2**20].decode(errors="replace"))
-        return "utf-8" if 4 * foreign.count("\ufffd") < len(foreign) else _code_page(data), True
+        # UTF-8 with a stray byte still has more valid letters than broken ones.
+        non_ascii = re.sub(r"[\0-\x7f]", "", data[: 2**20].decode(errors="replace"))
+        return "utf-8" if 4 * non_ascii.count("\ufffd") < len(non_ascii) else _guess_code_page(
+            data
+        ), True
     return "utf-8", False
 
 
-def _code_page(data: bytes) -> str:
-    """Western text has lone accented letters, and too few of them for a statistical guess."""
-    foreign = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
-    if not re.search(rb"[\x80-\xff]{3}", foreign) or 0 in foreign:
+def _guess_code_page(data: bytes) -> str:
+    """Guess the Windows code page of text that is not UTF-8.
+
+    Lone accented letters are taken for Western text, which has too few for a statistical guess.
+    """
+    non_ascii = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
+    if not re.search(rb"[\x80-\xff]{3}", non_ascii) or 0 in non_ascii:
         return _CODE_PAGES[0]
     from charset_normalizer import from_bytes
 
-    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(non_ascii, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else _CODE_PAGES[0]
 
 
 def head_text(head: bytes) -> str:
-    """The start of a file as text, or nothing if the file is binary."""
-    start = head[:4000].decode(_marked_encoding(head) or "latin-1", errors="replace")
+    """Decode the start of a file, with Unix line endings. A binary file gives an empty string."""
+    start = head[:4000].decode(_evident_encoding(head) or "latin-1", errors="replace")
     if len(re.findall(r"[\0-\x08]", start)) > 0.01 * len(start):
         return ""
     text = head.decode(encoding_of(head)[0], errors="replace")
@@ -182,34 +199,38 @@ def head_text(head: bytes) -> str:
 
 @contextmanager
 def open_text(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[str]]:
-    """A text file of any encoding and line ending, to be read as a stream."""
+    """Open a text file of any encoding and line ending as a stream."""
     encoding = encoding_of(read_head(path))[0]
     with open_bytes(path, limit) as stream:
         yield io.TextIOWrapper(stream, encoding, errors="replace")
 
 
 def locate(folder: Path, name: str) -> Path:
-    """The file that a table names, allowing for backslashes and for Windows' blindness to case."""
+    """Find the file that a table names, allowing for Windows' backslashes and letter case."""
     path = folder
     try:
         if (folder / name).exists():
             return folder / name
         for part in Path(name.replace("\\", "/")).parts:
             if not (path / part).exists() and path.is_dir():
-                same = [entry.name for entry in path.iterdir() if _fold(entry.name) == _fold(part)]
-                part = same[0] if len(same) == 1 else part
+                matches = [
+                    entry.name
+                    for entry in path.iterdir()
+                    if _comparable_name(entry.name) == _comparable_name(part)
+                ]
+                part = matches[0] if len(matches) == 1 else part
             path /= part
     except (OSError, ValueError) as error:
         raise InputError(f"{name[:80]!r} cannot be a file's name. Correct it.") from error
     return path
 
 
-def _fold(name: str) -> str:
+def _comparable_name(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
 def digest(paths: Iterable[Path]) -> str:
-    """A fingerprint of the files' content."""
+    """Return a SHA-256 fingerprint of the files' content."""
     total = hashlib.sha256()
     for path in paths:
         with reading("a file"), path.open("rb") as stream:

@@ -13,59 +13,60 @@ from stressml._io.recording_reader import read_contents
 from stressml._utils.arrays import true_runs
 
 Row = dict[str, Any]
-"""Its ``file`` is a Path."""
+"""A row of a study table, by column. Its ``file`` is a Path."""
 
 
-def _row(subject: str, condition: str, phase: str, file: Path, **more: Any) -> Row:
-    return {"subject": subject, "condition": condition, "phase": phase, "file": file, **more}
+def _row(subject: str, condition: str, phase: str, file: Path, **columns: Any) -> Row:
+    return {"subject": subject, "condition": condition, "phase": phase, "file": file, **columns}
 
 
-def _matching(root: Path, pattern: str) -> list[tuple[Path, re.Match[str]]]:
-    """The files and folders whose paths end so."""
+def _find_paths(root: Path, pattern: str) -> list[tuple[Path, re.Match[str]]]:
+    """Find the files and folders under ``root`` whose paths end in a regular expression."""
     paths = (path for path in sorted(root.rglob("*")) if "__MACOSX" not in path.parts)
-    found = ((path, re.search(f"/{pattern}$", path.absolute().as_posix())) for path in paths)
-    return [(path, match) for path, match in found if match]
+    matches = ((path, re.search(f"/{pattern}$", path.absolute().as_posix())) for path in paths)
+    return [(path, match) for path, match in matches if match]
 
 
-def _left_out(names: list[str], why: str) -> None:
+def _warn_left_out(names: list[str], reason: str) -> None:
     if names:
-        warn(f"left out {listing(dict.fromkeys(names))}: {why}")
+        warn(f"left out {listing(dict.fromkeys(names))}: {reason}")
 
 
 _EEGMAT_WITHOUT_ECG = ("02", "13", "20", "35")
 
 
-def eegmat(root: Path) -> Iterator[Row]:
-    found = _matching(root, r"Subject(\d\d)_([12])\.edf")
-    faulty = [f"S{match[1]}" for _, match in found if match[1] in _EEGMAT_WITHOUT_ECG]
-    _left_out(faulty, "the ECG channel of one of their files holds no ECG")
-    for file, match in found:
+def _eegmat_rows(root: Path) -> Iterator[Row]:
+    """Yield the rows of EEGMAT: a file of rest and one of mental arithmetic per subject."""
+    matches = _find_paths(root, r"Subject(\d\d)_([12])\.edf")
+    faulty = [f"S{match[1]}" for _, match in matches if match[1] in _EEGMAT_WITHOUT_ECG]
+    _warn_left_out(faulty, "the ECG channel of one of their files holds no ECG")
+    for file, match in matches:
         stage = (REST, "rest") if match[2] == "1" else (STRESS, "arithmetic")
         if f"S{match[1]}" not in faulty:
             yield _row(f"S{match[1]}", *stage, file)
 
 
-def gudb(root: Path) -> Iterator[Row]:
-    """The R peaks in the chest strap's ECG, or else those in the cables'."""
+def _gudb_rows(root: Path) -> Iterator[Row]:
+    """Yield the rows of GUDB, with the R peaks of the chest strap's ECG, or else the cables'."""
     pattern = r"subject_(\d\d)[/_](sitting|maths)(?:/annotation_(?:cs|cables))?\.tsv"
-    best = {(match[1], match[2] == "maths"): file for file, match in _matching(root, pattern)}
+    best = {(match[1], match[2] == "maths"): file for file, match in _find_paths(root, pattern)}
     for (number, is_maths), file in sorted(best.items()):
         stage = (STRESS, "maths") if is_maths else (REST, "sitting")
         yield _row(f"S{number}", *stage, file, signal="peaks", rate=250, start=0, end=120)
 
 
-def _sessions(root: Path, name: str) -> dict[str, Path]:
-    """Empatica sessions by name, zipped or not. hongn also has sessions of exercise."""
+def _find_sessions(root: Path, name_pattern: str) -> dict[str, Path]:
+    """Find Empatica sessions, zipped or not, by name. hongn's exercise sessions are left out."""
     return {
         match[1]: path
-        for path, match in reversed(_matching(root, rf"({name})(?:\.zip)?"))
+        for path, match in reversed(_find_paths(root, rf"({name_pattern})(?:\.zip)?"))
         if not {"AEROBIC", "ANAEROBIC"} & set(path.absolute().parts)
         and (path.suffix == ".zip" or empatica.is_session(path))
     }
 
 
-def _tags_s(session: Path, *counts: int) -> list[int]:
-    """The button presses within a session. Their number must be one that the protocol gives."""
+def _tag_times_s(session: Path, *counts: int) -> list[int]:
+    """Return the times of a session's button presses, whose number must be one of ``counts``."""
     with files.naming(session):
         _, contents = read_contents(session)
         tags_s = [round(event.time_s) for event in contents.events if event.time_s >= 0]
@@ -77,7 +78,8 @@ def _tags_s(session: Path, *counts: int) -> list[int]:
     return tags_s
 
 
-def _stages(subject: str, file: Path, stages: dict[str, tuple[int, int]]) -> Iterator[Row]:
+def _phase_rows(subject: str, file: Path, stages: dict[str, tuple[int, int]]) -> Iterator[Row]:
+    """Yield a row for each phase, from its start and end in seconds."""
     for phase, (start_s, end_s) in stages.items():
         condition = REST if phase.startswith(("baseline", "rest", "relax")) else STRESS
         yield _row(subject, condition, phase, file, start=start_s, end=end_s)
@@ -95,16 +97,19 @@ _HONGN_FAULTS = {
 _HONGN_BASELINE_S = 180
 
 
-def hongn(root: Path) -> Iterator[Row]:
-    """A rest counts from its middle, once the task before has worn off."""
-    for name, file in sorted(_sessions(root, r"[Sf]\d\d(?:_[ab])?").items()):
+def _hongn_rows(root: Path) -> Iterator[Row]:
+    """Yield the rows of hongn's stress sessions, whose phases are marked by button presses.
+
+    A rest counts from its middle, once the task before it has worn off.
+    """
+    for name, file in sorted(_find_sessions(root, r"[Sf]\d\d(?:_[ab])?").items()):
         stages = {}
         if name in _HONGN_FAULTS:
-            _left_out([name], _HONGN_FAULTS[name])
+            _warn_left_out([name], _HONGN_FAULTS[name])
         elif name == "f14_a":  # The connection was lost after the baseline, before any tag.
             stages = {"baseline": (510, 690)}
         elif name.startswith("S"):
-            tags_s = _tags_s(file, 13)
+            tags_s = _tag_times_s(file, 13)
             stages = {
                 "baseline": (tags_s[0], tags_s[1]),
                 "stroop": (tags_s[2], tags_s[3]),
@@ -114,7 +119,7 @@ def hongn(root: Path) -> Iterator[Row]:
                 "speech+subtract": (tags_s[6], tags_s[11]),
             }
         else:
-            tags_s = _tags_s(file, 9)
+            tags_s = _tag_times_s(file, 9)
             baseline = {"baseline": (tags_s[0] - _HONGN_BASELINE_S, tags_s[0])}
             stages = {
                 **({} if name == "f14_b" else baseline),
@@ -123,7 +128,7 @@ def hongn(root: Path) -> Iterator[Row]:
                 "speech": (tags_s[3], tags_s[6]),
                 "rest2": _second_half(tags_s[6], tags_s[7]),
             }
-        yield from _stages(name[:3], file, stages)
+        yield from _phase_rows(name[:3], file, stages)
 
 
 _STRESS_PREDICT_BOUNDS_S = {
@@ -132,17 +137,21 @@ _STRESS_PREDICT_BOUNDS_S = {
     "S18": [679, 1037, 1382, 2019, 2334, 2455, 2755],
     "S30": [691, 1017, 1360, 1900, 2198, 2324, 2670],
 }
-"""These sessions lack some button presses."""
+"""The bounds of the phases in the sessions that lack some button presses."""
 _SETTLING_S = 60
+"""The time left out at each end of Stress-Predict's baseline."""
 
 
-def stress_predict(root: Path) -> Iterator[Row]:
-    """The hyperventilation between the last two rests is no stress, and has no row."""
-    for name, file in sorted(_sessions(root, r"S\d\d").items()):
+def _stress_predict_rows(root: Path) -> Iterator[Row]:
+    """Yield the rows of Stress-Predict, whose phases are marked by button presses.
+
+    The hyperventilation between the last two rests is not stress, and has no row.
+    """
+    for name, file in sorted(_find_sessions(root, r"S\d\d").items()):
         if name == "S01":
-            _left_out([name], _UNKNOWN_STAGES)
+            _warn_left_out([name], _UNKNOWN_STAGES)
             continue
-        bounds_s = _STRESS_PREDICT_BOUNDS_S.get(name) or _tags_s(file, 7, 8, 9)
+        bounds_s = _STRESS_PREDICT_BOUNDS_S.get(name) or _tag_times_s(file, 7, 8, 9)
         stages = {
             "baseline-questionnaire": (_SETTLING_S, bounds_s[0] - _SETTLING_S),
             "stroop": (bounds_s[0], bounds_s[1]),
@@ -151,14 +160,17 @@ def stress_predict(root: Path) -> Iterator[Row]:
             "relax2": (bounds_s[3], bounds_s[4]),
             "relax3-after-hyperventilation": (bounds_s[5], bounds_s[6]),
         }
-        yield from _stages(name, file, stages)
+        yield from _phase_rows(name, file, stages)
 
 
 _WESAD_LABELS = {1: (REST, "baseline"), 2: (STRESS, "stress"), 3: ("amusement", "amusement")}
 
 
-def wesad_periods(root: Path) -> Iterator[Row]:
-    for file, _ in sorted(_matching(root, r"S(\d+)\.pkl"), key=lambda found: int(found[1][1])):
+def _wesad_rows(root: Path) -> Iterator[Row]:
+    """Yield a row for each baseline, stress and amusement period in WESAD's labels."""
+    for file, _ in sorted(
+        _find_paths(root, r"S(\d+)\.pkl"), key=lambda path_and_match: int(path_and_match[1][1])
+    ):
         with files.naming(file):
             labels = wesad.read_labels(file)
         periods = [(*run.tolist(), k) for k in _WESAD_LABELS for run in true_runs(labels == k)]
@@ -170,10 +182,10 @@ def wesad_periods(root: Path) -> Iterator[Row]:
 
 
 DATASETS: dict[str, tuple[Callable[[Path], Iterator[Row]], str]] = {
-    "eegmat": (eegmat, "Subject00_1.edf"),
-    "gudb": (gudb, "subject_00/sitting/annotation_cs.tsv"),
-    "hongn": (hongn, "STRESS/S01/BVP.csv"),
-    "stress-predict": (stress_predict, "Raw_data/S02/BVP.csv"),
-    "wesad": (wesad_periods, "S2/S2.pkl"),
+    "eegmat": (_eegmat_rows, "Subject00_1.edf"),
+    "gudb": (_gudb_rows, "subject_00/sitting/annotation_cs.tsv"),
+    "hongn": (_hongn_rows, "STRESS/S01/BVP.csv"),
+    "stress-predict": (_stress_predict_rows, "Raw_data/S02/BVP.csv"),
+    "wesad": (_wesad_rows, "S2/S2.pkl"),
 }
-"""Each one's rows, and a file that a copy has."""
+"""For each dataset, the function that yields its rows, and a file that every copy has."""

@@ -1,6 +1,6 @@
-"""A Recording from a file or data in memory, and from what the user said about it."""
+"""Reading a Recording from a file or from data in memory, with the user's reading options."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -12,17 +12,18 @@ import numpy as np
 from stressml._core import clock_times
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import option
 from stressml._core.recording import UNDATED, Event, Recording, Restart, Signal
 from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
 from stressml._core.source import SignalRequest, Source
 from stressml._core.user_inputs import DataSource, InMemory
 from stressml._io import event_markers, files
 from stressml._io.channels import auxiliary_signals, beat_columns, cardiac_channel
-from stressml._io.channels.auxiliary_signals import Beside, Found
+from stressml._io.channels.auxiliary_signals import CardiacContext
 from stressml._io.file_contents import Channel, FileContents
 from stressml._io.formats import in_memory, registry
 from stressml._io.timebase import uneven_sampling
-from stressml._io.timebase.even_sampling import as_signal, delayed
+from stressml._io.timebase.even_sampling import SignalWithNotes, as_even_signal, delayed
 from stressml.signals._pulses.detect import LOWEST_PULSE_HZ
 
 
@@ -32,35 +33,46 @@ def read_source(source: Source, wanted: Collection[str] = ()) -> Recording:
     ``wanted`` adds kinds of signal that are not read by default.
     """
     requests = [r for r in source.requests if r.kind.read_by_default or r.kind.key in wanted]
-    whole = _whole(source.file)
-    recording = _as_given(whole, source, requests) if whole else _from_channels(source, requests)
+    ready_made = _ready_made_recording(source.file)
+    recording = (
+        _from_recording(ready_made, source, requests)
+        if ready_made
+        else _from_channels(source, requests)
+    )
     if not isinstance(recording.cardiac, Signal):
         return recording
     cardiac_s = recording.cardiac.duration_s
     remedy = "the rest is a gap" if recording.session_s else "check its rate"
     notes = [
-        f"{kind.title} lasts {own.duration_s:.0f} s and the cardiac signal {cardiac_s:.0f} s; "
+        f"{kind.title} lasts {signal.duration_s:.0f} s and the cardiac signal {cardiac_s:.0f} s; "
         f"{remedy}"
         for kind, *_ in requests
-        if (own := recording.sampled(kind.key))
-        and abs(own.duration_s - cardiac_s) > 0.1 * cardiac_s
+        if (signal := recording.sampled(kind.key))
+        and abs(signal.duration_s - cardiac_s) > 0.1 * cardiac_s
     ]
-    return _noted(recording, notes) if notes else recording
+    return _with_notes(recording, notes) if notes else recording
 
 
-def _noted(recording: Recording, notes: Iterable[str]) -> Recording:
+def _with_notes(recording: Recording, notes: Iterable[str]) -> Recording:
+    """Return a recording with these notes added, each only once."""
     return replace(recording, notes=tuple(dict.fromkeys([*recording.notes, *notes])))
 
 
-def _whole(place: DataSource) -> Recording | None:
-    data = place.data if isinstance(place, InMemory) else None
+def _ready_made_recording(file: DataSource) -> Recording | None:
+    """Return in-memory data as a Recording if it is one or is Beats, and otherwise None."""
+    data = file.data if isinstance(file, InMemory) else None
     if isinstance(data, Beats):
         return Recording.from_beats(data)
     return data if isinstance(data, Recording) else None
 
 
-def _as_given(recording: Recording, source: Source, requests: list[SignalRequest]) -> Recording:
-    """A Recording has settled what the options choose, so they can only agree with it."""
+def _from_recording(
+    recording: Recording, source: Source, requests: list[SignalRequest]
+) -> Recording:
+    """Check the reading options against a ready Recording, and add signals from separate files.
+
+    Its signal, rates and channels are settled already, so the options can only agree with them.
+    """
     cardiac = recording.cardiac
     if source.signal not in (None, recording.signal):
         raise InputError(
@@ -72,62 +84,82 @@ def _as_given(recording: Recording, source: Source, requests: list[SignalRequest
         for r in requests
         if not r.file
     ]
-    for option, own, given_hz in [("rate", cardiac, source.rate_hz), *rates]:
-        if given_hz and isinstance(own, Signal) and abs(given_hz / own.rate_hz - 1) > 0.02:
+    for rate_name, signal, user_rate_hz in [("rate", cardiac, source.rate_hz), *rates]:
+        if (
+            user_rate_hz
+            and isinstance(signal, Signal)
+            and abs(user_rate_hz / signal.rate_hz - 1) > 0.02
+        ):
             raise InputError(
-                f"the {option} given is {given_hz:g} Hz, but the Recording says "
-                f"{own.rate_hz:.6g} Hz. Leave the {option} out."
+                f"the {rate_name} given is {user_rate_hz:g} Hz, but the Recording says "
+                f"{signal.rate_hz:.6g} Hz. Leave the {rate_name} out."
             )
     for channel in filter(None, (source.channel, *(r.channel for r in requests if not r.file))):
         if not channel.isdecimal() and channel.casefold() not in recording.description.casefold():
             note = f"the Recording has its channels already, so {channel!r} was not looked for"
-            recording = _noted(recording, [note])
-    beside = Beside(recording.signal, cardiac, source.rate_hz, source.timezone)
+            recording = _with_notes(recording, [note])
+    context = CardiacContext(recording.signal, cardiac, source.rate_hz, source.timezone)
     for request in requests:
         if request.file:
-            found = _separate(request.file, request, beside, recording.start_time)
-            recording = _joined(recording, request, found)
+            auxiliary = _read_separate_file(request.file, request, context, recording.start_time)
+            recording = _with_auxiliary(recording, request, auxiliary)
     return recording
 
 
-def _separate(
-    place: DataSource, request: SignalRequest, beside: Beside, start: datetime | None
-) -> Found:
-    """A signal from a file of its own. It starts with the cardiac one, unless both say when."""
-    with files.naming(place.name):
-        if whole := _whole(place):
-            found, own_start = Found(whole.sampled(request.kind.key)), whole.start_time
+def _read_separate_file(
+    file: DataSource,
+    request: SignalRequest,
+    context: CardiacContext,
+    cardiac_start: datetime | None,
+) -> SignalWithNotes:
+    """Read an auxiliary signal from a separate file, and align it with the cardiac signal.
+
+    The two are taken to start together, unless both files state a start time.
+    """
+    with files.naming(file.name):
+        if recording := _ready_made_recording(file):
+            auxiliary = SignalWithNotes(recording.sampled(request.kind.key))
+            auxiliary_start = recording.start_time
         else:
-            _, contents = read_contents(place)
-            found = auxiliary_signals.find(request, contents, beside._replace(channel=None))
-            own_start = contents.start_time
-        signal = found.signal
+            _, contents = read_contents(file)
+            auxiliary = auxiliary_signals.read_auxiliary(
+                request, contents, context._replace(channel=None)
+            )
+            auxiliary_start = contents.start_time
+        signal = auxiliary.signal
         if signal is None:
             raise InputError(f"it holds no {request.kind.title}. Give another.")
-    if not start or not own_start:
-        return found
-    late_s = clock_times.seconds_between(start, own_start, beside.timezone)
-    if late_s is None:
+    if not cardiac_start or not auxiliary_start:
+        return auxiliary
+    offset_s = clock_times.seconds_between(cardiac_start, auxiliary_start, context.timezone)
+    if offset_s is None:
         note = (
-            f"{request.kind.title} is taken to start with the cardiac signal, since only one of their "
-            "start times has a zone; give the other's zone in the study table's column timezone"
+            f"{request.kind.title} is taken to start with the cardiac signal, since only one of "
+            "their start times has a zone; give the other's zone in the study table's column "
+            "timezone"
         )
-        return Found(signal, [*found.notes, note])
-    cardiac = beside.signal
+        return SignalWithNotes(signal, [*auxiliary.notes, note])
+    cardiac = context.signal
     end_s = cardiac.duration_s if isinstance(cardiac, Signal) else cardiac.time_s[-1]
-    if not -signal.duration_s < late_s < end_s:
+    if not -signal.duration_s < offset_s < end_s:
         raise InputError(
-            f"{place.name} starts at {clock_times.shown(own_start)} and the cardiac signal at "
-            f"{clock_times.shown(start)}, so they do not overlap. Give files of one session."
+            f"{file.name} starts at {clock_times.shown(auxiliary_start)} and the cardiac signal at "
+            f"{clock_times.shown(cardiac_start)}, so they do not overlap. "
+            "Give files of one session."
         )
-    if not (count := round(late_s * signal.rate_hz)):
-        return found
-    note = f"{request.kind.title} was moved by {late_s:+g} s, by the files' start times"
-    return Found(replace(signal, samples=delayed(signal.samples[:], count)), [*found.notes, note])
+    if not (count := round(offset_s * signal.rate_hz)):
+        return auxiliary
+    note = f"{request.kind.title} was moved by {offset_s:+g} s, by the files' start times"
+    return SignalWithNotes(
+        replace(signal, samples=delayed(signal.samples[:], count)), [*auxiliary.notes, note]
+    )
 
 
-def _joined(recording: Recording, request: SignalRequest, found: Found) -> Recording:
-    if signal := found.signal:
+def _with_auxiliary(
+    recording: Recording, request: SignalRequest, auxiliary: SignalWithNotes
+) -> Recording:
+    """Return a recording with an auxiliary signal, if one was read, and with the notes on it."""
+    if signal := auxiliary.signal:
         origin = f" from {signal.name}" if signal.name else ""
         detail = f"{request.kind.title}{origin} at {signal.rate_hz:.6g} Hz"
         recording = replace(
@@ -137,55 +169,57 @@ def _joined(recording: Recording, request: SignalRequest, found: Found) -> Recor
         )
         if recording.open_ended and request.kind.read_by_default:
             recording = replace(recording, session_s=max(recording.session_s, signal.duration_s))
-    return _noted(recording, found.notes)
+    return _with_notes(recording, auxiliary.notes)
 
 
 def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
-    name, contents = read_contents(source.file)
-    channel, signal, notes = cardiac_channel.choose_cardiac(contents, source)
+    """Build a Recording by choosing and reading the channels of a file or an array."""
+    format_name, contents = read_contents(source.file)
+    channel, kind, notes = cardiac_channel.choose_cardiac(contents, source)
     contents = replace(contents, clock=channel.clock or contents.clock)
     if (
-        signal == "hr"
+        kind == "hr"
         and not source.rate_hz
         and beat_columns.is_one_rate_per_beat(channel, contents.clock)
     ):
         bpm = np.asarray(channel.samples[:], dtype=float)
-        signal = "rr"
+        kind = "rr"
         channel = replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan), unit="ms")
         notes.append("its heart rate has a row per beat, so it was turned into intervals")
-    if signal == PULSE_WAVE:
-        clock = uneven_sampling.with_unit(
-            contents.clock, source.rate_hz or channel.rate_hz, pulse=True
+    if kind == PULSE_WAVE:
+        clock = uneven_sampling.infer_clock_unit(
+            contents.clock, source.rate_hz or channel.rate_hz, is_pulse=True
         )
-        notes += [] if source.rate_hz else uneven_sampling.unit_note(contents.clock, clock)
+        if not source.rate_hz:
+            notes += uneven_sampling.inferred_unit_notes(contents.clock, clock)
         contents = replace(contents, clock=clock)
-    cardiac, detail, more, late_s = _cardiac(channel, signal, contents, source)
+    cardiac, detail, reading_notes, offset_s = _read_cardiac(channel, kind, contents, source)
     if contents.by_row and not contents.events:
-        contents = replace(contents, **event_markers.as_events(_timed_rows(contents, cardiac)))
-    contents = _from_later(contents, late_s)
+        contents = replace(contents, **event_markers.as_events(_time_row_events(contents, cardiac)))
+    contents = _shift_time_zero(contents, offset_s)
     recording = Recording(
-        signals={signal: cardiac},
+        signals={kind: cardiac},
         start_time=contents.start_time,
         events=contents.events,
         event_lengths_s=contents.event_lengths_s,
         restarts=contents.restarts,
-        description=f"{name}, channel {channel.name}: {detail}",
-        notes=(*notes, *channel.notes, *contents.notes, *more),
+        description=f"{format_name}, channel {channel.name}: {detail}",
+        notes=(*notes, *channel.notes, *contents.notes, *reading_notes),
         session_s=contents.duration_s,
         open_ended=contents.open_ended,
     )
-    beside = Beside(signal, cardiac, source.rate_hz, source.timezone, channel)
+    context = CardiacContext(kind, cardiac, source.rate_hz, source.timezone, channel)
     for request in requests:
         if request.file and request.file != source.file:
-            found = _separate(request.file, request, beside, contents.start_time)
+            auxiliary = _read_separate_file(request.file, request, context, contents.start_time)
         else:
-            found = auxiliary_signals.find(request, contents, beside)
-        recording = _joined(recording, request, found)
+            auxiliary = auxiliary_signals.read_auxiliary(request, contents, context)
+        recording = _with_auxiliary(recording, request, auxiliary)
     return recording
 
 
-def _timed_rows(contents: FileContents, cardiac: Signal | Beats) -> list[event_markers.Mark]:
-    """Markers in a table without a clock are timed by the signal on their rows."""
+def _time_row_events(contents: FileContents, cardiac: Signal | Beats) -> list[event_markers.Mark]:
+    """Time the event markers of a table without a clock by the cardiac signal on their rows."""
     if isinstance(cardiac, Signal):
         return [event_markers.Mark(name, row / cardiac.rate_hz) for row, name in contents.by_row]
     last = len(cardiac) - 1
@@ -194,68 +228,82 @@ def _timed_rows(contents: FileContents, cardiac: Signal | Beats) -> list[event_m
     ]
 
 
-def _from_later(contents: FileContents, late_s: float) -> FileContents:
-    """The start and the markers, counted from this much later."""
-    if not late_s:
+def _shift_time_zero(contents: FileContents, offset_s: float) -> FileContents:
+    """Move time 0 later by ``offset_s``, and adjust the start time and event markers to match."""
+    if not offset_s:
         return contents
     lengths_s = contents.event_lengths_s
     moved = (
-        event_markers.Mark(e.name, e.time_s - late_s, lengths_s.get(e, 0)) for e in contents.events
+        event_markers.Mark(e.name, e.time_s - offset_s, lengths_s.get(e, 0))
+        for e in contents.events
     )
-    start = contents.start_time and contents.start_time + timedelta(seconds=late_s)
+    start = contents.start_time and contents.start_time + timedelta(seconds=offset_s)
     if start and start.date() < UNDATED:
         start += timedelta(days=1)
     return replace(contents, start_time=start, **event_markers.as_events(moved))
 
 
 def parts_of(path: Path) -> list[Path]:
-    """Every file that makes up a recording."""
-    found, path = registry.recognise(path)
-    return found.parts(path)
+    """Return every file that makes up the recording at a path."""
+    file_format, path = registry.recognise(path)
+    return file_format.parts(path)
 
 
-def read_contents(place: DataSource) -> tuple[str, FileContents]:
-    if isinstance(place, InMemory):
-        return in_memory.NAME, in_memory.read(place.data)
-    found, path = registry.recognise(place)
-    with files.reading(found.name):
-        return found.name, found.read(path)
+def read_contents(file: DataSource) -> tuple[str, FileContents]:
+    """Return the name of a recording's format, and its channels before any is chosen."""
+    if isinstance(file, InMemory):
+        return in_memory.NAME, in_memory.read(file.data)
+    file_format, path = registry.recognise(file)
+    with files.reading(file_format.name):
+        return file_format.name, file_format.read(path)
 
 
-class _Cardiac(NamedTuple):
+class _CardiacSignal(NamedTuple):
+    """A cardiac signal as read, with its part of the recording's description and notes."""
+
     signal: Signal | Beats
     detail: str
-    notes: list[str]
-    late_s: float = 0.0
-    """When its time 0 is, after the file's."""
+    notes: Sequence[str]
+    offset_s: float = 0.0
+    """How long after the file's time 0 the signal's time 0 is."""
 
 
-def _cardiac(channel: Channel, signal: str, contents: FileContents, source: Source) -> _Cardiac:
-    if signal == "rr":
+def _read_cardiac(
+    channel: Channel, kind: str, contents: FileContents, source: Source
+) -> _CardiacSignal:
+    """Read a channel as beats or as a sampled signal, according to its kind."""
+    if kind == "rr":
         if contents.beats:
-            return _Cardiac(contents.beats, f"intervals in {channel.unit}", [])
-        beats, unit, notes, late_s = beat_columns.from_intervals(channel, contents)
-        return _Cardiac(beats, f"intervals in {unit}", notes, late_s)
-    if signal == "peaks":
+            return _CardiacSignal(contents.beats, f"intervals in {channel.unit}", [])
+        beats, unit, notes, offset_s = beat_columns.from_intervals(channel, contents)
+        return _CardiacSignal(beats, f"intervals in {unit}", notes, offset_s)
+    if kind == "peaks":
         annotated_hz = channel.rate_hz if channel.code is not None else None
         beats, unit, notes, _ = beat_columns.from_peaks(channel, annotated_hz or source.rate_hz)
-        return _Cardiac(beats, f"beat times in {unit}", notes)
-    read = partial(uneven_sampling.as_wave, pulse=True) if signal == PULSE_WAVE else as_signal
-    sampled, notes = read(channel, contents.clock, source.rate_hz, "rate")
+        return _CardiacSignal(beats, f"beat times in {unit}", notes)
+    read = (
+        partial(uneven_sampling.as_smooth_signal, is_pulse=True)
+        if kind == PULSE_WAVE
+        else as_even_signal
+    )
+    sampled, timing_notes = read(channel, contents.clock, source.rate_hz, "rate")
     if sampled is None:
         raise InputError(
-            "it does not give its sampling rate. Give it in Hz (--rate, the rate column, or "
-            "rate_hz= in Python)."
+            f"it does not give its sampling rate. Give it in Hz ({option('rate_hz')}, or the "
+            "rate column)."
         )
-    if signal == PULSE_WAVE and sampled.rate_hz < LOWEST_PULSE_HZ:
+    if kind == PULSE_WAVE and sampled.rate_hz < LOWEST_PULSE_HZ:
         raise InputError(
             f"its pulse wave is sampled at {sampled.rate_hz:.4g} Hz, and needs 25 Hz (24 from a "
             "camera). Check the rate; if this is a heart rate, give the signal as hr."
         )
-    return _Cardiac(sampled, f"{SIGNAL_KINDS[signal].title} at {sampled.rate_hz:.6g} Hz", notes)
+    detail = f"{SIGNAL_KINDS[kind].title} at {sampled.rate_hz:.6g} Hz"
+    return _CardiacSignal(sampled, detail, timing_notes)
 
 
 class Timeline(NamedTuple):
+    """A recording's start time, event markers and restarts, without its signals."""
+
     start_time: datetime | None
     events: tuple[Event, ...]
     event_lengths_s: Mapping[Event, float]
@@ -264,14 +312,18 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(source: Source) -> Timeline:
-    """A file's start and markers, also if its cardiac signal is absent or in doubt."""
-    found: Recording | FileContents
+    """Read a file's start and event markers, even if its cardiac signal is absent or unclear."""
+    recording: Recording | FileContents
     try:
-        found = read_source(source)
+        recording = read_source(source)
     except InputError:
-        _, found = read_contents(source.file)
-        if found.by_row:
+        _, recording = read_contents(source.file)
+        if recording.by_row:
             raise
     return Timeline(
-        found.start_time, found.events, found.event_lengths_s, found.restarts, found.notes
+        recording.start_time,
+        recording.events,
+        recording.event_lengths_s,
+        recording.restarts,
+        recording.notes,
     )

@@ -1,4 +1,4 @@
-"""Whatever a file holds, reading gives a recording or a clear error."""
+"""Whatever a file holds, reading gives a recording, a table or a clear error."""
 
 import gzip
 import warnings
@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stressml
-from stressml import InputError
+from stressml import InputError, Settings, read_study
 from stressml._core.recording import Event
 from stressml._extraction.segments.by_event import find_marker, references
+from stressml._io.tables.biomarker_table import read_biomarkers
 from stressml._io.tables.time_cells import parse_time
 from tests.helpers import lines, nn_of, two_tones, write
 
@@ -99,8 +100,8 @@ def test_no_unused_cell_changes_the_intervals(separator, other, header, at, pack
 
 @given(st.datetimes().filter(lambda moment: moment.year > 1950), st.sampled_from(" T"))
 def test_a_written_time_is_read_back(moment, joint):
-    found = parse_time(moment.isoformat(joint))
-    assert (found.time, found.dates) == (moment.time(), (moment.date(),))
+    clock_time = parse_time(moment.isoformat(joint))
+    assert (clock_time.time, clock_time.dates) == (moment.time(), (moment.date(),))
 
 
 @given(st.text("0123456789:.-/ T+apmZe", max_size=25))
@@ -110,7 +111,7 @@ def test_any_time_cell_is_a_time_or_an_error(cell):
 
 
 @given(st.lists(st.sampled_from(["Task", "task-1", "S 1", "a+b", "#3", "7"]), min_size=1))
-def test_each_marker_is_found_by_the_name_that_events_gives_it(names):
+def test_each_event_marker_is_found_by_the_name_that_events_gives_it(names):
     events = [Event(name, float(k)) for k, name in enumerate(names)]
     for event, cell in zip(events, references(events), strict=True):
         assert find_marker(cell, events).event == event
@@ -128,3 +129,22 @@ def test_each_marker_is_found_by_the_name_that_events_gives_it(names):
 def test_a_deeply_nested_experiment_file_is_refused(cli, name, text):
     status, _, error = cli("run", write(name, text))
     assert (status, error.count("\n")) == (2, 1)
+
+
+CELLS = st.one_of(
+    st.sampled_from(
+        ["a", "rest", "bp", "cortisol", "1,5", "<", "1e999", "1/2", "2:61", '"', "\0", ""]
+    ),
+    st.text(max_size=6),
+)
+
+
+@given(st.lists(st.lists(CELLS, max_size=8).map(",".join), max_size=5).map("\n".join))
+def test_any_rows_give_a_table_or_our_error(body):
+    with suppress(InputError):
+        study = read_study(write("a.csv", "subject,condition,file,start,end,rate,signal\n" + body))
+        assert all(s.subject and 0 <= s.start_s < (s.end_s or np.inf) for s in study.stretches)
+    with suppress(InputError):
+        header = "subject,group,biomarker,measure,condition,value,unit\n"
+        biomarkers = read_biomarkers(write("m.csv", header + body), Settings(), "group")
+        assert not any(np.isinf(reading.value) for reading in biomarkers.readings)

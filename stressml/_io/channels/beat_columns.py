@@ -1,4 +1,4 @@
-"""Beats from a column of intervals or of beat times."""
+"""Reading beats from a column of intervals or of beat times."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,38 +8,45 @@ import numpy as np
 from stressml._core.array_types import Floats
 from stressml._core.beats import ARTEFACT, Beats
 from stressml._core.errors import InputError, counted
+from stressml._core.messages.option_names import option
 from stressml._core.rr_intervals import Intervals, checked_intervals, interval_unit, is_usual
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
 from stressml._io.timebase import interval_stamps, uneven_sampling
 from stressml._io.timebase.even_sampling import dropout_note
 
-_EPOCH_S = 1e8
+_MIN_UNIX_TIME_S = 1e8
+"""Beat times that start later than this are Unix times, and are counted from the first beat."""
 _USUAL_UNITS = {1.0: "s", 1e-3: "ms"}
-_FIRST_BEAT_S = 2.5
-_MOST_APART = 1.5
+_MAX_IGNORED_OFFSET_S = 2.5
+"""Intervals that begin within this time of the file's start are taken to begin with it."""
+_MAX_RATE_RATIO = 1.5
+"""The largest ratio allowed between the intervals' heart rate and a heart-rate column."""
 
 
-class ReadBeats(NamedTuple):
+class ColumnBeats(NamedTuple):
+    """The beats read from a column, with notes for the user."""
+
     beats: Beats
     unit: str
     """The unit that the column was in."""
     notes: list[str]
-    late_s: float = 0.0
-    """When time 0 is, after the file's first time stamp."""
+    offset_s: float = 0.0
+    """How long after the file's first time stamp the beats' time 0 is."""
 
 
-def from_intervals(channel: Channel, contents: FileContents) -> ReadBeats:
+def from_intervals(channel: Channel, contents: FileContents) -> ColumnBeats:
+    """Read beats from a column of intervals, with gaps where the file shows dropouts."""
     values = np.asarray(channel.samples[:], dtype=float)
     clock = contents.clock if contents.clock and len(contents.clock.stamps) == len(values) else None
     # Beside a faster signal, intervals fill only the rows at which they arrived.
     is_sparse = clock is not None and uneven_sampling.is_sparse(values)
     rows = np.flatnonzero(np.isfinite(values)) if is_sparse else np.arange(len(values))
-    found = _in_stated_unit(channel, values[rows])
-    rows = rows[found.part]
-    notes = list(found.notes)
-    lasting_ms = found.lasting_ms
-    rr_ms = found.rr_ms
+    intervals = _parse_intervals(channel, values[rows])
+    rows = rows[intervals.part]
+    notes = list(intervals.notes)
+    lasting_ms = intervals.lasting_ms
+    rr_ms = intervals.rr_ms
     if contents.lost is not None:
         rr_ms = np.where(contents.lost[rows], np.nan, rr_ms)
     _check_against_rate(channel, rr_ms, contents)
@@ -47,31 +54,32 @@ def from_intervals(channel: Channel, contents: FileContents) -> ReadBeats:
     if contents.flagged is not None and contents.flagged[rows].any():
         code[contents.flagged[rows]] = ARTEFACT
         notes.append(f"{counted(int(np.count_nonzero(code)), 'interval')} flagged by the device")
-    late_s = 0.0
-    if clock and (timing := interval_stamps.timing(clock, rows, lasting_ms, channel.name)):
-        lasting_ms = np.insert(lasting_ms, timing.before, timing.lost_ms)
-        rr_ms = np.insert(rr_ms, timing.before, np.nan)
-        code = np.insert(code, timing.before, 0)
-        notes += [dropout_note(len(timing.before))] if len(timing.before) else []
-        late_s = timing.late_s
+    offset_s = 0.0
+    if clock and (timing := interval_stamps.estimate_timing(clock, rows, lasting_ms, channel.name)):
+        lasting_ms = np.insert(lasting_ms, timing.gap_indices, timing.lost_ms)
+        rr_ms = np.insert(rr_ms, timing.gap_indices, np.nan)
+        code = np.insert(code, timing.gap_indices, 0)
+        notes += [dropout_note(len(timing.gap_indices))] if len(timing.gap_indices) else []
+        offset_s = timing.offset_s
     elif clock:
         notes.append("the time stamps do not fit the intervals, so dropouts cannot be seen")
     time_s = np.append(0.0, np.cumsum(lasting_ms) / 1000)
     if clock and (is_sparse or clock.origin is not None):  # Time 0 is the file's, not a beat's.
-        time_s = time_s + (late_s if late_s > _FIRST_BEAT_S else 0)
-        late_s = 0.0
+        time_s = time_s + (offset_s if offset_s > _MAX_IGNORED_OFFSET_S else 0)
+        offset_s = 0.0
     beats = Beats(time_s, np.append(np.nan, rr_ms), np.insert(code, 0, 0))
-    return ReadBeats(beats, found.unit, notes, late_s)
+    return ColumnBeats(beats, intervals.unit, notes, offset_s)
 
 
-def _in_stated_unit(channel: Channel, values: Floats) -> Intervals:
+def _parse_intervals(channel: Channel, values: Floats) -> Intervals:
+    """Convert values to intervals in ms, by the unit in their header if that can be right."""
     unit_s = channel_names.interval_unit_s(channel.name, channel.unit)
     if unit_s is None or unit_s in _USUAL_UNITS:
-        found = checked_intervals(values, channel.name)
-        if unit_s and _USUAL_UNITS[unit_s] != found.unit:
-            note = f"{channel.name!r} can only be in {found.unit}, whatever its header says"
-            return replace(found, notes=(*found.notes, note))
-        return found
+        intervals = checked_intervals(values, channel.name)
+        if unit_s and _USUAL_UNITS[unit_s] != intervals.unit:
+            note = f"{channel.name!r} can only be in {intervals.unit}, whatever its header says"
+            return replace(intervals, notes=(*intervals.notes, note))
+        return intervals
     unit = f"1/{1 / unit_s:.6g} s"
     if interval_unit(values * unit_s) != "s":
         raise InputError(
@@ -82,52 +90,59 @@ def _in_stated_unit(channel: Channel, values: Floats) -> Intervals:
 
 
 def _check_against_rate(channel: Channel, rr_ms: Floats, contents: FileContents) -> None:
-    """A heart rate on the same rows is an average, so only a gross difference counts."""
+    """Refuse intervals that contradict a heart-rate column on the same rows.
+
+    That column is an average, so only a gross difference counts.
+    """
     for other in contents.channels:
         alongside = other.name != channel.name and len(other.samples) == len(channel.samples)
         if alongside and other.signal == "hr" and np.isfinite(rr_ms).any():
             bpm = np.asarray(other.samples[:], dtype=float)
             bpm = bpm[(bpm >= 20) & (bpm <= 300)]
-            own_bpm = 60_000 / np.nanmedian(rr_ms)
-            if len(bpm) >= 10 and not 1 / _MOST_APART < own_bpm / np.median(bpm) < _MOST_APART:
+            intervals_bpm = 60_000 / np.nanmedian(rr_ms)
+            if (
+                len(bpm) >= 10
+                and not 1 / _MAX_RATE_RATIO < intervals_bpm / np.median(bpm) < _MAX_RATE_RATIO
+            ):
                 raise InputError(
-                    f"{channel.name!r} gives {own_bpm:.0f} bpm, and {other.name!r} says "
+                    f"{channel.name!r} gives {intervals_bpm:.0f} bpm, and {other.name!r} says "
                     f"{np.median(bpm):.0f}. State the intervals' unit in their header, as in "
                     "'RR [1/256 s]', or remove the column that is wrong."
                 )
 
 
 def is_one_rate_per_beat(channel: Channel, clock: Clock | None) -> bool:
-    """Whether a heart rate has a row per beat: then its stamps' steps follow its values."""
+    """Tell whether a heart rate has a row per beat: its stamps' steps then follow its values."""
     if channel.rate_hz or not clock or len(clock.stamps) != len(channel.samples):
         return False
     steps = np.diff(clock.stamps[:2000])
     bpm = np.asarray(channel.samples[:2000], dtype=float)
-    for own in (bpm[1:], bpm[:-1]):
-        known = (own > 0) & (steps > 0)
-        if known.sum() > 10 and np.ptp(own[known]):
-            beats = steps[known] * own[known]
-            if np.ptp(np.quantile(np.log(beats), [0.1, 0.9])) < np.std(np.log(own[known])):
+    for step_bpm in (bpm[1:], bpm[:-1]):
+        is_valid = (step_bpm > 0) & (steps > 0)
+        if is_valid.sum() > 10 and np.ptp(step_bpm[is_valid]):
+            beats = steps[is_valid] * step_bpm[is_valid]
+            if np.ptp(np.quantile(np.log(beats), [0.1, 0.9])) < np.std(np.log(step_bpm[is_valid])):
                 return True
     return False
 
 
-def from_peaks(channel: Channel, rate_hz: float | None) -> ReadBeats:
+def from_peaks(channel: Channel, rate_hz: float | None) -> ColumnBeats:
+    """Read beats from a column of beat times, or of sample indices if ``rate_hz`` is given."""
     values = np.asarray(channel.samples[:], dtype=float)
-    kept = np.flatnonzero(np.isfinite(values))
-    steps = np.diff(values[kept])
+    rows = np.flatnonzero(np.isfinite(values))
+    steps = np.diff(values[rows])
     if np.any(steps < 0):
         raise InputError(
-            f"beat {kept[np.argmax(steps < 0) + 1] + 1} comes before the one above it. Sort the "
+            f"beat {rows[np.argmax(steps < 0) + 1] + 1} comes before the one above it. Sort the "
             "beats, or give the signal as rr if these are intervals."
         )
-    kept = kept[np.diff(values[kept], prepend=-np.inf) > 0]
-    if len(kept) < 2:
+    rows = rows[np.diff(values[rows], prepend=-np.inf) > 0]
+    if len(rows) < 2:
         raise InputError("it holds fewer than two beats. Check the file and the channel.")
     unit_s = (
         1 / rate_hz if rate_hz else channel_names.time_unit_s(channel.name, channel.unit) or 1.0
     )
-    time_s = values[kept] * unit_s
+    time_s = values[rows] * unit_s
     spacing_s = float(np.median(np.diff(time_s)))
     if not is_usual(spacing_s):
         raise InputError(
@@ -135,14 +150,15 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> ReadBeats:
             "rate, or leave it out if these are times in seconds."
             if rate_hz
             else f"its beats are {spacing_s:.3g} apart, so they are not times in seconds. If they "
-            "are sample indices, give the sampling rate (--rate, or the rate column); 1000 for ms."
+            f"are sample indices, give the sampling rate ({option('rate_hz')}, or the rate "
+            "column); 1000 for ms."
         )
-    if time_s[0] > _EPOCH_S or time_s[0] < 0:
+    if time_s[0] > _MIN_UNIX_TIME_S or time_s[0] < 0:
         time_s = time_s - time_s[0]
     beats = Beats.from_times(time_s)
     if channel.code is not None:
-        beats = Beats(beats.time_s, beats.rr_ms, channel.code[kept])
-    dropped = len(values) - len(kept)
+        beats = Beats(beats.time_s, beats.rr_ms, channel.code[rows])
+    dropped = len(values) - len(rows)
     notes = [f"left out {counted(dropped, 'missing or repeated beat time')}"] if dropped else []
     unit = f"samples at {rate_hz:g} Hz" if rate_hz else channel_names.TIME_UNIT_NAMES[unit_s]
-    return ReadBeats(beats, unit, notes)
+    return ColumnBeats(beats, unit, notes)

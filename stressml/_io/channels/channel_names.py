@@ -1,10 +1,10 @@
-"""What a channel's name says about it."""
+"""Recognising a channel's kind of signal and its unit from its name."""
 
 import re
 
-from stressml._core.signal_kinds import SIGNAL_KINDS
+from stressml._core.signal_kinds import PULSE_WAVE, RESPIRATION, SIGNAL_KINDS, SKIN
 
-_KINDS = {
+_NAME_PATTERNS = {
     **{key: kind.channel_pattern for key, kind in SIGNAL_KINDS.items()},
     "flag": r"^blocker$",
     "lost": r"^offline$",
@@ -19,20 +19,23 @@ _KINDS = {
         r"|(resp\w*|breath\w*) rate)\b"
     ),
 }
-# A name that says two things, such as "beat time" or "ECG RR", takes the earlier one here.
-_ORDER = ("flag", "lost", "peaks", "time", "rr", "other", "hr", "resp", "ecg")
-_SENSORS = {key: _KINDS[key] for key in SIGNAL_KINDS if key not in _ORDER}
-"""The remaining kinds. They apply only to names that are nothing in ``_ORDER``, or ``other``."""
+"""A pattern for the names of each kind of signal, and of the columns that hold no signal."""
+_PRIORITY = ("flag", "lost", "peaks", "time", "rr", "other", "hr", RESPIRATION, "ecg")
+"""A name that matches two kinds, such as "beat time" or "ECG RR", takes the earlier one."""
+_SENSOR_PATTERNS = {key: _NAME_PATTERNS[key] for key in SIGNAL_KINDS if key not in _PRIORITY}
+"""The remaining kinds, tried only for names that match ``other`` or nothing in ``_PRIORITY``."""
 _DERIVED = re.compile(
     r"\b(rate|hr|bpm|quality|sqi|status|error|index|counter|marker|event|trig\w*|range|gain|ambient"
     r"|amplitude|onsets?|phasic|velocity|resp\w*|contact|valid|ts?|times|magnitude|norm)\b"
 )
-_LIGHT = re.compile(
+"""Words that show a channel to be derived from a sensor's signal, and not the signal itself."""
+_VAGUE_PULSE_NAME = re.compile(
     r"((finger|ear|raw|led|mean|avg|average) )?(?P<light>green|pulse?|ir|infra ?red|red)"
     r"( ?(raw|led|channel|mean|avg|value|signal|sensor|counts?|ox|adc))?"
 )
+"""Names that only suggest a pulse wave: the colours of a sensor's lights, and "pulse"."""
 _LIGHTS = ("green", None, "ir", "infrared", "red")
-"""The best first: green light is least upset by movement, and red most."""
+"""A pulse sensor's lights, the best first: movement upsets green least, and red most."""
 _MICROSIEMENS = re.compile(r"(?<![^\W_])([uµμ]S|(?i:micro ?(siemens|mhos?)|[uµμ]mhos?))\b")
 _VOLTS = re.compile(r"[(\[_ ][mµμun]?V[)\]]?$")
 _UNITS_S = {
@@ -62,11 +65,12 @@ _UNIT = re.compile(
 
 
 def in_volts(name: str, unit: str) -> bool:
+    """Tell whether a channel's name or unit says that it is a voltage."""
     return bool(_VOLTS.search(name) or _VOLTS.search(f" {unit}"))
 
 
 def interval_unit_s(name: str, unit: str) -> float | None:
-    """The unit that a column of intervals states, such as ``[ms]``, ``s/256`` or ``1/1024 s``."""
+    """Return the seconds per unit that intervals state, as in ``[ms]`` or ``1/1024 s``."""
     text = f"{name} {unit}".lower()
     if ticks := re.search(r"\b(?:s(?:ec\w*)?|1) ?/ ?([1-9]\d{1,5})(?!\d)", text):
         return 1 / int(ticks[1])
@@ -76,50 +80,54 @@ def interval_unit_s(name: str, unit: str) -> float | None:
 
 
 def is_unit(cell: str) -> bool:
+    """Tell whether a cell is empty or holds only a unit, as in a row of units below a header."""
     return bool(_UNIT.fullmatch(cell))
 
 
 def words_of(name: str) -> str:
-    """In lower case, without digits and punctuation."""
+    """Return a name's words in lower case, without digits and punctuation."""
     return " ".join(re.findall(r"[^\W\d_]+", name.lower()))
 
 
-def _bare(name: str) -> str:
-    """The words before any bracket."""
+def _words_before_bracket(name: str) -> str:
     return words_of(re.sub(r"[(\[].*", "", name))
 
 
 def kind_of(name: str, unit: str = "") -> str | None:
-    """A key of ``_KINDS`` or of ``_SENSORS``, or None if the name says nothing."""
+    """Return the kind of channel that a name and unit stand for, or None if they say nothing.
+
+    The kind is a key of ``SIGNAL_KINDS``, or ``time``, ``flag``, ``lost`` or ``other``.
+    """
     words = words_of(name)
-    bare = _bare(name)
+    leading_words = _words_before_bracket(name)
     if re.fullmatch(r"t( \w+)?", words) and time_unit_s(name):
         return "time"
-    for kind in _ORDER:
-        if re.search(_KINDS[kind], words) or re.search(_KINDS[kind], bare):
-            return (_sensor(name, unit) or kind) if kind == "other" else kind
-    return "hr" if words_of(unit) == "bpm" else _sensor(name, unit)
+    for kind in _PRIORITY:
+        if re.search(_NAME_PATTERNS[kind], words) or re.search(_NAME_PATTERNS[kind], leading_words):
+            return (_sensor_kind(name, unit) or kind) if kind == "other" else kind
+    return "hr" if words_of(unit) == "bpm" else _sensor_kind(name, unit)
 
 
-def _sensor(name: str, unit: str) -> str | None:
+def _sensor_kind(name: str, unit: str) -> str | None:
+    """Return the kind of sensor whose raw signal a name and unit stand for, if any."""
     words = words_of(name)
     if _DERIVED.search(words) or words_of(unit) == "bpm":
         return None
-    for kind, pattern in _SENSORS.items():
-        if re.search(pattern, words) or re.search(pattern, _bare(name)):
+    for kind, pattern in _SENSOR_PATTERNS.items():
+        if re.search(pattern, words) or re.search(pattern, _words_before_bracket(name)):
             return kind
     if _MICROSIEMENS.search(f"{name} {unit}"):
-        return "eda"
-    return "ppg" if is_vague(name) else None
+        return SKIN
+    return PULSE_WAVE if is_vague_pulse_name(name) else None
 
 
-def is_vague(name: str) -> bool:
-    """Whether a name, such as "pulse" or "red", only suggests a pulse wave."""
-    return bool(_LIGHT.fullmatch(_bare(name.rpartition(".")[2])))
+def is_vague_pulse_name(name: str) -> bool:
+    """Tell whether a name, such as "pulse" or "red", only suggests a pulse wave."""
+    return bool(_VAGUE_PULSE_NAME.fullmatch(_words_before_bracket(name.rpartition(".")[2])))
 
 
 def light_rank(name: str) -> int:
-    """Lower for the better of a pulse sensor's lights."""
+    """Rank a pulse sensor's channel by the light in its name, from 0 for the best."""
     words = words_of(name).replace("infra red", "ir").split()
     return _LIGHTS.index(
         next((w for w in words if w in _LIGHTS), "green" if "g" in words else None)
@@ -127,6 +135,6 @@ def light_rank(name: str) -> int:
 
 
 def time_unit_s(*texts: str) -> float | None:
-    """The length of the time unit that a name or a unit spells out."""
+    """Return the length in seconds of the time unit that names or units spell out, if any."""
     words = words_of(" ".join(texts)).split()
     return next((_UNITS_S[word] for word in reversed(words) if word in _UNITS_S), None)

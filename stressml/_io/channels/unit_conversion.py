@@ -1,4 +1,4 @@
-"""Skin conductance in µS and acceleration in g, from the unit that a file states or implies."""
+"""Converting auxiliary signals to their kind's unit, from the one that a file states or implies."""
 
 import re
 import unicodedata
@@ -20,16 +20,19 @@ _TO_MICROSIEMENS = {None: 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3} 
     ("u", "μ", "micro", "mikro"), 1.0
 )
 _TO_OHMS = {None: 1.0, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}
-_OTHER_UNIT = re.compile(r"[muμ]?v|(milli|micro)?volts?|adc|adu|counts?|lsb|bits?|z|zscored?")
-_HIGHEST_US = 100
-"""Skin conducts 0.05 to 60 µS or so."""
-_LOWEST_US = 0.005
-_EXCERPTS = 20
+_UNCONVERTIBLE_UNIT = re.compile(
+    r"[muμ]?v|(milli|micro)?volts?|adc|adu|counts?|lsb|bits?|z|zscored?"
+)
+"""Units that cannot be converted: volts, a converter's counts and z-scores."""
+_MAX_MICROSIEMENS = 100
+"""The highest plausible skin conductance in µS. Skin conducts about 0.05 to 60 µS."""
+_MIN_MICROSIEMENS = 0.005
+_N_EXCERPTS = 20
 _EXCERPT_SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Converted:
+class ConvertedSamples:
     """Samples in another unit, converted as they are read."""
 
     samples: Samples
@@ -43,8 +46,8 @@ class Converted:
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
-    """Channels side by side, times a factor."""
+class StackedAxes:
+    """An accelerometer's channels as samples of shape (n_samples, n_axes), times a factor."""
 
     axes: Sequence[Samples]
     factor: float = 1.0
@@ -60,7 +63,7 @@ class Axes:
 
 
 def _unit_candidates(channel: Channel) -> list[str]:
-    """The stated unit, then what the name has in brackets, then the words at its end."""
+    """List the texts that may be a channel's unit: its stated one, brackets, then last words."""
     unit, name = (
         unicodedata.normalize("NFKC", text).lower().replace("â", "").strip()
         for text in (channel.unit, channel.name)
@@ -71,44 +74,51 @@ def _unit_candidates(channel: Channel) -> list[str]:
 
 
 def _excerpts(samples: Samples) -> Floats:
-    """The known values in stretches from all over a channel."""
-    step = max(len(samples) // _EXCERPTS, _EXCERPT_SAMPLES)
+    """Return the finite samples of excerpts from all over a channel."""
+    step = max(len(samples) // _N_EXCERPTS, _EXCERPT_SAMPLES)
     starts = range(0, max(len(samples), 1), step)
     values = np.concatenate([samples[a : a + _EXCERPT_SAMPLES] for a in starts], dtype=float)
     return values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]
 
 
 def has_values(samples: Samples) -> bool:
+    """Tell whether excerpts from all over a channel have any finite sample."""
     return len(_excerpts(samples)) > 0
 
 
-def _conductance_of(ohms: float, resistance: Floats) -> Floats:
-    return 1e6 / (ohms * np.where(resistance > 0, resistance, np.nan))
+def _resistance_to_microsiemens(ohms_per_unit: float, resistance: Floats) -> Floats:
+    """Convert resistances, in a unit of so many ohms, to µS."""
+    return 1e6 / (ohms_per_unit * np.where(resistance > 0, resistance, np.nan))
 
 
 def _skin_conversion(unit: str) -> Callable[[Floats], Floats] | None:
-    if (found := _CONDUCTANCE.fullmatch(unit)) and found["prefix"] in _TO_MICROSIEMENS:
-        return partial(np.multiply, _TO_MICROSIEMENS[found["prefix"]])
-    if (found := _RESISTANCE.fullmatch(unit)) and found["prefix"] in _TO_OHMS:
-        return partial(_conductance_of, _TO_OHMS[found["prefix"]])
+    """Return the function that converts to µS from a unit of conductance or resistance."""
+    if (match := _CONDUCTANCE.fullmatch(unit)) and match["prefix"] in _TO_MICROSIEMENS:
+        return partial(np.multiply, _TO_MICROSIEMENS[match["prefix"]])
+    if (match := _RESISTANCE.fullmatch(unit)) and match["prefix"] in _TO_OHMS:
+        return partial(_resistance_to_microsiemens, _TO_OHMS[match["prefix"]])
     return None
 
 
 def states_skin_unit(channel: Channel) -> bool:
+    """Tell whether a channel states a unit of conductance or resistance."""
     return any(map(_skin_conversion, _unit_candidates(channel)))
 
 
-def in_microsiemens(channel: Channel, samples: Samples) -> tuple[Samples, str]:
-    """A channel's samples in µS; or as they are, with the reason why they cannot be."""
+def to_microsiemens(channel: Channel, samples: Samples) -> tuple[Samples, str]:
+    """Convert skin conductance to µS. Return the samples and an empty string.
+
+    If they cannot be converted, return them unchanged with the reason.
+    """
     values = _excerpts(samples)
     for unit in _unit_candidates(channel):
         if convert := _skin_conversion(unit):
-            converted = Converted(samples, convert)
-            known = _excerpts(converted)
-            if len(known) and np.median(known) > 10 * _HIGHEST_US:
-                return samples, f"its unit would make it {np.median(known):.3g} µS"
+            converted = ConvertedSamples(samples, convert)
+            microsiemens = _excerpts(converted)
+            if len(microsiemens) and np.median(microsiemens) > 10 * _MAX_MICROSIEMENS:
+                return samples, f"its unit would make it {np.median(microsiemens):.3g} µS"
             return converted, ""
-        if _OTHER_UNIT.fullmatch(unit):
+        if _UNCONVERTIBLE_UNIT.fullmatch(unit):
             return samples, f"its unit is {channel.unit or unit}"
     if re.search("resist|widerstand", channel.name, re.IGNORECASE):
         return samples, "it is a resistance, and states no unit"
@@ -116,9 +126,9 @@ def in_microsiemens(channel: Channel, samples: Samples) -> tuple[Samples, str]:
         return samples, "it is empty"
     if np.all(values == np.round(values)) and (np.ptp(values) or not values[0]):
         return samples, "it states no unit, and holds whole numbers, like a sensor's raw counts"
-    if np.mean(values < -_LOWEST_US) > 0.1:
+    if np.mean(values < -_MIN_MICROSIEMENS) > 0.1:
         return samples, "it states no unit, and is often negative"
-    if not np.quantile(values, 0.9) >= _LOWEST_US or np.median(values) > _HIGHEST_US:
+    if not np.quantile(values, 0.9) >= _MIN_MICROSIEMENS or np.median(values) > _MAX_MICROSIEMENS:
         return samples, f"it states no unit, and its median is {np.median(values):.3g}"
     return samples, ""
 
@@ -136,11 +146,14 @@ def _rescale(conversion: UnitConversion, values: Floats) -> Floats:
     return values * conversion.scale + conversion.offset
 
 
-def in_unit_of(kind: AuxiliaryKind, channel: Channel, samples: Samples) -> tuple[Samples, str]:
-    """Return a channel's samples in a kind's unit; or as they are, with why they may not be in it."""
+def to_unit_of(kind: AuxiliaryKind, channel: Channel, samples: Samples) -> tuple[Samples, str]:
+    """Convert samples to a kind's unit. Return them and an empty string.
+
+    If they may not be in that unit, return them unchanged with the reason.
+    """
     if conversion := stated_conversion(channel, kind):
-        return Converted(samples, partial(_rescale, conversion)), ""
-    if other := next(filter(_OTHER_UNIT.fullmatch, _unit_candidates(channel)), None):
+        return ConvertedSamples(samples, partial(_rescale, conversion)), ""
+    if other := next(filter(_UNCONVERTIBLE_UNIT.fullmatch, _unit_candidates(channel)), None):
         return samples, f"its unit is {channel.unit or other}"
     values = _excerpts(samples)
     if not len(values):
@@ -151,11 +164,11 @@ def in_unit_of(kind: AuxiliaryKind, channel: Channel, samples: Samples) -> tuple
     return samples, ""
 
 
-def gravity_in(axes: Axes) -> float | None:
-    """The magnitude that stands for 1 g, if gravity is evidently in the signal.
+def estimate_gravity(axes: StackedAxes) -> float | None:
+    """Return the magnitude that stands for 1 g, if gravity is evidently in the signal.
 
-    With gravity, the magnitude stays near one value whatever the posture. An offset in every
-    axis, as unsigned converters have, looks the same, but keeps all axes positive and alike.
+    With gravity, the magnitude stays near one value whatever the posture. An offset in every axis,
+    as unsigned converters have, looks the same, but keeps all axes positive and alike.
     """
     rows = _excerpts(axes)
     if rows.shape[1] != 3 or not len(rows):

@@ -4,15 +4,19 @@ import re
 from typing import NamedTuple
 
 from stressml._core.errors import InputError, listing
+from stressml._core.messages.option_names import option
 
 
-class Conversion(NamedTuple):
+class BiomarkerConversion(NamedTuple):
+    """A biomarker's standard unit, and the factor that converts a value to it."""
+
     unit: str
     factor: float
 
 
 _CORTISOL_G_PER_MOL = 362.46
 _NG_PER_ML = 1000 / _CORTISOL_G_PER_MOL
+"""One ng/ml of cortisol, in nmol/l."""
 _ALIASES = {
     "blood_pressure": "bp",
     "pulse_rate": "pulse",
@@ -21,8 +25,7 @@ _ALIASES = {
     "dia": "diastolic",
     "dbp": "diastolic",
 }
-# The first unit of each is the one converted to.
-_FACTORS = {
+_UNIT_FACTORS = {
     "cortisol": {
         "nmol/l": 1.0,
         "nm": 1.0,
@@ -36,37 +39,49 @@ _FACTORS = {
     "bp": {"mmhg": 1.0, "kpa": 7.50062},
     "pulse": {"bpm": 1.0, "1/min": 1.0, "/min": 1.0, "beats/min": 1.0, "hz": 60.0},
 }
-_OTHER_FACTORS = {"s": Conversion("ms", 1000.0), "s2": Conversion("ms2", 1e6)}
-_POSSIBLE = {"cortisol": (0.0, 3000.0), "bp": (10.0, 350.0), "pulse": (20.0, 280.0)}
-_USUAL_CODES = (-9.0, -99.0, -999.0, -9999.0, 9999.0, 99999.0)
+"""Each biomarker's units, with the factor to its standard unit, which is listed first."""
+_OTHER_CONVERSIONS = {"s": BiomarkerConversion("ms", 1000.0), "s2": BiomarkerConversion("ms2", 1e6)}
+"""The conversions for all other biomarkers, such as HRV measures in seconds."""
+_POSSIBLE_RANGES = {"cortisol": (0.0, 3000.0), "bp": (10.0, 350.0), "pulse": (20.0, 280.0)}
+"""The lowest and highest possible value, in the standard unit."""
+_COMMON_MISSING_CODES = (-9.0, -99.0, -999.0, -9999.0, 9999.0, 99999.0)
 
 
 def standard_name(name: str) -> str:
+    """Return the standard name of a biomarker or measure, such as ``systolic`` for ``sbp``."""
     saliva = re.fullmatch(r"\W*(saliva\w*_)?cortisol(_\W*saliva\w*\W*)?", name)
     return "cortisol" if saliva else _ALIASES.get(name, name)
 
 
 def unit_key(unit: str) -> str:
-    plain = unit.lower().replace("µ", "u").replace("μ", "u").replace("mcg", "ug").replace("²", "2")
-    return re.sub(r"[\s^]", "", plain)
+    """Return a unit as it is looked up, such as ``ug/dl`` for "µg/dL"."""
+    spelling = (
+        unit.lower().replace("µ", "u").replace("μ", "u").replace("mcg", "ug").replace("²", "2")
+    )
+    return re.sub(r"[\s^]", "", spelling)
 
 
-def conversion(biomarker: str, unit: str) -> Conversion:
-    """The unit that a biomarker is kept in, and the factor that leads there from ``unit``."""
-    if biomarker not in _FACTORS:
-        return _OTHER_FACTORS.get(unit, Conversion(unit, 1.0))
-    factors = _FACTORS[biomarker]
+def find_conversion(biomarker: str, unit: str) -> BiomarkerConversion:
+    """Return the conversion from ``unit`` to a biomarker's standard unit."""
+    if biomarker not in _UNIT_FACTORS:
+        return _OTHER_CONVERSIONS.get(unit, BiomarkerConversion(unit, 1.0))
+    factors = _UNIT_FACTORS[biomarker]
     if unit and unit not in factors:
         raise InputError(f"{unit!r} is no known unit of {biomarker}. Use {listing(factors)}.")
-    return Conversion(next(iter(factors)), factors.get(unit, 1.0))
+    return BiomarkerConversion(next(iter(factors)), factors.get(unit, 1.0))
 
 
 def check_possible(biomarker: str, value: float, typed: float) -> None:
-    """Refuse what is no measurement, since a code such as 9999 would swamp the real values."""
-    low, high = _POSSIBLE.get(biomarker, (-float("inf"), float("inf")))
-    code = (typed in _USUAL_CODES and biomarker != "hrv") or (typed, biomarker) == (999, "cortisol")
-    if code or not low <= value <= high:
+    """Refuse an impossible value or an undeclared code such as 9999, which would swamp the rest.
+
+    ``value`` is in the standard unit, and ``typed`` is the number in the table.
+    """
+    low, high = _POSSIBLE_RANGES.get(biomarker, (-float("inf"), float("inf")))
+    is_common_code = typed in _COMMON_MISSING_CODES and biomarker != "hrv"
+    is_cortisol_code = typed == 999 and biomarker == "cortisol"
+    if is_common_code or is_cortisol_code or not low <= value <= high:
+        declaration = option("missing", f"{typed:g}")
         raise InputError(
             f"{typed:g} is not a possible value of {biomarker}. If it marks a missing sample, "
-            f"declare it with --missing={typed:g}; otherwise correct it or its unit."
+            f"declare it with {declaration}; otherwise correct it or its unit."
         )

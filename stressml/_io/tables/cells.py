@@ -1,18 +1,20 @@
 """A table's cells as text, and the numbers and names in them."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from stressml._core.errors import InputError
 from stressml._core.user_inputs import InMemory
 
-UNNAMED = "a column without a header was not read"
-_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+UNNAMED_COLUMN_NOTE = "a column without a header was not read"
+_UNGROUPED = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 
 Rows = list[tuple[int, list[str]]]
+"""Each row's line number and cells."""
 
 
 def tidy(cell: str) -> str:
@@ -23,22 +25,34 @@ def tidy(cell: str) -> str:
 
 
 def column_key(name: str) -> str:
-    """A header in the one spelling used for look-up."""
+    """Return a header as it is looked up: in lower case, with underscores between words."""
     return re.sub(r"(\s|-(?!\d))+", "_", tidy(name).casefold())
 
 
+def check_unique_columns(header: Iterable[str]) -> None:
+    """Refuse a header that has a name twice. Columns without a name may repeat."""
+    if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise InputError(f"the column {repeated[0]!r} appears twice. Remove or rename one.")
+
+
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell))
+    """Tell whether a cell is a number, with a decimal point or comma and no digit grouping."""
+    return bool(_UNGROUPED.fullmatch(cell))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell shows to be decimal, since they cannot group thousands there."""
-    sure = (c for c in cells if _PLAIN.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c))
-    return {mark for cell in sure for mark in ".," if mark in cell}
+    """Return the marks ("." and ",") that some cell uses where they cannot group thousands."""
+    unambiguous = (
+        c for c in cells if _UNGROUPED.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c)
+    )
+    return {mark for cell in unambiguous for mark in ".," if mark in cell}
 
 
 def parse_number(cell: str, marks: Collection[str] = ()) -> float:
-    """A number in either convention. ``marks`` are the decimal marks seen in the same table."""
+    """Parse a number with a decimal point or comma, and with or without digit grouping.
+
+    ``marks`` are the decimal marks used in the same table, which settle cases such as 1,000.
+    """
     if _MAYBE_THOUSANDS.fullmatch(cell):
         mark = cell[-4]
         if mark not in marks and (marks or mark == ","):
@@ -46,7 +60,7 @@ def parse_number(cell: str, marks: Collection[str] = ()) -> float:
                 f"{cell!r} could be {cell.replace(mark, '')} or {cell.replace(',', '.')}. "
                 "Write it without a thousands separator, or with another number of decimals."
             )
-    elif not _PLAIN.fullmatch(cell):
+    elif not _UNGROUPED.fullmatch(cell):
         grouped = _GROUPED.fullmatch(cell)
         if not grouped:
             raise InputError(f"{cell[:40]!r} is not a number. Correct it.")
@@ -57,13 +71,15 @@ def parse_number(cell: str, marks: Collection[str] = ()) -> float:
     return value
 
 
-def number_text(text: str) -> str:
-    """A stored number is never in doubt; an extra zero keeps its text from being so."""
+def unambiguous_number(text: str) -> str:
+    """Add a zero to a stored number such as 1.234, so that it cannot be read as thousands."""
     return text + "0" if _MAYBE_THOUSANDS.fullmatch(text) else text
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cells:
+class RawTable:
+    """A table's header and rows as text, before its columns are checked."""
+
     header: list[str]
     rows: Rows
     notes: tuple[str, ...] = ()
@@ -71,7 +87,7 @@ class Cells:
     """The data that a DataFrame's cells hold, by the text that stands for them."""
 
     def data_rows(self) -> Rows:
-        """Each as wide as the header, without blank rows, comments and repeated headers."""
+        """Return the rows at the header's width, without blanks, comments or repeated headers."""
         width = len(self.header)
         keys = [column_key(name) for name in self.header]
         rows = []

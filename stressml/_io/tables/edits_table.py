@@ -1,4 +1,4 @@
-"""The table of edits: a row per added or removed beat, or excluded stretch."""
+"""Reading the table of edits, which has a row per added beat, removed beat or excluded period."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -14,34 +14,36 @@ COLUMNS = ("file", "action", "time_s", "end_s")
 
 
 class EditRow(NamedTuple):
+    """One row of a table of edits."""
+
     edit: Edit
     file: str
-    """As the table spells it."""
+    """The recording's name, as the table spells it."""
     path: Path
     cells: dict[str, str]
-    """With any columns that a person added."""
+    """All of the row's cells, including any columns that a person added."""
 
 
-def read_edits(place: DataSource) -> list[EditRow]:
-    """A table with a header and no rows is one whose edits were all undone."""
-    folder = place.parent if isinstance(place, Path) else Path()
+def read_edits(source: DataSource) -> list[EditRow]:
+    """Read a table of edits. It may have no rows, if all of its edits were undone."""
+    folder = source.parent if isinstance(source, Path) else Path()
     rows = []
-    with files.naming(place):
-        found = table_reader.read_table(place, COLUMNS[:3], may_be_empty=True)
-        for line, cells in found.rows:
+    with files.naming(source):
+        table = table_reader.read_table(source, COLUMNS[:3], may_be_empty=True)
+        for line, cells in table.rows:
             with files.naming(f"row {line}"):
                 path = files.locate(folder, cells["file"]).resolve()
-                rows.append(EditRow(_edit(cells, found), cells["file"], path, cells))
+                rows.append(EditRow(_parse_edit(cells, table), cells["file"], path, cells))
     return rows
 
 
-def _edit(cells: dict[str, str], found: table_reader.Table) -> Edit:
+def _parse_edit(cells: dict[str, str], table: table_reader.Table) -> Edit:
     action = cells["action"].lower()
     if action not in ACTIONS:
         raise unknown_name_error("action", cells["action"], ACTIONS)
-    time_s = found.number(cells["time_s"])
+    time_s = table.number(cells["time_s"])
     has_end = cells.get("end_s", "").lower() not in MISSING
-    end_s = found.number(cells["end_s"]) if has_end else None
+    end_s = table.number(cells["end_s"]) if has_end else None
     if action != EXCLUDE and end_s not in (None, time_s):
         raise InputError(
             f"{action} is for one beat, and has no end_s. For a stretch, write exclude."

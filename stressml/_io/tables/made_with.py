@@ -15,20 +15,24 @@ from stressml._settings.resolving import validated
 from stressml._settings.schema import IMPLIED, SCHEMA, check_schema, upgrade
 
 MEASURING = [name for name in Settings().measurement() if name != "feature_set"]
-_RECORDED = [*MEASURING, *REFERENCE_SETTINGS]
+"""The settings that decide how features are measured, apart from the choice of features."""
+_RECORDED_SETTINGS = [*MEASURING, *REFERENCE_SETTINGS]
 
 
 @dataclass(frozen=True)
 class MadeWith:
+    """The content of the column ``made_with``. ``str()`` gives the cell's text."""
+
     measured: bool
     """Whether stressml measured the table in recordings, with these settings."""
     settings: Mapping[str, Any]
     carried: tuple[str, ...]
-    """The columns that are no features."""
+    """The columns that were carried along from the study table, and are not features."""
 
     @classmethod
     def of(cls, settings: Settings, measured: bool, carried: Iterable[str]) -> "MadeWith":
-        names = _RECORDED if measured else REFERENCE_SETTINGS
+        """Record those of a run's settings that shaped its table."""
+        names = _RECORDED_SETTINGS if measured else REFERENCE_SETTINGS
         return cls(measured, {name: getattr(settings, name) for name in names}, tuple(carried))
 
     def __str__(self) -> str:
@@ -40,17 +44,17 @@ class MadeWith:
 
 
 def parse(cell: str) -> MadeWith:
-    """Read a cell of the column ``made_with``. One without a number has schema 1."""
+    """Read a cell of the column ``made_with``. A cell without a schema number has schema 1."""
     pairs = parse_qsl(cell)
     values = {name: value for name, value in pairs if name != "carried"}
     number = values.pop("schema", "1")
     schema = check_schema(int(number) if number.isdecimal() else number)
     source = values.pop("source", None)
-    if source not in ("recordings", "table") or set(values) - set(_RECORDED):
+    if source not in ("recordings", "table") or set(values) - set(_RECORDED_SETTINGS):
         raise InputError(
             f"the column made_with holds {cell[:60]!r}, which this stressml did not write. "
             "Remove the column, or upgrade stressml."
         )
     carried = [value for name, value in pairs if name == "carried"]
-    settings = validated(upgrade(values, schema, _RECORDED))
+    settings = validated(upgrade(values, schema, _RECORDED_SETTINGS))
     return MadeWith.of(settings, source == "recordings", carried)

@@ -8,21 +8,24 @@ from pathlib import Path
 
 from stressml._core.errors import InputError
 from stressml._io import files
-from stressml._io.tables.cells import Rows, number_text, tidy
+from stressml._io.tables.cells import Rows, tidy, unambiguous_number
 
-_LARGEST_SHEET = 2**30
-_FREE_CELLS = 2**20
-"""A sheet is read as a full rectangle. Past this size, it must not be next to empty."""
-_SPARSEST = 50
+_MAX_UNPACKED_BYTES = 2**30
+"""The most bytes that a workbook may unpack to."""
+_MAX_UNCHECKED_CELLS = 2**20
+"""A sheet is read as a full rectangle. One with more cells than this must not be nearly empty."""
+_MAX_CELLS_PER_FILLED = 50
+"""The most cells that such a rectangle may have for each filled one."""
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
 
 
 def is_spreadsheet(head: bytes) -> bool:
+    """Tell whether a file starts as a workbook does: as a zip archive or an old Excel file."""
     return head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def read_sheets(path: Path) -> dict[str, Rows]:
-    """By name."""
+    """Read every sheet of a workbook as rows of text, by the sheet's name."""
     from python_calamine import CalamineWorkbook
 
     with files.open_bytes(path, files.LARGEST_TABLE) as stream, files.reading("a spreadsheet"):
@@ -42,37 +45,43 @@ def read_sheets(path: Path) -> dict[str, Rows]:
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
+    """Refuse a zipped workbook that would take too much memory to read."""
     members = archive.infolist()
-    files.check_size(sum(member.file_size for member in members), _LARGEST_SHEET)
+    files.check_size(sum(member.file_size for member in members), _MAX_UNPACKED_BYTES)
     for member in members:
         if "worksheets/" in member.filename:
-            count = 0
-            lowest = furthest = (b"A", b"1")
+            n_filled = 0
+            bottom_cell = rightmost_cell = (b"A", b"1")
             with archive.open(member) as stream:
                 while cells := _FILLED_CELL.findall(stream.read(2**23)):
-                    count += len(cells)
-                    lowest = max(lowest, *cells, key=lambda cell: int(cell[1]))
-                    furthest = max(furthest, *cells, key=lambda cell: (len(cell[0]), cell[0]))
-            _check_rectangle(count, lowest, furthest)
+                    n_filled += len(cells)
+                    bottom_cell = max(bottom_cell, *cells, key=lambda cell: int(cell[1]))
+                    rightmost_cell = max(
+                        rightmost_cell, *cells, key=lambda cell: (len(cell[0]), cell[0])
+                    )
+            _check_rectangle(n_filled, bottom_cell, rightmost_cell)
 
 
 def _check_rectangle(
-    count: int, lowest: tuple[bytes, bytes], furthest: tuple[bytes, bytes]
+    n_filled: int, bottom_cell: tuple[bytes, bytes], rightmost_cell: tuple[bytes, bytes]
 ) -> None:
+    """Refuse a sheet with a stray cell far from the rest. Cells are (column letters, row)."""
     width = 0
-    for letter in furthest[0]:
+    for letter in rightmost_cell[0]:
         width = 26 * width + letter - ord("A") + 1
-    if width * int(lowest[1]) > max(_FREE_CELLS, _SPARSEST * count):
-        far = " and ".join(dict.fromkeys(b"".join(cell).decode() for cell in (lowest, furthest)))
+    if width * int(bottom_cell[1]) > max(_MAX_UNCHECKED_CELLS, _MAX_CELLS_PER_FILLED * n_filled):
+        addresses = " and ".join(
+            dict.fromkeys(b"".join(cell).decode() for cell in (bottom_cell, rightmost_cell))
+        )
         raise InputError(
-            f"a sheet has something at {far}, far from the rest of its cells. Delete that, or "
-            "save the table as CSV."
+            f"a sheet has something at {addresses}, far from the rest of its cells. Delete that, "
+            "or save the table as CSV."
         )
 
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
-        return number_text(f"{cell:.15g}")
+        return unambiguous_number(f"{cell:.15g}")
     if isinstance(cell, datetime.timedelta) and cell >= datetime.timedelta():
         minutes, seconds = divmod(round(cell.total_seconds(), 4), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:07.4f}"

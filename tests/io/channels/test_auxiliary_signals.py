@@ -37,10 +37,10 @@ def read(columns, cardiac="ECG", **options):
     ],
 )
 def test_skin_conductance_is_in_microsiemens(name, values):
-    found = read({"EDA_Phasic": EDA / 9, name: values})
-    np.testing.assert_allclose(found.signals["eda"].samples, EDA)
-    assert f"skin conductance from {name} at 100 Hz" in found.description
-    assert found.notes == ()
+    recording = read({"EDA_Phasic": EDA / 9, name: values})
+    np.testing.assert_allclose(recording.signals["eda"].samples, EDA)
+    assert f"skin conductance from {name} at 100 Hz" in recording.description
+    assert recording.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -57,9 +57,9 @@ def test_skin_conductance_is_in_microsiemens(name, values):
     ],
 )
 def test_another_scale_is_never_guessed(name, values):
-    found = read({name: values})
-    assert "eda" not in found.signals
-    assert "left out" in found.notes[0]
+    recording = read({name: values})
+    assert "eda" not in recording.signals
+    assert "left out" in recording.notes[0]
     named = read({name: values}, eda_channel=name)
     np.testing.assert_array_equal(named.signals["eda"].samples, values)
     assert "not in µS" in named.notes[0]
@@ -77,17 +77,17 @@ def test_a_slow_signal_in_a_fast_table_keeps_its_rate(cardiac, clock, options):
 
 def test_a_dropout_is_in_the_same_place_for_the_ecg_and_the_skin():
     frame = pd.DataFrame({"time": 1000 * TIME_S, "ECG": EDA, "EDA": EDA}).drop(range(500, 800))
-    found = read_recording(frame.reset_index(drop=True), rate_hz=100)
+    recording = read_recording(frame.reset_index(drop=True), rate_hz=100)
     expected = np.where((TIME_S < 5) | (TIME_S >= 8), EDA, np.nan)
-    np.testing.assert_array_equal(found.signals["ecg"].samples, expected)
-    np.testing.assert_array_equal(found.signals["eda"].samples, expected)
+    np.testing.assert_array_equal(recording.signals["ecg"].samples, expected)
+    np.testing.assert_array_equal(recording.signals["eda"].samples, expected)
 
 
 def test_channels_that_nobody_asked_for_refuse_nothing():
     frame = pd.DataFrame({"RR": [800.0, 900] * 20, "EDA": 2.5, "acc x": 0.1})
-    found = read_recording(frame)
-    assert list(found.signals) == ["rr"]
-    assert [note.split(" was left out")[0] for note in found.notes] == [
+    recording = read_recording(frame)
+    assert list(recording.signals) == ["rr"]
+    assert [note.split(" was left out")[0] for note in recording.notes] == [
         "skin conductance",
         "movement",
     ]
@@ -102,8 +102,8 @@ def test_a_study_names_skin_conductance_as_it_does_respiration(cli):
     table += "1,rest,raw/1_rest.txt,skin.txt,0,4 Hz"
     source = stressml.read_study(write("a.csv", table)).stretches[0].source
     assert (source.eda_file, source.eda_channel, source.eda_rate_hz) == (skin, "0", 4)
-    found = read_recording(source.file, eda_file=skin, eda_rate_hz=4)
-    np.testing.assert_allclose(found.signals["eda"].samples, EDA[::25])
+    recording = read_recording(source.file, eda_file=skin, eda_rate_hz=4)
+    np.testing.assert_allclose(recording.signals["eda"].samples, EDA[::25])
     scan = ("scan", "raw", "--pattern", "{subject}_{condition}.txt", "--out", "b.csv")
     assert "--eda-file would name one file" in cli(*scan, "--eda-file", skin)[2]
     assert cli(*scan, "--eda-rate", "4")[0] == 0
@@ -122,33 +122,35 @@ def test_a_study_names_skin_conductance_as_it_does_respiration(cli):
     ],
 )
 def test_movement_is_in_g(pattern, per_g):
-    axes = {pattern.format(axis): per_g * own for axis, own in zip("xyz", ACC.T, strict=True)}
-    found = read({"accuracy": EDA} | axes)
-    np.testing.assert_allclose(found.signals["acc"].samples, ACC, atol=1e-12)
-    assert bool(found.notes) == (" " not in pattern)
+    axes = {pattern.format(axis): per_g * column for axis, column in zip("xyz", ACC.T, strict=True)}
+    recording = read({"accuracy": EDA} | axes)
+    np.testing.assert_allclose(recording.signals["acc"].samples, ACC, atol=1e-12)
+    assert bool(recording.notes) == (" " not in pattern)
 
 
 @pytest.mark.parametrize(
     "values", [np.random.default_rng(0).normal(size=(2000, 3)), 512 + 100 * ACC, ACC[:, :1]]
 )
 def test_movement_without_a_unit_or_gravity_is_left_out(values):
-    found = read({f"acc {axis}": own for axis, own in zip("xyz", values.T, strict=False)})
-    assert "acc" not in found.signals
-    assert "neither a unit nor gravity" in found.notes[0]
+    recording = read({f"acc {axis}": column for axis, column in zip("xyz", values.T, strict=False)})
+    assert "acc" not in recording.signals
+    assert "neither a unit nor gravity" in recording.notes[0]
 
 
 def test_an_empty_axis_is_left_out_with_a_note():
-    found = read({"acc x (g)": ACC[:, 0], "acc y (g)": np.nan, "acc z (g)": ACC[:, 2]})
-    np.testing.assert_array_equal(found.signals["acc"].samples, ACC[:, ::2])
-    assert found.notes == ("movement was taken from acc x (g), acc z (g) alone",)
+    recording = read({"acc x (g)": ACC[:, 0], "acc y (g)": np.nan, "acc z (g)": ACC[:, 2]})
+    np.testing.assert_array_equal(recording.signals["acc"].samples, ACC[:, ::2])
+    assert recording.notes == ("movement was taken from acc x (g), acc z (g) alone",)
 
 
-@pytest.mark.parametrize(("given", "expected"), [(ACC, ACC), (ACC.T, ACC), (EDA, EDA[:, None])])
-def test_arrays_of_movement(given, expected):
-    found = Recording.from_intervals([800] * 25, acc=given, acc_rate_hz=100, eda=EDA, eda_rate_hz=4)
-    np.testing.assert_array_equal(found.signals["acc"].samples, expected)
-    assert found.signals["eda"].rate_hz == 4
-    assert Recording.from_ppg(EDA, 100, acc=given).signals["acc"].rate_hz == 100
+@pytest.mark.parametrize(("samples", "expected"), [(ACC, ACC), (ACC.T, ACC), (EDA, EDA[:, None])])
+def test_arrays_of_movement(samples, expected):
+    recording = Recording.from_intervals(
+        [800] * 25, acc=samples, acc_rate_hz=100, eda=EDA, eda_rate_hz=4
+    )
+    np.testing.assert_array_equal(recording.signals["acc"].samples, expected)
+    assert recording.signals["eda"].rate_hz == 4
+    assert Recording.from_ppg(EDA, 100, acc=samples).signals["acc"].rate_hz == 100
 
 
 @pytest.mark.parametrize(

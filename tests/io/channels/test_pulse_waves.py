@@ -79,8 +79,8 @@ def as_shimmer():
 
 
 def as_bids(cardiac=PPG):
-    about = {"SamplingFrequency": 125, "Columns": ["cardiac", "eda"], "eda": {"Units": "mS"}}
-    write("sub-1_physio.json", json.dumps(about))
+    sidecar = {"SamplingFrequency": 125, "Columns": ["cardiac", "eda"], "eda": {"Units": "mS"}}
+    write("sub-1_physio.json", json.dumps(sidecar))
     return write("sub-1_physio.tsv", rows(cardiac, EDA / 1000))
 
 
@@ -100,10 +100,10 @@ def as_bids(cardiac=PPG):
     ],
 )
 def test_formats_give_the_wave_and_skin_conductance(make):
-    found = read_recording(make())
-    assert repr(found) == "<Recording of 20 s: ppg at 125 Hz, eda at 125 Hz>"
-    np.testing.assert_allclose(found.signals["ppg"].samples, PPG, atol=1e-4)
-    np.testing.assert_allclose(found.signals["eda"].samples, EDA, atol=1e-3)
+    recording = read_recording(make())
+    assert repr(recording) == "<Recording of 20 s: ppg at 125 Hz, eda at 125 Hz>"
+    np.testing.assert_allclose(recording.signals["ppg"].samples, PPG, atol=1e-4)
+    np.testing.assert_allclose(recording.signals["eda"].samples, EDA, atol=1e-3)
 
 
 def test_bids_cardiac_stays_an_ecg_when_it_holds_one():
@@ -116,9 +116,11 @@ def test_opensignals_counts_give_a_wave_but_no_skin_conductance():
     device = {"sensor": ["EDA", "BVP"], "column": ["nSeq", "A1", "A2"], "sampling rate": 100}
     counts = np.round(500 + 100 * PPG).astype(int)
     head = f"# OpenSignals Text File Format\n# {json.dumps({'x': device})}\n# EndOfHeader\n"
-    found = read_recording(write("a.txt", head + rows(np.arange(2500) % 16, counts // 9, counts)))
-    assert list(found.signals) == ["ppg"]
-    np.testing.assert_array_equal(found.cardiac.samples, counts)
+    recording = read_recording(
+        write("a.txt", head + rows(np.arange(2500) % 16, counts // 9, counts))
+    )
+    assert list(recording.signals) == ["ppg"]
+    np.testing.assert_array_equal(recording.cardiac.samples, counts)
 
 
 def test_polar_sensor_logger():
@@ -129,9 +131,9 @@ def test_polar_sensor_logger():
     head = "Phone timestamp;sensor timestamp [ns];channel 0;channel 1;channel 2;ambient\n"
     stamps = phone.strftime("%Y-%m-%dT%H:%M:%S.%f")
     body = rows(stamps, nanoseconds, noisy, clean, noisy, clean // 2, separator=";")
-    found = read_recording(write("a.txt", head + body))
-    assert found.cardiac.rate_hz == 135
-    np.testing.assert_array_equal(found.cardiac.samples, clean)
+    recording = read_recording(write("a.txt", head + body))
+    assert recording.cardiac.rate_hz == 135
+    np.testing.assert_array_equal(recording.cardiac.samples, clean)
 
 
 @pytest.mark.parametrize(("protocol", "order"), [(2, "C"), (2, "F"), (5, "C"), (5, "F")])
@@ -143,14 +145,14 @@ def test_wesad_keeps_each_devices_signals_together(protocol, order):
     wrist = {"BVP": noise(640)[:, None], "EDA": 1 + noise(40)[:, None], "ACC": 64 * axes(320)}
     content = {"signal": {"chest": chest | {"ACC": axes(7000)}, "wrist": wrist}}
     Path("S2.pkl").write_bytes(pickle.dumps(content, protocol))
-    found = read_recording("S2.pkl", signal="ppg")
-    assert repr(found) == "<Recording of 10 s: ppg at 64 Hz, eda at 4 Hz, acc at 32 Hz>"
-    np.testing.assert_array_equal(found.signals["eda"].samples, wrist["EDA"][:, 0])
-    np.testing.assert_array_equal(found.signals["acc"].samples, axes(320))
-    found = read_recording("S2.pkl")
-    assert list(found.signals) == ["ecg", "resp", "eda", "acc"]
-    np.testing.assert_array_equal(found.signals["eda"].samples, chest["EDA"][:, 0])
-    np.testing.assert_array_equal(found.signals["acc"].samples, axes(7000))
+    recording = read_recording("S2.pkl", signal="ppg")
+    assert repr(recording) == "<Recording of 10 s: ppg at 64 Hz, eda at 4 Hz, acc at 32 Hz>"
+    np.testing.assert_array_equal(recording.signals["eda"].samples, wrist["EDA"][:, 0])
+    np.testing.assert_array_equal(recording.signals["acc"].samples, axes(320))
+    recording = read_recording("S2.pkl")
+    assert list(recording.signals) == ["ecg", "resp", "eda", "acc"]
+    np.testing.assert_array_equal(recording.signals["eda"].samples, chest["EDA"][:, 0])
+    np.testing.assert_array_equal(recording.signals["acc"].samples, axes(7000))
 
 
 @pytest.mark.parametrize(
@@ -168,9 +170,9 @@ def test_wesad_keeps_each_devices_signals_together(protocol, order):
     ],
 )
 def test_the_choice_of_channel(columns, channel, signal):
-    found = read_recording(pd.DataFrame(columns), rate_hz=125)
-    assert found.signal == signal
-    assert f"channel {channel}:" in found.description
+    recording = read_recording(pd.DataFrame(columns), rate_hz=125)
+    assert recording.signal == signal
+    assert f"channel {channel}:" in recording.description
 
 
 def test_an_oximeters_pulse_is_a_heart_rate():
@@ -179,7 +181,7 @@ def test_an_oximeters_pulse_is_a_heart_rate():
 
 
 def test_refusals_say_what_to_do():
-    with pytest.raises(InputError, match=r"signal = ppg \(--signal ppg\)"):
+    with pytest.raises(InputError, match=r"signal = ppg \(`signal='ppg'`\)"):
         read_recording(FRAME, signal="ecg")
     with pytest.raises(InputError, match=r"12\.5 Hz, and needs 25 Hz"):
         read_recording(FRAME[::10])
@@ -193,14 +195,14 @@ def test_refusals_say_what_to_do():
 
 def test_huge_offsets_lose_nothing():
     frame = pd.DataFrame({"timestamp": 1.7e12 + 1000 * TIME_S, "IR": 1e6 + PPG})
-    found = read_recording(write("a.csv", frame.to_csv(index=False))).cardiac
-    assert found.rate_hz == 125
-    np.testing.assert_allclose(found.samples - 1e6, PPG, atol=1e-9)
+    pulse_wave = read_recording(write("a.csv", frame.to_csv(index=False))).cardiac
+    assert pulse_wave.rate_hz == 125
+    np.testing.assert_allclose(pulse_wave.samples - 1e6, PPG, atol=1e-9)
 
 
 FRAMES_S = np.arange(1800) / 30
 JITTERED_S = FRAMES_S + 0.008 * np.append(0, noise(1799))
-KEPT = np.arange(1800) % 17 != 5
+NOT_DROPPED = np.arange(1800) % 17 != 5
 REPEATED = np.sort(np.append(np.arange(1800), np.arange(7, 1800, 11)))
 STEADY_S = np.arange(6000) / 100
 PACKET_S = np.repeat(STEADY_S[19::20] + 0.02 * noise(300), 20)
@@ -210,8 +212,8 @@ STAMPED = {
     "24 frames a second": (np.round(np.arange(1440) / 23.976, 3), np.arange(1440) / 23.976, []),
     "slower midway": (*[np.append(np.arange(1800) / 60, 30 + np.arange(720) / 24)] * 2, []),
     "slightly slower": (*[np.append(np.arange(900) / 30, 30 + np.arange(840) / 28)] * 2, []),
-    "dropped frames": (FRAMES_S[KEPT], FRAMES_S[KEPT], []),
-    "dropped frames and jitter": (JITTERED_S[KEPT], JITTERED_S[KEPT], []),
+    "dropped frames": (FRAMES_S[NOT_DROPPED], FRAMES_S[NOT_DROPPED], []),
+    "dropped frames and jitter": (JITTERED_S[NOT_DROPPED], JITTERED_S[NOT_DROPPED], []),
     "repeated stamps": (JITTERED_S[REPEATED], JITTERED_S[REPEATED], []),
     "dropout": (*[JITTERED_S[(FRAMES_S < 20) | (FRAMES_S > 25)]] * 2, [(20, 25)]),
     "packets": (PACKET_S, STEADY_S, []),
@@ -226,9 +228,9 @@ def test_samples_end_up_at_their_true_times(case):
     stamps_s, true_s, gaps_s = STAMPED[case]
     values = wave(true_s)
     columns = {"ppg": 1e6 + values, "eda": 5 + values, "resp": values, "acc (g)": values}
-    found = read_recording(pd.DataFrame({"time (ms)": 5000 + 1000 * stamps_s} | columns))
+    recording = read_recording(pd.DataFrame({"time (ms)": 5000 + 1000 * stamps_s} | columns))
     for kind, offset in {"ppg": 1e6, "eda": 5, "resp": 0, "acc": 0}.items():
-        signal = found.signals[kind]
+        signal = recording.signals[kind]
         assert signal.duration_s == pytest.approx(60, abs=0.1)
         time_s = np.arange(len(signal.samples)) / signal.rate_hz
         error = signal.samples.ravel() - offset - wave(time_s)
@@ -241,9 +243,9 @@ def test_samples_end_up_at_their_true_times(case):
 
 def test_jitter_that_is_only_the_stamps_leaves_the_samples_alone():
     frame = pd.DataFrame({"time (s)": TIME_S + 0.003 * noise(2500), "ppg": PPG})
-    found = read_recording(frame).cardiac
-    assert found.rate_hz == 125
-    np.testing.assert_array_equal(found.samples, PPG)
+    pulse_wave = read_recording(frame).cardiac
+    assert pulse_wave.rate_hz == 125
+    np.testing.assert_array_equal(pulse_wave.samples, PPG)
 
 
 @pytest.mark.parametrize(
@@ -254,7 +256,7 @@ def test_jitter_that_is_only_the_stamps_leaves_the_samples_alone():
     ],
 )
 def test_real_finger_records(data, name, column, options):
-    found = read_recording(data / name, signal="ppg", **options)
-    np.testing.assert_array_equal(found.cardiac.samples, pd.read_csv(data / name)[column])
-    assert found.duration_s == pytest.approx(480, abs=0.02)
+    recording = read_recording(data / name, signal="ppg", **options)
+    np.testing.assert_array_equal(recording.cardiac.samples, pd.read_csv(data / name)[column])
+    assert recording.duration_s == pytest.approx(480, abs=0.02)
     assert read_recording(data / name, **options).signal == "ecg"
