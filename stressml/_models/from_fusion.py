@@ -1,4 +1,4 @@
-"""A model from the best row of a fusion, fitted to every subject."""
+"""Building a model from the best combination of biomarkers, fitted to all subjects."""
 
 import re
 
@@ -13,23 +13,24 @@ from stressml._learning.preprocessing import nan_moments
 from stressml._learning.steps import Log
 from stressml._learning.user_classifier import convert_to_arrays
 from stressml._models.model import Model
-from stressml._models.model_parts import Computation, Measurement, model_settings
+from stressml._models.model_parts import Computation, Measurement, model_setting_names
 from stressml._settings.declaration import REFERENCE_SETTINGS, Settings
 from stressml._settings.schema import SCHEMA, upgrade
 from stressml._utils.serialise import serialisable
 
 
 def fused_model(fusion: Fusion, settings: Settings) -> Model:
+    """Fit the winning combination of biomarkers to all subjects, and return it as a model."""
     data = fusion.data
-    row = fusion.winner.row
-    fuser = FusionTrainer(fusion.cohort, data.y, np.arange(len(data.y)))
-    columns = np.concatenate([fuser.blocks[name] for name in row.biomarkers])
+    combination = fusion.winner.row
+    trainer = FusionTrainer(fusion.cohort, data.y, np.arange(len(data.y)))
+    columns = np.concatenate([trainer.blocks[name] for name in combination.biomarkers])
     needed = {re.sub(r"_(sin|cos)$", "", data.measures[column]) for column in columns}
-    measured = data.windows.features if data.windows else ()
+    window_features = data.windows.features if data.windows else ()
     about = {
         "classifier": fusion.cohort.recipe.classifier.name,
-        "biomarkers": list(row.biomarkers),
-        "strategy": row.strategy,
+        "biomarkers": list(combination.biomarkers),
+        "strategy": combination.strategy,
         "simulated": data.simulated,
         "own_sd_measures": data.table.own_units,
         "log_floors": data.table.log_floors,
@@ -41,7 +42,7 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
         about["curve_measures"] = data.curve_measures
         about["curve_span_min"] = float(spans_min(data.table.cortisol).median())
     logarithms = (Log(data.input_floors),) if data.input_floors.any() else ()
-    stored = {name: getattr(settings, name) for name in model_settings(of_biomarkers=True)}
+    stored = {name: getattr(settings, name) for name in model_setting_names(of_biomarkers=True)}
     stored |= upgrade({}, SCHEMA, REFERENCE_SETTINGS)  # Changes from rest need no reference.
     return Model(
         target=settings.target or "group",
@@ -49,15 +50,17 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
         inputs=tuple(input_names(data.measures)),
         about=serialisable(about),
         computation=Computation(
-            preprocessing=(*logarithms, fuser.change),
+            preprocessing=(*logarithms, trainer.change),
             measures=tuple(data.measures),
             used=np.isin(np.arange(len(data.measures)), columns),
-            typical=np.array(nan_moments(fuser.change(fusion.cohort.x))),
-            classifier=convert_to_arrays(fuser.chain(row)),
+            typical=np.array(nan_moments(trainer.change(fusion.cohort.x))),
+            classifier=convert_to_arrays(trainer.chain(combination)),
         ),
         measurement=Measurement(
             settings=serialisable(stored),
-            features=tuple(name for name in measured if f"{biomarker_of(name)}.{name}" in needed),
+            features=tuple(
+                name for name in window_features if f"{biomarker_of(name)}.{name}" in needed
+            ),
             marker_units=data.units,
         ),
     )

@@ -1,4 +1,4 @@
-"""A model from a validation's fit to every subject."""
+"""Building a model from a validation's final fit to all subjects."""
 
 from typing import Any
 
@@ -9,16 +9,17 @@ from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._learning.preprocessing import nan_moments
 from stressml._learning.user_classifier import convert_to_arrays
 from stressml._models.model import Model
-from stressml._models.model_parts import Computation, Measurement, model_settings
+from stressml._models.model_parts import Computation, Measurement, model_setting_names
 from stressml._settings.declaration import Settings
 from stressml._utils.serialise import serialisable
 from stressml._validation.training import Training
 
-_OFTEN = 0.25
-"""An input that was empty in more training windows is no cause for a warning when it is."""
+_OFTEN_EMPTY_SHARE = 0.25
+"""An input that was empty in a larger share of the training windows may be so without a warning."""
 
 
 def trained_model(training: Training, settings: Settings) -> Model:
+    """Return a validation's final fit as a model, with its settings and description."""
     data = training.data
     names = data.table.features
     about: dict[str, Any] = {
@@ -35,15 +36,15 @@ def trained_model(training: Training, settings: Settings) -> Model:
         about["cardiac_signals"] = sorted(recorded)
     elif "rate_quality" in data.table.frame:  # A saved table shows only this much.
         about["cardiac_signals"] = [PULSE_WAVE]
-    if fusing := training.recipe.fusing:
-        members = ([names[column] for column in block] for block in fusing.blocks)
-        about["strategy"] = fusing.strategy
+    if fusion := training.recipe.fusing:
+        members = ([names[column] for column in block] for block in fusion.blocks)
+        about["strategy"] = fusion.strategy
         about["blocks"] = dict(zip(settings.sets, members, strict=True))
     measured = data.table.origin.measured
-    stored = {name: getattr(settings, name) for name in model_settings(of_biomarkers=False)}
+    stored = {name: getattr(settings, name) for name in model_setting_names(of_biomarkers=False)}
     stored["feature_set"] = names
     x = data.matrix(names)
-    if often_empty := np.array(names)[np.isnan(x).mean(axis=0) > _OFTEN].tolist():
+    if often_empty := np.array(names)[np.isnan(x).mean(axis=0) > _OFTEN_EMPTY_SHARE].tolist():
         about["often_empty"] = often_empty
     about |= data.reference.model_requirements(data.table)
     return Model(
@@ -63,6 +64,7 @@ def trained_model(training: Training, settings: Settings) -> Model:
 
 
 def note_if_code(model: Model, notes: Notes) -> None:
+    """Note if a model holds a user's classifier as code, and so cannot be written as a file."""
     if not model.is_data:
         notes.add(
             f"{model.about['classifier']} cannot become a data-only model file, so there is no "

@@ -16,31 +16,32 @@ import pandas as pd
 
 from stressml._learning.user_classifier import required_packages
 from stressml._models.mlflow_session import using_mlflow
-from stressml._models.model import Model, answers, read_model
+from stressml._models.model import Model, prediction_columns, read_model
+from stressml._models.model_file import MODEL_FILE_NAME
 from stressml._models.model_parts import reference_of_model
 
-FILE_NAME = "model.stressml"
 _PICKLE_NAME = "model.pkl"
 _NEEDED_TO_LOAD = ("numpy", "scipy", "pandas", "numba", "PyWavelets", "pydantic")
 
 
-class _Served:
+class _PyfuncModel:
     def __init__(self, model: Model) -> None:
         self.model = model
 
     def predict(self, model_input: pd.DataFrame, params: object = None) -> pd.DataFrame:
-        return pd.DataFrame(answers(self.model, model_input))
+        return pd.DataFrame(prediction_columns(self.model, model_input))
 
 
-def load_served(path: str) -> _Served:
+def load_served(path: str) -> _PyfuncModel:
+    """Load a model file or pickle as the object whose ``predict`` MLflow calls."""
     if Path(path).name == _PICKLE_NAME:  # MLflow has run the model's code already.
-        return _Served(pickle.loads(Path(path).read_bytes()))
-    return _Served(read_model(Path(path)))
+        return _PyfuncModel(pickle.loads(Path(path).read_bytes()))
+    return _PyfuncModel(read_model(Path(path)))
 
 
-def _write(model: Model, folder: Path) -> Path:
+def _write_model_data(model: Model, folder: Path) -> Path:
     if model.is_data:
-        return model.save(folder / FILE_NAME)
+        return model.save(folder / MODEL_FILE_NAME)
     import cloudpickle
 
     (folder / _PICKLE_NAME).write_bytes(cloudpickle.dumps(model))
@@ -48,28 +49,34 @@ def _write(model: Model, folder: Path) -> Path:
 
 
 def _requirements(model: Model) -> list[str]:
-    """Naming them spares MLflow a slow search, and keeps it from naming stressml itself."""
+    """List the pip requirements of a model.
+
+    Naming them spares MLflow a slow search, and keeps it from naming stressml itself.
+    """
     names = list(_NEEDED_TO_LOAD)
     if not model.is_data:
-        owners = packages_distributions()
-        modules = {"cloudpickle", "sklearn", *required_packages(model.computation.classifier)} - {
-            "stressml"
-        }
-        names += sorted({owner for module in modules for owner in owners.get(module, ())})
+        distributions = packages_distributions()
+        modules = {"cloudpickle", "sklearn", *required_packages(model.computation.classifier)}
+        modules.discard("stressml")
+        names += sorted(
+            {package for module in modules for package in distributions.get(module, ())}
+        )
     return [f"{name}=={version(name)}" for name in dict.fromkeys(names)]
 
 
 @contextmanager
-def flavour(model: Model) -> Iterator[dict[str, Any]]:
-    """The arguments that MLflow's ``save_model`` and ``log_model`` both take."""
+def pyfunc_arguments(model: Model) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that MLflow's ``save_model`` and ``log_model`` both take."""
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, Schema
     from mlflow.types.schema import AnyType
 
-    outputs = _Served(model).predict(pd.DataFrame(1.0, [0], list(model.inputs))).columns
+    outputs = _PyfuncModel(model).predict(pd.DataFrame(1.0, [0], list(model.inputs))).columns
     # MLflow refuses a column of whole numbers as doubles, and users' own tables have some.
-    kind = "double" if model.measurement.features or model.measurement.marker_units else AnyType()
-    inputs = [ColSpec(kind, name, required=False) for name in model.inputs]
+    input_type = (
+        "double" if model.measurement.features or model.measurement.marker_units else AnyType()
+    )
+    inputs = [ColSpec(input_type, name, required=False) for name in model.inputs]
     # MLflow passes on only the columns that the signature names.
     request_columns = reference_of_model(model).request_columns
     inputs += [ColSpec(AnyType(), name, required=False) for name in request_columns]
@@ -82,7 +89,7 @@ def flavour(model: Model) -> Iterator[dict[str, Any]]:
         warnings.filterwarnings("ignore", ".*input example was not provided")
         yield {
             "loader_module": "stressml",
-            "data_path": str(_write(model, Path(folder))),
+            "data_path": str(_write_model_data(model, Path(folder))),
             "code_paths": [str(Path(__file__).parents[1])],
             "signature": signature,
             "pip_requirements": _requirements(model),
@@ -90,5 +97,6 @@ def flavour(model: Model) -> Iterator[dict[str, Any]]:
 
 
 def write_mlflow_model(model: Model, folder: Path) -> None:
-    with using_mlflow() as mlflow, flavour(model) as arguments:
+    """Save a model as an MLflow model folder."""
+    with using_mlflow() as mlflow, pyfunc_arguments(model) as arguments:
         mlflow.pyfunc.save_model(str(folder), **arguments)

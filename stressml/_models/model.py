@@ -1,4 +1,4 @@
-"""A trained model, as users meet it."""
+"""The public ``Model`` class, and applying a model to a feature table."""
 
 from html import escape
 from pathlib import Path
@@ -23,8 +23,9 @@ from stressml._utils import atomic_write
 
 @public()
 class Model(ModelParts):
-    """What ``load_model`` returns. ``stressml.predict`` applies it to recordings or markers.
+    """A trained classifier, as ``load_model`` returns it.
 
+    ``stressml.predict`` applies it to recordings or biomarkers.
     It has ``classes``, ``inputs`` (the columns that it takes) and ``about``.
 
     Examples
@@ -60,6 +61,7 @@ class Model(ModelParts):
         return f"<p><strong>stressml model</strong></p><table>{rows}</table>"
 
     def _facts(self) -> dict[str, str]:
+        """Return the lines of the printed description, by their headings."""
         about = self.about
         settings = self.measurement.settings
         facts = {
@@ -89,27 +91,28 @@ class Model(ModelParts):
         return facts
 
     def predict_proba(self, table: pd.DataFrame | Floats) -> Floats:
-        """Class probabilities for a feature table. Empty values count as the training mean."""
-        return apply_chain(self.computation.classifier, measures_of(self, table))
+        """Return class probabilities (rows, classes). Empty values count as the training mean."""
+        return apply_chain(self.computation.classifier, preprocess(self, table))
 
     def predict(self, table: pd.DataFrame | Floats) -> Labels:
-        """The likeliest class for each row of a feature table; None for an unusable row."""
-        return answers(self, table)["predicted"]
+        """Return the likeliest class of each row of a feature table; None for an unusable row."""
+        return prediction_columns(self, table)["predicted"]
 
 
 def read_model(path: Path) -> Model:
+    """Read and check a model file."""
     return Model(**vars(model_file.read_parts(path)))
 
 
-def measures_of(model: Model, table: pd.DataFrame | Floats) -> Floats:
-    """A feature table after the model's front steps."""
+def preprocess(model: Model, table: pd.DataFrame | Floats) -> Floats:
+    """Return a feature table after the model's preprocessing, with shape (rows, measures)."""
     if isinstance(table, pd.DataFrame):
         table = table.set_axis([header_text(name) for name in table.columns], axis=1)
         table = _with_reference(model, table)
         table = table[[name for name in model.inputs if name in table]]
         if absent := [name for name in model.needed_inputs if name not in table]:
             raise InputError(f"the feature table lacks {listing(absent)}. Add them, if only empty.")
-        table = _numbers(table.reindex(columns=list(model.inputs)))
+        table = _to_numbers(table.reindex(columns=list(model.inputs)))
     if np.ndim(table) != 2 or np.shape(table)[1] != len(model.inputs):
         raise InputError(
             f"this takes a feature table with the columns {listing(model.inputs)}. "
@@ -128,16 +131,16 @@ def _with_reference(model: Model, table: pd.DataFrame) -> pd.DataFrame:
         return table
     logarithm = model.computation.preprocessing[0]
     assert isinstance(logarithm, Log)
-    values = reference.of_request(
+    values = reference.compute_for_request(
         table,
-        _numbers(table.reindex(columns=measures)),
+        _to_numbers(table.reindex(columns=measures)),
         floors=logarithm.floor[: len(measures)],
-        angle=np.isin(measures, list(angles(measures))),
+        is_angle=np.isin(measures, list(angles(measures))),
     )
     return table.assign(**dict(zip(columns, values.T, strict=True)))
 
 
-def _numbers(table: pd.DataFrame) -> Floats:
+def _to_numbers(table: pd.DataFrame) -> Floats:
     numbers = table.apply(pd.to_numeric, errors="coerce")
     rows, columns = np.nonzero((numbers.isna() & table.notna() & (table != "")).to_numpy(bool))
     if len(rows):
@@ -148,12 +151,12 @@ def _numbers(table: pd.DataFrame) -> Floats:
     return numbers.to_numpy(float, na_value=np.nan)
 
 
-def answers(model: Model, table: pd.DataFrame | Floats) -> dict[str, Any]:
-    """The prediction columns, empty where a row is marked unusable or has no input at all."""
-    measured = measures_of(model, table)
-    unusable = np.isnan(measured[:, model.computation.used]).all(axis=1)
+def prediction_columns(model: Model, table: pd.DataFrame | Floats) -> dict[str, Any]:
+    """Return the prediction columns, empty where a row is unusable or has no input at all."""
+    x = preprocess(model, table)
+    unusable = np.isnan(x[:, model.computation.used]).all(axis=1)
     if isinstance(table, pd.DataFrame) and "quality" in table:
         unusable |= (table["quality"] == UNUSABLE).to_numpy()
-    probabilities = apply_chain(model.computation.classifier, measured)
+    probabilities = apply_chain(model.computation.classifier, x)
     probabilities[unusable] = np.nan
     return probability_columns(model.classes, probabilities)

@@ -19,8 +19,10 @@ from stressml._utils import atomic_write
 from stressml._utils.serialise import serialisable
 from stressml._version import __version__
 
-FORMAT = "stressml-model"
-LARGEST = 256 * 2**20
+MODEL_FILE_NAME = "model.stressml"
+"""The name of the model file in a result folder or an MLflow model."""
+_FORMAT = "stressml-model"
+_MAX_BYTES = 256 * 2**20
 _STEPS: dict[str, Any] = {
     "log": steps.Log,
     "change": steps.Change,
@@ -32,8 +34,8 @@ _STEPS: dict[str, Any] = {
     "softmax": steps.Softmax,
     "average": steps.Average,
 }
-_INDICES = ("columns", "a", "b")
-_SCALARS = ("limit", "slope")
+_INTEGER_FIELDS = ("columns", "a", "b")
+_SCALAR_FIELDS = ("limit", "slope")
 
 
 def _dump_chain(chain: steps.Chain) -> list[dict[str, Any]]:
@@ -56,7 +58,9 @@ def _load_chain(stored: list[dict[str, Any]]) -> steps.Chain:
 def _load_field(name: str, value: Any) -> Any:
     if name == "chains":
         return tuple(_load_chain(inner) for inner in value)
-    return float(value) if name in _SCALARS else np.array(value, int if name in _INDICES else float)
+    if name in _SCALAR_FIELDS:
+        return float(value)
+    return np.array(value, int if name in _INTEGER_FIELDS else float)
 
 
 def _checksum(content: Any) -> str:
@@ -64,6 +68,7 @@ def _checksum(content: Any) -> str:
 
 
 def save_model(model: ModelParts, path: Path) -> None:
+    """Write a model file atomically. A model that holds code is refused."""
     model.require_data()
     content = serialisable(
         {
@@ -81,17 +86,18 @@ def save_model(model: ModelParts, path: Path) -> None:
             "back": _dump_chain(model.computation.classifier),
         }
     )
-    header = {"format": FORMAT, "format_version": SCHEMA, "written_by": __version__}
+    header = {"format": _FORMAT, "format_version": SCHEMA, "written_by": __version__}
     with atomic_write.new_file(path) as partial:
         stored = header | {"sha256": _checksum(content), "model": content}
         partial.write_text(json.dumps(stored) + "\n", encoding="utf-8")
 
 
 def read_parts(path: Path) -> ModelParts:
+    """Read a model file, and check its schema, checksum and consistency."""
     with files.naming(path):
-        with files.open_bytes(path, LARGEST) as stream:
+        with files.open_bytes(path, _MAX_BYTES) as stream:
             head = stream.read(200)
-            if f'"{FORMAT}"'.encode() not in head:
+            if f'"{_FORMAT}"'.encode() not in head:
                 raise InputError("this is not a stressml model. Give a model.stressml file.")
             data = head + stream.read()
         with files.reading("a stressml model"):
@@ -101,7 +107,7 @@ def read_parts(path: Path) -> ModelParts:
                 raise InputError(
                     "it is damaged or was edited: its checksum is wrong. Copy it again."
                 )
-            return _checked(_from_content(stored["model"], version))
+            return _check_consistent(_from_content(stored["model"], version))
 
 
 def _from_content(content: dict[str, Any], version: int) -> ModelParts:
@@ -129,14 +135,14 @@ def _from_content(content: dict[str, Any], version: int) -> ModelParts:
     )
 
 
-def _checked(model: ModelParts) -> ModelParts:
-    """A file with a right checksum may still be inconsistent, so run one row through it."""
-    if strange := [name for name in model.measurement.features if name not in FEATURES]:
-        raise newer_release_error(listing(strange))
+def _check_consistent(model: ModelParts) -> ModelParts:
+    """Return the model after running one row through it, since a right checksum is no proof."""
+    if unknown := [name for name in model.measurement.features if name not in FEATURES]:
+        raise newer_release_error(listing(unknown))
     validated(model.measurement.settings)
     computation = model.computation
-    trial = steps.apply_chain(computation.chain, np.ones((1, len(model.inputs))))
-    whole = trial.shape == (1, len(model.classes)) and np.isclose(trial.sum(), 1)
-    if not whole or computation.used.shape != (len(computation.measures),):
+    probabilities = steps.apply_chain(computation.chain, np.ones((1, len(model.inputs))))
+    is_valid = probabilities.shape == (1, len(model.classes)) and np.isclose(probabilities.sum(), 1)
+    if not is_valid or computation.used.shape != (len(computation.measures),):
         raise InputError("it is damaged: its steps give no probabilities. Train it again.")
     return model

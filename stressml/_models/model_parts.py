@@ -1,4 +1,4 @@
-"""What a trained model consists of."""
+"""The parts of a trained model: its computation, and how its inputs are measured."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Computation:
     preprocessing: Chain
     """Logarithms, and the change from a personal reference or from rest."""
     measures: tuple[str, ...]
-    """The names of the columns that ``preprocessing`` gives: one per feature or biomarker measure."""
+    """The names of the columns that ``preprocessing`` gives: features or biomarker measures."""
     used: Mask
     """Whether the classifier uses each measure."""
     typical: Floats
@@ -42,15 +42,15 @@ class Measurement:
     settings: Mapping[str, Any]
     """Every setting that bears on the inputs, so that no later default can change them."""
     features: tuple[str, ...]
-    """What is measured in recordings."""
+    """The features that are measured in recordings. Empty if the model needs none from them."""
     marker_units: Mapping[str, str] | None = None
-    """Present only in a model of biomarkers."""
+    """The unit of each biomarker measure; None unless it is a model of biomarkers."""
 
     @classmethod
     def from_stored(cls, fields: dict[str, Any], version: object) -> Self:
-        """Rebuild it from a file or a pickle, with the settings that were added since."""
+        """Rebuild a measurement from a file or a pickle, adding the settings that it predates."""
         stored = fields["settings"]
-        names = model_settings(of_biomarkers=fields["marker_units"] is not None)
+        names = model_setting_names(of_biomarkers=fields["marker_units"] is not None)
         settings = upgrade(stored, first_release.schema_of(stored, version), names)
         if unknown := [name for name in settings if name not in FIELDS]:
             raise newer_release_error(f"the setting {listing(unknown)}")
@@ -66,7 +66,7 @@ class Measurement:
         vars(self).update(vars(self.from_stored(state, version)))
 
 
-def model_settings(*, of_biomarkers: bool) -> list[str]:
+def model_setting_names(*, of_biomarkers: bool) -> list[str]:
     """Name the settings that a model stores."""
     names = [*Settings().measurement(), *REFERENCE_SETTINGS, "baseline_per"]
     return [*names, "rest_sd", "curve", "log_skewed", "log_cortisol"] if of_biomarkers else names
@@ -74,6 +74,8 @@ def model_settings(*, of_biomarkers: bool) -> list[str]:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ModelParts:
+    """The fields of a ``Model``, which is all that a model file holds."""
+
     target: str
     classes: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -85,9 +87,9 @@ class ModelParts:
 
     @property
     def needed_inputs(self) -> list[str]:
-        """The inputs that the classifier uses, with their baseline's or rest's columns."""
+        """The inputs that the classifier uses, with the columns of their reference or rest."""
         used = np.resize(self.computation.used, len(self.inputs))
-        return [name for name, own in zip(self.inputs, used, strict=True) if own]
+        return [name for name, is_used in zip(self.inputs, used, strict=True) if is_used]
 
     @property
     def is_relative(self) -> bool:
@@ -96,14 +98,16 @@ class ModelParts:
 
     @property
     def shortest_reference_s(self) -> float:
+        """The seconds that a new visit must cover to have a reference; 0 if there is no limit."""
         return float(self.about.get("shortest_reference_s", 0))
 
     @property
     def is_data(self) -> bool:
-        """False if a user's own classifier is in it as code."""
+        """Whether the model is only arrays, and holds no user's classifier as code."""
         return holds_only_arrays(self.computation.classifier)
 
     def require_data(self) -> None:
+        """Raise an InputError if the model holds code."""
         if not self.is_data:
             raise InputError(
                 f"{self.about['classifier']} cannot become a data-only file. Use a linear "

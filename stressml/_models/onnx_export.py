@@ -18,7 +18,7 @@ _IR_VERSION = 8
 
 
 class _Graph:
-    """Each method adds a step's nodes, and returns the name of its result."""
+    """A builder of ONNX nodes. Each method adds nodes, and returns the name of their output."""
 
     def __init__(self, onnx: Any) -> None:
         self.onnx = onnx
@@ -26,6 +26,7 @@ class _Graph:
         self.constants: list[Any] = []
 
     def op(self, kind: str, *operands: Any, **attributes: Any) -> str:
+        """Add one operator. An operand is the name of a tensor, or a constant."""
         names = [x if isinstance(x, str) else self._constant(x) for x in operands]
         result = f"t{len(self.nodes)}"
         self.nodes.append(self.onnx.helper.make_node(kind, names, [result], **attributes))
@@ -42,8 +43,8 @@ class _Graph:
             x = self.step(step, x)
         return x
 
-    def missing(self, x: str) -> str:
-        """NaN or infinite. Not every runtime has IsNaN for doubles, and NaN is never less."""
+    def is_missing(self, x: str) -> str:
+        """Test for NaN or infinity by a comparison, since some runtimes lack IsNaN for doubles."""
         return self.op("Not", self.op("Less", self.op("Abs", x), np.inf))
 
     @singledispatchmethod
@@ -54,7 +55,7 @@ class _Graph:
     def _log(self, step: steps.Log, x: str) -> str:
         floor = np.where(step.floor > 0, step.floor, 1.0)
         logged = self.op("Log", self.op("Where", self.op("Greater", x, floor), x, floor))
-        return self.op("Where", self.op("Or", self.missing(x), step.floor <= 0), x, logged)
+        return self.op("Where", self.op("Or", self.is_missing(x), step.floor <= 0), x, logged)
 
     @step.register
     def _change(self, step: steps.Change, x: str) -> str:
@@ -71,7 +72,7 @@ class _Graph:
     @step.register
     def _scale(self, step: steps.Scale, x: str) -> str:
         picked = self.op("Gather", x, step.columns, axis=1)
-        filled = self.op("Where", self.missing(picked), step.fill, picked)
+        filled = self.op("Where", self.is_missing(picked), step.fill, picked)
         z = self.op("Div", self.op("Sub", filled, step.centre), step.spread)
         return self.op("Min", self.op("Max", z, -step.limit), step.limit)
 
@@ -94,17 +95,17 @@ class _Graph:
         kernels = []
         for gamma, share in zip(step.gammas, step.shares, strict=True):
             cross = self.op("MatMul", x, (2 * gamma * step.support).T.copy())
-            own = self.op("MatMul", self.op("Mul", x, x), gamma[:, None])
-            exponent = self.op("Sub", self.op("Sub", cross, own), step.support**2 @ gamma)
+            squares = self.op("MatMul", self.op("Mul", x, x), gamma[:, None])
+            exponent = self.op("Sub", self.op("Sub", cross, squares), step.support**2 @ gamma)
             kernels.append(self.op("Mul", self.op("Exp", exponent), share))
         return self.op("Sum", *kernels)
 
     @step.register
     def _softmax(self, step: steps.Softmax, x: str) -> str:
-        classes = len(step.offsets)
-        spread = step.slope * np.eye(classes)[int(classes == 2) :]
+        n_classes = len(step.offsets)
+        weights = step.slope * np.eye(n_classes)[int(n_classes == 2) :]
         return self.op(
-            "Softmax", self.op("Add", self.op("MatMul", x, spread), step.offsets), axis=1
+            "Softmax", self.op("Add", self.op("MatMul", x, weights), step.offsets), axis=1
         )
 
     @step.register
@@ -114,6 +115,7 @@ class _Graph:
 
 
 def write_onnx(model: Model, path: Path) -> None:
+    """Write a model as an ONNX file, with its inputs, classes and settings as metadata."""
     model.require_data()
     onnx = import_extra("onnx", "onnx", "Exporting to ONNX")
     helper = onnx.helper
@@ -131,12 +133,12 @@ def write_onnx(model: Model, path: Path) -> None:
         producer_name="stressml",
         producer_version=__version__,
     )
-    described = {
+    metadata = {
         "feature_names": model.inputs,
         "classes": model.classes,
         "settings": model.measurement.settings,
     }
-    helper.set_model_props(exported, {key: json.dumps(value) for key, value in described.items()})
+    helper.set_model_props(exported, {key: json.dumps(value) for key, value in metadata.items()})
     onnx.checker.check_model(exported)
     with atomic_write.new_file(path) as partial:
         partial.write_bytes(exported.SerializeToString())

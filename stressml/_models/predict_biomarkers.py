@@ -1,4 +1,4 @@
-"""What a fused model says of each subject in a marker table."""
+"""Applying a fused model to each subject in a biomarker table."""
 
 from __future__ import annotations
 
@@ -16,28 +16,36 @@ from stressml._compat import first_release
 from stressml._core.biomarkers import CORTISOL, Biomarkers, Reading, input_names
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes, data_of_subjects
+from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import DataSource
 from stressml._io.tables.biomarker_table import read_biomarkers
-from stressml._models.input_warnings import answers_with_doubts
+from stressml._models.input_warnings import predict_with_warnings
 from stressml._models.model import Model
 from stressml._settings.declaration import Settings
 from stressml._utils import atomic_write
 
-_OTHER_SPAN = 0.1
-"""An area over a span that differs by more than this share is another quantity."""
+_SPAN_TOLERANCE = 0.1
+"""A cortisol curve whose length differs from training by a larger share has no comparable area."""
 
 
 def predict_markers(
-    model: Model, place: DataSource, outputs: list[Path], settings: Settings, notes: Notes
+    model: Model, source: DataSource, outputs: list[Path], settings: Settings, notes: Notes
 ) -> pd.DataFrame:
+    """Return a table with each subject's prediction.
+
+    ``outputs`` are the files that the caller will write, which must not be among the recordings.
+    """
     if settings.plot or settings.baseline:
-        raise InputError("a fused model takes a marker table, and neither --plot nor --baseline.")
-    markers = read_biomarkers(place, settings, None)
-    notes.add(*markers.notes)
+        raise InputError(
+            f"a fused model takes a marker table, and neither {option('plot')} nor "
+            f"{option('baseline')}."
+        )
+    biomarkers = read_biomarkers(source, settings, None)
+    notes.add(*biomarkers.notes)
     for measure, unit in (model.measurement.marker_units or {}).items():
-        if unit and markers.units.get(measure, unit) not in (unit, ""):
+        if unit and biomarkers.units.get(measure, unit) not in (unit, ""):
             raise InputError(
-                f"{place}: {measure} is in {markers.units[measure]}, and the model learned "
+                f"{source}: {measure} is in {biomarkers.units[measure]}, and the model learned "
                 f"{unit}. Convert it."
             )
     windows = None
@@ -45,26 +53,27 @@ def predict_markers(
         study = open_hrv(settings, model.measurement.features)
         if not study:
             raise InputError(
-                "this model needs HRV from recordings. Give their study table with --study."
+                "this model needs HRV from recordings. Give their study table with "
+                f"{option('study')}."
             )
         for path in outputs:
             atomic_write.check_file(path, study.files)
         windows = study.table(notes, to_learn=False)
     settings = replace(settings, curve=_needs_curve(model))
     if settings.curve:
-        _check_curves(model, markers, place, notes)
+        _check_curves(model, biomarkers, source, notes)
     learned = Learned(
         own_units=model.about.get("own_sd_measures", []),
         log_floors=model.about.get("log_floors", {}),
     )
-    table = tabulate(markers, windows, settings, notes, learned).values
-    answers = answers_with_doubts(model, table, np.full(len(table), "", object), notes, "subject")
-    scored = pd.DataFrame(answers, table.index)
-    if doubtful := list(scored.index[scored["note"] != ""]):
+    table = tabulate(biomarkers, windows, settings, notes, learned).values
+    columns = predict_with_warnings(model, table, np.full(len(table), "", object), notes, "subject")
+    predictions = pd.DataFrame(columns, table.index)
+    if flagged := list(predictions.index[predictions["note"] != ""]):
         notes.add(
-            f"{data_of_subjects(doubtful)} have missing or unusual values; see the column note"
+            f"{data_of_subjects(flagged)} have missing or unusual values; see the column note"
         )
-    return scored.reset_index()
+    return predictions.reset_index()
 
 
 def _needs_curve(model: Model) -> bool:
@@ -74,17 +83,20 @@ def _needs_curve(model: Model) -> bool:
     return not set(inputs).isdisjoint(model.needed_inputs)
 
 
-def _check_curves(model: Model, markers: Biomarkers, place: DataSource, notes: Notes) -> None:
-    readings = pd.DataFrame(list(markers.readings), columns=list(Reading._fields))
+def _check_curves(model: Model, biomarkers: Biomarkers, source: DataSource, notes: Notes) -> None:
+    """Require cortisol curves, and note those whose length differs from the training data's."""
+    readings = pd.DataFrame(list(biomarkers.readings), columns=list(Reading._fields))
     spans = spans_min(readings[readings["biomarker"] == CORTISOL])
     if spans.empty:
         raise InputError(
-            f"{place}: this model uses the cortisol curve, which needs a resting sample and "
-            "minutes. Add them, or make a model with --no-curve."
+            f"{source}: this model uses the cortisol curve, which needs a resting sample and "
+            f"minutes. Add them, or make a model with {option('curve', False)}."
         )
-    usual = model.about.get("curve_span_min")
-    if usual and (other := list(spans.index[(spans / usual - 1).abs() > _OTHER_SPAN])):
+    trained_min = model.about.get("curve_span_min")
+    if trained_min and (
+        differing := list(spans.index[(spans / trained_min - 1).abs() > _SPAN_TOLERANCE])
+    ):
         notes.add(
-            f"{data_of_subjects(other)} have a cortisol curve of another length than the {usual:g} minutes "
-            "that the model learned; trust those predictions less"
+            f"{data_of_subjects(differing)} have a cortisol curve of another length than the "
+            f"{trained_min:g} minutes that the model learned; trust those predictions less"
         )

@@ -1,4 +1,4 @@
-"""A model applied to the windows of a feature table, and its score where they have labels."""
+"""Applying a model to the windows of a feature table, and scoring it where they have labels."""
 
 from dataclasses import dataclass
 
@@ -10,18 +10,21 @@ from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._io.tables.cells import column_key
-from stressml._models.input_warnings import answers_with_doubts, note_other_sensor
+from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
 from stressml._models.model import Model
 from stressml._models.model_parts import reference_of_model
 from stressml._reference.visit_averaging import is_active
 from stressml._settings.declaration import Settings
-from stressml._validation.external_cohort import ExternalScore, score_answers
+from stressml._validation.external_cohort import ExternalScore, score_predictions
 
 ACTIVITY = "activity"
+"""The prediction for a window with too much movement to be classified."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answered:
+    """A model's predictions for the windows of a table, and its score if they have labels."""
+
     table: FeatureTable
     predictions: pd.DataFrame
     labels: Labels | None
@@ -30,7 +33,7 @@ class Answered:
 
 
 def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes: Notes) -> Answered:
-    """``settings`` are the model's."""
+    """Predict every window of a table, with the ``settings`` that the model was trained with."""
     if table.frame.empty:
         raise InputError(
             f"{table.origin.name}: no window of the model fits outside the baseline. Record for "
@@ -46,36 +49,42 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
             f"{listing(table.resp_sources)}"
         )
     note_other_sensor(model, table.origin.signals, notes)
-    answers = pd.DataFrame(
-        answers_with_doubts(model, table.frame, table.reason_texts, notes, "window")
+    columns = pd.DataFrame(
+        predict_with_warnings(model, table.frame, table.reason_texts, notes, "window")
     )
     if model.about.get("marks_activity"):
-        _mark_activity(answers, table, notes)
-    predictions = pd.concat([table.keys, answers, table.others], axis=1)
-    labels = _labels(table, model.target)
+        _mark_activity(columns, table, notes)
+    predictions = pd.concat([table.keys, columns, table.others], axis=1)
+    labels = _target_labels(table, model.target)
     score = None
     if labels is not None and "subject" in table.frame:
-        probabilities = _probabilities(answers, model.classes)
-        score = score_answers(labels, table.subjects, probabilities, model.classes, settings.seed)
+        probabilities = _probabilities(columns, model.classes)
+        score = score_predictions(
+            labels, table.subjects, probabilities, model.classes, settings.seed
+        )
     return Answered(table=table, predictions=predictions, labels=labels, score=score)
 
 
-def _mark_activity(answers: pd.DataFrame, table: FeatureTable, notes: Notes) -> None:
-    """Exercise speeds up the heart more than any stress that the model has seen."""
+def _mark_activity(predictions: pd.DataFrame, table: FeatureTable, notes: Notes) -> None:
+    """Replace the predictions of windows with much movement by "activity".
+
+    Exercise speeds up the heart more than any stress that the model has seen.
+    """
     active = is_active(table.frame)
     if active.any():
-        answers.loc[active, answers.filter(like="probability").columns] = np.nan
-        answers.loc[active, ["predicted", "reason", "note"]] = [ACTIVITY, "much movement", ""]
+        predictions.loc[active, predictions.filter(like="probability").columns] = np.nan
+        predictions.loc[active, ["predicted", "reason", "note"]] = [ACTIVITY, "much movement", ""]
         notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
 
 
-def _labels(table: FeatureTable, target: str) -> Labels | None:
+def _target_labels(table: FeatureTable, target: str) -> Labels | None:
     column = column_key(target)
-    known = column in table.carried or (column == "condition" and column in table.frame)
-    return table.labels(column) if known else None
+    has_column = column in table.carried or (column == "condition" and column in table.frame)
+    return table.labels(column) if has_column else None
 
 
-def _probabilities(answers: pd.DataFrame, classes: tuple[str, ...]) -> Floats:
+def _probabilities(predictions: pd.DataFrame, classes: tuple[str, ...]) -> Floats:
+    """Return the probability columns as an array of shape (windows, classes)."""
     if len(classes) == 2:
-        return np.column_stack([1 - answers["probability"], answers["probability"]])
-    return answers[[f"probability_{name}" for name in classes]].to_numpy(float)
+        return np.column_stack([1 - predictions["probability"], predictions["probability"]])
+    return predictions[[f"probability_{name}" for name in classes]].to_numpy(float)

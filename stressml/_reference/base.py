@@ -1,4 +1,4 @@
-"""What every kind of personal reference must say about itself. The base class is no reference."""
+"""The interface of a personal reference, and the averaging that its kinds share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,9 +25,10 @@ class Averaging(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """What each window is compared with before anything is learned. As it stands: nothing.
+    """What each window is compared with before anything is learned.
 
-    A subclass overrides what differs. Other code asks its reference, and never which one it is.
+    This base class stands for no reference, and a subclass overrides what differs. Other code calls
+    these methods, and never tests which kind of reference it has.
     """
 
     per: str = "visit"
@@ -38,7 +39,7 @@ class Reference:
     # How it is computed.
 
     prefix: ClassVar[str] = ""
-    """How the columns of each row's reference start. Empty if there are none."""
+    """The prefix of the columns that hold each row's reference. Empty if there are none."""
     uses_unlabelled_rows: ClassVar[bool] = False
     """Whether its windows are chosen before the rows without a class are dropped."""
 
@@ -55,7 +56,7 @@ class Reference:
         return table
 
     def note_missing(self, table: FeatureTable, notes: Notes) -> None:
-        """Say whose reference is missing, in a table that has the columns."""
+        """Note which subjects lack a reference, in a table that has the reference columns."""
 
     def input_columns(self, features: Sequence[str]) -> list[str]:
         """Name the columns that the ``preprocessing`` of these features takes."""
@@ -77,7 +78,7 @@ class Reference:
         """Stop, or warn, if the study cannot be analysed with this reference."""
 
     def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
-        """Whether the permutation test mirrors each subject's changes instead of their labels.
+        """Return whether the permutation test mirrors each subject's changes instead of labels.
 
         It must where one class lies nearer to the reference even without an effect. A classifier
         may then learn only the direction of a change, and not its size.
@@ -89,38 +90,45 @@ class Reference:
         return x
 
     def remedy_for_few_windows(self, table: FeatureTable) -> str:
-        """Return advice if this reference is why too few windows are usable, and else nothing."""
+        """Return advice if this reference is why too few windows are usable, else an empty text."""
         return ""
 
     def metrics(self) -> dict[str, Any]:
-        """Return its entries of metrics.json."""
+        """Return the entries of metrics.json that say which reference was used."""
         return {"calibrated": False, "relative": False}
 
     # How it is exported and applied.
 
     request_columns: ClassVar[tuple[str, ...]] = ()
-    """The columns from which an exported model computes the reference. With none, it cannot."""
+    """The columns from which an exported model computes the reference. Empty if it cannot."""
     why_no_baseline_file: ClassVar[str] = "this model was trained without one"
     """Why ``predict`` refuses a baseline's recording, where it does."""
 
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
-        """Return what a model that learned from this table asks of new data, for its ``about``."""
+        """Return the ``about`` entries that say what a model of this table asks of new data."""
         return {}
 
-    def of_request(self, rows: pd.DataFrame, values: Floats, floors: Floats, angle: Mask) -> Floats:
-        """Compute the reference of each row that is sent to a model, from its ``request_columns``."""
+    def compute_for_request(
+        self, rows: pd.DataFrame, values: Floats, floors: Floats, is_angle: Mask
+    ) -> Floats:
+        """Compute the reference of each row that is sent to a model.
+
+        ``rows`` holds the ``request_columns``. ``values`` and the result have shape (rows,
+        features). ``floors`` and ``is_angle`` have an entry per feature.
+        """
         raise NotImplementedError
 
     def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
-        """Stop, or warn, if a model cannot score this table, which has the columns."""
+        """Stop, or warn, if a model cannot score this table, which has the reference columns."""
 
     # How it is described.
 
     phrase: ClassVar[str] = "without a personal baseline"
-    """Its part in the sentence that gives a result."""
+    """The words that name the reference in the sentence that gives a result."""
     centre: ClassVar[str] = "baseline"
     """What sentences call the value that is subtracted."""
     title_suffix: ClassVar[str] = ""
+    """The words that are appended to a report's title."""
     caveat: ClassVar[str] = ""
     """Sentences that must follow any score."""
     kernel_centre: ClassVar[str] = ""
@@ -128,12 +136,12 @@ class Reference:
 
     @property
     def method(self) -> str:
-        """Its sentences in the methods paragraph."""
+        """The sentences that describe the reference in the methods paragraph."""
         return "No personal baseline was used."
 
     @property
     def model_facts(self) -> dict[str, str]:
-        """Its lines in the description of a model."""
+        """The lines that the reference adds to the description of a model."""
         return {}
 
 
@@ -142,33 +150,42 @@ def log_floors(table: FeatureTable, names: Sequence[str]) -> Floats:
     return np.array([table.log_floors.get(name, 0.0) for name in names], float)
 
 
-def average(values: Floats, floors: Floats, angle: Mask, averaging: Averaging) -> Floats:
-    """Take geometric means of skewed features, circular means of angles, and plain ones of others."""
+def average_features(
+    values: Floats, floors: Floats, is_angle: Mask, averaging: Averaging
+) -> Floats:
+    """Return each row's reference, from the ``values`` of the reference windows.
+
+    Features with a log floor get a geometric mean, angles a circular one, and the others an
+    arithmetic one.
+    """
     logged = Log(floors)(values)
     means = averaging.means(logged)
     means[:, floors > 0] = np.exp(means[:, floors > 0])
-    sines, cosines = (averaging.means(part(logged[:, angle])) for part in (np.sin, np.cos))
-    means[:, angle] = np.arctan2(sines, cosines)
+    sines, cosines = (averaging.means(part(logged[:, is_angle])) for part in (np.sin, np.cos))
+    means[:, is_angle] = np.arctan2(sines, cosines)
     return means
 
 
 def with_reference_columns(
-    table: FeatureTable, prefix: str, averaging: Averaging, lacking: Reason
+    table: FeatureTable, prefix: str, averaging: Averaging, reason: Reason
 ) -> FeatureTable:
-    """Average a table's reference windows into a new column for each feature."""
+    """Average a table's reference windows into a new column for each feature.
+
+    A row with too few reference windows is marked unusable, for the given ``reason``.
+    """
     assert table.reference_windows is not None
     names = list(dict.fromkeys(filter(None, [*table.features, table.heart_rate])))
-    angle = np.array([name in table.angles for name in names])
+    is_angle = np.array([name in table.angles for name in names])
     windows = table.reference_windows[names].to_numpy(float)
-    values = average(windows, log_floors(table, names), angle, averaging)
+    values = average_features(windows, log_floors(table, names), is_angle, averaging)
     added = pd.DataFrame(values, columns=[prefix + name for name in names])
     parts = [table.frame.drop(columns=MADE_WITH), added, table.frame[MADE_WITH]]
     table = replace(table, frame=pd.concat(parts, axis=1))
-    return table.marked_unusable(~averaging.enough, lacking)
+    return table.marked_unusable(~averaging.enough, reason)
 
 
-def as_stored_with_columns(table: FeatureTable, prefix: str) -> FeatureTable | None:
-    """Return a table as it is if it came with its references' columns, and otherwise None."""
+def with_stored_references(table: FeatureTable, prefix: str) -> FeatureTable | None:
+    """Return the table, ready for use, if it was stored with reference columns; otherwise None."""
     if not all(prefix + name in table.frame for name in table.features):
         return None
     has_heart_rate = f"{prefix}{table.heart_rate}" in table.frame
@@ -177,6 +194,6 @@ def as_stored_with_columns(table: FeatureTable, prefix: str) -> FeatureTable | N
     )
 
 
-def subjects_with(table: FeatureTable, reason: Reason) -> list[str]:
+def subjects_with_reason(table: FeatureTable, reason: Reason) -> list[str]:
     """List the subjects who have a row that is unusable for this reason."""
     return list(dict.fromkeys(table.subjects[table.reasons == reason]))

@@ -17,16 +17,16 @@ from stressml._core.study import REST, SESSION
 from stressml._reference.base import (
     Averaging,
     Reference,
-    as_stored_with_columns,
-    subjects_with,
+    subjects_with_reason,
     with_reference_columns,
+    with_stored_references,
 )
 from stressml._settings.declaration import BASELINE_PREFIX
 
 NO_BASELINE = Reason("the visit has no usable personal baseline")
-_SLACK_S = 1e-6
-_ALIKE = 0.15
-"""Classes lie alike if their shares of windows from the baseline's own rest differ by no more."""
+_TOLERANCE_S = 1e-6
+_MAX_SHARE_DIFFERENCE = 0.15
+"""How far the classes may differ in their share of windows from the rest that gave the baseline."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,27 +41,27 @@ class Baseline(Reference):
     kernel_centre = "the median of the baseline's class"
 
     def choose_measured_windows(self, table: FeatureTable) -> FeatureTable:
-        return table  # The baseline was measured in windows of its own.
+        return table  # The baseline's windows were measured separately.
 
     def choose_stored_windows(self, table: FeatureTable) -> FeatureTable:
-        complete = as_stored_with_columns(table, self.prefix)
+        complete = with_stored_references(table, self.prefix)
         return complete or _split_off_baselines(table, self.baseline_s, self.per)
 
     def add_columns(self, table: FeatureTable) -> FeatureTable:
-        if table.reference_windows is None:  # It came with the columns.
+        if table.reference_windows is None:  # The table was stored with its reference columns.
             return table
         visits = table.visit_keys(table.frame, self.per)
-        owners = table.visit_keys(table.reference_windows, self.per)
+        baseline_visits = table.visit_keys(table.reference_windows, self.per)
 
         def means(values: Floats) -> Floats:
-            by_visit = pd.DataFrame(values, owners).groupby(level=[0, 1]).mean()
+            by_visit = pd.DataFrame(values, baseline_visits).groupby(level=[0, 1]).mean()
             return by_visit.reindex(visits).to_numpy(copy=True)
 
-        averaging = Averaging(means, visits.isin(owners))
+        averaging = Averaging(means, visits.isin(baseline_visits))
         return with_reference_columns(table, self.prefix, averaging, NO_BASELINE)
 
     def note_missing(self, table: FeatureTable, notes: Notes) -> None:
-        if lacking := subjects_with(table, NO_BASELINE):
+        if lacking := subjects_with_reason(table, NO_BASELINE):
             notes.add(
                 f"{data_of_subjects(lacking)} have a visit with no usable baseline, which is not "
                 "scored"
@@ -70,7 +70,7 @@ class Baseline(Reference):
             _note_partial_baselines(table, notes)
 
     def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
-        """False only where each visit is of one class, and all lie alike to their baselines."""
+        """Return False only if each visit has one class, and no class is nearer its baseline."""
         if "condition" not in table.frame or target == "condition":
             return True
         same_rest = table.frame["condition"] == REST
@@ -80,7 +80,10 @@ class Baseline(Reference):
             {"visit": table.visits, "label": table.labels(target), "same_rest": same_rest}
         )[table.usable]
         shares = rows.groupby("label")["same_rest"].mean()
-        return bool(rows.groupby("visit")["label"].nunique().max() > 1 or np.ptp(shares) > _ALIKE)
+        return bool(
+            rows.groupby("visit")["label"].nunique().max() > 1
+            or np.ptp(shares) > _MAX_SHARE_DIFFERENCE
+        )
 
     def remedy_for_few_windows(self, table: FeatureTable) -> str:
         if SESSION in table.carried and NO_BASELINE in table.reasons:
@@ -105,7 +108,7 @@ class Baseline(Reference):
 
 
 def _split_off_baselines(table: FeatureTable, baseline_s: float, per: str) -> FeatureTable:
-    """Take the windows of each visit's first seconds of rest, and drop those that overlap them."""
+    """Make each visit's first seconds of rest its baseline, and drop the rows that overlap them."""
     frame = table.frame
     if not {"subject", "condition", "start_s", "end_s"} <= set(frame):
         raise InputError(
@@ -117,31 +120,33 @@ def _split_off_baselines(table: FeatureTable, baseline_s: float, per: str) -> Fe
     at_rest = (frame["condition"] == REST).to_numpy()
     recording = frame.get("file", frame["subject"]).to_numpy(object)
     overlapping = np.zeros(len(frame), bool)
-    inside = np.zeros(len(frame), bool)
-    for rows in frame.groupby(
-        table.visit_keys(frame, per).factorize()[0], sort=False
-    ).indices.values():
+    in_baseline = np.zeros(len(frame), bool)
+    visits, _ = table.visit_keys(frame, per).factorize()
+    for rows in frame.groupby(visits, sort=False).indices.values():
         if not at_rest[rows].any():
             continue
         first = rows[at_rest[rows]][0]
         stretch = rows[table.stretch[rows] == table.stretch[first]]
-        until_s = start_s[first] + baseline_s
+        baseline_end_s = start_s[first] + baseline_s
         step_s = np.diff(start_s[stretch]).min(initial=end_s[first] - start_s[first])
-        if end_s[stretch].max() + step_s > until_s + _SLACK_S:  # Else the rest is too short.
-            inside[stretch] = end_s[stretch] <= until_s + _SLACK_S
-        same = rows[recording[rows] == recording[first]]
-        overlapping[same] = (start_s[same] < until_s - _SLACK_S) & (end_s[same] > start_s[first])
-    if not inside.any():
+        rest_is_long_enough = end_s[stretch].max() + step_s > baseline_end_s + _TOLERANCE_S
+        if rest_is_long_enough:
+            in_baseline[stretch] = end_s[stretch] <= baseline_end_s + _TOLERANCE_S
+        same_file = rows[recording[rows] == recording[first]]
+        overlapping[same_file] = (start_s[same_file] < baseline_end_s - _TOLERANCE_S) & (
+            end_s[same_file] > start_s[first]
+        )
+    if not in_baseline.any():
         raise InputError(
             f"{table.origin.name}: none of its windows of rest fits in a baseline of "
             f"{baseline_s:g} s. Use a {option('calibrate_s')} that holds a window, or give the "
             "recordings."
         )
-    return replace(table.rows(~overlapping), reference_windows=frame[inside & table.usable])
+    return replace(table.rows(~overlapping), reference_windows=frame[in_baseline & table.usable])
 
 
 def _note_partial_baselines(table: FeatureTable, notes: Notes) -> None:
-    """A signal that is unusable in a baseline is lost for its whole visit."""
+    """Note the features that a baseline lacks, since they are lost for its whole visit."""
     rows = table.frame[table.usable]
     features_of: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for name in table.features:
@@ -150,6 +155,6 @@ def _note_partial_baselines(table: FeatureTable, notes: Notes) -> None:
             features_of[tuple(rows.loc[lost, "subject"].unique())].append(name)
     for subjects, names in features_of.items():
         notes.add(
-            f"{data_of_subjects(subjects)} have a baseline without {listing(names, 4)}, so those count as "
-            f"empty in that visit; a longer {option('calibrate_s')} may help"
+            f"{data_of_subjects(subjects)} have a baseline without {listing(names, 4)}, so "
+            f"those count as empty in that visit; a longer {option('calibrate_s')} may help"
         )

@@ -9,20 +9,22 @@ from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.quality import MOVEMENT_COLUMN
 from stressml._reference.base import Averaging
 
-ACTIVITY_G = 0.15
-"""A window's mean movement. Seated gestures seldom reach it, and walking exceeds it."""
+_ACTIVITY_G = 0.15
+"""The mean movement above which a window is active: over seated gestures, and below walking."""
 LONGEST_VISIT_S = 2 * 3600
-LOCAL_S = 3600
-"""A longer recording holds sleep, meals and the like, so each window has its own hour instead."""
-_FEWEST_WINDOWS = 2
+"""A longer recording holds sleep, meals and the like, so it gets a moving reference."""
+MOVING_REFERENCE_S = 3600
+"""The length of that moving reference, which is centred on each window."""
+_MIN_WINDOWS = 2
 
 
 def is_active(rows: pd.DataFrame) -> Mask:
-    return (rows.get(MOVEMENT_COLUMN, pd.Series(0.0, rows.index)) > ACTIVITY_G).to_numpy(bool)
+    """Return whether each window has as much movement as physical activity gives."""
+    return (rows.get(MOVEMENT_COLUMN, pd.Series(0.0, rows.index)) > _ACTIVITY_G).to_numpy(bool)
 
 
 def timeline(rows: pd.DataFrame, visits: pd.Index) -> pd.DataFrame:
-    """What the averaging may know of some windows: whose and when they are, and their movement."""
+    """Return the visit, file, times and activity of some windows: all that averaging may know."""
     unknown = pd.Series(np.nan, rows.index)
     return pd.DataFrame(
         {
@@ -36,62 +38,70 @@ def timeline(rows: pd.DataFrame, visits: pd.Index) -> pd.DataFrame:
 
 
 def covered_s(windows: pd.DataFrame) -> pd.Series:
-    """By visit, the time that a ``timeline``'s windows cover; NaN if they have no times."""
+    """Return the seconds that a ``timeline``'s windows cover in each visit; NaN without times."""
     ordered = windows.drop_duplicates(["visit", "file", "start_s"]).sort_values("start_s")
     next_s = ordered.groupby(["visit", "file"])["start_s"].shift(-1)
-    own_s = np.fmin(ordered["end_s"], next_s.where(ordered["end_s"].notna())) - ordered["start_s"]
-    return own_s.groupby(ordered["visit"]).sum(min_count=1)
+    length_s = (
+        np.fmin(ordered["end_s"], next_s.where(ordered["end_s"].notna())) - ordered["start_s"]
+    )
+    return length_s.groupby(ordered["visit"]).sum(min_count=1)
 
 
-def averaging(rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: float) -> Averaging:
-    """For some ``rows``, the mean of the ``windows`` of their visits. Both are timelines."""
+def plan_visit_averaging(rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: float) -> Averaging:
+    """Return the averaging that gives each of ``rows`` the mean of its visit's ``windows``.
+
+    Both come from ``timeline``. A visit whose windows cover less than ``shortest_s`` seconds has no
+    reference.
+    """
     # Exercise would raise the reference. Where there is little else, though, it is the reference.
-    calm = (~windows["active"]).groupby(windows["visit"]).transform("mean") >= 0.25
-    counted = np.flatnonzero(~(windows["active"] & calm))
-    windows = windows.iloc[counted].reset_index(drop=True)
+    has_calm = (~windows["active"]).groupby(windows["visit"]).transform("mean") >= 0.25
+    included = np.flatnonzero(~(windows["active"] & has_calm))
+    windows = windows.iloc[included].reset_index(drop=True)
     sizes = windows.groupby("visit").size()
-    long_enough = (sizes >= _FEWEST_WINDOWS) & ~(covered_s(windows) < shortest_s)
+    long_enough = (sizes >= _MIN_WINDOWS) & ~(covered_s(windows) < shortest_s)
     enough = rows["visit"].isin(long_enough.index[long_enough]).to_numpy(copy=True)
     spans = _local_spans(rows, windows)
     for span in spans:
-        enough[span.rows] &= span.stop - span.first >= _FEWEST_WINDOWS
+        enough[span.rows] &= span.stop - span.first >= _MIN_WINDOWS
 
     def means(values: Floats) -> Floats:
-        values = values[counted]
+        values = values[included]
         by_visit = pd.DataFrame(values).groupby(windows["visit"]).mean()
-        found = by_visit.reindex(rows["visit"]).to_numpy(float, copy=True)
+        references = by_visit.reindex(rows["visit"]).to_numpy(float, copy=True)
         for span in spans:
-            found[span.rows] = span.means(values)
-        return np.where(enough[:, None], found, np.nan)
+            references[span.rows] = span.means(values)
+        return np.where(enough[:, None], references, np.nan)
 
     return Averaging(means, enough)
 
 
-class _Spans(NamedTuple):
-    """For the rows of one long recording, the range of its windows around each."""
+class _LocalSpans(NamedTuple):
+    """For each row of one long recording, the range of windows that make its moving reference."""
 
     rows: Ints
     windows: Ints
-    """In order of time."""
+    """The recording's windows in order of time, which ``first`` and ``stop`` slice."""
     first: Ints
     stop: Ints
 
     def means(self, values: Floats) -> Floats:
-        own = np.vstack([np.full(values.shape[1], np.nan), values[self.windows]])
-        totals, counts = np.nancumsum(own, axis=0), np.cumsum(~np.isnan(own), axis=0)
+        padded = np.vstack([np.full(values.shape[1], np.nan), values[self.windows]])
+        totals, counts = np.nancumsum(padded, axis=0), np.cumsum(~np.isnan(padded), axis=0)
         count = counts[self.stop] - counts[self.first]
         return (totals[self.stop] - totals[self.first]) / np.where(count, count, np.nan)
 
 
-def _local_spans(rows: pd.DataFrame, windows: pd.DataFrame) -> list[_Spans]:
-    found = []
+def _local_spans(rows: pd.DataFrame, windows: pd.DataFrame) -> list[_LocalSpans]:
+    spans = []
     rows_of = rows.groupby(["visit", "file"]).indices
-    for recording, own in windows.sort_values("start_s").groupby(["visit", "file"]):
-        starts_s = own["start_s"].to_numpy()
+    for recording, group in windows.sort_values("start_s").groupby(["visit", "file"]):
+        starts_s = group["start_s"].to_numpy()
         if recording in rows_of and starts_s[-1] - starts_s[0] > LONGEST_VISIT_S:
             at_s = rows["start_s"].to_numpy()[rows_of[recording]]
-            from_s = np.clip(at_s - LOCAL_S / 2, starts_s[0], starts_s[-1] - LOCAL_S)
+            from_s = np.clip(
+                at_s - MOVING_REFERENCE_S / 2, starts_s[0], starts_s[-1] - MOVING_REFERENCE_S
+            )
             first = np.searchsorted(starts_s, from_s)
-            stop = np.searchsorted(starts_s, from_s + LOCAL_S, side="right")
-            found.append(_Spans(rows_of[recording], own.index.to_numpy(), first, stop))
-    return found
+            stop = np.searchsorted(starts_s, from_s + MOVING_REFERENCE_S, side="right")
+            spans.append(_LocalSpans(rows_of[recording], group.index.to_numpy(), first, stop))
+    return spans

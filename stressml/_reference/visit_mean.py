@@ -16,27 +16,27 @@ from stressml._core.quality import MOVEMENT_COLUMN, UNUSABLE
 from stressml._core.study import SESSION
 from stressml._reference.base import (
     Reference,
-    as_stored_with_columns,
-    average,
-    subjects_with,
+    average_features,
+    subjects_with_reason,
     with_reference_columns,
+    with_stored_references,
 )
 from stressml._reference.visit_averaging import (
-    LOCAL_S,
     LONGEST_VISIT_S,
-    averaging,
+    MOVING_REFERENCE_S,
     covered_s,
     is_active,
+    plan_visit_averaging,
     timeline,
 )
 from stressml._settings.declaration import REFERENCE_PREFIX
 
 NO_REFERENCE = Reason("the visit is too short to have a reference")
-SHORTEST_S = 200.0
+_MIN_VISIT_S = 200.0
 """How long a model asks a new visit to be, unless it learned from shorter ones."""
-_SHORTER = 0.8
-"""A new visit may be this share of the usual length of the visits in training."""
-_SELDOM = 0.1
+_MIN_VISIT_SHARE = 0.8
+"""A new visit may be as short as this share of the median visit in training."""
+_MAX_ACTIVE_SHARE = 0.1
 """A model that saw much movement in a larger share of its windows has learned to judge them."""
 
 
@@ -66,26 +66,27 @@ class VisitMean(Reference):
         return replace(table, reference_windows=table.frame[table.usable])
 
     def choose_stored_windows(self, table: FeatureTable) -> FeatureTable:
-        return as_stored_with_columns(table, self.prefix) or self.choose_measured_windows(table)
+        return with_stored_references(table, self.prefix) or self.choose_measured_windows(table)
 
     def add_columns(self, table: FeatureTable) -> FeatureTable:
-        if table.reference_windows is None:  # It came with the columns.
+        if table.reference_windows is None:  # The table was stored with its reference columns.
             return table
         rows, windows = (
             timeline(frame, table.visit_keys(frame, self.per))
             for frame in (table.frame, table.reference_windows)
         )
-        by_visit = averaging(rows, windows, self.shortest_s)
+        by_visit = plan_visit_averaging(rows, windows, self.shortest_s)
         return with_reference_columns(table, self.prefix, by_visit, NO_REFERENCE)
 
     def note_missing(self, table: FeatureTable, notes: Notes) -> None:
-        if lacking := subjects_with(table, NO_REFERENCE):
+        if lacking := subjects_with_reason(table, NO_REFERENCE):
             notes.add(
-                f"{data_of_subjects(lacking)} have a visit with too few windows, which is not scored"
+                f"{data_of_subjects(lacking)} have a visit with too few windows, which is not "
+                "scored"
             )
 
     def check_design(self, table: FeatureTable, target: str, notes: Notes) -> None:
-        """The labels only judge the design here. They have no part in any reference."""
+        """Require visits with several classes. The labels have no part in the reference itself."""
         visits = table.visit_keys(table.frame, self.per)
         varied = pd.Series(table.labels(target), visits).groupby(level=[0, 1]).nunique() > 1
         relative = option("relative", True)
@@ -118,26 +119,28 @@ class VisitMean(Reference):
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
         windows = table.frame[table.usable].reset_index(drop=True)
         visits = table.visit_keys(windows, self.per)
-        usual_s = covered_s(timeline(windows, visits)).fillna(0).median()
+        median_s = covered_s(timeline(windows, visits)).fillna(0).median()
         return {
-            "shortest_reference_s": float(min(SHORTEST_S, _SHORTER * usual_s)),
-            "marks_activity": bool(is_active(windows).mean() < _SELDOM),
+            "shortest_reference_s": float(min(_MIN_VISIT_S, _MIN_VISIT_SHARE * median_s)),
+            "marks_activity": bool(is_active(windows).mean() < _MAX_ACTIVE_SHARE),
         }
 
-    def of_request(self, rows: pd.DataFrame, values: Floats, floors: Floats, angle: Mask) -> Floats:
-        """Without the columns that say whose they are, all rows are one visit's."""
+    def compute_for_request(
+        self, rows: pd.DataFrame, values: Floats, floors: Floats, is_angle: Mask
+    ) -> Floats:
+        """Compute each row's visit mean. Without subject or session, all rows are one visit."""
         columns = ["subject", SESSION] if self.per == "visit" else ["subject"]
         visits = rows.reindex(columns=columns).astype(str).fillna("")
         windows = timeline(rows, pd.MultiIndex.from_frame(visits))
         usable = (rows.get("quality", pd.Series("", rows.index)) != UNUSABLE).to_numpy(bool)
-        by_visit = averaging(windows, windows[usable], self.shortest_s)
+        by_visit = plan_visit_averaging(windows, windows[usable], self.shortest_s)
         if not by_visit.enough.any():
             raise InputError(
                 "these rows are too few for a relative model. Give all the windows of a person's "
                 f"visit at once, or a column {self.prefix}<feature> for each feature."
             )
         finite = np.where(np.isfinite(values), values, np.nan)
-        return average(finite[usable], floors, angle, by_visit)
+        return average_features(finite[usable], floors, is_angle, by_visit)
 
     def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
         if NO_REFERENCE in table.reasons and not table.usable.any():
@@ -160,8 +163,8 @@ class VisitMean(Reference):
         return (
             f"From each window, the mean of all usable windows of its {self.per} was subtracted, "
             f"without regard to their labels. In a recording of over {LONGEST_VISIT_S / 3600:g} "
-            f"hours, the mean was that of the {LOCAL_S / 60:g} minutes around the window. Windows "
-            "with much movement did not count towards the mean."
+            f"hours, the mean was that of the {MOVING_REFERENCE_S / 60:g} minutes around the "
+            "window. Windows with much movement did not count towards the mean."
         )
 
     @property

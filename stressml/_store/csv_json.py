@@ -1,4 +1,4 @@
-"""CSV and JSON that other programs read safely."""
+"""Writing CSV and JSON files that other programs read safely."""
 
 import json
 import os
@@ -17,17 +17,17 @@ STANDARD_OUTPUT = "-"
 _FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]")
 
 
-def as_text(cell: Any) -> Any:
-    """A leading quote keeps a spreadsheet from running a user's text as a formula."""
+def _escape_formula(cell: Any) -> Any:
+    """Put a quote before a text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table whole or not at all. The path ``-`` is standard output."""
-    safe = table.rename(columns=as_text)
+    """Write a table atomically. The path ``-`` is standard output."""
+    safe = table.rename(columns=_escape_formula)
     for name in safe.columns:
         if safe[name].dtype.kind not in "fiub":
-            safe[name] = safe[name].map(as_text)
+            safe[name] = safe[name].map(_escape_formula)
     if str(path) == STANDARD_OUTPUT:
         safe.to_csv(sys.stdout, index=False, lineterminator="\n")
         return
@@ -36,15 +36,19 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_json(content: Any, path: Path) -> None:
+    """Write indented JSON atomically."""
     with atomic_write.new_file(path) as partial:
         partial.write_text(json.dumps(serialisable(content), indent=2) + "\n", encoding="utf-8")
 
 
 def path_from(table: PathLike, file: Path) -> str:
-    """How a table names a file: relative to itself, unless they lie on two of Windows' drives."""
+    """Return a file's path relative to the table that names it.
+
+    The path is absolute if the two lie on different Windows drives.
+    """
     start = Path() if os.fspath(table) == STANDARD_OUTPUT else Path(table).parent
-    whole = file.parent.resolve() / file.name
+    absolute = file.parent.resolve() / file.name
     try:
-        return Path(os.path.relpath(whole, start.resolve())).as_posix()
+        return Path(os.path.relpath(absolute, start.resolve())).as_posix()
     except ValueError:
-        return whole.as_posix()
+        return absolute.as_posix()

@@ -20,12 +20,14 @@ from stressml._settings.schema import MACHINE_SETTINGS, SCHEMA, check_schema, up
 from stressml._store.folders import RESULT_MARK
 from stressml._utils.serialise import serialisable
 
-_PATHS = list(filter(is_path, FIELDS))
+_PATH_SETTINGS = list(filter(is_path, FIELDS))
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """The content of an experiment file, with its paths resolved."""
+
     command: str
     inputs: list[str]
     out: Path | None
@@ -34,8 +36,8 @@ class Experiment:
     """A description of each value that only Python can give, such as a classifier."""
 
 
-def copy_name(key: str) -> str:
-    """Where a result folder keeps a table that was given in memory."""
+def path_of_copy(key: str) -> str:
+    """Return the path, within a result folder, of the copy of a table that was given in memory."""
     return f"given/{key}.csv"
 
 
@@ -46,21 +48,23 @@ def experiment_text(
     folder: Path,
     copied: Mapping[str, bool],
 ) -> str:
-    """Every setting, and what each set stood for, so that later defaults cannot change a repeat.
+    """Return the TOML of the experiment file that repeats the result in ``folder``.
 
-    ``copied`` has the keys whose values were in memory, and whether the folder has a copy.
+    It holds every setting, and what each feature set stood for, so that later defaults cannot
+    change a repeat. ``copied`` says, for each key whose value was in memory, whether the folder has
+    a copy.
     """
 
-    def spelled(path: Path) -> str:
+    def path_text(path: Path) -> str:
         # Inputs near the result keep working when the project's folder is moved or shared.
         path = path.resolve()
-        near = path.is_relative_to(folder.resolve().parent)
-        return Path(os.path.relpath(path, folder.resolve()) if near else path).as_posix()
+        is_near = path.is_relative_to(folder.resolve().parent)
+        return Path(os.path.relpath(path, folder.resolve()) if is_near else path).as_posix()
 
     content: dict[str, Any] = {"version": SCHEMA, "command": command}
-    content["input"] = [spelled(path) for path in inputs]
+    content["input"] = [path_text(path) for path in inputs]
     content["out"] = f"../{folder.resolve().name}-repeat"
-    unsaved = {key: "data in memory" for key, kept in copied.items() if not kept}
+    unsaved = {key: "data in memory" for key, has_copy in copied.items() if not has_copy}
     for name in names_for(command):
         value = getattr(settings, name)
         if value is None or name in MACHINE_SETTINGS or name in copied:
@@ -68,8 +72,8 @@ def experiment_text(
         if holds_estimator(value):
             unsaved[name] = describe_estimator(value)
         else:
-            content[name] = spelled(value) if is_path(name) else serialisable(value)
-    content |= {key: copy_name(key) for key, kept in copied.items() if kept}
+            content[name] = path_text(value) if is_path(name) else serialisable(value)
+    content |= {key: path_of_copy(key) for key, has_copy in copied.items() if has_copy}
     if unsaved:
         content["unsaved"] = unsaved
     return (
@@ -78,7 +82,10 @@ def experiment_text(
 
 
 def read_experiment(path: Path) -> Experiment:
-    """Paths in it are relative to the file, and may hold ``${NAME}`` or ``${NAME:-default}``."""
+    """Read an experiment file, and fill in the settings that were added after it was written.
+
+    Its paths are relative to the file, and may hold ``${NAME}`` or ``${NAME:-default}``.
+    """
     with files.naming(path):
         with files.open_text(path, files.LARGEST_TABLE) as stream:
             try:
@@ -93,19 +100,23 @@ def read_experiment(path: Path) -> Experiment:
         command = content.pop("command", None)
         if not isinstance(command, str) or command not in COMMANDS:
             raise unknown_name_error("command", command, COMMANDS)
-        # A setting may also be spelled as its option is.
+        # A setting may also be spelled like its flag.
         spellings = {
             flag(name)[2:].replace("-", "_"): name
             for name in FIELDS
             if FIELDS[name].default is not True
         }
-        options = {
-            spellings.get(key, key): v for k, v in content.items() for key in [k.replace("-", "_")]
-        }
-        listed = options.pop("input", [])
-        inputs = [_place(path, name) for name in (listed if isinstance(listed, list) else [listed])]
+        options = {}
+        for written, value in content.items():
+            key = written.replace("-", "_")
+            options[spellings.get(key, key)] = value
+        input_names = options.pop("input", [])
+        input_names = input_names if isinstance(input_names, list) else [input_names]
+        inputs = [_resolve_path(path, name) for name in input_names]
         out = options.pop("out", None)
-        options |= {name: _place(path, options[name]) for name in _PATHS if name in options}
+        options |= {
+            name: _resolve_path(path, options[name]) for name in _PATH_SETTINGS if name in options
+        }
         unsaved = options.pop("unsaved", {})
         if not isinstance(unsaved, dict) or not isinstance(options.get("named_sets", {}), dict):
             raise InputError("unsaved and named_sets must be TOML tables. Correct them.")
@@ -117,23 +128,24 @@ def read_experiment(path: Path) -> Experiment:
         return Experiment(
             command=command,
             inputs=inputs,
-            out=Path(_place(path, out)) if out else None,
+            out=Path(_resolve_path(path, out)) if out else None,
             options=options,
             unsaved=unsaved,
         )
 
 
-def _place(file: Path, name: object) -> str:
+def _resolve_path(file: Path, name: object) -> str:
+    """Expand the environment variables in a path, and resolve it against the experiment file."""
     if not isinstance(name, str):
         raise InputError(f"{name!r} is no path. Put a path in quotes.")
 
-    def value(variable: re.Match[str]) -> str:
+    def expand(variable: re.Match[str]) -> str:
         if os.environ.get(variable[1]):
             return str(Path(os.environ[variable[1]]).absolute())
         if variable[2] is None:
             raise InputError(f"it needs the environment variable {variable[1]}. Set it.")
         return variable[2]
 
-    name = _VARIABLE.sub(value, name)
-    keep = name == "-" or re.match(r"\w{2,}:/", name)
-    return name if keep else os.path.normpath(files.locate(file.parent, name))
+    name = _VARIABLE.sub(expand, name)
+    is_dash_or_uri = name == "-" or re.match(r"\w{2,}:/", name)
+    return name if is_dash_or_uri else os.path.normpath(files.locate(file.parent, name))

@@ -1,4 +1,4 @@
-"""Writing a result folder so that it is either whole or absent."""
+"""Writing a result folder atomically, so that it is either complete or absent."""
 
 import os
 import shutil
@@ -8,14 +8,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import option
 from stressml._utils.atomic_write import beside, check_parent, flush, kept_if_in_use
 
 RESULT_MARK = "# Written by stressml."
 """The first words of a result folder's experiment.toml. Only such a folder is ever replaced."""
 _STALE_S = 86_400
+"""The age after which a partly written folder is taken to be left by a killed run."""
 
 
-def _is_ours(folder: Path) -> bool:
+def _is_stressml_folder(folder: Path) -> bool:
     with suppress(OSError):
         if (folder / "MLmodel").is_file():
             return b"stressml" in (folder / "MLmodel").read_bytes()
@@ -30,23 +32,27 @@ def check_folder(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         return
     if not path.is_dir():
         raise InputError(f"{path}: this is a file. Give the name of a new folder.")
-    if any(place.resolve().is_relative_to(path.resolve()) for place in (Path.cwd(), *inputs)):
+    if any(
+        protected.resolve().is_relative_to(path.resolve()) for protected in (Path.cwd(), *inputs)
+    ):
         raise InputError(f"{path}: it holds the inputs or the working folder. Name a new folder.")
-    if any(path.iterdir()) and not _is_ours(path):
+    if any(path.iterdir()) and not _is_stressml_folder(path):
         raise InputError(
             f"{path}: this folder exists and holds files that are no stressml result, so not "
-            "even --overwrite replaces it. Name a new folder."
+            f"even {option('overwrite', True)} replaces it. Name a new folder."
         )
     if any(path.iterdir()) and not overwrite:
-        raise InputError(f"{path}: a result exists here. Name a new folder, or add --overwrite.")
+        raise InputError(
+            f"{path}: a result exists here. Name a new folder, or add {option('overwrite', True)}."
+        )
 
 
 @contextmanager
 def new_folder(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A hidden folder that takes the result's place, in one rename, if the block succeeds."""
+    """Yield a hidden folder, which is renamed to ``path`` if the block succeeds."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    _sweep(path)
+    _remove_stale_partials(path)
     partial = beside(path, "partial")
     old = beside(path, "old")
     partial.mkdir()
@@ -67,10 +73,10 @@ def new_folder(path: Path, overwrite: bool) -> Iterator[Path]:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _sweep(path: Path) -> None:
+def _remove_stale_partials(path: Path) -> None:
     """Remove what a killed run left behind, once it is too old to be a live run's."""
     for entry in path.parent.iterdir():
         with suppress(OSError):
-            ours = entry.name.startswith(f".{path.name[:100]}.partial-")
-            if ours and time.time() - entry.stat().st_mtime > _STALE_S:
+            is_partial = entry.name.startswith(f".{path.name[:100]}.partial-")
+            if is_partial and time.time() - entry.stat().st_mtime > _STALE_S:
                 shutil.rmtree(entry)

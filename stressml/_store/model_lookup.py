@@ -7,10 +7,14 @@ from pathlib import Path
 from stressml._core.errors import InputError, listing
 from stressml._core.user_inputs import PathLike
 from stressml._models.model import Model, read_model
+from stressml._models.model_file import MODEL_FILE_NAME
 
 
 def shipped_models() -> dict[str, Path]:
-    """A wheel holds them inside the package; a checkout holds them in models/."""
+    """Return the files of the shipped models, by name.
+
+    A wheel holds them inside the package, and a checkout in models/.
+    """
     package = Path(__file__).parents[1]
     folder = package / "_shipped" if (package / "_shipped").is_dir() else package.parent / "models"
     return {path.stem: path for path in folder.glob("*.stressml")}
@@ -33,7 +37,7 @@ def load_model(model: PathLike) -> Model:
         from stressml._store.tracking import fetch_model
 
         return fetch_model(name)
-    inside = [path / "model.stressml", path / "data" / "model.stressml"]
+    inside = [path / MODEL_FILE_NAME, path / "data" / MODEL_FILE_NAME]
     for file in (path, *inside, shipped_models().get(name, path)):
         if file.is_file():
             return read_model(file)

@@ -1,4 +1,4 @@
-"""What a command returns."""
+"""The public ``Result`` class, which the analysis commands return."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from stressml._store.result_parts import ResultParts
 
 @public()
 class Result(ResultParts):
-    """What an analysis found.
+    """The outcome of an analysis: its finding, metrics, tables and model.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""All that a result folder is written from."""
+"""The fields of a result, from which its folder is written."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,23 +14,26 @@ from stressml._settings.declaration import Settings
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResultParts:
+    """The fields of a ``Result``, for the code that writes and tracks one."""
+
     command: str
     settings: Settings
     inputs: tuple[Path, ...]
     copies: Mapping[str, pd.DataFrame | None] = field(default_factory=dict)
-    """What was in memory, by its key in the experiment file; None if no table can stand for it."""
+    """The inputs that were in memory, by experiment file key; None where no table can hold one."""
     protected: tuple[Path, ...] = ()
     """The files that were read, which writing must not replace."""
     metrics: dict[str, Any]
     """The content of metrics.json."""
     tables: dict[str, pd.DataFrame]
-    """Each is written as ``<name>.csv``."""
+    """The tables, each of which is written as ``<name>.csv``."""
     report: Report
     model: Model | None = None
     notes: tuple[str, ...] = ()
     """Every warning of the run."""
     simulated: bool = False
     fingerprint: str = ""
+    """A checksum of the input data."""
     mlflow: dict[str, str] = field(default_factory=dict)
     """``run_id``, ``model_uri`` and ``tracking_uri``, once tracked."""
 

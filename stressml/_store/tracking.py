@@ -11,12 +11,13 @@ from typing import Any
 
 from stressml._core.errors import InputError, is_machine_fault
 from stressml._core.user_inputs import Estimator, describe_estimator, holds_estimator
-from stressml._models.mlflow_flavour import FILE_NAME, flavour
+from stressml._models.mlflow_flavour import pyfunc_arguments
 from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, read_model
+from stressml._models.model_file import MODEL_FILE_NAME
 from stressml._settings.by_command import names_for
 from stressml._store.result_parts import ResultParts
-from stressml._store.tracking_store import STORE, experiment_of, open_store
+from stressml._store.tracking_store import DEFAULT_STORE_FILE, choose_experiment, open_store
 from stressml._utils.serialise import serialisable
 from stressml._version import __version__
 
@@ -24,23 +25,23 @@ from stressml._version import __version__
 _LOGGED_FILES = ("report.html", "metrics.json", "experiment.toml", "fusion.csv", "compare.csv")
 
 
-def _numbers(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
-    """Nested numbers under flat names, in the letters that MLflow allows."""
+def _flat_metrics(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
+    """Return the numbers of a nested dictionary under flat names that MLflow allows."""
     flat: dict[str, float] = {}
     for key, value in serialisable(dict(content)).items():
         name = prefix if key == "value" else re.sub(r"[^\w]", "_", f"{prefix}_{key}".lstrip("_"))
         if isinstance(value, dict):
-            flat |= _numbers(value, name)
+            flat |= _flat_metrics(value, name)
         elif isinstance(value, int | float) and not isinstance(value, bool):
             flat[name] = value
     return flat
 
 
-def track(result: ResultParts, folder: Path) -> dict[str, str]:
-    """Log a result that is already on disk. Returns where it went."""
+def log_result(result: ResultParts, folder: Path) -> dict[str, str]:
+    """Log a result that is already on disk, and return the identifiers of its run."""
     with open_store() as store:
         mlflow = store.mlflow
-        experiment = experiment_of(store, result.settings.experiment)
+        experiment = choose_experiment(store, result.settings.experiment)
         tags = {
             "stressml.command": result.command,
             "stressml.version": __version__,
@@ -50,7 +51,7 @@ def track(result: ResultParts, folder: Path) -> dict[str, str]:
         if "above_chance" in result.metrics:
             tags["above_chance"] = json.dumps(result.metrics["above_chance"])
         name = f"{result.command} {folder.name}"[:200]
-        # MLflow would resume the run that this names. Ours is its child, as of an active one.
+        # MLflow would resume the run that this names. Nest ours under it, as under an active run.
         if parent := os.environ.pop("MLFLOW_RUN_ID", None):
             tags["mlflow.parentRunId"] = parent
         nested = mlflow.active_run() is not None
@@ -58,22 +59,21 @@ def track(result: ResultParts, folder: Path) -> dict[str, str]:
             experiment_id=experiment.experiment_id, run_name=name, tags=tags, nested=nested
         ) as run:
             mlflow.log_params(_parameters(result))
-            mlflow.log_metrics(_numbers(result.metrics))
-            _log_rows(mlflow, result, run.info)
+            mlflow.log_metrics(_flat_metrics(result.metrics))
+            _log_folds_and_candidates(mlflow, result, run.info)
             for file in _LOGGED_FILES:
                 if (folder / file).is_file():
                     mlflow.log_artifact(str(folder / file))
-            place = {"run_id": run.info.run_id, "experiment": experiment.name}
+            identifiers = {"run_id": run.info.run_id, "experiment": experiment.name}
             if result.model:
-                with flavour(result.model) as arguments:
-                    place["model_uri"] = mlflow.pyfunc.log_model(
-                        name="model", **arguments
-                    ).model_uri
-        return place | {"tracking_uri": store.shown}
+                with pyfunc_arguments(result.model) as arguments:
+                    logged = mlflow.pyfunc.log_model(name="model", **arguments)
+                identifiers["model_uri"] = logged.model_uri
+        return identifiers | {"tracking_uri": store.address}
 
 
 def _parameters(result: ResultParts) -> dict[str, str]:
-    """The settings, and those of a user's own classifier."""
+    """Return the settings, and the parameters of a user's classifier, as MLflow parameters."""
     values = {key: getattr(result.settings, key) for key in names_for(result.command)}
     if isinstance(model := values.get("model"), Estimator):
         values |= {f"model__{key}": value for key, value in model.get_params().items()}
@@ -85,8 +85,8 @@ def _parameters(result: ResultParts) -> dict[str, str]:
     }
 
 
-def _log_rows(mlflow: Any, result: ResultParts, parent: Any) -> None:
-    """Each fold as a step of the run's metrics, and each compared row as a child run."""
+def _log_folds_and_candidates(mlflow: Any, result: ResultParts, parent: Any) -> None:
+    """Log each fold as a step of the run's metrics, and each compared row as a child run."""
     from mlflow.entities import Metric, Param
 
     client = mlflow.MlflowClient()
@@ -95,7 +95,7 @@ def _log_rows(mlflow: Any, result: ResultParts, parent: Any) -> None:
     steps = [
         Metric(name, value, now, row["fold"])
         for row in folds
-        for name, value in _numbers(row, "fold").items()
+        for name, value in _flat_metrics(row, "fold").items()
         if name != "fold_fold"
     ]
     client.log_batch(parent.run_id, steps)
@@ -108,19 +108,19 @@ def _log_rows(mlflow: Any, result: ResultParts, parent: Any) -> None:
         child = client.create_run(
             parent.experiment_id, tags={"mlflow.parentRunId": parent.run_id}, run_name=name
         )
-        metrics = [Metric(key, value, now, 0) for key, value in _numbers(row).items()]
+        metrics = [Metric(key, value, now, 0) for key, value in _flat_metrics(row).items()]
         client.log_batch(child.info.run_id, metrics, [Param(*item) for item in texts.items()])
         client.set_terminated(child.info.run_id)
 
 
 def fetch_model(uri: str) -> Model:
-    """The model behind an MLflow URI. Only its data file is read; its code is never run."""
+    """Download the model behind an MLflow URI. Its data file is read; its code is never run."""
     with using_mlflow() as mlflow:
         is_set = mlflow.is_tracking_uri_set()
-    if not is_set and not Path(STORE).is_file():
+    if not is_set and not Path(DEFAULT_STORE_FILE).is_file():
         raise InputError(
-            f"{uri}: there is no {STORE} in this folder. Run where the model was trained, "
-            "or set MLFLOW_TRACKING_URI."
+            f"{uri}: there is no {DEFAULT_STORE_FILE} in this folder. Run where the model was "
+            "trained, or set MLFLOW_TRACKING_URI."
         )
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -133,10 +133,10 @@ def fetch_model(uri: str) -> Model:
                 f"{uri}: MLflow cannot fetch this ({str(error)[:300]}). "
                 "Check the URI and MLFLOW_TRACKING_URI."
             ) from error
-        found = sorted(Path(folder).rglob(FILE_NAME), key=lambda path: len(path.parts))
-        if not found:
+        model_files = sorted(Path(folder).rglob(MODEL_FILE_NAME), key=lambda path: len(path.parts))
+        if not model_files:
             raise InputError(
                 f"{uri}: this holds no stressml model file. Check the URI; a pickled classifier "
                 "loads with mlflow.pyfunc.load_model."
             )
-        return read_model(found[0])
+        return read_model(model_files[0])

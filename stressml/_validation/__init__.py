@@ -1,1 +1,1 @@
-"""A feature table to a verdict: references, folds, shuffles and controls."""
+"""From a feature table to a verdict: cross-validation, permutation tests and controls."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, count
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -20,15 +20,23 @@ from stressml._validation import cross_validation
 from stressml._validation.controls import Controls, run_controls
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
-from stressml._validation.permutation_test import Candidate, Shuffled, permutation_test
-from stressml._validation.signal_fusion import NO_OWN_KERNELS, Sets, can_fuse, fusing, note_gaps
+from stressml._validation.permutation_test import Candidate, PermutationResult, permutation_test
+from stressml._validation.signal_fusion import (
+    NO_OWN_KERNELS,
+    SetFeatures,
+    build_fusion_spec,
+    can_fuse,
+    note_empty_sets,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CandidateResult:
+    """The cross-validated result of one feature set or fusion, with one classifier."""
+
     set: str
     strategy: str
-    """Empty for a set alone."""
+    """The fusion strategy; empty for a single feature set."""
     model: str
     n_features: int
     held_out: HeldOut
@@ -41,56 +49,63 @@ class CandidateResult:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
+    """All candidates of ``compare``, with the controls and their joint permutation test."""
+
     data: Dataset
     classifiers: list[AnyClassifier]
     candidates: list[CandidateResult]
     controls: Controls
-    shuffled: Shuffled
-    """Its entrants are the candidates."""
+    shuffled: PermutationResult
+    """The permutation test of all the candidates, in their order."""
 
     @property
     def fuses(self) -> bool:
-        return any(own.strategy for own in self.candidates)
+        """Whether any candidate is a fusion of feature sets."""
+        return any(candidate.strategy for candidate in self.candidates)
 
     @property
     def ranked(self) -> list[CandidateResult]:
-        return _ranked(self.candidates)
+        """The candidates by balanced accuracy, the best first."""
+        return _best_first(self.candidates)
 
     @property
     def verdict(self) -> Verdict:
-        """On the best candidate, allowing for its being picked."""
+        """The test of the best candidate against chance, corrected for picking the best."""
         best = self.ranked[0]
         margin = best.held_out.scores.balanced_accuracy.value - self.data.guessing
         return self.shuffled.verdict(self.candidates.index(best), margin)
 
     @property
     def lead(self) -> Estimate:
+        """The best candidate's gain in balanced accuracy over the second best."""
         best, second, *_ = self.ranked
         return best.held_out.gain_over(second.held_out)
 
     @property
     def favoured(self) -> CandidateResult | None:
-        """The best, if it is above chance and clearly ahead of the second."""
+        """The best candidate if it is above chance and clearly ahead of the second, else None."""
         return self.ranked[0] if self.verdict.above_chance and self.lead.low > 0 else None
 
     def metrics(self) -> dict[str, Any]:
+        """Return the content of metrics.json."""
         names = {"best": self.ranked[0].name, "favoured": self.favoured and self.favoured.name}
-        tested = self.verdict.as_dict() | self.shuffled.metrics()
-        return names | tested | self.data.metrics() | self.controls.metrics()
+        test = self.verdict.as_dict() | self.shuffled.metrics()
+        return names | test | self.data.metrics() | self.controls.metrics()
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """The table of the candidates, and that of their pairwise differences."""
         rows = [
             {
-                "set": own.set,
-                **({"strategy": own.strategy or SINGLE} if self.fuses else {}),
-                "model": own.model,
-                "n_features": own.n_features,
-                **own.held_out.scores.as_row(),
+                "set": candidate.set,
+                **({"strategy": candidate.strategy or SINGLE} if self.fuses else {}),
+                "model": candidate.model,
+                "n_features": candidate.n_features,
+                **candidate.held_out.scores.as_row(),
                 "p_value": self.shuffled.p_value(index, corrected=False),
                 "p_corrected": self.shuffled.p_value(index, corrected=True),
             }
-            for index, own in enumerate(self.candidates)
+            for index, candidate in enumerate(self.candidates)
         ]
         pairs = [
             {"first": a.name, "second": b.name, **a.held_out.gain_over(b.held_out).as_dict()}
@@ -100,61 +115,59 @@ class Comparison:
         return {"compare": pd.DataFrame(rows), "differences": differences}
 
 
-def _ranked(candidates: list[CandidateResult]) -> list[CandidateResult]:
-    """The best first."""
-    return sorted(candidates, key=lambda own: -own.held_out.scores.balanced_accuracy.value)
+def _best_first(candidates: list[CandidateResult]) -> list[CandidateResult]:
+    return sorted(candidates, key=lambda result: -result.held_out.scores.balanced_accuracy.value)
 
 
 def named_classifiers(settings: Settings) -> dict[str, AnyClassifier]:
-    """Users' own classifiers of one kind are numbered, unless they were given names."""
-    found: dict[str, AnyClassifier] = {}
+    """Return the classifiers of ``settings.models`` by name.
+
+    Unnamed user classifiers of the same kind are numbered.
+    """
+    classifiers: dict[str, AnyClassifier] = {}
     for entry in settings.models:
         if isinstance(entry, str):
             model, _, kernel = entry.partition("-")
-            found[entry] = BuiltInClassifier(model, kernel or "linear")
+            classifiers[entry] = BuiltInClassifier(model, kernel or "linear")
             continue
-        own = UserClassifier(entry[1] if isinstance(entry, tuple) else entry)
-        name = entry[0] if isinstance(entry, tuple) else own.name
+        classifier = UserClassifier(entry[1] if isinstance(entry, tuple) else entry)
+        name = entry[0] if isinstance(entry, tuple) else classifier.name
         names = chain([name], (f"{name} {number}" for number in count(2)))
-        found[next(free for free in names if free not in (*found, *settings.models))] = own
-    return found
-
-
-class _Input(NamedTuple):
-    name: str
-    features: Sequence[str]
-    fusing: FusionSpec | None
+        taken = (*classifiers, *settings.models)
+        classifiers[next(free for free in names if free not in taken)] = classifier
+    return classifiers
 
 
 def validate_candidates(
     data: Dataset,
-    sets: Sets,
+    sets: SetFeatures,
     classifiers: Mapping[str, AnyClassifier],
     settings: Settings,
     notes: Notes,
 ) -> Comparison:
-    """Each set of features, and each fusion of them all, with each classifier."""
-    note_gaps(data, sets, notes)
-    inputs = [_Input(name, features, None) for name, features in sets.items()]
+    """Validate each feature set, and each fusion of all the sets, with each classifier."""
+    note_empty_sets(data, sets, notes)
+    inputs: list[tuple[str, Sequence[str], FusionSpec | None]]
+    inputs = [(name, features, None) for name, features in sets.items()]
     inputs += [
-        _Input("+".join(sets), data.table.features, fusing(data, sets, strategy, notes))
+        ("+".join(sets), data.table.features, build_fusion_spec(data, sets, strategy, notes))
         for strategy in settings.strategies
     ]
+    results = []
     candidates = []
-    entrants = []
-    for name, features, fused in inputs:
+    for name, features, fusion in inputs:
         x = data.checked_matrix(features)
-        strategy = fused.strategy if fused else ""
+        strategy = fusion.strategy if fusion else ""
         for model, classifier in classifiers.items():
             if not can_fuse(strategy, classifier):
                 notes.add(f"{NO_OWN_KERNELS}, so it is left out for {model}")
                 continue
-            recipe = replace(Recipe.from_settings(settings), classifier=classifier, fusing=fused)
+            recipe = replace(Recipe.from_settings(settings), classifier=classifier, fusing=fusion)
             recipe = data.recipe(recipe, features)
-            entrants.append(Candidate(x, recipe))
+            candidates.append(Candidate(x, recipe))
             cross_validation.note_limits(data, recipe, notes)
             label = ", ".join(filter(None, [name, strategy, model]))
-            candidates.append(
+            results.append(
                 CandidateResult(
                     set=name,
                     strategy=strategy,
@@ -166,7 +179,7 @@ def validate_candidates(
     return Comparison(
         data=data,
         classifiers=list(classifiers.values()),
-        candidates=candidates,
-        controls=run_controls(data, _ranked(candidates)[0].held_out, settings),
-        shuffled=permutation_test(data, entrants, settings),
+        candidates=results,
+        controls=run_controls(data, _best_first(results)[0].held_out, settings),
+        shuffled=permutation_test(data, candidates, settings),
     )

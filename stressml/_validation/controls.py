@@ -1,6 +1,7 @@
-"""Could it be something else? Simple rivals of a model on the same folds, and flaws of a design.
+"""Controls: simple models of heart rate or of a confound, scored on the folds of the real model.
 
-A new control is a function and a line in CONTROLS.
+They show whether a result could be something other than stress. A new control is a function and a
+line in CONTROLS.
 """
 
 from collections.abc import Callable
@@ -21,11 +22,10 @@ from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
 
 HEART_RATE = "heart_rate"
-ELAPSED_TIME = "elapsed_time"
-NEAR_SHARE = 0.75
-"""A control comes near when it has this share of the model's lead over guessing."""
-_TELLING_LEAD = 0.1
-"""A smaller lead counts only if its interval excludes guessing."""
+_NEAR_SHARE = 0.75
+"""A control comes near the model when it has this share of the model's lead over chance."""
+_MIN_LEAD = 0.1
+"""A control's smaller lead over chance counts only if its confidence interval excludes chance."""
 
 
 def _heart_rate(data: Dataset) -> Floats | None:
@@ -33,7 +33,10 @@ def _heart_rate(data: Dataset) -> Floats | None:
 
 
 def _signal_quality(data: Dataset) -> Floats | None:
-    """The number of intervals is left out, since it would give the heart rate away."""
+    """Return the quality measures of the usable rows.
+
+    The number of intervals is left out, since it would give the heart rate away.
+    """
     names = [name for name in QUALITY_MEASURES if name in data.table.frame]
     for key in COVERAGE_COLUMNS.keys() & AUXILIARY_KINDS.keys():
         if not any(feature.startswith(f"{key}_") for feature in data.table.features):
@@ -58,8 +61,10 @@ def _elapsed_time(data: Dataset) -> Floats | None:
 
 
 class Control(NamedTuple):
+    """The definition of a control."""
+
     columns: Callable[[Dataset], Floats | None]
-    """What it learns from; None if the table does not have that."""
+    """Returns the matrix that it learns from, or None if the table lacks the columns."""
     is_confound: bool
     """Whether its success would speak against stress as the cause."""
 
@@ -68,48 +73,53 @@ CONTROLS = {
     HEART_RATE: Control(_heart_rate, is_confound=False),
     "signal_quality": Control(_signal_quality, is_confound=True),
     "movement": Control(_movement, is_confound=True),
-    ELAPSED_TIME: Control(_elapsed_time, is_confound=True),
+    "elapsed_time": Control(_elapsed_time, is_confound=True),
 }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Controls:
+    """The controls' scores, and the flaws of the study's design."""
+
     scored: dict[str, HeldOut]
+    """The result of each control that the table has the columns for."""
     near: list[str]
     """The confounds that come near the model."""
     flaws: protocol_checks.Flaws
 
     def metrics(self) -> dict[str, Any]:
+        """Return the entries of metrics.json on controls and flaws."""
         return {
-            "controls": {name: own.scores.as_dict() for name, own in self.scored.items()},
+            "controls": {name: control.scores.as_dict() for name, control in self.scored.items()},
             "controls_near": self.near,
             **self.flaws.metrics(),
         }
 
 
 def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
-    plain = Recipe(BuiltInClassifier(), seed=settings.seed)
-    scored = {}
+    """Cross-validate every control with the default classifier, and compare it with ``model``."""
+    recipe = Recipe(BuiltInClassifier(), seed=settings.seed)
+    results = {}
     for name, control in CONTROLS.items():
         if (x := control.columns(data)) is not None:
             if control.is_confound:
                 x = data.reference.prepare_confound(x, data.table)
             label = f"{name.replace('_', ' ').capitalize()} alone"
             if varying_columns(fit_scale(x)).any():
-                scored[name] = cross_validation.cross_validate(data, x, plain, settings, label)
-            else:  # Leaving subjects out would turn having nothing to learn into a score of 0.
+                results[name] = cross_validation.cross_validate(data, x, recipe, settings, label)
+            else:  # With nothing to learn, leaving subjects out would give a score of 0.
                 guesses = np.full((len(x), len(data.classes)), data.guessing)
-                scored[name] = cross_validation.scored(data, guesses, settings.seed)
-    confounds = [name for name in scored if CONTROLS[name].is_confound]
+                results[name] = cross_validation.score_probabilities(data, guesses, settings.seed)
+    confounds = [name for name in results if CONTROLS[name].is_confound]
     return Controls(
-        scored=scored,
-        near=[name for name in confounds if _comes_near(scored[name], model, data.guessing)],
-        flaws=protocol_checks.flaws_of(data.table, data.target),
+        scored=results,
+        near=[name for name in confounds if _comes_near(results[name], model, data.guessing)],
+        flaws=protocol_checks.find_design_flaws(data.table, data.target),
     )
 
 
-def _comes_near(control: HeldOut, model: HeldOut, guessing: float) -> bool:
-    own = control.scores.balanced_accuracy
-    lead = own.value - guessing
-    telling = lead >= _TELLING_LEAD or own.low > guessing
-    return telling and lead >= NEAR_SHARE * (model.scores.balanced_accuracy.value - guessing)
+def _comes_near(control: HeldOut, model: HeldOut, chance: float) -> bool:
+    accuracy = control.scores.balanced_accuracy
+    lead = accuracy.value - chance
+    is_clear = lead >= _MIN_LEAD or accuracy.low > chance
+    return is_clear and lead >= _NEAR_SHARE * (model.scores.balanced_accuracy.value - chance)

@@ -19,26 +19,31 @@ from stressml._learning.steps import apply_chain
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
-from stressml._validation.folds import Folds, by_column, by_subject
+from stressml._validation.folds import Folds, folds_by_column, folds_by_subject
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dataset:
-    """The arrays have an entry for each usable row of the table."""
+    """A feature table prepared for validation. Each array has an entry per usable row."""
 
     table: FeatureTable
     reference: Reference
     classes: tuple[str, ...]
     y: Ints
+    """Each row's class, as an index into ``classes``."""
     subjects: Ints
+    """Each row's subject, as an index into ``subject_names``."""
     subject_names: list[str]
     folds: Folds
     target: str
     blocks: Ints
-    """Each row's site or study. Shuffles stay within it."""
+    """Each row's site or study. Labels are permuted only within one."""
     mirrors_changes: bool
-    """Whether one class lies nearer to the personal references even without an effect, so that
-    shuffles mirror each subject's changes, and a classifier may learn only their direction."""
+    """Whether the permutation test mirrors each subject's changes instead of permuting labels.
+
+    It must where one class lies nearer to the personal references even without an effect. A
+    classifier may then learn only the direction of a change.
+    """
 
     @property
     def has_threshold_noise(self) -> bool:
@@ -47,42 +52,45 @@ class Dataset:
 
     @property
     def guessing(self) -> float:
-        """The balanced accuracy of guessing."""
+        """The chance level of the balanced accuracy."""
         return 1 / len(self.classes)
 
-    def recipe(self, plain: Recipe, names: Sequence[str]) -> Recipe:
-        """A recipe that knows what these columns are."""
+    def recipe(self, base: Recipe, names: Sequence[str]) -> Recipe:
+        """Adapt a recipe to this dataset's reference and classes, and to the named features."""
         angles = tuple(k for k, name in enumerate(names) if name in self.table.angles)
-        told = replace(
-            plain,
+        adapted = replace(
+            base,
             angles=angles,
             antisymmetric=self.mirrors_changes,
             anchored_at_zero=self.reference.anchors_threshold,
         )
-        return told.with_names(self.classes, names)
+        return adapted.with_names(self.classes, names)
 
     def matrix(self, names: Sequence[str]) -> Floats:
-        """Some features after the front steps."""
+        """Return the named features of the usable rows, after the reference's preprocessing."""
         columns = self.reference.input_columns(names)
         raw = self.table.frame.loc[self.table.usable, columns].to_numpy(float)
         return apply_chain(self.reference.preprocessing(self.table, names), raw)
 
     def checked_matrix(self, names: Sequence[str]) -> Floats:
+        """Return ``matrix(names)``, or raise an InputError if it holds no value at all."""
         x = self.matrix(names)
         if np.isnan(x).all():
             reasons = self.table.frame.get("why_empty")
             why = "the columns are empty" if reasons is None else reasons.mode()[0]
             if self.table.frame.loc[self.table.usable, list(names)].notna().any(axis=None):
                 raise InputError(
-                    f"no baseline has a value of {listing(names, 4)}. Use a longer --calibrate, "
-                    "or other features."
+                    f"no baseline has a value of {listing(names, 4)}. Use a longer "
+                    f"{option('calibrate_s')}, or other features."
                 )
             raise InputError(
-                f"none of {listing(names, 4)} can be computed ({why}). Choose another --set."
+                f"none of {listing(names, 4)} can be computed ({why}). Choose another "
+                f"{option('feature_set')}."
             )
         return x
 
     def metrics(self) -> dict[str, Any]:
+        """Return the entries of metrics.json that describe the data and the validation scheme."""
         return {
             "n_subjects": len(self.subject_names),
             "n_windows": len(self.y),
@@ -97,34 +105,38 @@ class Dataset:
 def build_dataset(
     table: FeatureTable, settings: Settings, notes: Notes, *, target: str, holdout: str | None
 ) -> Dataset:
-    """``target`` and ``holdout`` are columns of the table."""
+    """Add the personal references to a table, check its classes, and split it into folds.
+
+    ``target`` is the column of the classes. ``holdout`` is the column whose values are held out in
+    turn, or None to hold out subjects.
+    """
     reference = reference_of(settings)
     reference.check_design(table, target, notes)
     table = reference.add_columns(table)
     reference.note_missing(table, notes)
-    _note_sensors(table, notes)
+    _note_mixed_sensors(table, notes)
     labels = table.labels(target)[table.usable]
-    people = table.subjects[table.usable]
+    subject_of_row = table.subjects[table.usable]
     outside = " outside the baseline" if reference.baseline_s else ""
     check_classes(
         labels,
-        people,
+        subject_of_row,
         place=table.origin.name,
         target=target,
         counting=f"subjects with a usable window{outside}",
-        remedy=_remedy(table, table.labels(target), reference),
+        remedy=_remedy_for_few_subjects(table, table.labels(target), reference),
     )
     classes = order_classes(labels)
     if lost := sorted(set(table.labels(target)) - set(classes)):
         notes.add(f"no window of {listing(lost)} is usable, so it is not learned")
     y = pd.Categorical(labels, classes).codes.astype(np.int64)
-    subject_names, subjects = np.unique(people, return_inverse=True)
+    subject_names, subjects = np.unique(subject_of_row, return_inverse=True)
     note_unequal_lengths(table.rows(table.usable), labels, notes)
-    _note_absences(table, labels, people, notes)
+    _note_incomplete_subjects(table, labels, subject_of_row, notes)
     if holdout:
-        folds = by_column(table.labels(holdout)[table.usable], y, subjects, holdout)
+        folds = folds_by_column(table.labels(holdout)[table.usable], y, subjects, holdout)
     else:
-        folds = by_subject(y, subjects, subject_names, settings, notes)
+        folds = folds_by_subject(y, subjects, subject_names, settings, notes)
     return Dataset(
         table=table,
         reference=reference,
@@ -134,23 +146,23 @@ def build_dataset(
         subject_names=list(subject_names),
         folds=folds,
         target=target,
-        blocks=_blocks(table, holdout or "study"),
+        blocks=_permutation_blocks(table, holdout or "study"),
         mirrors_changes=reference.mirrors_changes(table, target),
     )
 
 
-def _blocks(table: FeatureTable, column: str) -> Ints:
+def _permutation_blocks(table: FeatureTable, column: str) -> Ints:
     if column not in table.carried:
         return np.zeros(np.count_nonzero(table.usable), int)
     return pd.factorize(table.labels(column)[table.usable])[0]
 
 
-def _remedy(table: FeatureTable, labels: Labels, reference: Reference) -> str:
-    """Subjects are usually lost to something that can be mended."""
-    lost = [*table.reason_texts, *(problem.message for problem in table.origin.excluded)]
+def _remedy_for_few_subjects(table: FeatureTable, labels: Labels, reference: Reference) -> str:
+    """Return advice for a study with too few usable subjects, naming the commonest loss."""
+    losses = [*table.reason_texts, *(problem.message for problem in table.origin.excluded)]
     cause = "".join(
         f"The commonest loss is: {why.rstrip('.')}. "
-        for why, _ in Counter(filter(None, lost)).most_common(1)
+        for why, _ in Counter(filter(None, losses)).most_common(1)
     )
     if not table.usable.all():
         shares = pd.Series(table.usable).groupby(labels).mean().items()
@@ -164,6 +176,7 @@ def _remedy(table: FeatureTable, labels: Labels, reference: Reference) -> str:
 
 
 def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> None:
+    """Note if the classes' median window lengths differ by over a quarter."""
     if "start_s" not in table.frame or "end_s" not in table.frame:
         return
     lengths_s = (table.frame["end_s"] - table.frame["start_s"]).groupby(labels).median()
@@ -171,11 +184,11 @@ def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> N
         notes.add(
             f"the classes' stretches differ in length ({lengths_s.min():.0f} to "
             f"{lengths_s.max():.0f} s), and features such as SDNN grow with length, which can "
-            "pass for an effect; use --window"
+            f"pass for an effect; use {option('window_s')}"
         )
 
 
-def _note_sensors(table: FeatureTable, notes: Notes) -> None:
+def _note_mixed_sensors(table: FeatureTable, notes: Notes) -> None:
     if "rate_quality" in table.frame:
         pulses = int((table.frame["rate_quality"][table.usable] != "").sum())
         if 0 < pulses < table.usable.sum():
@@ -185,8 +198,10 @@ def _note_sensors(table: FeatureTable, notes: Notes) -> None:
             )
 
 
-def _note_absences(table: FeatureTable, labels: Labels, people: Labels, notes: Notes) -> None:
-    counts = pd.Series(labels).groupby(people).nunique()
+def _note_incomplete_subjects(
+    table: FeatureTable, labels: Labels, subjects: Labels, notes: Notes
+) -> None:
+    counts = pd.Series(labels).groupby(subjects).nunique()
     if counts.max() > 1 and counts.min() == 1:
         notes.add(f"{data_of_subjects(list(counts.index[counts == 1]))} have only one class")
     if absent := [name for name in table.origin.subjects if name not in counts.index]:

@@ -1,4 +1,4 @@
-"""A finished model's score on other people's labelled windows."""
+"""Scoring a trained model on the labelled windows of an external cohort."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,36 +13,45 @@ from stressml._learning.stats import metrics
 
 @dataclass(frozen=True, kw_only=True)
 class ExternalScore:
+    """A trained model's scores on subjects that it did not learn from."""
+
     scores: Scores
     n_subjects: int
     n_windows: int
     usable_by_class: dict[str, float]
+    """The share of each class's windows that have a prediction."""
     n_unlabelled: int
     """Windows whose label is none of the model's classes."""
 
     def metrics(self) -> dict[str, Any]:
+        """Return the scores and the counts as one dictionary."""
         counts = {name: value for name, value in vars(self).items() if name != "scores"}
         return self.scores.as_dict() | counts
 
 
-def score_answers(
+def score_predictions(
     labels: Labels, subjects: Labels, probabilities: Floats, classes: tuple[str, ...], seed: int
 ) -> ExternalScore | None:
-    """None unless every class has a scored window. Rows without an answer are NaN."""
+    """Score predictions against labels, or return None if some class has no scored window.
+
+    ``probabilities`` has shape (windows, classes), with NaN in the rows without a prediction.
+    """
     y = pd.Index([name.casefold() for name in classes]).get_indexer(
         pd.Index([str(label).casefold() for label in labels])
     )
-    answered = ~np.isnan(probabilities[:, 0])
-    scored = answered & (y >= 0)
+    has_prediction = ~np.isnan(probabilities[:, 0])
+    scored = has_prediction & (y >= 0)
     if len(np.unique(y[scored])) < len(classes):
         return None
-    people, names = pd.factorize(subjects[scored])
+    subject_codes, names = pd.factorize(subjects[scored])
     draws = metrics.resample_subjects(len(names), seed)
-    found = metrics.weighted_metrics(y[scored], probabilities[scored], people, draws)
+    resampled = metrics.weighted_metrics(y[scored], probabilities[scored], subject_codes, draws)
     return ExternalScore(
-        scores=metrics.scores_with_intervals(found, len(names), len(classes), learned=False),
+        scores=metrics.scores_with_intervals(resampled, len(names), len(classes), learned=False),
         n_subjects=len(names),
         n_windows=int(scored.sum()),
-        usable_by_class={name: float(answered[y == k].mean()) for k, name in enumerate(classes)},
+        usable_by_class={
+            name: float(has_prediction[y == k].mean()) for k, name in enumerate(classes)
+        },
         n_unlabelled=int(np.sum(y < 0)),
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from stressml._core.array_types import Ints, Labels
 from stressml._core.errors import InputError, listing
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._learning import splits
 from stressml._learning.classifiers import MAX_EXACT_ROWS
 from stressml._settings.declaration import Settings
@@ -15,41 +16,54 @@ from stressml._settings.declaration import Settings
 
 @dataclass(frozen=True, eq=False)
 class Folds:
+    """An assignment of the usable rows to outer folds."""
+
     of_row: Ints
+    """Each row's fold number."""
     names: list[str]
     """What each fold holds out."""
     scheme: str
+    """The name of the scheme in reports, such as "leave-one-subject-out"."""
 
 
-def by_subject(y: Ints, subjects: Ints, names: Labels, settings: Settings, notes: Notes) -> Folds:
-    total = len(names)
-    large = total > splits.MAX_LEAVE_ONE_OUT_SUBJECTS or len(y) > MAX_EXACT_ROWS
-    count = min(settings.folds or (splits.GROUPED_FOLDS if large else total), total)
-    if count < total and not settings.folds:
+def folds_by_subject(
+    y: Ints, subjects: Ints, names: Labels, settings: Settings, notes: Notes
+) -> Folds:
+    """Leave one subject out per fold, or group subjects if the study is large or settings ask.
+
+    ``names`` holds the name of each subject code in ``subjects``.
+    """
+    n_subjects = len(names)
+    is_large = n_subjects > splits.MAX_LEAVE_ONE_OUT_SUBJECTS or len(y) > MAX_EXACT_ROWS
+    n_folds = min(settings.folds or (splits.GROUPED_FOLDS if is_large else n_subjects), n_subjects)
+    if n_folds < n_subjects and not settings.folds:
         notes.add(
-            f"with over {splits.MAX_LEAVE_ONE_OUT_SUBJECTS} subjects or {MAX_EXACT_ROWS} windows, validation "
-            f"uses {count} grouped folds of subjects, not leave-one-subject-out"
+            f"with over {splits.MAX_LEAVE_ONE_OUT_SUBJECTS} subjects or {MAX_EXACT_ROWS} "
+            f"windows, validation uses {n_folds} grouped folds of subjects, not "
+            "leave-one-subject-out"
         )
-    folds = splits.subject_folds(y, subjects, count, np.random.default_rng(settings.seed))
-    _check_folds(y, subjects, folds, "Use more --folds.")
-    held_out = [listing(names[np.unique(subjects[folds == k])], 5) for k in range(count)]
-    scheme = "leave-one-subject-out" if count == total else f"{count}-fold subject-wise"
+    folds = splits.subject_folds(y, subjects, n_folds, np.random.default_rng(settings.seed))
+    _check_folds(y, subjects, folds, f"Use more {option('folds')}.")
+    held_out = [listing(names[np.unique(subjects[folds == k])], 5) for k in range(n_folds)]
+    scheme = "leave-one-subject-out" if n_folds == n_subjects else f"{n_folds}-fold subject-wise"
     return Folds(folds, held_out, scheme)
 
 
-def by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Folds:
+def folds_by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Folds:
+    """Make one fold for each value of a column. A subject must have only one value."""
     names, folds = np.unique(values, return_inverse=True)
     if pd.Series(folds).groupby(subjects).nunique().max() > 1:
         raise InputError(
             f"a subject has two values of {column}, so it cannot be held out. Choose another "
-            "column or, for equal names in several tables, add --distinct-subjects."
+            "column or, for equal names in several tables, add "
+            f"{option('distinct_subjects', True)}."
         )
     _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
     return Folds(folds, list(names), f"leave-one-{column}-out")
 
 
 def trains_on_every_class(y: Ints, folds: Ints) -> bool:
-    """Whether each class is in two folds or more."""
+    """Return whether each class is in two folds or more, and so in every training set."""
     present = np.zeros((y.max() + 1, folds.max() + 1), bool)
     present[y, folds] = True
     return bool(present.sum(axis=1).min() >= 2)

@@ -1,4 +1,4 @@
-"""What a table shows of its protocol: when each window lies, what came first, and what was lost."""
+"""Checks of a study's protocol: the timing of windows, the order of classes, and unequal losses."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,40 +17,47 @@ _UNEQUAL_LOSS = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Flaws:
-    """What could pass for a difference between the classes."""
+    """The properties of a study's design that could pass for a difference between the classes."""
 
     always_first: str | None
+    """The class that comes first for everyone, if there is one."""
     always_last: str | None
     order_is_timed: bool
-    """If not, the order is that of the table's rows."""
+    """Whether the order comes from the windows' times, and not from the order of the rows."""
     usable_by_class: dict[str, float]
+    """The share of each class's windows that are usable."""
     measured_by_class: dict[str, float]
     """The share of each class's stretches that gave any window."""
 
     @property
     def loses_unequally(self) -> bool:
-        kept = [share * self.measured_by_class[c] for c, share in self.usable_by_class.items()]
-        return max(kept) - min(kept) >= min(_UNEQUAL_LOSS, max(kept) / 2) - 1e-9
+        """Whether the classes keep clearly different shares of their data."""
+        retained = [
+            share * self.measured_by_class[name] for name, share in self.usable_by_class.items()
+        ]
+        return max(retained) - min(retained) >= min(_UNEQUAL_LOSS, max(retained) / 2) - 1e-9
 
     def metrics(self) -> dict[str, Any]:
+        """Return the entries of metrics.json on order and losses."""
         names = ("always_first", "always_last", "usable_by_class", "measured_by_class")
         return {name: getattr(self, name) for name in names}
 
 
-def flaws_of(table: FeatureTable, target: str) -> Flaws:
+def find_design_flaws(table: FeatureTable, target: str) -> Flaws:
+    """Find a fixed order of the classes, and the share of its data that each class keeps."""
     labels = table.labels(target)
     unmeasured = [stretch.label(target) for stretch in table.origin.unmeasured]
     usable = {}
     measured = {}
     for name in order_classes(filter(None, [*labels, *unmeasured])):
-        own = labels == name
-        stretches = len(np.unique(table.stretch[own]))
-        usable[name] = float(table.usable[own].mean()) if stretches else 0.0
-        measured[name] = stretches / (stretches + unmeasured.count(name))
+        in_class = labels == name
+        n_stretches = len(np.unique(table.stretch[in_class]))
+        usable[name] = float(table.usable[in_class].mean()) if n_stretches else 0.0
+        measured[name] = n_stretches / (n_stretches + unmeasured.count(name))
     rows = _timeline(table, target)
     units = rows.groupby("unit")["label"]
     varied = units.nunique() > 1
-    first, last = (_always(ends[varied]) for ends in (units.first(), units.last()))
+    first, last = (_common_label(ends[varied]) for ends in (units.first(), units.last()))
     return Flaws(
         always_first=first,
         always_last=last,
@@ -60,18 +67,19 @@ def flaws_of(table: FeatureTable, target: str) -> Flaws:
     )
 
 
-def _always(labels: pd.Series) -> str | None:
+def _common_label(labels: pd.Series) -> str | None:
+    """Return the label that two or more units all share, or None."""
     return str(labels.iloc[0]) if len(labels) > 1 and labels.nunique() == 1 else None
 
 
 def elapsed_s(table: FeatureTable, target: str) -> Floats | None:
-    """Each window's start, from the visit's first; None if most rows have no time."""
+    """Return each window's start in seconds since its visit's first; None if most have no time."""
     rows = _timeline(table, target).sort_index()
     return rows["elapsed_s"].where(rows["timed"]).to_numpy() if rows["timed"].mean() > 0.5 else None
 
 
 def _timeline(table: FeatureTable, target: str) -> pd.DataFrame:
-    """The rows in order of time within each ``unit``, with their ``elapsed_s``.
+    """Return the rows in order of time within each ``unit``, with their ``elapsed_s``.
 
     A unit is a visit or, if no visit has several classes, a subject. Numbered sessions go by their
     number. Other sessions, separate files and rows without times go by the table's order.
@@ -92,21 +100,24 @@ def _timeline(table: FeatureTable, target: str) -> pd.DataFrame:
     rows["timed"] = rows["start_s"].notna().groupby(rows["unit"]).transform("all")
     rows["start_s"] = rows["start_s"].where(rows["timed"], np.arange(len(rows)))
     rows["end_s"] = rows["end_s"].where(rows["timed"]).fillna(rows["start_s"] + 1)
-    rows["clock"] = _clocks(rows, table.stretch)
+    rows["clock"] = _clock_ids(rows, table.stretch)
     if SESSION in table.carried:
         numbers = pd.Series(table.labels(SESSION)).str.extract(r"^\D*(\d+)\D*$")[0].astype(float)
         rows = rows.iloc[np.argsort(numbers.to_numpy(), kind="stable")]
     clocks = rows.groupby("clock", sort=False).agg(
         unit=("unit", "first"), start_s=("start_s", "min"), end_s=("end_s", "max")
     )
-    lasting_s = clocks["end_s"] - clocks["start_s"]
-    offset_s = lasting_s.groupby(clocks["unit"]).cumsum() - lasting_s - clocks["start_s"]
+    duration_s = clocks["end_s"] - clocks["start_s"]
+    offset_s = duration_s.groupby(clocks["unit"]).cumsum() - duration_s - clocks["start_s"]
     rows = rows.assign(elapsed_s=rows["start_s"] + rows["clock"].map(offset_s))
     return rows.sort_values(["unit", "elapsed_s"], kind="stable")
 
 
-def _clocks(rows: pd.DataFrame, stretch: Ints) -> Ints:
-    """A file is one clock. In a user's table, though, time may start anew for each class."""
+def _clock_ids(rows: pd.DataFrame, stretch: Ints) -> Ints:
+    """Number the rows so that those whose times count from the same zero share a number.
+
+    That is usually a file. In a user's table, though, time may start anew for each class.
+    """
     clock = rows.groupby(["visit", "file"], sort=False).ngroup()
     starts = rows.assign(clock=clock).drop_duplicates(["clock", "start_s", "label"])
     restarting = clock.isin(starts["clock"][starts.duplicated(["clock", "start_s"])])

@@ -1,4 +1,4 @@
-"""A validation broken down by window, subject, fold and feature."""
+"""The tables that break a validation down by window, subject, fold and feature."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,23 +15,24 @@ from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
 from stressml._validation.dataset import Dataset
 
-_SHUFFLES = 5
-_IMPORTANCE_ROWS = 3000
+_IMPORTANCE_REPEATS = 5
+_MAX_IMPORTANCE_ROWS = 3000
 
 
 def prediction_table(data: Dataset, probabilities: Floats) -> pd.DataFrame:
-    """Every row of the table, the unusable ones too."""
+    """Tabulate each window's held-out prediction, or the reason why it is unusable."""
     table = data.table
-    every = np.full((len(table.frame), len(data.classes)), np.nan)
-    every[table.usable] = probabilities
-    folds = pd.array([None] * len(every), "Int64")
+    padded = np.full((len(table.frame), len(data.classes)), np.nan)
+    padded[table.usable] = probabilities
+    folds = pd.array([None] * len(padded), "Int64")
     folds[table.usable] = data.folds.of_row
-    answers = probability_columns(data.classes, every)
-    own = table.keys.assign(**answers, reason=table.reason_texts, fold=folds)
-    return pd.concat([own, table.others], axis=1)
+    columns = probability_columns(data.classes, padded)
+    predictions = table.keys.assign(**columns, reason=table.reason_texts, fold=folds)
+    return pd.concat([predictions, table.others], axis=1)
 
 
 def fold_table(data: Dataset, fits: list[FittedRecipe], probabilities: Floats) -> pd.DataFrame:
+    """Tabulate each fold's size, scores and tuned parameters."""
     rows = []
     for fold, (name, fitted) in enumerate(zip(data.folds.names, fits, strict=True)):
         test = data.folds.of_row == fold
@@ -50,17 +51,18 @@ def fold_table(data: Dataset, fits: list[FittedRecipe], probabilities: Floats) -
 
 
 def subject_table(data: Dataset, probabilities: Floats) -> pd.DataFrame:
-    """A subject with one class is scored on that class alone."""
+    """Tabulate each subject's scores. A subject with one class is scored on that class alone."""
     rows = []
-    for subject, own in pd.Series(data.subjects).groupby(data.subjects).indices.items():
-        scores = metrics.point_metrics(data.y[own], probabilities[own])
-        predicted = probabilities[own].argmax(axis=1)
-        scores["balanced_accuracy"] = float(metrics.balanced_accuracy(data.y[own], predicted))
-        rows.append({"subject": data.subject_names[subject], "n_windows": len(own), **scores})
+    for subject, indices in pd.Series(data.subjects).groupby(data.subjects).indices.items():
+        scores = metrics.point_metrics(data.y[indices], probabilities[indices])
+        predicted = probabilities[indices].argmax(axis=1)
+        scores["balanced_accuracy"] = float(metrics.balanced_accuracy(data.y[indices], predicted))
+        rows.append({"subject": data.subject_names[subject], "n_windows": len(indices), **scores})
     return pd.DataFrame(rows)
 
 
 def selection_table(names: Sequence[str], chosen: Sequence[Ints]) -> pd.DataFrame:
+    """Tabulate the share of folds that selected each feature, from each fold's chosen columns."""
     shares = np.bincount(np.concatenate(chosen), minlength=len(names)) / len(chosen)
     table = pd.DataFrame({"feature": list(names), "share_of_folds": shares})
     return table.sort_values("share_of_folds", ascending=False, kind="stable", ignore_index=True)
@@ -69,23 +71,24 @@ def selection_table(names: Sequence[str], chosen: Sequence[Ints]) -> pd.DataFram
 def importance_table(
     data: Dataset, x: Floats, fits: list[FittedRecipe], settings: Settings
 ) -> pd.DataFrame:
-    """The held-out AUC lost when a feature is shuffled across all windows."""
+    """Tabulate the held-out AUC that is lost when each feature is shuffled across all windows."""
     rng = np.random.default_rng(settings.seed)
-    rows = np.sort(rng.permutation(len(x))[:_IMPORTANCE_ROWS])
+    rows = np.sort(rng.permutation(len(x))[:_MAX_IMPORTANCE_ROWS])
     folds = data.folds.of_row[rows]
     work = partial(_shuffled_auc, x[rows], data.y[rows], folds, fits, settings.seed)
-    whole, *shuffled = parallel_map(
+    intact, *shuffled = parallel_map(
         work, [None, *range(x.shape[1])], settings, "Feature importance"
     )
-    table = pd.DataFrame({"feature": data.table.features, "auc_drop": whole - np.array(shuffled)})
+    table = pd.DataFrame({"feature": data.table.features, "auc_drop": intact - np.array(shuffled)})
     return table.sort_values("auc_drop", ascending=False, kind="stable", ignore_index=True)
 
 
 def _shuffled_auc(
     x: Floats, y: Ints, folds: Ints, fits: list[FittedRecipe], seed: int, column: int | None
 ) -> float:
-    copies = np.tile(x, (_SHUFFLES, 1))
+    """Return the held-out AUC with one column shuffled, or with none if ``column`` is None."""
+    copies = np.tile(x, (_IMPORTANCE_REPEATS, 1))
     if column is not None:
         copies[:, column] = np.random.default_rng([seed, column]).permutation(copies[:, column])
-    probabilities = recipe.predict_out_of_fold(fits, copies, np.tile(folds, _SHUFFLES))
-    return metrics.point_metrics(np.tile(y, _SHUFFLES), probabilities)["auc"]
+    probabilities = recipe.predict_out_of_fold(fits, copies, np.tile(folds, _IMPORTANCE_REPEATS))
+    return metrics.point_metrics(np.tile(y, _IMPORTANCE_REPEATS), probabilities)["auc"]

@@ -1,4 +1,4 @@
-"""Feature sets as blocks that are fused window by window: what is asked for, and its limits."""
+"""Fusing feature sets window by window: building the blocks, checking them, and noting limits."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -12,13 +12,14 @@ from stressml._learning.recipe import AnyClassifier, FusionSpec
 from stressml._learning.user_classifier import UserClassifier
 from stressml._validation.dataset import Dataset
 
-Sets = Mapping[str, Sequence[str]]
+SetFeatures = Mapping[str, Sequence[str]]
+"""The features of each feature set, by the name of the set."""
 NO_OWN_KERNELS = "kernel fusion needs an SVM or LS-SVM of stressml's"
 
 
-def check_apart(sets: Sets) -> None:
-    for (first, own), (second, other) in combinations(sets.items(), 2):
-        if shared := [name for name in own if name in other]:
+def _check_disjoint(sets: SetFeatures) -> None:
+    for (first, features), (second, other_features) in combinations(sets.items(), 2):
+        if shared := [name for name in features if name in other_features]:
             raise InputError(
                 f"the sets {first} and {second} share {listing(shared, 3)}, so they cannot be "
                 "fused as blocks. Give sets that do not overlap, such as cardiac,eda."
@@ -26,12 +27,13 @@ def check_apart(sets: Sets) -> None:
 
 
 def can_fuse(strategy: str, classifier: AnyClassifier) -> bool:
+    """Return whether a strategy suits a classifier. Kernel fusion needs a built-in one."""
     return strategy != "kernel" or not isinstance(classifier, UserClassifier)
 
 
-def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> FusionSpec:
-    """The blocks, as columns of the table's features."""
-    check_apart(sets)
+def build_fusion_spec(data: Dataset, sets: SetFeatures, strategy: str, notes: Notes) -> FusionSpec:
+    """Return the fusion of the sets, each as a block of column indices, and note its limits."""
+    _check_disjoint(sets)
     if strategy == "euclidean" and data.mirrors_changes:
         notes.add(
             "Euclidean fusion keeps the size of a change but not its direction. With a personal "
@@ -41,11 +43,11 @@ def fusing(data: Dataset, sets: Sets, strategy: str, notes: Notes) -> FusionSpec
     elif strategy == "euclidean" and data.classes[0] != REST:
         notes.add(f"Euclidean fusion measures changes from the class {data.classes[0]}")
     features = data.table.features
-    return FusionSpec(strategy, tuple(tuple(map(features.index, own)) for own in sets.values()))
+    return FusionSpec(strategy, tuple(tuple(map(features.index, names)) for names in sets.values()))
 
 
-def note_gaps(data: Dataset, sets: Sets, notes: Notes) -> None:
-    """Say how many scored windows lack a whole set."""
+def note_empty_sets(data: Dataset, sets: SetFeatures, notes: Notes) -> None:
+    """Note how many scored windows have no value in an entire feature set."""
     for name, features in sets.items():
         if count := int(np.isnan(data.checked_matrix(features)).all(axis=1).sum()):
             notes.add(

@@ -14,25 +14,29 @@ from stressml._core.class_labels import order_classes
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.results.scores import Estimate
 from stressml._core.results.time_courses import Course
 from stressml._learning.stats import circular, confidence_intervals, hypothesis_tests, metrics
 from stressml._settings.declaration import Settings
 from stressml._validation import time_courses
 from stressml._validation.dataset import note_unequal_lengths
-from stressml._validation.protocol_checks import Flaws, flaws_of
+from stressml._validation.protocol_checks import Flaws, find_design_flaws
 
-_MOST_STAGES = 12
+_MAX_STAGES = 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stages:
+    """The statistics of each feature between the stages of a protocol."""
+
     table: FeatureTable
     target: str
     names: tuple[str, ...]
+    """The stages, in order."""
     n_subjects: int
     n_tested: int
-    """The subjects in at least one test between two stages."""
+    """The number of subjects in at least one test between two stages."""
     set_aside: tuple[str, ...]
     """The subjects whom at least one such test could not use."""
     incomplete: tuple[str, ...]
@@ -42,6 +46,7 @@ class Stages:
     tables: dict[str, pd.DataFrame]
 
     def metrics(self) -> dict[str, Any]:
+        """Return the content of metrics.json."""
         return {
             "n_subjects": self.n_subjects,
             "n_windows": self.n_windows,
@@ -55,67 +60,74 @@ class Stages:
         }
 
 
-class _Feature(NamedTuple):
+class _FeatureByStage(NamedTuple):
     name: str
     values: Floats
-    """A row per subject and a column per stage."""
-    angles: bool
+    """The subjects' means, with shape (subjects, stages)."""
+    is_angle: bool
 
     @property
     def incomplete(self) -> Mask:
-        known = np.isfinite(self.values)
-        return np.asarray(known.any(axis=1) & ~known.all(axis=1))
+        """Whether each subject has a value in some stages, but not in all."""
+        present = np.isfinite(self.values)
+        return np.asarray(present.any(axis=1) & ~present.all(axis=1))
 
 
 def staged_rows(table: FeatureTable, target: str, notes: Notes) -> Mask:
-    """The usable rows that have a stage."""
+    """Return the mask of the usable rows that have a stage, and check the number of stages."""
     labels = table.labels(target)
     if unlabelled := int(np.count_nonzero(labels == "")):
         notes.add(f"not used: {counted(unlabelled, 'window')} with no {target}")
-    kept = table.usable & (labels != "")
-    stages = order_classes(labels[kept])
-    if not 2 <= len(stages) <= _MOST_STAGES:
+    selected = table.usable & (labels != "")
+    stages = order_classes(labels[selected])
+    if not 2 <= len(stages) <= _MAX_STAGES:
         raise InputError(
-            f"{table.origin.name}: 2 to {_MOST_STAGES} stages are needed, and {target} has "
-            f"{listing(stages) or 'none'}. Check --target."
+            f"{table.origin.name}: 2 to {_MAX_STAGES} stages are needed, and {target} has "
+            f"{listing(stages) or 'none'}. Check {option('target')}."
         )
-    note_unequal_lengths(table.rows(kept), labels[kept], notes)
-    return kept
+    note_unequal_lengths(table.rows(selected), labels[selected], notes)
+    return selected
 
 
 def compare_stages(
-    table: FeatureTable, kept: Mask, target: str, measured: Sequence[Course], settings: Settings
+    table: FeatureTable, selected: Mask, target: str, courses: Sequence[Course], settings: Settings
 ) -> Stages:
+    """Describe and test every feature and time course between the stages.
+
+    ``selected`` masks the rows to use, and ``target`` is the column of the stages.
+    """
     features = list(table.features)
     if "stage" in features:
         raise InputError("a feature is called stage, as the result's stages are. Rename it.")
-    rows = table.frame.loc[kept, ["subject", *features]].assign(stage=table.labels(target)[kept])
+    rows = table.frame.loc[selected, ["subject", *features]].assign(
+        stage=table.labels(target)[selected]
+    )
     stages = order_classes(rows["stage"])
-    people = _subject_means(rows, features, table.angles)
-    pivoted = people.pivot(index="subject", columns="stage")
+    means = _subject_means(rows, features, table.angles)
+    pivoted = means.pivot(index="subject", columns="stage")
     subjects = pivoted.index.to_numpy(object)
-    wide = [
-        _Feature(name, pivoted[name][list(stages)].to_numpy(float), name in table.angles)
+    by_stage = [
+        _FeatureByStage(name, pivoted[name][list(stages)].to_numpy(float), name in table.angles)
         for name in features
     ]
     pairs = {
         (feature.name, stages[a], stages[b]): hypothesis_tests.StageComparison(
-            feature.values[:, [a, b]], angles=feature.angles
+            feature.values[:, [a, b]], angles=feature.is_angle
         )
-        for feature in wide
+        for feature in by_stage
         for a, b in combinations(range(len(stages)), 2)
     }
     tables = {
-        "stages": _describe(wide, stages),
-        "tests": _test_pairs(pairs, subjects, settings),
-        "subjects": people,
+        "stages": _descriptive_table(by_stage, stages),
+        "tests": _pairwise_table(pairs, subjects, settings),
+        "subjects": means,
     }
     incomplete: tuple[str, ...] = ()
     if len(stages) > 2:
-        tables["friedman"] = _friedman(wide, subjects, settings)
-        incomplete = tuple(subjects[np.any([feature.incomplete for feature in wide], axis=0)])
+        tables["friedman"] = _friedman_table(by_stage, subjects, settings)
+        incomplete = tuple(subjects[np.any([feature.incomplete for feature in by_stage], axis=0)])
     staged = table.rows(table.labels(target) != "")
-    by_measure = time_courses.by_measure(measured, stages)
+    by_measure = time_courses.by_measure(courses, stages)
     tables["time_courses"] = time_courses.summary_table(by_measure)
     tables["significant"] = time_courses.significant_table(by_measure)
     tables["references"] = time_courses.reference_table(by_measure)
@@ -128,7 +140,7 @@ def compare_stages(
         set_aside=tuple(subjects[np.any([pair.set_aside for pair in pairs.values()], axis=0)]),
         incomplete=incomplete,
         n_windows=len(rows),
-        flaws=flaws_of(staged, target),
+        flaws=find_design_flaws(staged, target),
         tables=tables,
     )
 
@@ -137,35 +149,35 @@ def _subject_means(rows: pd.DataFrame, features: list[str], angles: frozenset[st
     groups = rows.groupby(["subject", "stage"])
     means = groups[features].mean()
     for name in angles.intersection(features):
-        means[name] = groups[name].agg(lambda own: float(circular.mean(own.to_numpy(float))))
+        means[name] = groups[name].agg(lambda values: float(circular.mean(values.to_numpy(float))))
     return means.reset_index()
 
 
-def _describe(wide: Sequence[_Feature], stages: Sequence[str]) -> pd.DataFrame:
+def _descriptive_table(features: Sequence[_FeatureByStage], stages: Sequence[str]) -> pd.DataFrame:
     rows = [
         (
             name,
             stage,
             np.isfinite(column).sum(),
-            *hypothesis_tests.median_and_mad(column, angles=angles),
+            *hypothesis_tests.median_and_mad(column, angles=is_angle),
         )
-        for name, values, angles in wide
+        for name, values, is_angle in features
         for stage, column in zip(stages, values.T, strict=True)
     ]
     return pd.DataFrame(rows, columns=["feature", "stage", "n_subjects", "median", "mad"])
 
 
-def _test_pairs(
+def _pairwise_table(
     pairs: dict[tuple[str, str, str], hypothesis_tests.StageComparison],
     subjects: Labels,
     settings: Settings,
 ) -> pd.DataFrame:
-    """``pairs`` is by feature, first stage and second stage."""
+    """Tabulate the test and the AUC of each pair, keyed by feature, first and second stage."""
     draws_of = cache(partial(metrics.resample_subjects, seed=settings.seed))
     tests = []
     details = []
     for (feature, first, second), pair in pairs.items():
-        area = _area(pair.ordered, draws_of)
+        auc = _auc_with_interval(pair.ordered, draws_of)
         outcome = pair.test()
         tests.append(
             {
@@ -175,42 +187,47 @@ def _test_pairs(
                 "test": pair.name,
                 "n_subjects": int(pair.used.sum()),
                 "median_difference": pair.median_difference(),
-                "auc": area.value,
-                "auc_low": area.low,
-                "auc_high": area.high,
+                "auc": auc.value,
+                "auc_low": auc.low,
+                "auc_high": auc.high,
                 "p_value": outcome.p_value,
             }
         )
         details.append(
-            {"z": outcome.z, "n_paired": int(pair.paired.sum())} | _named(subjects[pair.set_aside])
+            {"z": outcome.z, "n_paired": int(pair.paired.sum())}
+            | _set_aside_columns(subjects[pair.set_aside])
         )
-    return _corrected(pd.DataFrame(tests), settings).join(pd.DataFrame(details))
+    return _with_corrected_p(pd.DataFrame(tests), settings).join(pd.DataFrame(details))
 
 
-def _area(values: Floats, draws_of: Callable[[int], Floats]) -> Estimate:
-    """``values`` has a row per subject, and a column for each of the two stages."""
+def _auc_with_interval(values: Floats, draws_of: Callable[[int], Floats]) -> Estimate:
+    """Return how well a feature separates two stages. ``values`` has shape (subjects, 2)."""
     if not len(values):
         return Estimate(np.nan, np.nan, np.nan)
-    known = np.isfinite(values)
-    subjects, side = np.nonzero(known)
-    areas = metrics.auc(side == 1, values[known], subjects, draws_of(len(values)))
-    return confidence_intervals.proportion_interval(areas, len(values), learned=False)
+    present = np.isfinite(values)
+    subjects, stage = np.nonzero(present)
+    resampled = metrics.auc(stage == 1, values[present], subjects, draws_of(len(values)))
+    return confidence_intervals.proportion_interval(resampled, len(values), learned=False)
 
 
-def _friedman(wide: Sequence[_Feature], subjects: Labels, settings: Settings) -> pd.DataFrame:
+def _friedman_table(
+    features: Sequence[_FeatureByStage], subjects: Labels, settings: Settings
+) -> pd.DataFrame:
     rows = [
-        (name, *hypothesis_tests.friedman_test(values, angles=angles))
-        for name, values, angles in wide
+        (name, *hypothesis_tests.friedman_test(values, angles=is_angle))
+        for name, values, is_angle in features
     ]
     tests = pd.DataFrame(rows, columns=["feature", "n_subjects", "statistic", "p_value"])
-    details = pd.DataFrame([_named(subjects[feature.incomplete]) for feature in wide])
-    return _corrected(tests, settings).join(details)
+    details = pd.DataFrame(
+        [_set_aside_columns(subjects[feature.incomplete]) for feature in features]
+    )
+    return _with_corrected_p(tests, settings).join(details)
 
 
-def _named(set_aside: Labels) -> dict[str, object]:
+def _set_aside_columns(set_aside: Labels) -> dict[str, object]:
     return {"n_set_aside": len(set_aside), "set_aside": "; ".join(set_aside)}
 
 
-def _corrected(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def _with_corrected_p(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     p_values = table["p_value"].to_numpy(float)
     return table.assign(p_corrected=hypothesis_tests.adjust_p_values(p_values, settings.correction))

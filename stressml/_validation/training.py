@@ -15,25 +15,34 @@ from stressml._validation import controls, cross_validation, result_tables
 from stressml._validation.controls import Controls
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
-from stressml._validation.permutation_test import Candidate, Shuffled, permutation_test
-from stressml._validation.signal_fusion import NO_OWN_KERNELS, Sets, can_fuse, fusing, note_gaps
+from stressml._validation.permutation_test import Candidate, PermutationResult, permutation_test
+from stressml._validation.signal_fusion import (
+    NO_OWN_KERNELS,
+    SetFeatures,
+    build_fusion_spec,
+    can_fuse,
+    note_empty_sets,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Training:
+    """A cross-validated classifier, with its controls, permutation test and final fit."""
+
     data: Dataset
     recipe: Recipe
     held_out: HeldOut
     controls: Controls
-    shuffled: Shuffled
+    shuffled: PermutationResult
     final: FittedRecipe
     """The fit to every subject."""
     convergence: list[list[float]]
-    """Each fold's genetic search."""
+    """The best fitness in each generation of each fold's genetic search."""
     tables: dict[str, pd.DataFrame]
 
     @property
     def chance(self) -> dict[str, float]:
+        """The value of each metric under guessing."""
         return metrics.chance_metrics(self.data.y)
 
     @property
@@ -42,7 +51,7 @@ class Training:
         return self.shuffled.verdict(0, margin)
 
     def metrics(self, target: str | None) -> dict[str, Any]:
-        """The content of metrics.json."""
+        """Return the content of metrics.json."""
         content: dict[str, Any] = self.held_out.scores.as_dict() | self.verdict.as_dict()
         content |= self.shuffled.metrics() | self.data.metrics() | self.controls.metrics()
         content |= {"target": target, "chance": self.chance}
@@ -53,22 +62,27 @@ class Training:
         return content
 
 
-def validate_training(data: Dataset, blocks: Sets, settings: Settings, notes: Notes) -> Training:
-    """``blocks`` are the sets to fuse, if the settings have a strategy."""
+def validate_training(
+    data: Dataset, blocks: SetFeatures, settings: Settings, notes: Notes
+) -> Training:
+    """Cross-validate the classifier, test it against chance, and fit it to all subjects.
+
+    ``blocks`` are the feature sets to fuse, if the settings have a strategy.
+    """
     x = data.checked_matrix(data.table.features)
     recipe = data.recipe(Recipe.from_settings(settings), data.table.features)
     if settings.strategy:
         if not can_fuse(settings.strategy, recipe.classifier):
             raise InputError(f"{NO_OWN_KERNELS}. Choose another strategy.")
-        note_gaps(data, blocks, notes)
-        recipe = replace(recipe, fusing=fusing(data, blocks, settings.strategy, notes))
+        note_empty_sets(data, blocks, notes)
+        recipe = replace(recipe, fusing=build_fusion_spec(data, blocks, settings.strategy, notes))
     cross_validation.note_limits(data, recipe, notes)
     *fits, final = cross_validation.fit_folds(
         data, x, recipe, settings, "Models fitted", final=True
     )
-    held_out = cross_validation.held_out(data, x, fits, settings.seed)
-    rivals = controls.run_controls(data, held_out, settings)
-    shuffled = permutation_test(data, [Candidate(x, recipe)], settings)
+    held_out = cross_validation.score_folds(data, x, fits, settings.seed)
+    control_results = controls.run_controls(data, held_out, settings)
+    permutations = permutation_test(data, [Candidate(x, recipe)], settings)
 
     tables = {
         "predictions": result_tables.prediction_table(data, held_out.probabilities),
@@ -84,8 +98,8 @@ def validate_training(data: Dataset, blocks: Sets, settings: Settings, notes: No
         data=data,
         recipe=recipe,
         held_out=held_out,
-        controls=rivals,
-        shuffled=shuffled,
+        controls=control_results,
+        shuffled=permutations,
         final=final,
         convergence=[fitted.convergence for fitted in fits],
         tables=tables,

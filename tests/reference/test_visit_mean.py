@@ -53,8 +53,8 @@ def test_with_a_clear_effect_it_equals_centring_by_hand():
     by_hand = table.copy()
     by_hand[FEATURES] -= table.groupby("subject")[FEATURES].transform("mean")
     ours, theirs = (
-        own.tables["predictions"]["probability"].tolist()
-        for own in (trained(table), stressml.train(by_hand, permutations=0))
+        fitted.tables["predictions"]["probability"].tolist()
+        for fitted in (trained(table), stressml.train(by_hand, permutations=0))
     )
     assert ours == pytest.approx(theirs)
 
@@ -63,8 +63,8 @@ def test_no_label_has_a_part_in_the_reference():
     table = simulate(WITHIN, 8, 1, 0)
     relabelled = table.assign(condition=np.resize(["rest", "stress", "other", "rest"], len(table)))
     first, second = (
-        trained(own, rest="rest").tables["features"].groupby("subject")[REFERENCES].first()
-        for own in (table, relabelled)
+        trained(rows, rest="rest").tables["features"].groupby("subject")[REFERENCES].first()
+        for rows in (table, relabelled)
     )
     pd.testing.assert_frame_equal(first, second)
 
@@ -75,13 +75,13 @@ def test_recordings_and_their_table_agree_also_with_a_row_of_no_class(cohort):
     study = pd.concat([study.assign(start=0, end=120), study[1::2].assign(start=120, end=180)])
     study.iloc[12:, study.columns.get_loc("condition")] = "recovery"
     table = stressml.extract_features(study, window_s=60)
-    results = [trained(given, window_s=60, rest="rest") for given in (study, table)]
+    results = [trained(source, window_s=60, rest="rest") for source in (study, table)]
     geometric = np.exp(np.log(table["rmssd_ms"]).groupby(table["subject"]).mean())
-    for own in results:
-        features = own.tables["features"]
+    for fitted in results:
+        features = fitted.tables["features"]
         assert set(features["condition"]) == {"rest", "stress"}
-        found = features.groupby("subject")["reference_rmssd_ms"].first()
-        assert found.tolist() == pytest.approx(geometric.tolist())
+        references = features.groupby("subject")["reference_rmssd_ms"].first()
+        assert references.tolist() == pytest.approx(geometric.tolist())
     model = results[0].model
     predicted = stressml.predict(model, study).query("condition != 'recovery'")
     expected = model.predict_proba(results[0].tables["features"])[:, 1]
@@ -92,7 +92,7 @@ def test_each_session_is_its_own_visit():
     days = [simulate(WITHIN, 8, 1, 0).assign(session=day) for day in "12"]
     days[1][FEATURES] += 100
     predictions = trained(pd.concat(days)).tables["predictions"]
-    first, second = (own["probability"].tolist() for _, own in predictions.groupby("session"))
+    first, second = (rows["probability"].tolist() for _, rows in predictions.groupby("session"))
     assert first == pytest.approx(second)
 
 
@@ -118,7 +118,7 @@ def test_the_shorter_stretch_is_not_told_by_its_distance_from_the_centre():
 
 def test_a_threshold_beside_the_longer_stretch_gains_nothing():
     tables = [simulate(DESIGNS["relative, linear"], 20, 0, seed) for seed in range(12)]
-    scores = [trained(own, folds=5).metrics["balanced_accuracy"]["value"] for own in tables]
+    scores = [trained(table, folds=5).metrics["balanced_accuracy"]["value"] for table in tables]
     assert np.mean(scores) == pytest.approx(0.5, abs=0.06)
 
 
@@ -129,8 +129,8 @@ def test_the_quick_shuffles_fit_what_the_recipe_fits(classes):
     test = subjects < 3
     for seed in range(10):
         x = np.random.default_rng(seed).normal(size=(len(y), 3)) + 0.3 * y[:, None] - 0.15
-        how = recipe.Recipe(BuiltInClassifier(), antisymmetric=True, anchored_at_zero=True)
-        slow = apply_chain(recipe.fit(x[~test], y[~test], subjects[~test], how).chain, x[test])
+        anchored = recipe.Recipe(BuiltInClassifier(), antisymmetric=True, anchored_at_zero=True)
+        slow = apply_chain(recipe.fit(x[~test], y[~test], subjects[~test], anchored).chain, x[test])
         quick = lssvm.predict_permutations(x[None], y[None], subjects, test, np.zeros((1, 3)))
         assert quick[0].tolist() == slow.argmax(axis=1).tolist()
 
@@ -140,19 +140,19 @@ def test_files_and_exports_carry_the_reference(result):
     model = stressml.load_model("model.stressml")
     table = result.tables["features"]
     expected = result.model.predict_proba(table)[:, 1]
-    plain = table[["subject", "start_s", "end_s", *FEATURES]]
-    assert stressml.predict(model, plain)["probability"].tolist() == pytest.approx(expected)
-    assert model.predict_proba(plain)[:, 1] == pytest.approx(expected)
+    unreferenced = table[["subject", "start_s", "end_s", *FEATURES]]
+    assert stressml.predict(model, unreferenced)["probability"].tolist() == pytest.approx(expected)
+    assert model.predict_proba(unreferenced)[:, 1] == pytest.approx(expected)
 
     session = onnxruntime.InferenceSession(stressml.export_model(model, out="m.onnx"))
-    (found,) = session.run(None, {"features": table[list(model.inputs)].to_numpy()})
-    assert found[:, 1] == pytest.approx(expected)
+    (probabilities,) = session.run(None, {"features": table[list(model.inputs)].to_numpy()})
+    assert probabilities[:, 1] == pytest.approx(expected)
     stressml.export_model(model, format="mlflow", out="served")
     served = import_mlflow().pyfunc.load_model("served")
-    for given in (table, plain):
-        assert served.predict(given)["probability"].tolist() == pytest.approx(expected)
+    for rows in (table, unreferenced):
+        assert served.predict(rows)["probability"].tolist() == pytest.approx(expected)
     with pytest.raises(InputError, match="too few for a relative model"):
-        model.predict(plain.head(1))
+        model.predict(unreferenced.head(1))
 
 
 def test_a_results_table_and_experiment_repeat_it():
@@ -160,17 +160,17 @@ def test_a_results_table_and_experiment_repeat_it():
     first = trained(table, out="first", track=False)
     again = stressml.run_experiment("first/experiment.toml", out="again")
     from_table = stressml.train("first/features.csv", permutations=0)
-    for own in (again, from_table):
-        assert own.metrics["relative"]
-        assert own.metrics["features"] == FEATURES
-        assert own.metrics["auc"] == pytest.approx(first.metrics["auc"])
+    for repeat in (again, from_table):
+        assert repeat.metrics["relative"]
+        assert repeat.metrics["features"] == FEATURES
+        assert repeat.metrics["auc"] == pytest.approx(first.metrics["auc"])
 
 
 def test_the_shipped_model_ranks_a_visit_whatever_the_persons_level():
     for calm_bpm in (55, 95):
-        found = stressml.predict("relative-stress", visit([calm_bpm, 1.15 * calm_bpm], 5))
-        assert set(found.loc[found["end_s"] <= 300, "predicted"]) == {"rest"}
-        assert set(found.loc[found["start_s"] >= 300, "predicted"]) == {"stress"}
+        predictions = stressml.predict("relative-stress", visit([calm_bpm, 1.15 * calm_bpm], 5))
+        assert set(predictions.loc[predictions["end_s"] <= 300, "predicted"]) == {"rest"}
+        assert set(predictions.loc[predictions["start_s"] >= 300, "predicted"]) == {"stress"}
 
 
 def test_the_shipped_model_refuses_what_is_too_short_and_misses_no_absent_signal():
@@ -179,40 +179,40 @@ def test_the_shipped_model_refuses_what_is_too_short_and_misses_no_absent_signal
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         stressml.predict("relative-stress", visit([70, 80], 3))
-    assert not [own for own in caught if "is empty" in str(own.message)]
+    assert not [warning for warning in caught if "is empty" in str(warning.message)]
 
 
 def test_being_awake_is_not_stress_and_walking_is_activity():
     seconds = np.arange(0, 4 * 3600, 1 / 8)
     swing_g = 0.4 * np.sin(2 * np.pi * 1.8 * seconds) * (np.abs(seconds - 12_000) < 300)
     day = visit([55, 80], 120, acc=1 + swing_g, acc_rate_hz=8, start_time=datetime(2024, 5, 1, 5))
-    found = stressml.predict("relative-stress", day, plot="day.svg")
-    asleep, awake = (found[found["start_s"].between(a, a + 4800)] for a in (0, 9300))
+    predictions = stressml.predict("relative-stress", day, plot="day.svg")
+    asleep, awake = (predictions[predictions["start_s"].between(a, a + 4800)] for a in (0, 9300))
     assert awake["probability"].mean() == pytest.approx(asleep["probability"].mean(), abs=0.05)
-    walking = found["start_s"].between(11_700, 12_240)
-    assert set(found.loc[walking, "predicted"]) == {"activity"}
-    assert (found["predicted"] == "activity").sum() <= walking.sum() + 2
+    walking = predictions["start_s"].between(11_700, 12_240)
+    assert set(predictions.loc[walking, "predicted"]) == {"activity"}
+    assert (predictions["predicted"] == "activity").sum() <= walking.sum() + 2
     figure = Path("day.svg").read_text()
     assert all(text in figure for text in ("Clock time", "07:00", "Heart rate", "smoothed"))
 
 
 def test_predict_scores_a_second_cohort(result, cli):
     other = simulate(WITHIN, 30, 1, 1)
-    found = stressml.predict(result.model, other, plot="p.svg")
-    metrics = found.attrs["metrics"]
+    predictions = stressml.predict(result.model, other, plot="p.svg")
+    metrics = predictions.attrs["metrics"]
     score = metrics["balanced_accuracy"]
     assert score["value"] == pytest.approx(
-        balanced_accuracy_score(found.condition, found.predicted)
+        balanced_accuracy_score(predictions.condition, predictions.predicted)
     )
     assert metrics["auc"]["value"] == pytest.approx(
-        roc_auc_score(found.condition, found.probability)
+        roc_auc_score(predictions.condition, predictions.probability)
     )
     assert 0.5 < score["low"] < score["value"] < score["high"] < 1
     assert "stage: stress" in Path("p.svg").read_text()
 
     other.to_csv("other.csv", index=False)
     status, out, _ = cli("predict", result.model.save("m.stressml"), "other.csv", "--out", "p.csv")
-    assert (status, out.strip()) == (0, found.attrs["finding"])
+    assert (status, out.strip()) == (0, predictions.attrs["finding"])
     assert (
         f"30 simulated subjects, the model reached a balanced accuracy of {score['value']:.2f}"
         in out
@@ -223,16 +223,17 @@ def test_predict_scores_a_second_cohort(result, cli):
 def test_the_interval_of_that_score_covers_the_truth(result):
     truth = stressml.predict(result.model, simulate(WITHIN, 1000, 1, 1)).attrs["metrics"]
     cohorts = (stressml.predict(result.model, simulate(WITHIN, 12, 1, k)) for k in range(2, 42))
-    scores = [own.attrs["metrics"]["balanced_accuracy"] for own in cohorts]
-    covered = [own["low"] <= truth["balanced_accuracy"]["value"] <= own["high"] for own in scores]
+    scores = [cohort.attrs["metrics"]["balanced_accuracy"] for cohort in cohorts]
+    true_value = truth["balanced_accuracy"]["value"]
+    covered = [score["low"] <= true_value <= score["high"] for score in scores]
     assert sum(covered) >= 35
 
 
 def test_the_shipped_model_is_what_its_experiment_gives_and_travels(data, monkeypatch):
     monkeypatch.setenv("STRESSML_DATA_DIR", str(data))
     experiment = Path(__file__).parents[2] / "experiments" / "relative-stress.toml"
-    found = stressml.run_experiment(experiment, out="r", track=False, permutations=0)
-    table = found.tables["features"]
+    retrained = stressml.run_experiment(experiment, out="r", track=False, permutations=0)
+    table = retrained.tables["features"]
     shipped = stressml.load_model("relative-stress").predict_proba(table)
-    np.testing.assert_allclose(shipped, found.model.predict_proba(table), atol=0.02)
-    assert found.tables["folds"]["balanced_accuracy"].mean() >= 0.75
+    np.testing.assert_allclose(shipped, retrained.model.predict_proba(table), atol=0.02)
+    assert retrained.tables["folds"]["balanced_accuracy"].mean() >= 0.75

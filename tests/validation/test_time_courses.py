@@ -13,6 +13,8 @@ def test_a_course_of_hf_power_follows_the_bands(bands, power):
     beats_s = ipfm_beats(time_s, 150 * (1 + 0.05 * np.sin(2 * np.pi * 0.5 * time_s)))
     recording = stressml.Recording.from_beats(beats_s)
     rows = pd.DataFrame({"subject": "child", "condition": "rest", "recording": [recording]})
-    found = measure_courses(stressml.read_study(rows), "condition", stressml.Settings(bands=bands))
-    (hf,) = (course for course in found if course.measure == "classic_hf")
+    courses = measure_courses(
+        stressml.read_study(rows), "condition", stressml.Settings(bands=bands)
+    )
+    (hf,) = (course for course in courses if course.measure == "classic_hf")
     assert np.nanmedian(hf.values) == pytest.approx(power, abs=5e-5)

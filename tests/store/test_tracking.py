@@ -1,3 +1,5 @@
+"""Tracking results in MLflow, and serving exported models."""
+
 import json
 import os
 import subprocess
@@ -36,11 +38,8 @@ def test_a_run_on_a_real_server_holds_everything_and_its_model_registers(
     ) as address:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
         result = stressml.train(cohort, window_s=60, experiment="=1+1 <b>", out="r")
-        client, run_id, table = (
-            mlflow.MlflowClient(),
-            result.mlflow["run_id"],
-            result.tables["features"],
-        )
+        client = mlflow.MlflowClient()
+        run_id, table = result.mlflow["run_id"], result.tables["features"]
         run = client.get_run(run_id)
         assert client.get_experiment(run.info.experiment_id).name == "=1+1 <b>"
         assert run.data.params["window_s"] == "60.0"
@@ -60,30 +59,19 @@ def test_a_run_on_a_real_server_holds_everything_and_its_model_registers(
 
 def test_two_runs_at_once_share_a_new_store_and_cache(cohort, mlflow, monkeypatch):
     monkeypatch.setenv("STRESSML_CACHE_DIR", "cache")
+    quick = ["--permutations", "0", "--repeats", "1"]
     commands = [
         ["train", cohort.study, "--out", "a"],
-        [
-            "fusion",
-            cohort.markers,
-            "--study",
-            cohort.study,
-            "--permutations",
-            "0",
-            "--repeats",
-            "1",
-            "--out",
-            "b",
-        ],
+        ["fusion", cohort.markers, "--study", cohort.study, *quick, "--out", "b"],
     ]
-    assert [
-        process.wait() for process in [subprocess.Popen([*COMMAND, *words]) for words in commands]
-    ] == [0, 0]
-    places = [json.loads(Path(name, "mlflow.json").read_text()) for name in "ab"]
-    assert stressml.load_model(f"runs:/{places[0]['run_id']}/model").classes == ("rest", "stress")
-    mlflow.set_tracking_uri(places[1]["tracking_uri"])
+    processes = [subprocess.Popen([*COMMAND, *words]) for words in commands]
+    assert [process.wait() for process in processes] == [0, 0]
+    runs = [json.loads(Path(name, "mlflow.json").read_text()) for name in "ab"]
+    assert stressml.load_model(f"runs:/{runs[0]['run_id']}/model").classes == ("rest", "stress")
+    mlflow.set_tracking_uri(runs[1]["tracking_uri"])
     children = mlflow.search_runs(
         experiment_names=["stressml"],
-        filter_string=f"tags.mlflow.parentRunId = '{places[1]['run_id']}'",
+        filter_string=f"tags.mlflow.parentRunId = '{runs[1]['run_id']}'",
     )
     assert len(children) == 20
     assert children["metrics.balanced_accuracy"].notna().all()

@@ -1,3 +1,5 @@
+"""Model files and ONNX exports give what the model gives, and damaged files are refused."""
+
 import gzip
 import json
 import pickle
@@ -22,12 +24,10 @@ RELEASED = Path(__file__).parents[1] / "released" / "version1"
 
 def assert_exports_agree(model, table):
     table = table[list(model.inputs)].astype(float)
-    table.iloc[::3, 1], table.iloc[1::5, -1], table.iloc[2, 0], table.iloc[4, -2] = (
-        np.nan,
-        0,
-        np.inf,
-        1e9,
-    )
+    table.iloc[::3, 1] = np.nan
+    table.iloc[1::5, -1] = 0
+    table.iloc[2, 0] = np.inf
+    table.iloc[4, -2] = 1e9
     model_file.save_model(model, Path("m.stressml"))
     np.testing.assert_allclose(
         stressml.load_model("m.stressml").predict_proba(table),
@@ -36,8 +36,8 @@ def assert_exports_agree(model, table):
     )
     session = onnxruntime.InferenceSession(stressml.export_model("m.stressml", out="m.onnx"))
     names = json.loads(session.get_modelmeta().custom_metadata_map["feature_names"])
-    found = session.run(None, {"features": table[names].to_numpy()})[0]
-    np.testing.assert_allclose(found, model.predict_proba(table), atol=1e-9)
+    probabilities = session.run(None, {"features": table[names].to_numpy()})[0]
+    np.testing.assert_allclose(probabilities, model.predict_proba(table), atol=1e-9)
 
 
 @pytest.mark.parametrize("model", ["svm", "lssvm"])
@@ -53,10 +53,8 @@ def test_every_classifier_survives_the_file_and_onnx(cohort, model, options):
 @pytest.mark.parametrize("kernel", ["linear", "rbf"])
 def test_every_fusion_survives_the_file_and_onnx(cohort, kernel):
     result = stressml.compare_fusion(cohort.markers, permutations=0, repeats=1, curve=False)
-    table, blocks = (
-        result.tables["features"],
-        {"bp": np.arange(2), "cortisol": np.array([2]), "pulse": np.array([3])},
-    )
+    table = result.tables["features"]
+    blocks = {"bp": np.arange(2), "cortisol": np.array([2]), "pulse": np.array([3])}
     data = FusionCohort(
         table[list(result.model.inputs)].to_numpy(),
         blocks,
@@ -65,9 +63,9 @@ def test_every_fusion_survives_the_file_and_onnx(cohort, kernel):
         Recipe(BuiltInClassifier("svm", kernel)),
         5,
     )
-    fuser = FusionTrainer(data, np.arange(12) % 2, np.arange(12))
+    trainer = FusionTrainer(data, np.arange(12) % 2, np.arange(12))
     for row in plan_combinations(list(blocks)):
-        computation = replace(result.model.computation, classifier=fuser.chain(row))
+        computation = replace(result.model.computation, classifier=trainer.chain(row))
         assert_exports_agree(replace(result.model, computation=computation), table)
 
 
@@ -92,14 +90,14 @@ def test_files_that_are_no_sound_model_are_refused(trained):
 
 def test_version_1_files_still_open_and_predict():
     """These files are frozen. If this fails, the code must change, not they."""
-    found = stressml.predict(
+    predictions = stressml.predict(
         RELEASED / "model.stressml",
         RELEASED / "simulated_rr.txt",
         baseline=RELEASED / "simulated_rr.txt",
     )
     expected = pd.read_csv(RELEASED / "predictions.csv")
-    assert list(found["predicted"]) == list(expected["predicted"])
-    np.testing.assert_allclose(found["probability"], expected["probability"], atol=1e-6)
+    assert list(predictions["predicted"]) == list(expected["predicted"])
+    np.testing.assert_allclose(predictions["probability"], expected["probability"], atol=1e-6)
     fused = stressml.predict(RELEASED / "fused.stressml", RELEASED / "simulated_markers.csv")
     np.testing.assert_allclose(
         fused["probability"],
