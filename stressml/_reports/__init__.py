@@ -1,1 +1,1 @@
-"""Typed results to sentences, figures and pages."""
+"""Turning typed results into sentences, figures and HTML pages."""

@@ -12,48 +12,51 @@ from stressml._reports.figures import biomarker_figures
 from stressml._reports.figures.biomarker_figures import Reactivity
 from stressml._reports.page import Picture, Section
 
-_MOST_PANELS = 12
+_MAX_PANELS = 12
 _UNITS = {"mmhg": "mmHg", "ms2": "ms²", "us": "µS"}
 
 
-def responses(data: FusionData) -> list[Section]:
+def response_section(data: FusionData) -> Section:
+    """Return the section with each group's cortisol and reactivity."""
     text = (
         "These figures describe all the analysed subjects, and test nothing. Among several "
         "measures, some will seem to differ by chance."
     )
-    return [Section("Each group's response", text, pictures=[*_cortisol(data), *_reactivity(data)])]
+    pictures = [*_cortisol_pictures(data), *_reactivity_pictures(data)]
+    return Section("Each group's response", text, pictures=pictures)
 
 
-def _cortisol(data: FusionData) -> list[Picture]:
+def _cortisol_pictures(data: FusionData) -> list[Picture]:
+    """Return the figure of the cortisol measure with the most samples, if there is any."""
     samples = data.table.cortisol
     samples = samples[
         samples["subject"].isin(data.inputs.index) & samples["key"].isin(data.measures)
     ]
-    known = samples.dropna(subset="value")
-    if known.empty:
+    measured = samples.dropna(subset="value")
+    if measured.empty:
         return []
-    key = known["key"].mode()[0]
+    key = measured["key"].mode()[0]
     samples = samples[samples["key"] == key]
     samples = samples.assign(group=samples["subject"].map(pd.Series(data.y, data.inputs.index)))
     times = samples[samples["condition"].isin([REST, STRESS])].groupby("subject")["minutes"]
     timed = bool((times.nunique() > 1).mean() > 0.5)
-    name = "Cortisol" if known["key"].nunique() == 1 else f"Cortisol ({_title(key)})"
+    name = "Cortisol" if measured["key"].nunique() == 1 else f"Cortisol ({_measure_title(key)})"
     caption = f"{name} {'over time' if timed else 'at rest and under stress'}: "
     caption += "each group's median and quartiles."
-    if samples["subject"].nunique() <= biomarker_figures.MOST_LINES:
+    if samples["subject"].nunique() <= biomarker_figures.MAX_SUBJECT_LINES:
         caption += " Thin lines are subjects."
     draw = partial(biomarker_figures.cortisol, samples, data.classes, timed)
     return [Picture("cortisol", caption, draw)]
 
 
-def _reactivity(data: FusionData) -> list[Picture]:
+def _reactivity_pictures(data: FusionData) -> list[Picture]:
     measures = [name for name in data.measures if name not in data.table.curve_measures]
     if not measures:
         return []
-    owners = pd.Series(data.table.biomarkers)[measures]
-    place_in_block = owners.groupby(owners).cumcount()
-    shown = set(place_in_block.sort_values(kind="stable").index[:_MOST_PANELS])
-    panels = [_panel(data, name) for name in measures if name in shown]
+    biomarkers = pd.Series(data.table.biomarkers)[measures]
+    rank_in_biomarker = biomarkers.groupby(biomarkers).cumcount()
+    shown = set(rank_in_biomarker.sort_values(kind="stable").index[:_MAX_PANELS])
+    panels = [_reactivity_panel(data, name) for name in measures if name in shown]
     caption = (
         "Reactivity: a point for each subject, beside the group's median and quartiles. The "
         "dotted line is no change."
@@ -67,9 +70,10 @@ def _reactivity(data: FusionData) -> list[Picture]:
     return [Picture("reactivity", caption, draw)]
 
 
-def _panel(data: FusionData, measure: str) -> Reactivity:
+def _reactivity_panel(data: FusionData, measure: str) -> Reactivity:
+    """Express each subject's change in a measure: in their resting SDs, as a ratio, or in units."""
     rest, stress = data.inputs[input_names([measure])].to_numpy(float).T
-    title = _title(measure)
+    title = _measure_title(measure)
     if measure in data.table.own_units:
         return Reactivity(title, "Stress − rest (own SDs)", stress - rest, is_ratio=False)
     if measure in data.table.log_floors:
@@ -80,6 +84,7 @@ def _panel(data: FusionData, measure: str) -> Reactivity:
     return Reactivity(title, label, stress - rest, is_ratio=False)
 
 
-def _title(key: str) -> str:
+def _measure_title(key: str) -> str:
+    """Turn the column name ``biomarker.measure`` into a title."""
     biomarker, _, measure = key.partition(".")
     return measure if measure == biomarker else f"{biomarker}: {measure}"

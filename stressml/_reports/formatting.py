@@ -1,4 +1,4 @@
-"""Numbers and names as people read them."""
+"""Formatting numbers, names and tables for people to read."""
 
 import math
 import os
@@ -11,6 +11,7 @@ import pandas as pd
 
 from stressml._core.errors import counted
 from stressml._core.results.scores import Estimate
+from stressml._learning.stats.confidence_intervals import CONFIDENCE_LEVEL
 from stressml._reference.base import Reference
 
 _TITLES = {
@@ -23,21 +24,28 @@ _TITLES = {
     "start_s": "Start (s)",
     "end_s": "End (s)",
 }
-_LEAST_P = 0.001
-_P_VALUES = ("p_value", "p_corrected")
-_SCORES = ("balanced_accuracy", "low", "high", "auc")
+_MIN_SHOWN_P = 0.001
+_P_VALUE_COLUMNS = ("p_value", "p_corrected")
+_SCORE_COLUMNS = ("balanced_accuracy", "low", "high", "auc")
 
 
 def title_of(name: str) -> str:
+    """Return the heading for the name of a column or a metric."""
     return _TITLES.get(name) or name.replace("_", " ").capitalize()
 
 
-def with_interval(estimate: Estimate, sign: str = "") -> str:
+def confidence_level() -> str:
+    """Return the level of every confidence interval, as in ``95 %``."""
+    return f"{100 * CONFIDENCE_LEVEL:g} %"
+
+
+def format_estimate(estimate: Estimate, sign: str = "") -> str:
+    """Write an estimate as ``0.80 (0.70 to 0.90)``. With ``sign="+"``, signs are always shown."""
     return f"{estimate.value:{sign}.2f} ({estimate.low:{sign}.2f} to {estimate.high:{sign}.2f})"
 
 
-def cell(value: Any) -> str:
-    """A value with as many digits as a reader needs."""
+def format_cell(value: Any) -> str:
+    """Write a table's value, a float to two or three significant digits and NaN as a dash."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
     if math.isnan(value):
@@ -48,67 +56,82 @@ def cell(value: Any) -> str:
     return f"{value:.{0 if size >= 99.95 else 1 if size >= 9.995 else 2}f}"
 
 
-def p_text(p_value: float) -> str:
-    """Three decimals would show the smallest p-values as 0."""
-    return f"p < {_LEAST_P}" if p_value < _LEAST_P else f"p = {p_value:.3f}"
+def format_p(p_value: float) -> str:
+    """Write a p-value to three decimals, or as a bound where that would show 0."""
+    return f"p < {_MIN_SHOWN_P}" if p_value < _MIN_SHOWN_P else f"p = {p_value:.3f}"
 
 
 def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """A summary table as text, with three decimals for every p-value and two for every score."""
-    cells = summary.map(cell)
-    for name in summary.filter(_P_VALUES):
-        cells[name] = [f"< {_LEAST_P}" if p < _LEAST_P else _fixed(p, 3) for p in summary[name]]
-    for name in summary.filter(_SCORES):
-        cells[name] = [_fixed(score, 2) for score in summary[name]]
+    """Write a summary table as text, with three decimals for p-values and two for scores."""
+    cells = summary.map(format_cell)
+    for name in summary.filter(_P_VALUE_COLUMNS):
+        cells[name] = [
+            f"< {_MIN_SHOWN_P}" if p < _MIN_SHOWN_P else _format_decimals(p, 3)
+            for p in summary[name]
+        ]
+    for name in summary.filter(_SCORE_COLUMNS):
+        cells[name] = [_format_decimals(score, 2) for score in summary[name]]
     return cells
 
 
-def _fixed(value: float, decimals: int) -> str:
+def _format_decimals(value: float, decimals: int) -> str:
     return "–" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
-def in_prose(items: Sequence[str]) -> str:
-    """``a, b and c``, or with semicolons if an item has a comma of its own."""
-    *first, last = items
-    if not first:
+def join_in_prose(items: Sequence[str]) -> str:
+    """Join items as ``a, b and c``, or with semicolons if an item contains a comma."""
+    *leading, last = items
+    if not leading:
         return last
-    if any("," in item for item in first):
-        return f"{'; '.join(first)}; and {last}"
-    return f"{', '.join(first)} and {last}"
+    if any("," in item for item in leading):
+        return f"{'; '.join(leading)}; and {last}"
+    return f"{', '.join(leading)} and {last}"
 
 
-def relative_paths(folder: Path) -> Callable[[str], str]:
-    """Rewrites the absolute paths in a text as seen from a folder, so that a page can be shared."""
-    steps: dict[str, str] = {}
-    for own in (Path(os.path.normpath(folder.absolute())), folder.resolve()):
-        for depth, parent in enumerate([own, *own.parents][:-1]):
-            steps |= {f"{parent}{os.sep}": "../" * depth, f"{parent.as_posix()}/": "../" * depth}
-    longest_first = "|".join(map(re.escape, sorted(steps, key=len, reverse=True)))
-    starts = re.compile(rf"(?<![^\s'\"(])(?:{longest_first})")
-    return lambda text: starts.sub(lambda found: steps[found[0]], text) if steps else text
+def path_shortener(folder: Path) -> Callable[[str], str]:
+    """Return a function that makes the absolute paths in a text relative to ``folder``.
+
+    A page can then be shared without showing its author's folders.
+    """
+    relative_prefixes: dict[str, str] = {}
+    for spelling in (Path(os.path.normpath(folder.absolute())), folder.resolve()):
+        for depth, parent in enumerate([spelling, *spelling.parents][:-1]):
+            relative_prefixes |= {
+                f"{parent}{os.sep}": "../" * depth,
+                f"{parent.as_posix()}/": "../" * depth,
+            }
+    longest_first = "|".join(map(re.escape, sorted(relative_prefixes, key=len, reverse=True)))
+    pattern = re.compile(rf"(?<![^\s'\"(])(?:{longest_first})")
+    return lambda text: (
+        pattern.sub(lambda match: relative_prefixes[match[0]], text) if relative_prefixes else text
+    )
 
 
 def subjects_text(count: int, simulated: bool, noun: str = "subject") -> str:
+    """Count the subjects, and say if they are simulated: ``12 simulated subjects``."""
     return counted(count, f"simulated {noun}" if simulated else noun)
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with headings in place of its columns' names."""
+def with_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with readable headings in place of its column names."""
     return table.rename(
         columns=lambda name: title_of(name.removeprefix("n_")).replace(" pct", " (%)")
     )
 
 
-def estimates(table: pd.DataFrame, value: str, prefix: str = "") -> list[Estimate]:
-    """A column of values, with the columns ``<prefix>low`` and ``<prefix>high``."""
+def estimates_from_columns(table: pd.DataFrame, value: str, prefix: str = "") -> list[Estimate]:
+    """Read an estimate per row from the columns ``value``, ``<prefix>low`` and ``<prefix>high``."""
     columns = table[[value, f"{prefix}low", f"{prefix}high"]]
     return [Estimate(*row) for row in columns.itertuples(index=False)]
 
 
-def spelled(found: list[Estimate], sign: str = "") -> list[str]:
-    return ["" if pd.isna(one.value) else with_interval(one, sign) for one in found]
+def estimate_cells(estimates: list[Estimate], sign: str = "") -> list[str]:
+    """Write each estimate with its interval, and a missing one as an empty cell."""
+    return [
+        "" if pd.isna(estimate.value) else format_estimate(estimate, sign) for estimate in estimates
+    ]
 
 
-def with_caveat(text: str, reference: Reference) -> str:
-    """Follow a score with what its personal reference means for it, if there is anything to say."""
+def append_caveat(text: str, reference: Reference) -> str:
+    """Follow a text that gives a score with its personal reference's caveat, if there is one."""
     return f"{text} {reference.caveat}" if reference.caveat else text

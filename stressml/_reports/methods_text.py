@@ -1,6 +1,9 @@
-"""The methods paragraph of a report, from the settings that were actually used."""
+"""The methods paragraph of a report, from the settings that were actually used.
 
-from collections.abc import Sequence
+Every number in it is read from the run, or from the constant that the computation uses.
+"""
+
+from collections.abc import Collection, Sequence
 
 from stressml._core.edits import ADD, EXCLUDE, REMOVE
 from stressml._core.errors import counted, listing
@@ -12,29 +15,23 @@ from stressml._features.catalogue import FAMILIES
 from stressml._features.families.spectral import segment_s
 from stressml._features.quality.beat_quality import CORRECTED_PCT, COVERAGE_PCT
 from stressml._features.quality.window_quality import PULSE_RATE_PCT
+from stressml._learning.antisymmetric_classifier import CALIBRATION_FOLDS
 from stressml._learning.classifiers import INNER_FOLDS, MAX_EXACT_ROWS
-from stressml._learning.recipe import AnyClassifier
+from stressml._learning.preprocessing import CLIP_SD
+from stressml._learning.recipe import AnyClassifier, Recipe
+from stressml._learning.selection.feature_selection import SearchSettings
+from stressml._learning.selection.nearest_neighbours import NEIGHBOURS
+from stressml._learning.stats.confidence_intervals import REFITTING_VARIANCE_FACTOR
 from stressml._learning.stats.metrics import RESAMPLES
 from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, BuiltInClassifier
 from stressml._learning.user_classifier import UserClassifier
+from stressml._reports.formatting import confidence_level
 from stressml._settings.declaration import Settings
 from stressml._validation.dataset import Dataset
 from stressml._validation.permutation_test import Plan
+from stressml.signals._beats.tachogram import RATE_HZ
+from stressml.signals._pulses.rate import SPECTRUM_SPAN_S
 
-_SIGNALS = {
-    "rr": "Beat intervals were read as recorded.",
-    "ppg": (
-        "The pulse rate was followed as the likeliest path through 8 s spectra of the pulse wave. "
-        "Pulses were timed by their steepest rise, and variability, which is that of the pulse and "
-        "not of the heart, was taken only from those that resembled their neighbours in shape and "
-        "size and agreed with that rate."
-    ),
-    "peaks": "Beat times were read as recorded.",
-    "hr": (
-        "Beats were reconstructed from a sampled heart rate, so short-term variability is "
-        "approximate."
-    ),
-}
 _DETECTORS = {"pan-tompkins": "Pan-Tompkins", "wavelet": "wavelet (Martínez et al., 2004)"}
 _RESPIRATION = {
     "belt": "recorded",
@@ -50,86 +47,92 @@ _STRATEGIES = {
     "kernel": "Kernel fusion averaged one kernel per block.",
     "decision": "Decision fusion averaged the probabilities of one classifier per block.",
 }
-PLAIN_INTERVALS = (
-    "The 95 % intervals are Wilson intervals, based on Student's t and on the variance of "
-    f"{RESAMPLES} resamples of whole subjects."
-)
-INTERVALS = (
-    f"{PLAIN_INTERVALS} That variance was doubled to allow for refitting. In simulated studies of "
-    "12 and 30 subjects, the interval of the balanced accuracy covered the true value in 93 to "
-    "100 % of runs, depending on the design."
-)
 
 
-def validation(
+def describe_validation(
     data: Dataset, settings: Settings, classifiers: Sequence[AnyClassifier], plan: Plan
 ) -> str:
-    """The whole paragraph of ``train`` and ``compare``."""
+    """Write the whole methods paragraph of ``train`` or ``compare``."""
     sentences = [
-        measurement(data.table, settings),
-        _preparation(data.table) + data.reference.method,
+        describe_measurement(data.table, settings),
+        _describe_transforms(data.table) + data.reference.method,
         f"Validation was {data.folds.scheme} ({len(data.subject_names)} subjects, {len(data.y)} "
         f"windows; seed {settings.seed}).",
-        *_fusion(settings),
-        learning(settings, len(data.y), classifiers),
+        *_describe_fusion(settings),
+        describe_learning(Recipe.from_settings(settings).search, len(data.y), classifiers),
         "Metrics pool all held-out windows.",
-        INTERVALS,
+        describe_intervals(cross_validated=True),
     ]
     if data.has_threshold_noise:
         sentences.append("The intervals also allow for how the threshold varies between resamples.")
     reference = f"the {data.reference.centre}"
-    if data.mirrors_changes and any(getattr(c, "kernel", "") == "rbf" for c in classifiers):
-        about = data.reference.kernel_centre
+    if data.mirrors_changes and any(
+        getattr(classifier, "kernel", "") == "rbf" for classifier in classifiers
+    ):
+        kernel_centre = data.reference.kernel_centre
         sentences.append(
-            f"The RBF kernel was made antisymmetric about {about}, so that it could learn the "
-            f"direction of a change but not mere distance from {reference}."
+            f"The RBF kernel was made antisymmetric about {kernel_centre}, so that it could "
+            f"learn the direction of a change but not mere distance from {reference}."
         )
     if data.reference.anchors_threshold:
         sentences.append(
             f"A tuned threshold was allowed to move away from {reference} only to the extent "
             "that held-out training subjects showed an effect."
         )
-    if data.mirrors_changes and any(isinstance(c, UserClassifier) for c in classifiers):
+    if data.mirrors_changes and any(
+        isinstance(classifier, UserClassifier) for classifier in classifiers
+    ):
         sentences.append(
             f"To keep a non-linear classifier from scoring by mere distance from {reference}, its "
             "answer was its probability for the observed change minus that for the opposite "
-            "change, calibrated on two folds of training subjects."
+            f"change, calibrated on {CALIBRATION_FOLDS} folds of training subjects."
         )
     if plan.count:
-        sentences.append(_shuffles(plan, reference))
+        sentences.append(_describe_permutation_test(plan, reference))
     return " ".join(sentences)
 
 
-def _fusion(settings: Settings) -> list[str]:
+def describe_intervals(*, cross_validated: bool) -> str:
+    """Describe the confidence intervals, which are wider for a cross-validated score."""
+    text = (
+        f"The {confidence_level()} intervals are Wilson intervals, based on Student's t and on the "
+        f"variance of {RESAMPLES} resamples of whole subjects."
+    )
+    if cross_validated:
+        text += (
+            f" That variance was multiplied by {REFITTING_VARIANCE_FACTOR:g} to allow for "
+            "refitting."
+        )
+    return text
+
+
+def _describe_fusion(settings: Settings) -> list[str]:
     used = [name for name in _STRATEGIES if name in (settings.strategy, *settings.strategies)]
     blocks = f"The sets {listing(settings.sets)} were fused as blocks, window by window."
     return [blocks, *(_STRATEGIES[name] for name in used)] if used else []
 
 
-def _shuffles(plan: Plan, reference: str) -> str:
-    how = (
+def _describe_permutation_test(plan: Plan, reference: str) -> str:
+    scheme = (
         "the class labels were permuted within each subject, or between subjects who had only one "
         "class"
     )
     if plan.mirrors:
-        how = f"each subject's changes from {reference} were mirrored, or left alone, at random"
+        scheme = f"each subject's changes from {reference} were mirrored, or left alone, at random"
     return (
-        f"The one-sided p-value is from {counted(plan.count, 'shuffle')}, in which {how}. "
+        f"The one-sided p-value is from {counted(plan.count, 'shuffle')}, in which {scheme}. "
         f"Everything was refitted each time, on {plan.folds.max() + 1} folds of subjects, and "
         "scored by accuracy with equal weight per class and subject."
     )
 
 
-def measurement(table: FeatureTable, settings: Settings) -> str:
+def describe_measurement(table: FeatureTable, settings: Settings) -> str:
+    """Describe how a table's features were measured and graded, or that they were read."""
     if table.origin.read:
-        return _reading(table, settings)
+        return _describe_read_table(table, settings)
     names = table.features
     signals = table.origin.signals
-    sentences = [text for signal, text in _SIGNALS.items() if signal in signals]
-    if "ecg" in signals:
-        sentences.insert(
-            0, f"Beats were found in the ECG by a {_DETECTORS[settings.detector]} detector."
-        )
+    sentences = _describe_beat_sources(signals, settings.detector)
     if edits := table.origin.edits:
         sentences.append(
             f"On visual review, {counted(sum(edits.values()), 'edit')} corrected the beats: "
@@ -159,22 +162,50 @@ def measurement(table: FeatureTable, settings: Settings) -> str:
         if settings.separation in ("osp", "armax"):
             lags = f" (order {settings.separation_order})"
         sentences.append(f"The tachogram was separated by {settings.separation.upper()}{lags}.")
-    return " ".join([*sentences, *_analysis(settings), _limits(table)])
+    return " ".join(
+        [*sentences, *_describe_spectra(table, settings), _describe_quality_limits(table)]
+    )
 
 
-def _analysis(settings: Settings) -> list[str]:
+def _describe_beat_sources(signals: Collection[str], detector: str) -> list[str]:
+    """Say how beats were obtained from each kind of heart signal in a study."""
+    by_signal = {
+        "ecg": f"Beats were found in the ECG by a {_DETECTORS[detector]} detector.",
+        "rr": "Beat intervals were read as recorded.",
+        "ppg": (
+            f"The pulse rate was followed as the likeliest path through {SPECTRUM_SPAN_S:g} s "
+            "spectra of the pulse wave. Pulses were timed by their steepest rise, and variability, "
+            "which is that of the pulse and not of the heart, was taken only from those that "
+            "resembled their neighbours in shape and size and agreed with that rate."
+        ),
+        "peaks": "Beat times were read as recorded.",
+        "hr": (
+            "Beats were reconstructed from a sampled heart rate, so short-term variability is "
+            "approximate."
+        ),
+    }
+    return [text for signal, text in by_signal.items() if signal in signals]
+
+
+def _describe_spectra(table: FeatureTable, settings: Settings) -> list[str]:
+    """Describe the detrending, segments and bands, where they are not the default ones."""
     sentences = []
     if settings.is_detrended:
         sentences.append(
             "The intervals were detrended by smoothness priors (Tarvainen et al., 2002; "
-            f"λ = {settings.detrend_lambda:g} at 4 Hz)."
+            f"λ = {settings.detrend_lambda:g} at {RATE_HZ:g} Hz)."
         )
+    segment = segment_s(settings)
     if settings.is_detrended or settings.segment_s:
         sentences.append(
-            f"Welch's spectrum had {segment_s(settings):g} s Hann segments that overlapped by half."
+            f"Welch's spectrum had {segment:g} s Hann segments that overlapped by half."
         )
     elif settings.preset:
-        sentences.append("Spectra followed Kubios: no detrending, and 300 s Hann segments.")
+        sentences.append(
+            f"Spectra followed Kubios: no detrending, and {segment:g} s Hann segments."
+        )
+    if sentences and (table.frame["end_s"] - table.frame["start_s"] < segment).any():
+        sentences.append("A shorter window was a single segment.")
     if settings.bands:
         bands = bands_of(settings.bands)._asdict()
         limits = (f"{name.upper()} {low:g}–{high:g}" for name, (low, high) in bands.items())
@@ -182,10 +213,10 @@ def _analysis(settings: Settings) -> list[str]:
     return sentences
 
 
-def _limits(table: FeatureTable) -> str:
+def _describe_quality_limits(table: FeatureTable) -> str:
     beats = (
-        f"if beats covered under {COVERAGE_PCT.usable:g} % of it, over {CORRECTED_PCT.usable:g} % of "
-        "its intervals were faulty, or its rhythm was too irregular"
+        f"if beats covered under {COVERAGE_PCT.usable:g} % of it, over "
+        f"{CORRECTED_PCT.usable:g} % of its intervals were faulty, or its rhythm was too irregular"
     )
     if "beat_quality" not in table.frame:
         return f"A window was unusable {beats}."
@@ -197,12 +228,12 @@ def _limits(table: FeatureTable) -> str:
         )
     for key, kind in AUXILIARY_KINDS.items():
         if kind.coverage_pct and f"{key}_quality" in table.frame:
-            least_pct = kind.coverage_pct.usable
-            text += f". Its {kind.title} was unusable if under {least_pct:g} % of it was valid"
+            min_pct = kind.coverage_pct.usable
+            text += f". Its {kind.title} was unusable if under {min_pct:g} % of it was valid"
     return f"{text}. A window was scored from whichever of its signals were usable."
 
 
-def _reading(table: FeatureTable, settings: Settings) -> str:
+def _describe_read_table(table: FeatureTable, settings: Settings) -> str:
     text = f"The features were read from a table: {listing(table.features, len(table.features))}."
     if table.origin.measured and settings.window_s:
         text += (
@@ -212,7 +243,7 @@ def _reading(table: FeatureTable, settings: Settings) -> str:
     return text
 
 
-def _preparation(table: FeatureTable) -> str:
+def _describe_transforms(table: FeatureTable) -> str:
     logged = sum(name in table.log_floors for name in table.features)
     text = f"The logarithm was taken of {counted(logged, 'skewed feature')}. " if logged else ""
     if table.angles.intersection(table.features):
@@ -220,56 +251,64 @@ def _preparation(table: FeatureTable) -> str:
     return text
 
 
-def learning(
-    settings: Settings,
-    rows: int,
+def describe_learning(
+    search: SearchSettings | None,
+    n_rows: int,
     classifiers: Sequence[AnyClassifier],
-    selected: str = "Features",
+    selected_features: str = "Features",
 ) -> str:
-    ours = [one for one in classifiers if isinstance(one, BuiltInClassifier)]
-    prepared = ", and features were standardised and clipped at 3 SD" if ours else ""
+    """Describe what each training fold fitted: scaling, feature selection and the classifier.
+
+    ``search`` is None without selection. ``selected_features`` starts the sentence about it.
+    """
+    built_in = [
+        classifier for classifier in classifiers if isinstance(classifier, BuiltInClassifier)
+    ]
+    prepared = f", and features were standardised and clipped at {CLIP_SD:g} SD" if built_in else ""
     sentences = [f"Within each training fold, missing values were set to the mean{prepared}."]
-    if settings.select == "ga":
-        cap = f", at most {settings.max_features} features" if settings.max_features else ""
+    if search:
+        size_limit = f", at most {search.max_features} features" if search.max_features else ""
         sentences.append(
-            f"{selected} were selected, again within each training fold, by a genetic algorithm "
-            f"(population {settings.population}, up to {settings.generations} generations{cap}). "
-            f"It judged each subset by the fitness {settings.fitness} of a 3-nearest-neighbours "
-            f"classifier, on {INNER_FOLDS} folds of subjects."
+            f"{selected_features} were selected, again within each training fold, by a genetic "
+            f"algorithm (population {search.population}, up to {search.generations} generations"
+            f"{size_limit}). It judged each subset by the fitness {search.fitness} of a "
+            f"{NEIGHBOURS}-nearest-neighbours classifier, on {search.folds} folds of subjects."
         )
-    sentences += _tuning(ours, rows) if ours else []
-    for own in classifiers:
-        if isinstance(own, UserClassifier):
-            features = "as they were" if own.has_pipeline else "standardised, and not clipped"
+    sentences += _describe_tuning(built_in, n_rows) if built_in else []
+    for classifier in classifiers:
+        if isinstance(classifier, UserClassifier):
+            features = (
+                "as they were" if classifier.has_pipeline else "standardised, and not clipped"
+            )
             sentences.append(
-                f"The classifier {describe_estimator(own.estimator)} was fitted as given, on the features "
-                f"{features}."
+                f"The classifier {describe_estimator(classifier.estimator)} was fitted as given, "
+                f"on the features {features}."
             )
     return " ".join(sentences)
 
 
-def _tuning(classifiers: Sequence[BuiltInClassifier], rows: int) -> list[str]:
+def _describe_tuning(classifiers: Sequence[BuiltInClassifier], n_rows: int) -> list[str]:
     models = {classifier.model for classifier in classifiers}
     kernels = {classifier.kernel for classifier in classifiers}
     grid = f"C × n from {listing(f'{cost:g}' for cost in COSTS)}"
     if "rbf" in kernels:
         grid += f"; γ × features from {listing(f'{gamma:g}' for gamma in GAMMAS)}"
-    inner = {
+    inner_validation = {
         "lssvm": "leaving out each training subject in turn",
         "svm": f"using {INNER_FOLDS} folds of training subjects",
     }
     sentences = [
-        f"The classifier was the {' or '.join(own.name for own in classifiers)}, "
+        f"The classifier was the {' or '.join(classifier.name for classifier in classifiers)}, "
         f"with equal weight per class and per subject. It was tuned ({grid}) for the least log "
-        f"loss, {' or '.join(inner[model] for model in sorted(models))}. The same held-out scores "
-        "gave its Platt calibration and threshold."
+        f"loss, {' or '.join(inner_validation[model] for model in sorted(models))}. The same "
+        "held-out scores gave its Platt calibration and threshold."
     ]
-    if rows > MAX_EXACT_ROWS and "rbf" in kernels:
+    if n_rows > MAX_EXACT_ROWS and "rbf" in kernels:
         sentences.append(
             f"Past {MAX_EXACT_ROWS} training rows, the kernel was a Nyström approximation with "
             f"{LANDMARKS} landmarks."
         )
-    if rows > MAX_EXACT_ROWS and "svm" in models:
+    if n_rows > MAX_EXACT_ROWS and "svm" in models:
         sentences.append(
             f"Past {MAX_EXACT_ROWS} training rows, the SVM used the squared hinge loss."
         )

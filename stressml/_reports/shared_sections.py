@@ -1,4 +1,4 @@
-"""The parts that several kinds of report share."""
+"""The sections and terminal lines that several kinds of report share."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -11,20 +11,23 @@ from stressml._core.feature_table import FeatureTable, Losses
 from stressml._core.messages.notes import Notes
 from stressml._core.quality import FAIR, GOOD, SIGNAL_NAMES, UNUSABLE
 from stressml._reports.figures import classification_figures
-from stressml._reports.formatting import readable
+from stressml._reports.formatting import with_headings
 from stressml._reports.page import Picture, Section
 
-MOST_BARS = 15
+MAX_BARS = 15
+"""The most features in a bar chart."""
 
 
-def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]) -> list[Section]:
-    """A section on the genetic search, if there was one."""
+def selection_sections(
+    table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]
+) -> list[Section]:
+    """Return the section on genetic feature selection, or none if no search ran."""
     histories = [history for history in convergence if history]
     if table is None or not histories:
         return []
-    top = table.head(MOST_BARS)
+    top = table.head(MAX_BARS)
     shares_pct = list(100 * top["share_of_folds"])
-    chosen = partial(
+    draw_bars = partial(
         classification_figures.bars, list(top["feature"]), shares_pct, "Folds that chose it (%)"
     )
     text = (
@@ -32,7 +35,7 @@ def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]
         "fitness) is optimistic, so only the held-out results above count. A feature that few "
         "folds chose is not a finding."
     )
-    pictures = [Picture("selection", "The features chosen most often.", chosen)]
+    pictures = [Picture("selection", "The features chosen most often.", draw_bars)]
     if max(map(len, histories)) > 1:
         draw = partial(classification_figures.convergence, histories)
         pictures.append(Picture("convergence", "Each grey line is one fold's search.", draw))
@@ -45,6 +48,7 @@ def selection(table: pd.DataFrame | None, convergence: Sequence[Sequence[float]]
 
 
 def quality_text(table: FeatureTable) -> str:
+    """Count a table's good, fair and unusable windows, and the rows that were left out."""
     if not {"quality", "corrected_pct"} <= set(table.frame):
         return (
             f"The table has {counted(len(table.frame), 'row')}, of which {np.sum(~table.usable)} "
@@ -57,11 +61,11 @@ def quality_text(table: FeatureTable) -> str:
         f"fair and {counts.get(UNUSABLE, 0)} unusable. Cleaning changed "
         f"{table.frame['corrected_pct'].mean():.1f} % of the intervals on average. "
         f"Left out: {counted(len(table.origin.excluded), 'row')} of the study."
-        f"{_by_signal(table)}"
+        f"{_usable_by_signal_text(table)}"
     )
 
 
-def _by_signal(table: FeatureTable) -> str:
+def _usable_by_signal_text(table: FeatureTable) -> str:
     shares = [
         f"{name} {100 * table.frame[column].isin([GOOD, FAIR]).mean():.0f} %"
         for signal, name in SIGNAL_NAMES.items()
@@ -70,26 +74,27 @@ def _by_signal(table: FeatureTable) -> str:
     return f" Each signal's share of usable windows: {listing(shares)}." if shares else ""
 
 
-def closing(quality: str, losses: Losses, notes: Notes, methods: str) -> list[Section]:
-    bullets = [f"{counted(count, 'window')}: {why}" for why, count in losses.unusable.items()]
+def closing_sections(quality: str, losses: Losses, notes: Notes, methods: str) -> list[Section]:
+    """Return the last two sections of an analysis: data quality and exclusions, and methods."""
+    bullets = [f"{counted(count, 'window')}: {reason}" for reason, count in losses.unusable.items()]
     bullets += notes.without_exclusions
-    excluded = readable(pd.DataFrame(losses.exclusions()))
+    excluded = with_headings(pd.DataFrame(losses.exclusions()))
     return [
         Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),
         Section("Methods", methods),
     ]
 
 
-def usage_lines(table: FeatureTable, used: int, scheme: str = "") -> list[str]:
-    """What a result rests on, for the terminal."""
+def usage_lines(table: FeatureTable, n_used: int, scheme: str = "") -> list[str]:
+    """Say, for the terminal, which columns and how many windows a result rests on."""
     losses = table.losses()
     validation = f"; {scheme} validation" if scheme else ""
-    windows = f"{used} windows used, {sum(losses.unusable.values())} unusable{validation}."
+    windows = f"{n_used} windows used, {sum(losses.unusable.values())} unusable{validation}."
     return [*_column_lines(table), windows, *exclusion_lines(losses)]
 
 
 def _column_lines(table: FeatureTable) -> list[str]:
-    """Which columns of a user's table were taken as features."""
+    """Say which columns of a user's table were taken as features."""
     if not table.origin.read:
         return []
     names = table.features
@@ -100,5 +105,6 @@ def _column_lines(table: FeatureTable) -> list[str]:
 
 
 def exclusion_lines(losses: Losses) -> list[str]:
+    """Name, for the terminal, the files or subjects that were left out."""
     names = dict.fromkeys(problem.file or problem.subject for problem in losses.excluded)
     return [f"{len(losses.excluded)} left out: {listing(names)}"] if names else []

@@ -9,13 +9,14 @@ from stressml._core.results.scores import NAMES, Scores
 from stressml._reports import methods_text, shared_sections, verdict_text
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
-    cell,
-    p_text,
-    readable,
+    append_caveat,
+    confidence_level,
+    format_cell,
+    format_estimate,
+    format_p,
     subjects_text,
     title_of,
-    with_caveat,
-    with_interval,
+    with_headings,
 )
 from stressml._reports.page import Picture, Report, Section
 from stressml._settings.declaration import Settings
@@ -24,31 +25,32 @@ from stressml._validation.training import Training
 
 
 def train_report(training: Training, settings: Settings, notes: Notes) -> Report:
+    """Report a validated model: its scores, controls, subjects, features and methods."""
     data = training.data
-    parts = [
-        _results(training),
-        verdict_text.other_explanations(training.controls, data, training.held_out, "This model"),
+    sections = [
+        _results_section(training),
+        verdict_text.controls_section(training.controls, data, training.held_out, "This model"),
     ]
     if settings.holdout:
         by_site = training.tables["folds"][["held_out", "n_subjects", "n_windows", *NAMES]]
-        parts.append(Section(f"Each {settings.holdout} held out", table=readable(by_site)))
-    methods = methods_text.validation(
+        sections.append(Section(f"Each {settings.holdout} held out", table=with_headings(by_site)))
+    methods = methods_text.describe_validation(
         data, settings, [training.recipe.classifier], training.shuffled.plan
     )
-    parts += [
-        _subjects(training),
-        _importance(training),
-        *shared_sections.selection(training.tables.get("selection"), training.convergence),
-        *shared_sections.closing(
+    sections += [
+        _subjects_section(training),
+        _importance_section(training),
+        *shared_sections.selection_sections(training.tables.get("selection"), training.convergence),
+        *shared_sections.closing_sections(
             shared_sections.quality_text(data.table), data.table.losses(), notes, methods
         ),
     ]
-    told_apart = " from ".join(data.classes[::-1]) if len(data.classes) == 2 else settings.target
+    contrast = " from ".join(data.classes[::-1]) if len(data.classes) == 2 else settings.target
     return Report(
-        title=f"Telling {told_apart} in new subjects{data.reference.title_suffix}",
+        title=f"Telling {contrast} in new subjects{data.reference.title_suffix}",
         finding=_finding(training),
-        sections=parts,
-        summary=_score_table(training, "Model (95 % interval)"),
+        sections=sections,
+        summary=_score_table(training, f"Model ({confidence_level()} interval)"),
         remarks=[
             *verdict_text.control_lines(training.controls),
             *shared_sections.usage_lines(data.table, len(data.y), data.folds.scheme),
@@ -60,36 +62,38 @@ def _finding(training: Training) -> str:
     data = training.data
     accuracy = training.held_out.scores.balanced_accuracy
     verdict = training.verdict
-    tested = "" if verdict.obstacle else f", permutation {p_text(verdict.p_value)}"
+    p_clause = "" if verdict.obstacle else f", permutation {format_p(verdict.p_value)}"
     text = (
         f"In {subjects_text(len(data.subject_names), data.table.origin.simulated)} that it had "
         f"not seen, {data.reference.phrase}, the model "
-        f"reached a balanced accuracy of {accuracy.value:.2f} (95 % interval "
-        f"{accuracy.low:.2f} to {accuracy.high:.2f}{tested})"
+        f"reached a balanced accuracy of {accuracy.value:.2f} ({confidence_level()} interval "
+        f"{accuracy.low:.2f} to {accuracy.high:.2f}{p_clause})"
     )
-    doubts = verdict_text.doubts(training.controls)
+    warnings = verdict_text.confound_warnings(training.controls)
     null_mean = training.shuffled.null_mean(0)
-    distance = verdict_text.distance_doubts(data, null_mean)
-    doubts += distance
+    distance = verdict_text.distance_warnings(data, null_mean)
+    warnings += distance
     if verdict.obstacle:
-        text += f"; {verdict_text.withheld(verdict)}"
+        text += f"; {verdict_text.withheld_clause(verdict)}"
     else:
-        text += f", which {verdict_text.against_chance(verdict)}"
+        text += f", which {verdict_text.chance_clause(verdict)}"
         if not distance:
             text += f" ({data.guessing:.2f})"
-    text += f"{verdict_text.caveat(doubts, data.classes, bool(verdict.above_chance))}."
+    text += f"{verdict_text.warning_clause(warnings, data.classes, bool(verdict.above_chance))}."
     if verdict.above_chance and accuracy.low <= data.guessing:
         text += (
             " The interval, which is more cautious, includes chance: the effect may be very small."
         )
     if heart_rate := training.controls.scored.get(HEART_RATE):
-        text += f" Heart rate alone reached {with_interval(heart_rate.scores.balanced_accuracy)}."
-    return with_caveat(text, data.reference)
+        text += f" Heart rate alone reached {format_estimate(heart_rate.scores.balanced_accuracy)}."
+    return append_caveat(text, data.reference)
 
 
 def _score_table(training: Training, heading: str) -> pd.DataFrame:
+    """Tabulate the model's scores under ``heading``, beside those of heart rate alone."""
+
     def column(scores: Scores) -> list[str]:
-        return [with_interval(getattr(scores, name)) for name in NAMES]
+        return [format_estimate(getattr(scores, name)) for name in NAMES]
 
     columns = {"Metric": list(map(title_of, NAMES)), heading: column(training.held_out.scores)}
     if heart_rate := training.controls.scored.get(HEART_RATE):
@@ -97,14 +101,14 @@ def _score_table(training: Training, heading: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _results(training: Training) -> Section:
+def _results_section(training: Training) -> Section:
     classes = training.data.classes
     y = training.data.y
     probabilities = training.held_out.probabilities
     heart_rate = training.controls.scored.get(HEART_RATE)
     text = (
-        "Every window was scored by a model that never saw its subject. Brackets are 95 % "
-        "intervals."
+        "Every window was scored by a model that never saw its subject. Brackets are "
+        f"{confidence_level()} intervals."
     )
     if len(classes) == 2:
         text += f" Sensitivity is for {classes[1]}."
@@ -118,8 +122,8 @@ def _results(training: Training) -> Section:
     else:
         text += " Sensitivity, specificity, F1 and AUC are means over the classes."
         curves = [
-            classification_figures.Curve(c, y == k, probabilities[:, k])
-            for k, c in enumerate(classes)
+            classification_figures.Curve(name, y == index, probabilities[:, index])
+            for index, name in enumerate(classes)
         ]
     pictures = [
         Picture(
@@ -140,19 +144,19 @@ def _results(training: Training) -> Section:
         ),
     ]
     table = _score_table(training, "This model")
-    table["Chance"] = [cell(training.chance[name]) for name in NAMES]
+    table["Chance"] = [format_cell(training.chance[name]) for name in NAMES]
     return Section("Results", text, table=table, pictures=pictures)
 
 
-def _subjects(training: Training) -> Section:
+def _subjects_section(training: Training) -> Section:
     table = training.tables["subjects"]
     draw = partial(classification_figures.subjects, table, training.chance["balanced_accuracy"])
     picture = Picture("subjects", "The dotted line is chance.", draw)
-    return Section("Subjects", table=readable(table), pictures=[picture], folded=True)
+    return Section("Subjects", table=with_headings(table), pictures=[picture], folded=True)
 
 
-def _importance(training: Training) -> Section:
-    top = training.tables["importance"].head(shared_sections.MOST_BARS)
+def _importance_section(training: Training) -> Section:
+    top = training.tables["importance"].head(shared_sections.MAX_BARS)
     draw = partial(
         classification_figures.bars,
         list(top["feature"]),

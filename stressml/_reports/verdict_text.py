@@ -1,4 +1,4 @@
-"""A verdict in words, and the question whether something else could explain it."""
+"""The verdict of the test against chance in words, and the confounds that could explain it."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,133 +6,149 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import counted, listing
-from stressml._core.results.verdict import Obstacle, Verdict
+from stressml._core.results.verdict import SIGNIFICANCE_LEVEL, Obstacle, Verdict
 from stressml._core.study import STRESS
 from stressml._reports.figures import classification_figures
-from stressml._reports.formatting import in_prose, title_of, with_interval
+from stressml._reports.formatting import confidence_level, format_estimate, join_in_prose, title_of
 from stressml._reports.page import Picture, Section
 from stressml._validation.controls import CONTROLS, Controls
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
 from stressml._validation.protocol_checks import Flaws
 
-_INFLATED = 0.1
+_INFLATED_NULL_MARGIN = 0.1
 """Shuffles that score this far above guessing show that the design flatters the classifier."""
-_FAR_BELOW = 0.1
-"""Such a score is an artefact of leaving subjects out, so a gain over it means nothing."""
+_BELOW_CHANCE_MARGIN = 0.1
+"""A control that scores this far below chance gets no gain: leaving subjects out causes that."""
 
 
-def against_chance(verdict: Verdict) -> str:
+def chance_clause(verdict: Verdict) -> str:
+    """Word a verdict that was given, to follow a score: ``is above chance``."""
     return "is above chance" if verdict.above_chance else "is not clearly above chance"
 
 
-def withheld(verdict: Verdict) -> str:
-    """Why there is no verdict."""
+def withheld_clause(verdict: Verdict) -> str:
+    """Say that the verdict is withheld, and why."""
     if verdict.obstacle is Obstacle.NO_SHUFFLES:
-        why = "no permutation test was run"
+        reason = "no permutation test was run"
     elif verdict.obstacle is Obstacle.FEW_SHUFFLES:
-        why = f"{counted(verdict.shuffles, 'shuffle')} cannot give a p of 0.05"
+        reason = f"{counted(verdict.shuffles, 'shuffle')} cannot give a p of {SIGNIFICANCE_LEVEL:g}"
     elif verdict.smallest_p == 1:
-        why = "each study or site has only one class, so class and site cannot be told apart"
+        reason = "each study or site has only one class, so class and site cannot be told apart"
     else:
-        why = f"the subjects are too few for shuffles to give any p below {verdict.smallest_p:.2f}"
-    return f"the verdict is withheld, since {why}"
+        reason = (
+            f"the subjects are too few for shuffles to give any p below {verdict.smallest_p:.2f}"
+        )
+    return f"the verdict is withheld, since {reason}"
 
 
-def doubts(controls: Controls) -> list[str]:
-    """What the first sentence must mention."""
-    near = [
-        f"{title_of(name).lower()} alone reached {own.scores.balanced_accuracy.value:.2f}"
-        for name, own in controls.scored.items()
+def confound_warnings(controls: Controls) -> list[str]:
+    """List the flaws of the protocol, and the controls that scored near the model."""
+    close_controls = [
+        f"{title_of(name).lower()} alone reached {control.scores.balanced_accuracy.value:.2f}"
+        for name, control in controls.scored.items()
         if name in controls.near
     ]
-    return [*flaw_texts(controls.flaws), *near]
+    return [*protocol_warnings(controls.flaws), *close_controls]
 
 
-def flaw_texts(flaws: Flaws) -> list[str]:
-    found = [_order(flaws)] if _order(flaws) else []
+def protocol_warnings(flaws: Flaws) -> list[str]:
+    """List the flaws of the protocol: a fixed order of classes, and unequal loss of windows."""
+    warnings = [_fixed_order_text(flaws)] if _fixed_order_text(flaws) else []
     if flaws.loses_unequally:
-        found.append(f"the classes lost windows unequally (usable: {_usable(flaws)})")
-    return found
+        warnings.append(f"the classes lost windows unequally (usable: {_usable_shares(flaws)})")
+    return warnings
 
 
-def distance_doubts(data: Dataset, null_mean: float | None) -> list[str]:
-    """Whether the shuffles show a score that comes from mere distance from the baseline."""
-    if not data.mirrors_changes or null_mean is None or null_mean < data.guessing + _INFLATED:
+def distance_warnings(data: Dataset, null_mean: float | None) -> list[str]:
+    """Warn if the shuffles' mean score shows that mere distance from the reference scores."""
+    if (
+        not data.mirrors_changes
+        or null_mean is None
+        or null_mean < data.guessing + _INFLATED_NULL_MARGIN
+    ):
         return []
     centre = data.reference.centre
     return [f"mere distance from the {centre} gives this classifier a score of {null_mean:.2f}"]
 
 
 def control_lines(controls: Controls) -> list[str]:
-    """For the terminal."""
+    """Give each control's score and the shares of usable windows, for the terminal."""
     scores = [
-        f"{title_of(name).lower()} {own.scores.balanced_accuracy.value:.2f}"
-        for name, own in controls.scored.items()
+        f"{title_of(name).lower()} {control.scores.balanced_accuracy.value:.2f}"
+        for name, control in controls.scored.items()
     ]
     lines = [f"Controls, each alone: {listing(scores)}."] if scores else []
     return [*lines, usable_line(controls.flaws)]
 
 
-def caveat(found: Sequence[str], classes: Sequence[str], positive: bool) -> str:
-    """A clause to follow the verdict; empty if there is no doubt."""
-    if not found:
+def warning_clause(warnings: Sequence[str], classes: Sequence[str], significant: bool) -> str:
+    """Join warnings into a clause that follows a verdict; empty if there are none."""
+    if not warnings:
         return ""
-    if positive:
-        return f", but this could be something other than {_cause(classes)}: {in_prose(found)}"
-    return f"; note too that {in_prose(found)}"
+    if significant:
+        cause = _intended_cause(classes)
+        return f", but this could be something other than {cause}: {join_in_prose(warnings)}"
+    return f"; note too that {join_in_prose(warnings)}"
 
 
 def usable_line(flaws: Flaws) -> str:
-    return f"Usable windows: {_usable(flaws)}."
+    """Give each class's share of usable windows, as a sentence."""
+    return f"Usable windows: {_usable_shares(flaws)}."
 
 
-def _usable(flaws: Flaws) -> str:
+def _usable_shares(flaws: Flaws) -> str:
     parts = []
     for name, share in flaws.usable_by_class.items():
         lost = 1 - flaws.measured_by_class[name]
-        besides = f" after {100 * lost:.0f} % of its stretches were lost entirely" if lost else ""
-        parts.append(f"{100 * share:.0f} % of {name}{besides}")
+        lost_text = f" after {100 * lost:.0f} % of its stretches were lost entirely" if lost else ""
+        parts.append(f"{100 * share:.0f} % of {name}{lost_text}")
     return listing(parts)
 
 
-def _order(flaws: Flaws) -> str:
+def _fixed_order_text(flaws: Flaws) -> str:
+    """Name the class that always comes first or last; empty if the order varies."""
     where = "" if flaws.order_is_timed else ", going by the order of the table's rows"
     if flaws.always_first:
         return f"{flaws.always_first} always comes first{where}"
     return f"{flaws.always_last} always comes last{where}" if flaws.always_last else ""
 
 
-def _cause(classes: Sequence[str]) -> str:
+def _intended_cause(classes: Sequence[str]) -> str:
     return STRESS if STRESS in classes else "the classes themselves"
 
 
-def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: str) -> Section:
-    """``name`` is what the model is called."""
-    rivals = {f"{title_of(key)} alone": own for key, own in controls.scored.items()}
+def accuracy_caption() -> str:
+    """Return the caption of a forest plot of balanced accuracies."""
+    return f"With {confidence_level()} intervals. The dotted line is chance."
+
+
+def controls_section(controls: Controls, data: Dataset, model: HeldOut, model_name: str) -> Section:
+    """Compare the model, shown as ``model_name``, with classifiers that see only a confound."""
+    by_title = {f"{title_of(key)} alone": control for key, control in controls.scored.items()}
     table = pd.DataFrame(
         {
-            "Control": list(rivals),
+            "Control": list(by_title),
             "Balanced accuracy": [
-                with_interval(c.scores.balanced_accuracy) for c in rivals.values()
+                format_estimate(control.scores.balanced_accuracy) for control in by_title.values()
             ],
             "The model's gain over it": [
-                with_interval(model.gain_over(own), "+")
-                if own.scores.balanced_accuracy.value >= data.guessing - _FAR_BELOW
+                format_estimate(model.gain_over(control), "+")
+                if control.scores.balanced_accuracy.value >= data.guessing - _BELOW_CHANCE_MARGIN
                 else ""
-                for own in rivals.values()
+                for control in by_title.values()
             ],
         }
     )
-    estimates = [own.scores.balanced_accuracy for own in (model, *rivals.values())]
+    estimates = [control.scores.balanced_accuracy for control in (model, *by_title.values())]
     panel = classification_figures.Panel("Balanced accuracy", estimates, data.guessing)
     draw = partial(
         classification_figures.forest,
-        [name, *rivals],
+        [model_name, *by_title],
         [panel],
-        ["model"] + ["control"] * len(rivals),
+        ["model"] + ["control"] * len(by_title),
     )
-    picture = Picture("controls", "With 95 % intervals. The dotted line is chance.", draw)
+    picture = Picture("controls", accuracy_caption(), draw)
     text = (
         "Each control is a linear classifier that sees one thing only, and is tested on the same "
         "folds as the model. A faster heart is part of stress, but also of movement and speech. If "
@@ -140,17 +156,17 @@ def other_explanations(controls: Controls, data: Dataset, model: HeldOut, name: 
         "instead."
     )
     return Section(
-        f"Could this be something other than {_cause(data.classes)}?",
+        f"Could this be something other than {_intended_cause(data.classes)}?",
         text,
         table=table,
         bullets=_design_notes(controls),
-        pictures=[picture] if rivals else [],
+        pictures=[picture] if by_title else [],
     )
 
 
 def _design_notes(controls: Controls) -> list[str]:
     notes = [f"{title_of(name)} alone comes near the model, or beats it." for name in controls.near]
-    if order := _order(controls.flaws):
+    if order := _fixed_order_text(controls.flaws):
         notes.append(
             f"In this study, {order}. So whatever drifts with time, such as settling in or tiring, "
             "looks like a difference between the classes."

@@ -15,7 +15,12 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK = COLOURS = (
     "#000000",
 )
 GREY = "#8a8a8a"
-MARKERS = "os^DvPX"
+PAGE_WIDTH = 9.6
+"""The width of a figure that fills the page, in inches."""
+MAX_POINTS = 3000
+"""A longer series is decimated to about this many points, to keep the page small."""
+QUARTILES = (0.25, 0.5, 0.75)
+_SYMBOLS = "os^DvPX"
 _STYLE = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -31,9 +36,10 @@ _STYLE = {
 }
 
 
-def axes(
+def new_figure(
     width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple[Any, Any]:
+    """Return a figure and its axes. Sizes are in inches, and ``options`` go to ``subplots``."""
     from matplotlib.figure import Figure
 
     figure = Figure((width, height), layout="constrained")
@@ -41,16 +47,23 @@ def axes(
 
 
 def colour(index: int) -> str:
+    """Return the colour of a series, by its index."""
     return COLOURS[index % len(COLOURS)]
 
 
-def short(text: object, most: int = 32) -> str:
+def symbol(index: int) -> str:
+    """Return the plotting symbol of a series, by its index."""
+    return _SYMBOLS[index % len(_SYMBOLS)]
+
+
+def shorten_label(text: object, max_length: int = 32) -> str:
+    """Make a user's text fit a label: printable, and cut short with an ellipsis."""
     label = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    return label if len(label) <= most else label[: most - 1] + "…"
+    return label if len(label) <= max_length else label[: max_length - 1] + "…"
 
 
-def _place(figure: Any) -> None:
-    """Fit the margins now. To do that, ``savefig`` would draw everything twice."""
+def _fit_margins(figure: Any) -> None:
+    """Fit the margins before saving, since ``savefig`` would draw everything twice to do so."""
     from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     FigureCanvasSVG(figure)
@@ -59,14 +72,18 @@ def _place(figure: Any) -> None:
     figure.set_layout_engine(None)
 
 
-def save(draw: Callable[[], Any], path: Path, kind: str) -> None:
+def save_figure(draw: Callable[[], Any], path: Path, file_format: str) -> None:
+    """Call ``draw`` with the shared style in force, and save the figure that it returns."""
     import matplotlib
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser's fonts will have it.
         figure = draw()
-        if kind == "svg":
-            _place(figure)
+        if file_format == "svg":
+            _fit_margins(figure)
         figure.savefig(
-            path, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None
+            path,
+            format=file_format,
+            dpi=150,
+            metadata={"Date": None} if file_format == "svg" else None,
         )
