@@ -63,7 +63,7 @@ class Version1Computation:
 
 
 class Version1FeatureExtractor:
-    """A FeatureExtractor as release a98a664 pickled it. A fitted one keeps that release's defaults."""
+    """A FeatureExtractor that release a98a664 pickled. A fitted one keeps the defaults of then."""
 
     def __setstate__(self, old: dict[str, Any]) -> None:
         from stressml._extraction.feature_extractor import FeatureExtractor

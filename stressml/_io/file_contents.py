@@ -139,7 +139,7 @@ class OnDisk:
 
 
 class Piece(NamedTuple):
-    """The ``size`` samples from index ``first``, which belong at the index ``place`` in a channel."""
+    """The ``size`` samples from index ``first``, which belong at index ``place`` in a channel."""
 
     place: int
     samples: Samples
