@@ -14,7 +14,7 @@ from wfdb.processing import compare_annotations
 import stressml
 from stressml import signals
 from stressml.signals._beats.simulate import band_noise, simulate_ecg
-from stressml.signals._breathing.beat_noise import rhythm_evidence
+from stressml.signals._breathing.breathing_or_noise import rhythm_evidence
 from stressml.signals._breathing.weak_breathing import strongest_rhythm
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -236,7 +236,7 @@ def no_breathing() -> None:
 
 
 def noise_levels() -> None:
-    """The constants of `beat_noise.py` and `faint.py`, from minutes of simulated noise."""
+    """The constants of `breathing_or_noise.py` and `faint.py`, from minutes of simulated noise."""
     rng = np.random.default_rng(0)
     for bpm in (30, 35, 40, 45, 50, 55, 60, 70, 80, 90, 100, 120, 140, 180):
         peakness = []

@@ -154,7 +154,7 @@ def _build_cohort(data: FusionData, settings: Settings, notes: Notes) -> FusionC
     return FusionCohort(
         x=Log(data.input_floors)(data.inputs.to_numpy(float)),
         blocks=blocks,
-        unscaled=np.isin(data.measures, data.table.own_units),
+        unscaled=np.isin(data.measures, data.table.scaled_by_resting_sd),
         rows=rows,
         recipe=recipe,
         folds=settings.folds or 5,

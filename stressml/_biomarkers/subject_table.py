@@ -9,7 +9,7 @@ import pandas as pd
 from stressml._biomarkers.cortisol_curves import curve_table, most_have_curves
 from stressml._biomarkers.curve_features import CURVE_FEATURES, FUSED_FEATURES
 from stressml._biomarkers.log_transform import choose_log_floors
-from stressml._biomarkers.table_types import Learned, SubjectTable
+from stressml._biomarkers.table_types import SubjectTable, TrainingTransforms
 from stressml._core.biomarkers import CORTISOL, Biomarkers, Reading
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
@@ -25,7 +25,7 @@ def tabulate(
     windows: FeatureTable | None,
     settings: Settings,
     notes: Notes,
-    learned: Learned | None = None,
+    learned: TrainingTransforms | None = None,
 ) -> SubjectTable:
     """Compute each subject's mean of each measure, at rest and under stress.
 
@@ -58,7 +58,7 @@ def tabulate(
     resting_sd = by_subject(REST, "std")
     resting_sd = resting_sd.where(resting_sd > 0)
     if learned:
-        within_sd_measures = learned.own_units
+        within_sd_measures = learned.scaled_by_resting_sd
     else:
         within_sd_measures = (
             _measures_with_resting_sd(resting_sd, notes) if settings.rest_sd == "within" else []
@@ -84,7 +84,7 @@ def tabulate(
     return SubjectTable(
         values=values.rename_axis(index="subject", columns=None),
         biomarkers=biomarkers,
-        own_units=within_sd_measures,
+        scaled_by_resting_sd=within_sd_measures,
         log_floors=floors,
         geometric=geometric,
         cortisol=raw_readings[is_cortisol],

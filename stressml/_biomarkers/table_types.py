@@ -10,10 +10,10 @@ from stressml._core.feature_table import FeatureTable, Losses
 
 
 @dataclass(frozen=True, kw_only=True)
-class Learned:
+class TrainingTransforms:
     """The transforms of a trained model's table, which ``predict`` repeats on new readings."""
 
-    own_units: list[str]
+    scaled_by_resting_sd: list[str]
     log_floors: dict[str, float]
 
 
@@ -25,7 +25,7 @@ class SubjectTable:
     """Indexed by subject, with the columns ``<biomarker>.<measure>.rest`` and ``….stress``."""
     biomarkers: dict[str, str]
     """Each measure's biomarker, in the order of fusion."""
-    own_units: list[str]
+    scaled_by_resting_sd: list[str]
     """The measures that are already in units of each subject's own resting SD."""
     log_floors: dict[str, float]
     """The measures whose readings were averaged as logarithms, each with its least value."""

@@ -37,7 +37,7 @@ def _dispatch(arguments: dict[str, Any]) -> int:
         call = registry.Call(name, inputs, out, options)
 
     from stressml._cli import display
-    from stressml._store.publish import POSTPONED, track
+    from stressml._store.write_result import POSTPONED, track
     from stressml._utils.parallel import PROGRESS
 
     to_track: list[Any] = []

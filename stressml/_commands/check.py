@@ -16,8 +16,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import CheckOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 
 
 @settings_of("check")
@@ -57,7 +57,7 @@ def check_study(
         study if isinstance(study, Study) else inspect_study(as_data_source(study, UNSAVED_STUDY))
     )
     loaded = map_conditions(loaded, settings.rest, settings.stress)
-    publish.reserve(out, settings, study_loading.input_files(loaded))
+    check_output_folder(out, settings, study_loading.input_files(loaded))
     inspection = inspect_recordings(loaded, settings)
     copy = study_loading.as_frame(loaded) if study_loading.is_on_disk(loaded) else None
     result = Result(
@@ -71,5 +71,5 @@ def check_study(
         report=check_report(inspection),
         simulated=loaded.simulated,
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

@@ -17,8 +17,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import CompareOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 from stressml._validation.comparison import named_classifiers, validate_candidates
 from stressml._validation.dataset import build_dataset
 
@@ -68,7 +68,7 @@ def compare(
         )
     inputs = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
     settings = inputs.settings
-    publish.reserve(out, settings, inputs.files)
+    check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.labelled_table(notes)
@@ -91,5 +91,5 @@ def compare(
         simulated=table.origin.simulated,
         fingerprint=table.origin.fingerprint,
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

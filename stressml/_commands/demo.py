@@ -11,9 +11,10 @@ from stressml._commands.simulate import simulate_study
 from stressml._commands.train import train
 from stressml._core.user_inputs import PathLike
 from stressml._settings.resolving import resolve
-from stressml._store import folders, publish
+from stressml._store import folders
 from stressml._store.experiment_file import experiment_text
 from stressml._store.result import Result
+from stressml._store.write_result import track, write_result
 
 
 def demo(*, out: PathLike, **options: Any) -> list[Result]:
@@ -35,13 +36,13 @@ def demo(*, out: PathLike, **options: Any) -> list[Result]:
         trained = replace(trained, inputs=(study,))
         fused = replace(fused, inputs=(markers,), settings=replace(fused.settings, study=study))
         (folder / "fusion").mkdir()
-        publish.write_result(trained, folder, destination)
-        publish.write_result(fused, folder / "fusion", destination / "fusion")
+        write_result(trained, folder, destination)
+        write_result(fused, folder / "fusion", destination / "fusion")
         settings = replace(settings, named_sets=trained.settings.named_sets)
         text = experiment_text("demo", [], settings, destination, {})
         (folder / "experiment.toml").write_text(text, encoding="utf-8")
         if trained.model and importlib.util.find_spec("onnx"):
             export_model(trained.model, out=folder / "model.onnx")
-    publish.track(trained, destination)
-    publish.track(fused, destination / "fusion")
+    track(trained, destination)
+    track(fused, destination / "fusion")
     return [trained, fused]

@@ -18,8 +18,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import FusionOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 
 
 @settings_of("fusion")
@@ -59,7 +59,7 @@ def compare_fusion(
     """
     inputs = open_fusion(markers, resolve("fusion", settings, options))
     settings = inputs.settings
-    publish.reserve(out, settings, inputs.files)
+    check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     data = inputs.data(notes)
@@ -83,5 +83,5 @@ def compare_fusion(
         simulated=data.simulated,
         fingerprint=inputs.fingerprint(data),
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

@@ -23,7 +23,7 @@ from stressml._extraction.prediction_input import (
     table_to_score,
     with_baseline_row,
 )
-from stressml._features.catalogue import HEART_RATE
+from stressml._features.catalogue import HEART_RATE_FEATURE
 from stressml._models.model import Model
 from stressml._models.predict_biomarkers import predict_markers
 from stressml._models.predict_windows import answer_windows
@@ -161,7 +161,7 @@ def _windows_from_recordings(
     study = with_baseline_row(study_loading.load_either(source, settings), settings)
     for path in outputs:
         atomic_write.check_file(path, study_loading.input_files(study))
-    names = dict.fromkeys([*model.measurement.features, HEART_RATE])  # For the timeline.
+    names = dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE])  # For the timeline.
     table = measure_study(study, settings, tuple(names), notes)
     if not settings.baseline:
         return table

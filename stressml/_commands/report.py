@@ -24,8 +24,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import ReportOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 
 _AR_FEATURES = tuple(
     f"ar_modified_covariance_{band}" for band in ("vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf")
@@ -76,7 +76,7 @@ def report_recording(
         )
     settings = replace(settings, feature_set=settings.feature_set or _DEFAULT_FEATURES)
     inputs = open_study(study, settings, settings.feature_set)
-    publish.reserve(out, settings, inputs.files)
+    check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.table(notes, to_learn=False)
@@ -97,5 +97,5 @@ def report_recording(
         notes=tuple(notes),
         fingerprint=table.origin.fingerprint,
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

@@ -14,9 +14,9 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import StatsOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
-from stressml._validation.stage_tests import compare_stages, staged_rows
+from stressml._store.write_result import check_output_folder, write_and_track
+from stressml._validation.stage_statistics import compare_stages, staged_rows
 
 
 @settings_of("stats")
@@ -57,7 +57,7 @@ def stage_statistics(
     settings = resolve("stats", settings, options)
     inputs = open_input(study, settings, settings.feature_set)
     settings = inputs.settings
-    publish.reserve(out, settings, inputs.files)
+    check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.staged_table(notes)
@@ -80,5 +80,5 @@ def stage_statistics(
         simulated=table.origin.simulated,
         fingerprint=table.origin.fingerprint,
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

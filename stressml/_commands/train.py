@@ -16,8 +16,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import TrainOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store import publish
 from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 from stressml._validation.dataset import build_dataset
 from stressml._validation.training import validate_training
 
@@ -59,7 +59,7 @@ def train(
     settings = resolve("train", settings, options)
     inputs = open_input(study, settings, settings.feature_set)
     settings = inputs.settings
-    publish.reserve(out, settings, inputs.files)
+    check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.labelled_table(notes)
@@ -85,5 +85,5 @@ def train(
         simulated=table.origin.simulated,
         fingerprint=table.origin.fingerprint,
     )
-    publish.publish(result, out)
+    write_and_track(result, out)
     return result

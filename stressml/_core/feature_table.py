@@ -70,9 +70,9 @@ class Origin:
     """The stretches that gave no window."""
     signals: frozenset[str] = frozenset()
     """The kinds of cardiac signal, and whether there was skin conductance and movement."""
-    measured: bool = False
+    measurable: bool = False
     """Whether the run's settings would measure the same features in a recording."""
-    read: bool = False
+    from_table: bool = False
     """Whether the features were read from a table, rather than measured in this run."""
     simulated: bool = False
     fingerprint: str = ""

@@ -31,7 +31,7 @@ from stressml._extraction.measure_recording import MeasuredRecording, RecordingJ
 from stressml._extraction.segments.overlaps import LocatedStretch, find_overlaps
 from stressml._extraction.segments.segment_times import MISPLACED
 from stressml._extraction.segments.windowing import Span
-from stressml._features.catalogue import HEART_RATE, angles, log_floors
+from stressml._features.catalogue import HEART_RATE_FEATURE, angles, log_floors
 from stressml._io.tables.cells import is_number
 from stressml._io.tables.edits_table import EditRow
 from stressml._io.tables.made_with import MadeWith
@@ -164,7 +164,7 @@ def add_made_with_column(table: FeatureTable, settings: Settings) -> FeatureTabl
     """Add or replace the column ``made_with``, which records how the table was made."""
     control_columns = [table.heart_rate] if table.heart_rate not in (None, *table.features) else []
     carried = filter(None, [*control_columns, *table.carried.values()])
-    made_with = MadeWith.of(settings, table.origin.measured, carried)
+    made_with = MadeWith.of(settings, table.origin.measurable, carried)
     frame = table.frame.drop(columns=MADE_WITH, errors="ignore")
     return replace(table, frame=frame.assign(**{MADE_WITH: str(made_with)}))
 
@@ -198,7 +198,7 @@ def _build_origin(study: Study, results: Sequence[MeasuredJob], excluded: list[P
         unmeasured=tuple(s for k, s in enumerate(study.stretches) if k not in with_windows),
         signals=frozenset(kind for recording in measured for kind in recording.signals),
         simulated=study.simulated,
-        measured=True,
+        measurable=True,
         fingerprint=digest.hexdigest(),
         read_as=measured[0].description if len(measured) == 1 else "",
         edits=Counter(action for recording in measured for action in recording.edits),
@@ -248,7 +248,7 @@ def _build_table(
         reasons=object_array([row["reason"] for row in rows])[order],
         empty_features=object_array([row["why_empty"] for row in rows])[order],
         origin=origin,
-        heart_rate=HEART_RATE if HEART_RATE in names else None,
+        heart_rate=HEART_RATE_FEATURE if HEART_RATE_FEATURE in names else None,
     )
     return replace(table.rows(~is_baseline), reference_windows=frame[is_baseline & table.usable])
 

@@ -23,7 +23,7 @@ from stressml._extraction.measure_study import (
 from stressml._extraction.optional_features import optional_features, without_unrecorded
 from stressml._extraction.plot_data.spectra import measure_stage_spectra
 from stressml._extraction.plot_data.time_courses import measure_courses
-from stressml._features.catalogue import HEART_RATE, catalogue, default_sets
+from stressml._features.catalogue import HEART_RATE_FEATURE, catalogue, default_sets
 from stressml._features.feature_sets import FeatureSets
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
@@ -103,7 +103,10 @@ class StudyInput:
         _ = self.holdout  # A mistyped column should not wait for the measuring.
         labelled, unlabelled = labelled_rows(self.study, self.settings)
         note_unlabelled(unlabelled, notes)
-        names = (*self.features, HEART_RATE)  # Heart rate is measured for the control model.
+        names = (
+            *self.features,
+            HEART_RATE_FEATURE,
+        )  # Heart rate is measured for the control model.
         to_measure = self.study if reference_of(self.settings).uses_unlabelled_rows else labelled
         table = replace(self, study=to_measure, features=tuple(dict.fromkeys(names))).table(notes)
         classes = {stretch.label(self.target) for stretch in labelled.stretches}

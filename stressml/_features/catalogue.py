@@ -9,12 +9,12 @@ from stressml._core.signal_kinds import AUXILIARY_KINDS, PULSE_WAVE, RESPIRATION
 from stressml._features.declaration import BEATS_AND_RESPIRATION, Family
 from stressml._features.families import (
     autoregressive,
+    breathing_regularity,
     cross_spectra,
     guided_bands,
     movement,
     nonlinear,
     pulse,
-    regularity,
     respiration,
     separated_tachogram,
     skin_conductance,
@@ -38,14 +38,14 @@ FAMILIES = (
     guided_bands.FAMILY,
     separated_tachogram.FAMILY,
     cross_spectra.FAMILY,
-    regularity.FAMILY,
+    breathing_regularity.FAMILY,
     pulse.FAMILY,
     skin_conductance.FAMILY,
     movement.FAMILY,
     skin_temperature.FAMILY,
 )
 FEATURES = {feature.name: feature for family in FAMILIES for feature in family.features}
-HEART_RATE = "mean_rr_ms"
+HEART_RATE_FEATURE = "mean_rr_ms"
 """The feature that stands for heart rate alone."""
 KINDS = {
     BEATS_AND_RESPIRATION: RESPIRATION,
@@ -92,7 +92,7 @@ SETS = {
     ],
     "wavelet": _names_in(wavelet.FAMILY),
     "respiration": _names_in(respiration.FAMILY),
-    "regularity": _names_in(regularity.FAMILY),
+    "regularity": _names_in(breathing_regularity.FAMILY),
     "classic": _names_starting("classic_"),
     "expurgated": _names_starting("classic_vlf", "expurgated_", "slow_breathing_pct"),
     "guided": _names_starting("classic_vlf", "guided_", "slow_breathing_pct"),

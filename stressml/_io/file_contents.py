@@ -42,11 +42,11 @@ class Channel:
     device: str = ""
     """The device that recorded it, in a file of several. Signals of one device go together."""
     may_be_pulse: bool = False
-    """Whether it is named as an ECG may be, in a format where the name means a pulse wave."""
+    """Whether its name usually means an ECG, but may mean a pulse wave in this format."""
     clock: "Clock | None" = None
     """The channel's time stamps, where the file's channels do not share them."""
 
-    def check_sound(self) -> None:
+    def raise_if_faulty(self) -> None:
         """Refuse the channel if it has a faulty cell, which matters only once it is used."""
         if fault := getattr(self.samples, "fault", ""):
             raise InputError(fault)
@@ -79,14 +79,14 @@ class FileContents:
     start_time: datetime | None = None
     events: tuple[Event, ...] = ()
     event_lengths_s: Mapping[Event, float] = field(default_factory=dict)
-    by_row: Sequence[tuple[int, str]] = ()
+    events_by_row: Sequence[tuple[int, str]] = ()
     """Event markers as (row, name), which have no time until the signal's rate is known."""
     restarts: tuple[Restart, ...] = ()
     duration_s: float = 0.0
     """How long the device recorded, where the format says."""
     open_ended: bool = False
     """Whether the device may have gone on recording after the last beat that it lists."""
-    default: str | None = None
+    preferred_signal: str | None = None
     """The kind of cardiac signal that the format prefers."""
     faults: Mapping[str, str] = field(default_factory=dict)
     """Why a kind of signal that the file should hold could not be read."""

@@ -194,7 +194,7 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
             notes += uneven_sampling.inferred_unit_notes(contents.clock, clock)
         contents = replace(contents, clock=clock)
     cardiac, detail, reading_notes, offset_s = _read_cardiac(channel, kind, contents, source)
-    if contents.by_row and not contents.events:
+    if contents.events_by_row and not contents.events:
         contents = replace(contents, **event_markers.as_events(_time_row_events(contents, cardiac)))
     contents = _shift_time_zero(contents, offset_s)
     recording = Recording(
@@ -221,10 +221,13 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
 def _time_row_events(contents: FileContents, cardiac: Signal | Beats) -> list[event_markers.Mark]:
     """Time the event markers of a table without a clock by the cardiac signal on their rows."""
     if isinstance(cardiac, Signal):
-        return [event_markers.Mark(name, row / cardiac.rate_hz) for row, name in contents.by_row]
+        return [
+            event_markers.Mark(name, row / cardiac.rate_hz) for row, name in contents.events_by_row
+        ]
     last = len(cardiac) - 1
     return [
-        event_markers.Mark(name, cardiac.time_s[min(row, last)]) for row, name in contents.by_row
+        event_markers.Mark(name, cardiac.time_s[min(row, last)])
+        for row, name in contents.events_by_row
     ]
 
 
@@ -318,7 +321,7 @@ def read_timeline(source: Source) -> Timeline:
         recording = read_source(source)
     except InputError:
         _, recording = read_contents(source.file)
-        if recording.by_row:
+        if recording.events_by_row:
             raise
     return Timeline(
         recording.start_time,

@@ -32,7 +32,7 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
         "biomarkers": list(combination.biomarkers),
         "strategy": combination.strategy,
         "simulated": data.simulated,
-        "own_sd_measures": data.table.own_units,
+        "own_sd_measures": data.table.scaled_by_resting_sd,
         "log_floors": data.table.log_floors,
         "n_subjects": len(data.y),
         "balanced_accuracy": fusion.nested.balanced_accuracy.as_dict(),

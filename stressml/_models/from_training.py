@@ -40,7 +40,7 @@ def trained_model(training: Training, settings: Settings) -> Model:
         members = ([names[column] for column in block] for block in fusion.blocks)
         about["strategy"] = fusion.strategy
         about["blocks"] = dict(zip(settings.sets, members, strict=True))
-    measured = data.table.origin.measured
+    measured = data.table.origin.measurable
     stored = {name: getattr(settings, name) for name in model_setting_names(of_biomarkers=False)}
     stored["feature_set"] = names
     x = data.matrix(names)

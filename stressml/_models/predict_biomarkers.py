@@ -11,7 +11,7 @@ import pandas as pd
 from stressml._biomarkers.cortisol_curves import spans_min
 from stressml._biomarkers.fusion_input import open_hrv
 from stressml._biomarkers.subject_table import tabulate
-from stressml._biomarkers.table_types import Learned
+from stressml._biomarkers.table_types import TrainingTransforms
 from stressml._compat import first_release
 from stressml._core.biomarkers import CORTISOL, Biomarkers, Reading, input_names
 from stressml._core.errors import InputError
@@ -62,8 +62,8 @@ def predict_markers(
     settings = replace(settings, curve=_needs_curve(model))
     if settings.curve:
         _check_curves(model, biomarkers, source, notes)
-    learned = Learned(
-        own_units=model.about.get("own_sd_measures", []),
+    learned = TrainingTransforms(
+        scaled_by_resting_sd=model.about.get("own_sd_measures", []),
         log_floors=model.about.get("log_floors", {}),
     )
     table = tabulate(biomarkers, windows, settings, notes, learned).values

@@ -1,4 +1,4 @@
-"""Choosing a reference by the settings. A new kind is a subclass of Reference, and a line here."""
+"""Choosing the personal reference that the settings ask for."""
 
 from stressml._reference.base import Reference
 from stressml._reference.baseline import Baseline

@@ -74,7 +74,7 @@ def _reactivity_panel(data: FusionData, measure: str) -> Reactivity:
     """Express each subject's change in a measure: in their resting SDs, as a ratio, or in units."""
     rest, stress = data.inputs[input_names([measure])].to_numpy(float).T
     title = _measure_title(measure)
-    if measure in data.table.own_units:
+    if measure in data.table.scaled_by_resting_sd:
         return Reactivity(title, "Stress − rest (own SDs)", stress - rest, is_ratio=False)
     if measure in data.table.log_floors:
         ratio = stress / rest if measure in data.table.geometric else np.exp(stress - rest)

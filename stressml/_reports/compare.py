@@ -114,7 +114,9 @@ def _fusion_gain_text(comparison: Comparison) -> str:
 def _candidates_section(comparison: Comparison) -> Section:
     rows = comparison.tables["compare"]
     accuracy = estimates_from_columns(rows, "balanced_accuracy")
-    panel = classification_figures.Panel("Balanced accuracy", accuracy, comparison.data.guessing)
+    panel = classification_figures.Panel(
+        "Balanced accuracy", accuracy, comparison.data.chance_level
+    )
     names = [candidate.name for candidate in comparison.candidates]
     kinds = [f"{candidate.model} {bool(candidate.strategy)}" for candidate in comparison.candidates]
     draw = partial(classification_figures.forest, names, [panel], kinds)

@@ -152,7 +152,7 @@ def _describe_methods(fusion: Fusion, settings: Settings) -> str:
         sentences.append(methods_text.describe_measurement(data.windows, settings))
     sentences.append(_describe_logarithms(data))
     scale = "the resting SD across training subjects"
-    if data.table.own_units:
+    if data.table.scaled_by_resting_sd:
         scale = f"each subject's own resting SD where readings repeat, and otherwise by {scale}"
     sentences.append(
         f"Reactivity was the mean under stress minus the mean at rest, divided by {scale}."

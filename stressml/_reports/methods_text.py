@@ -128,7 +128,7 @@ def _describe_permutation_test(plan: Plan, reference: str) -> str:
 
 def describe_measurement(table: FeatureTable, settings: Settings) -> str:
     """Describe how a table's features were measured and graded, or that they were read."""
-    if table.origin.read:
+    if table.origin.from_table:
         return _describe_read_table(table, settings)
     names = table.features
     signals = table.origin.signals
@@ -235,7 +235,7 @@ def _describe_quality_limits(table: FeatureTable) -> str:
 
 def _describe_read_table(table: FeatureTable, settings: Settings) -> str:
     text = f"The features were read from a table: {listing(table.features, len(table.features))}."
-    if table.origin.measured and settings.window_s:
+    if table.origin.measurable and settings.window_s:
         text += (
             f" stressml had measured them in windows of {settings.window_s:g} s, every "
             f"{settings.step_s:g} s."

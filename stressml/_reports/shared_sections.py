@@ -95,7 +95,7 @@ def usage_lines(table: FeatureTable, n_used: int, scheme: str = "") -> list[str]
 
 def _column_lines(table: FeatureTable) -> list[str]:
     """Say which columns of a user's table were taken as features."""
-    if not table.origin.read:
+    if not table.origin.from_table:
         return []
     names = table.features
     lines = [f"Taken as features ({len(names)}): {listing(names, len(names))}."]

@@ -31,7 +31,7 @@ from stressml._reports.formatting import (
 )
 from stressml._reports.page import Picture, Report, Section
 from stressml._settings.declaration import Settings
-from stressml._validation.stage_tests import Stages
+from stressml._validation.stage_statistics import Stages
 from stressml.signals._spectra.time_frequency import SMOOTHING_S
 
 _MAX_PANELS = 16
@@ -100,7 +100,7 @@ def stats_report(
         methods += f" {_ANGLES_METHOD}"
     methods += (
         " Time courses need the recordings."
-        if table.origin.read
+        if table.origin.from_table
         else f" {_describe_time_courses()}"
     )
     sections += shared_sections.closing_sections(

@@ -78,9 +78,9 @@ def _finding(training: Training) -> str:
     else:
         text += f", which {verdict_text.chance_clause(verdict)}"
         if not distance:
-            text += f" ({data.guessing:.2f})"
+            text += f" ({data.chance_level:.2f})"
     text += f"{verdict_text.warning_clause(warnings, data.classes, bool(verdict.above_chance))}."
-    if verdict.above_chance and accuracy.low <= data.guessing:
+    if verdict.above_chance and accuracy.low <= data.chance_level:
         text += (
             " The interval, which is more cautious, includes chance: the effect may be very small."
         )

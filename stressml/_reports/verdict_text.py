@@ -65,7 +65,7 @@ def distance_warnings(data: Dataset, null_mean: float | None) -> list[str]:
     if (
         not data.mirrors_changes
         or null_mean is None
-        or null_mean < data.guessing + _INFLATED_NULL_MARGIN
+        or null_mean < data.chance_level + _INFLATED_NULL_MARGIN
     ):
         return []
     centre = data.reference.centre
@@ -134,14 +134,15 @@ def controls_section(controls: Controls, data: Dataset, model: HeldOut, model_na
             ],
             "The model's gain over it": [
                 format_estimate(model.gain_over(control), "+")
-                if control.scores.balanced_accuracy.value >= data.guessing - _BELOW_CHANCE_MARGIN
+                if control.scores.balanced_accuracy.value
+                >= data.chance_level - _BELOW_CHANCE_MARGIN
                 else ""
                 for control in by_title.values()
             ],
         }
     )
     estimates = [control.scores.balanced_accuracy for control in (model, *by_title.values())]
-    panel = classification_figures.Panel("Balanced accuracy", estimates, data.guessing)
+    panel = classification_figures.Panel("Balanced accuracy", estimates, data.chance_level)
     draw = partial(
         classification_figures.forest,
         [model_name, *by_title],

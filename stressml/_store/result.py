@@ -6,8 +6,8 @@ from pathlib import Path
 from stressml._core.public_names import public
 from stressml._core.user_inputs import PathLike
 from stressml._reports.page import notebook_view
-from stressml._store import publish
 from stressml._store.result_parts import ResultParts
+from stressml._store.write_result import check_output_folder, write_and_track
 
 
 @public()
@@ -58,8 +58,8 @@ class Result(ResultParts):
             overwrite=overwrite or self.settings.overwrite,
             track=self.settings.track if track is None else track,
         )
-        publish.reserve(folder, settings, self.protected)
-        publish.publish(replace(self, settings=settings), folder)
+        check_output_folder(folder, settings, self.protected)
+        write_and_track(replace(self, settings=settings), folder)
         return Path(folder)
 
     def __repr__(self) -> str:

@@ -12,9 +12,9 @@ from typing import Any
 from stressml._core.errors import InputError, is_machine_fault
 from stressml._core.user_inputs import Estimator, describe_estimator, holds_estimator
 from stressml._models.mlflow_flavour import pyfunc_arguments
-from stressml._models.mlflow_session import using_mlflow
 from stressml._models.model import Model, read_model
 from stressml._models.model_file import MODEL_FILE_NAME
+from stressml._models.quiet_mlflow import using_mlflow
 from stressml._settings.by_command import names_for
 from stressml._store.result_parts import ResultParts
 from stressml._store.tracking_store import DEFAULT_STORE_FILE, choose_experiment, open_store

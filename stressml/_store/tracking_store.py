@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from stressml._core.errors import MachineError, warn
 from stressml._core.messages.option_names import option
-from stressml._models.mlflow_session import using_mlflow
+from stressml._models.quiet_mlflow import using_mlflow
 from stressml._settings.declaration import Settings
 
 DEFAULT_STORE_FILE = "mlflow.db"

@@ -72,7 +72,7 @@ class Comparison:
     def verdict(self) -> Verdict:
         """The test of the best candidate against chance, corrected for picking the best."""
         best = self.ranked[0]
-        margin = best.held_out.scores.balanced_accuracy.value - self.data.guessing
+        margin = best.held_out.scores.balanced_accuracy.value - self.data.chance_level
         return self.shuffled.verdict(self.candidates.index(best), margin)
 
     @property

@@ -108,12 +108,12 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
             if varying_columns(fit_scale(x)).any():
                 results[name] = cross_validation.cross_validate(data, x, recipe, settings, label)
             else:  # With nothing to learn, leaving subjects out would give a score of 0.
-                guesses = np.full((len(x), len(data.classes)), data.guessing)
+                guesses = np.full((len(x), len(data.classes)), data.chance_level)
                 results[name] = cross_validation.score_probabilities(data, guesses, settings.seed)
     confounds = [name for name in results if CONTROLS[name].is_confound]
     return Controls(
         scored=results,
-        near=[name for name in confounds if _comes_near(results[name], model, data.guessing)],
+        near=[name for name in confounds if _comes_near(results[name], model, data.chance_level)],
         flaws=protocol_checks.find_design_flaws(data.table, data.target),
     )
 

@@ -36,7 +36,7 @@ class Dataset:
     subject_names: list[str]
     folds: Folds
     target: str
-    blocks: Ints
+    strata: Ints
     """Each row's site or study. Labels are permuted only within one."""
     mirrors_changes: bool
     """Whether the permutation test mirrors each subject's changes instead of permuting labels.
@@ -51,7 +51,7 @@ class Dataset:
         return self.mirrors_changes and not self.reference.anchors_threshold
 
     @property
-    def guessing(self) -> float:
+    def chance_level(self) -> float:
         """The chance level of the balanced accuracy."""
         return 1 / len(self.classes)
 
@@ -146,12 +146,12 @@ def build_dataset(
         subject_names=list(subject_names),
         folds=folds,
         target=target,
-        blocks=_permutation_blocks(table, holdout or "study"),
+        strata=_permutation_strata(table, holdout or "study"),
         mirrors_changes=reference.mirrors_changes(table, target),
     )
 
 
-def _permutation_blocks(table: FeatureTable, column: str) -> Ints:
+def _permutation_strata(table: FeatureTable, column: str) -> Ints:
     if column not in table.carried:
         return np.zeros(np.count_nonzero(table.usable), int)
     return pd.factorize(table.labels(column)[table.usable])[0]
@@ -169,7 +169,7 @@ def _remedy_for_few_subjects(table: FeatureTable, labels: Labels, reference: Ref
         cause += f"Usable: {listing(f'{100 * share:.0f} % of {name}' for name, share in shares)}. "
     if remedy := reference.remedy_for_few_windows(table):
         return cause + remedy
-    if table.origin.read:
+    if table.origin.from_table:
         return f"{cause}Add subjects."
     lengths = ["window_s", "calibrate_s"] if reference.baseline_s else ["window_s"]
     return f"{cause}Run {command('check')}, or try a shorter {' or '.join(map(option, lengths))}."

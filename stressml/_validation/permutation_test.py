@@ -182,7 +182,7 @@ def _plan_permutations(data: Dataset, candidates: Sequence[Candidate], settings:
         folds=data.folds.of_row
         if settings.holdout
         else _label_blind_folds(data, n_folds, settings.seed),
-        labels=LabelPermuter(data.y, data.subjects, data.blocks),
+        labels=LabelPermuter(data.y, data.subjects, data.strata),
         mirrors=data.mirrors_changes,
         seed=settings.seed,
     )

@@ -47,7 +47,7 @@ class Training:
 
     @property
     def verdict(self) -> Verdict:
-        margin = self.held_out.scores.balanced_accuracy.value - self.data.guessing
+        margin = self.held_out.scores.balanced_accuracy.value - self.data.chance_level
         return self.shuffled.verdict(0, margin)
 
     def metrics(self, target: str | None) -> dict[str, Any]:

@@ -103,7 +103,7 @@ def test_the_fused_model_applies_to_biomarkers_and_recordings(cohort, options):
 
 def test_a_model_of_hrv_asks_for_recordings(cohort):
     model = compare_fusion(cohort.markers, study=cohort.study, biomarkers="hrv", **QUICK).model
-    with pytest.raises(stressml.InputError, match="--study"):
+    with pytest.raises(stressml.InputError, match="`study`"):
         stressml.predict(model, cohort.markers)
     assert stressml.predict(model, cohort.markers, study=cohort.study)["probability"].notna().all()
 

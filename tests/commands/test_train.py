@@ -221,7 +221,7 @@ def test_studies_are_joined_and_held_out_whole(cohort):
     result = stressml.train([cohort, other], holdout="study", window_s=60, distinct_subjects=True)
     assert result.metrics["n_subjects"] == 24
     assert list(result.tables["folds"]["held_out"]) == ["data", "lab2"]
-    with pytest.raises(InputError, match="--distinct-subjects"):
+    with pytest.raises(InputError, match="distinct_subjects=True"):
         stressml.train([cohort, other], holdout="study")
     with pytest.warns(stressml.StressmlWarning, match="each counts as one person"):
         assert stressml.train([cohort, other], window_s=60).metrics["n_subjects"] == 12

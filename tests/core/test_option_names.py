@@ -40,6 +40,7 @@ def test_no_message_spells_out_a_flag():
         for name, tree in trees()
         for text in strings_in(tree)
         if re.search(r"(?<![\w-])--[a-z]", text) and not name.startswith(MAY_SPELL_FLAGS)
+        if "`mlflow " not in text  # Another program's command.
     ]
     assert spelled == []
 

@@ -108,9 +108,9 @@ def test_the_welch_curve_is_scipys(duration_s, options, scipy_options):
     frequency_hz, drawn = panels(pictures(result)["spectra"].draw())["Welch"].lines[0].get_data()
     series = even_tachogram(rr_ms)
     scipy_options = {"nperseg": len(series)} | scipy_options
-    expected = welch(series - series.mean(), 4, "hann", nfft=2**14, **scipy_options)
+    expected = welch(series - series.mean(), 4, "hann", nfft=1024, **scipy_options)
     expected = np.interp(frequency_hz, *expected)
-    assert drawn[1:] == pytest.approx(expected[1:], abs=0.03 * expected.max())
+    assert drawn[1:] == pytest.approx(expected[1:], abs=0.01 * expected.max())
     noise = frequency_hz > 0.32
     assert drawn[noise].mean() == pytest.approx(expected[noise].mean(), rel=0.03)
 

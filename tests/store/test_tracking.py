@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import stressml
-from stressml._models.mlflow_session import using_mlflow
+from stressml._models.quiet_mlflow import using_mlflow
 from tests.helpers import COMMAND, import_mlflow, local_server, open_local, write
 
 

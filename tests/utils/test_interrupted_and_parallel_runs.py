@@ -11,7 +11,7 @@ import pytest
 
 import stressml
 from stressml._extraction import cache, measure_recording
-from stressml._store import publish
+from stressml._store import write_result
 from stressml._utils.parallel import PROGRESS
 from tests.helpers import lines, two_tones, write
 
@@ -61,7 +61,7 @@ def test_a_stopped_run_leaves_nothing_and_resumes(cohort, cli, reads, monkeypatc
         raise failure
 
     with monkeypatch.context() as patch:
-        patch.setattr(publish, "write_page", fail)
+        patch.setattr(write_result, "write_page", fail)
         assert cli("train", cohort.study, *TRAIN)[0] == status
     assert [path.name for path in Path().iterdir()] == ["cache"]
     assert cli("train", cohort.study, *TRAIN)[0] == 0
@@ -72,8 +72,8 @@ def test_a_kill_while_overwriting_leaves_the_old_result(cohort, cli):
     cli("train", cohort.study, *TRAIN)
     before = Path("r/metrics.json").read_bytes()
     script = (
-        "import os, sys, stressml; from stressml._store import publish;"
-        "publish.write_page = lambda *_, **__: os._exit(9);"
+        "import os, sys, stressml; from stressml._store import write_result;"
+        "write_result.write_page = lambda *_, **__: os._exit(9);"
         "stressml.train(sys.argv[1], out='r', overwrite=True)"
     )
     assert subprocess.run([sys.executable, "-c", script, cohort.study]).returncode == 9

@@ -139,7 +139,7 @@ class TableInput:
         if empty := [name for name in self.features if table.frame[name].isna().all()]:
             notes.add(f"empty in every row, and so not used: {listing(empty)}")
         as_measured = self.measured and log_floors(self.features).keys() <= table.log_floors.keys()
-        origin = replace(table.origin, measured=as_measured)
+        origin = replace(table.origin, measurable=as_measured)
         return add_made_with_column(replace(table, origin=origin).marked_if_empty(), self.settings)
 
     def labelled_table(self, notes: Notes) -> FeatureTable:

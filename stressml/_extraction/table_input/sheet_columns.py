@@ -23,7 +23,7 @@ from stressml._core.feature_table import (
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.reasons import Reason
 from stressml._core.quality import QUALITY_NUMBERS, UNUSABLE
-from stressml._features.catalogue import FEATURES, HEART_RATE, angles
+from stressml._features.catalogue import FEATURES, HEART_RATE_FEATURE, angles
 from stressml._io import files
 from stressml._io.tables import made_with
 from stressml._io.tables.cells import column_key
@@ -144,7 +144,7 @@ def as_feature_table(
             subjects=tuple(dict.fromkeys(frame.get("subject", ()))),
             simulated="simulated" in carried,
             fingerprint=_fingerprint(frame),
-            read=True,
+            from_table=True,
         ),
     )
 
@@ -153,7 +153,7 @@ def _find_heart_rate_column(sheet: Sheet) -> str | None:
     """Find a fully numeric column whose name says that it is the mean interval or heart rate."""
     matching = [
         name
-        for name in (HEART_RATE, *sheet.columns)
+        for name in (HEART_RATE_FEATURE, *sheet.columns)
         if name in sheet.cells and _HEART_RATE_NAME.fullmatch(re.sub(r"[\W_]", "", name.lower()))
     ]
     numeric = (name for name in matching if sheet.numeric_share(name) == 1)

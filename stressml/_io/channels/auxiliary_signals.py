@@ -39,7 +39,7 @@ def read_auxiliary(
     try:
         candidates = _candidate_channels(request, contents, context)
         for channel in candidates[:3] if request.kind.has_axes else candidates[:1]:
-            channel.check_sound()
+            channel.raise_if_faulty()
         read = _READERS.get(request.kind.key, _read_single_channel)
         return read(candidates, request, contents, context) if candidates else SignalWithNotes()
     except InputError as error:

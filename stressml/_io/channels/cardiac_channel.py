@@ -88,7 +88,7 @@ def choose_cardiac(contents: FileContents, source: Source) -> CardiacChoice:
         labelled_kind = PULSE_WAVE
         notes.append(f"{channel.name} holds no ECG, so it was read as a pulse wave")
     rate_hz = source.rate_hz or channel.rate_hz
-    channel.check_sound()
+    channel.raise_if_faulty()
     kind = (
         source.signal
         or labelled_kind
@@ -149,7 +149,9 @@ def _candidate_channels(contents: FileContents, source: Source) -> list[Channel]
     filled = [channel for channel in contents.channels if len(channel.samples)]
     # A channel that was switched off should not stand in the way of one that was not.
     filled = [c for c in filled if len(filled) < 2 or not _is_blank(c)] or filled
-    for kind in [user_kind] if user_kind else filter(None, (contents.default, *CARDIAC_KINDS)):
+    for kind in (
+        [user_kind] if user_kind else filter(None, (contents.preferred_signal, *CARDIAC_KINDS))
+    ):
         if kind in contents.faults:
             raise InputError(contents.faults[kind])
         matches = [channel for channel in filled if kind_of(channel) == kind]

@@ -31,7 +31,7 @@ def label_beats(times: Channel, symbols: Labels) -> Channel:
     code = np.where(np.isin(symbols, _ECTOPIC + _PACED), ECTOPIC, NORMAL).astype(np.uint8)
     n_paced = int(np.isin(symbols, _PACED).sum())
     note = f"{n_paced} of {len(symbols)} beats are paced, so this is not sinus rhythm"
-    times.check_sound()
+    times.raise_if_faulty()
     samples = np.asarray(times.samples[:], dtype=float)[is_beat]
     return replace(
         times, samples=samples, signal="peaks", code=code, notes=(note,) if n_paced else ()

@@ -10,7 +10,7 @@ from stressml._core.errors import InputError
 from stressml._io import files
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import FileContents, Format
-from stressml._io.formats.text import numeric_columns, row_series
+from stressml._io.formats.text import numeric_columns, series_per_line
 from stressml._io.formats.text.column_roles import columns_to_contents, parse_datetime
 from stressml._io.formats.text.layout import BLANK, TEXT, Layout, are_units, find_layout
 from stressml._io.formats.text.numeric_columns import ParsedColumn
@@ -27,9 +27,9 @@ _MAX_NAME_ROWS = 3
 
 def _read(path: Path) -> FileContents:
     head = files.head_text(files.read_head(path))
-    if row_series.holds_series(head):
+    if series_per_line.holds_series(head):
         with files.open_text(path, files.LARGEST_TABLE) as stream:
-            return row_series.read(stream.read())
+            return series_per_line.read(stream.read())
     layout = find_layout(head)
     return _to_contents(layout, numeric_columns.read_file(path, layout))
 

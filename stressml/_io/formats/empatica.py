@@ -17,7 +17,7 @@ from stressml._core.recording import Event
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN, TEMPERATURE
 from stressml._io import archives, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
-from stressml._io.formats.empatica_file import (
+from stressml._io.formats.empatica_csv import (
     E4Header,
     Opener,
     parse_header,
@@ -217,7 +217,7 @@ def _read_session(session: Path) -> FileContents:
         events=events,
         duration_s=duration_s,
         open_ended=set(loaded) == {"IBI"},
-        default=PULSE_WAVE,
+        preferred_signal=PULSE_WAVE,
         faults=faults,
         remedy="Export the session again, with its BVP.csv.",
     )

@@ -19,12 +19,12 @@ class LabelPermuter:
     """Draws permutations of the labels that keep the design of the study.
 
     A subject's classes are permuted among themselves. Subjects who have only one class exchange it
-    with others of their block.
+    with others of their stratum.
     """
 
     y: Ints
     subjects: Ints
-    blocks: Ints
+    strata: Ints
     """Each row's site or study."""
 
     @cached_property
@@ -38,9 +38,9 @@ class LabelPermuter:
     def _pools(self) -> Ints:
         """A number for each (subject, class) that occurs. Labels move among equal numbers."""
         subject, _ = np.nonzero(self._has_class)
-        block = np.zeros(len(self._has_class), int)
-        block[self.subjects] = self.blocks
-        return np.where(self._has_class.sum(axis=1)[subject] > 1, subject, -1 - block[subject])
+        stratum = np.zeros(len(self._has_class), int)
+        stratum[self.subjects] = self.strata
+        return np.where(self._has_class.sum(axis=1)[subject] > 1, subject, -1 - stratum[subject])
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Return each row's class in one random permutation."""

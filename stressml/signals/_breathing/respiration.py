@@ -22,7 +22,7 @@ from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.frequency_bands import Band
 from stressml._utils.arrays import interpolate_gaps
 from stressml.signals._beats.tachogram import RATE_HZ, fit_spline, resample
-from stressml.signals._breathing import beat_noise
+from stressml.signals._breathing import breathing_or_noise
 from stressml.signals._filters import band_pass, taper
 from stressml.signals._inputs import is_constant
 
@@ -124,16 +124,18 @@ def breathing_rate(
     min_peakness = np.full(len(starts_s), _MIN_PEAKNESS)
     rhythm = None
     if beats_s is not None:
-        rhythm = beat_noise.rhythm_evidence(x, _as_beat_times(beats_s), time_s)
+        rhythm = breathing_or_noise.rhythm_evidence(x, _as_beat_times(beats_s), time_s)
         present &= np.isfinite(rhythm.evidence)
-        min_peakness[rhythm.evidence < beat_noise.needed_evidence(len(x) / RATE_HZ)] = np.inf
+        min_peakness[rhythm.evidence < breathing_or_noise.needed_evidence(len(x) / RATE_HZ)] = (
+            np.inf
+        )
     peak, peakness = np.full((2, len(starts_s)), np.nan)
     peak[present], peakness[present] = _track_peak(
         spectra[present], min_peakness[present], search_nearby
     )
     accepted = peakness >= min_peakness
     if rhythm is not None:
-        peakness = beat_noise.corrected_peakness(peakness, rhythm)
+        peakness = breathing_or_noise.corrected_peakness(peakness, rhythm)
     rates_hz = _FREQUENCY_HZ[0] + _RESOLUTION_HZ * peak
     centroid_hz = np.where(present, spectra @ _FREQUENCY_HZ, np.nan)
     return Breathing(
@@ -278,4 +280,6 @@ class ShapeCurves:
         bounds_s = np.r_[min(grid_s[0], first_s), self._time_s, max(grid_s[-1], last_s)]
         following = np.searchsorted(bounds_s, grid_s, side="right")
         interval = np.minimum(following, len(bounds_s) - 1) - 1
-        return np.where(np.diff(bounds_s)[interval] > beat_noise.LONGEST_GAP_S, np.nan, common)
+        return np.where(
+            np.diff(bounds_s)[interval] > breathing_or_noise.LONGEST_GAP_S, np.nan, common
+        )

@@ -10,7 +10,7 @@ from scipy.special import betainc
 
 from stressml._core.array_types import Floats
 from stressml._core.beats import NORMAL, Beats
-from stressml.signals._breathing.beat_noise import BAND_HZ, LONGEST_GAP_S
+from stressml.signals._breathing.breathing_or_noise import BAND_HZ, LONGEST_GAP_S
 
 _PIECE_S = 60.0
 _MIN_BEATS = 20

@@ -132,7 +132,7 @@ def test_lone_files():
 
 
 def test_refusals_say_what_to_do():
-    with pytest.raises(InputError, match=r"signal = ppg \(--signal ppg\)"):
+    with pytest.raises(InputError, match=r"signal = ppg \(`signal='ppg'`\)"):
         read_recording(zipped(session()), signal="ecg")
     with pytest.raises(InputError, match=r"it holds rest\.edf\. Unpack it"):
         read_recording(zipped({"rest.edf": "0"}))

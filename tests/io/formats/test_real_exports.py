@@ -96,7 +96,7 @@ def test_ecg_durations_and_rates(reported, name, options, duration_s, rate_hz):
     "name, rate_hz, bpm", [("arduino_serial.txt", 54, 90), ("bitalino_counts_250hz.txt", 250, 74.7)]
 )
 def test_an_ecg_in_counts_is_not_taken_for_intervals(reported, name, rate_hz, bpm):
-    with pytest.raises(InputError, match=r"spikes of an ECG.*--signal and --rate"):
+    with pytest.raises(InputError, match=r"spikes of an ECG.*`signal` and `rate_hz`"):
         read_recording(reported / name)
     nn_ms = intervals_of(reported / name, rate_hz=rate_hz)
     assert 60_000 / nn_ms.mean() == pytest.approx(bpm, abs=1)

@@ -62,7 +62,7 @@ def columns_to_contents(
         if role == "time" and len(column) and (len(columns) > 1 or column_type == STAMP):
             time_columns.append(_time_column(index, name, column_type, column))
         if role in ("flag", "lost"):
-            Channel(name, column).check_sound()
+            Channel(name, column).raise_if_faulty()
             flags[role] = column[:] > 0 if len(column) else None
         signal = "rr" if has_offline and name.lower() == "duration" else role
         if role == "time" and column_type == TEXT:
@@ -160,7 +160,7 @@ def _with_events(contents: FileContents) -> FileContents:
                 onsets += event_markers.onsets(column)
     clock = contents.clock
     if not onsets or not clock or not clock.unit_s:
-        return replace(contents, by_row=onsets)
+        return replace(contents, events_by_row=onsets)
     first = clock.stamps[:1][0]
     events = (
         event_markers.Mark(name, (clock.stamps[row : row + 1][0] - first) * clock.unit_s)

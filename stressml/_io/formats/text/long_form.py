@@ -29,7 +29,7 @@ def split_by_measure(contents: FileContents) -> FileContents | None:
     measures = name_columns[0]
     assert isinstance(measures, ParsedColumn)
     column = next((c for c in value_channels if "val" in c.name.lower()), value_channels[-1])
-    column.check_sound()
+    column.raise_if_faulty()
     values = column.samples[:]
     codes = measures.codes[:]
     stamps = contents.clock.stamps[:] if contents.clock else None

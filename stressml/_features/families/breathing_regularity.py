@@ -18,7 +18,7 @@ from stressml._features.families.time_domain import sample_sd
 from stressml._features.window import Window
 from stressml._utils.arrays import interpolate_gaps
 from stressml.signals._beats.tachogram import RATE_HZ
-from stressml.signals._breathing.beat_noise import BAND_HZ
+from stressml.signals._breathing.breathing_or_noise import BAND_HZ
 from stressml.signals._filters import band_pass, taper
 from stressml.signals._inputs import is_constant
 

@@ -18,7 +18,7 @@ POSTPONED: ContextVar[list[tuple[ResultParts, Path]] | None] = ContextVar("postp
 """Results whose tracking the command line postpones, to show them before a slow server answers."""
 
 
-def reserve(out: PathLike | None, settings: Settings, inputs: Iterable[Path]) -> None:
+def check_output_folder(out: PathLike | None, settings: Settings, inputs: Iterable[Path]) -> None:
     """Check, before any work is done, that a result may be written to ``out``."""
     if out is not None:
         folders.check_folder(Path(out), settings.overwrite, [*inputs, *on_disk(settings.edits)])
@@ -54,7 +54,7 @@ def write_result(result: ResultParts, folder: Path, final: Path) -> None:
     (folder / "experiment.toml").write_text(text, encoding="utf-8")
 
 
-def publish(result: ResultParts, out: PathLike | None) -> None:
+def write_and_track(result: ResultParts, out: PathLike | None) -> None:
     """Write a result to the folder ``out`` and track it. Do nothing if ``out`` is None."""
     if out is not None:
         with folders.new_folder(Path(out), result.settings.overwrite) as folder:
