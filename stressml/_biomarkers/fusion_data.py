@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stressml._biomarkers.subject_rows import PLACE, biomarker_covariates
 from stressml._biomarkers.subject_table import tabulate
 from stressml._biomarkers.table_types import FusionData, SubjectTable
 from stressml._core.biomarkers import CORTISOL, HRV, Biomarkers, input_names
@@ -16,6 +17,7 @@ from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import option
 from stressml._core.study import Problem
 from stressml._extraction.labelled_rows import Label
+from stressml._extraction.numeric_target import target_classes
 from stressml._io.tables.biomarker_units import standard_name
 from stressml._io.tables.cells import column_key
 from stressml._settings.declaration import Settings
@@ -33,6 +35,8 @@ def build_fusion_data(
     """Select the subjects and measures to fuse. ``study_labels`` are the study table's groups."""
     table = tabulate(biomarker_table, windows, settings, notes)
     groups = _subject_groups(biomarker_table, study_labels)
+    group_names, cut = target_classes(list(groups.values()), list(groups), PLACE, settings)
+    groups = dict(zip(groups, group_names, strict=True))
     complete = _complete_pairs(table, settings, notes)
     reasons = dict.fromkeys(
         complete.index[~complete.any(axis=1)], "it has no biomarker both at rest and under stress"
@@ -72,6 +76,8 @@ def build_fusion_data(
         classes=classes,
         y=pd.Categorical(labels, classes).codes.astype(np.int64),
         windows=windows,
+        covariates=biomarker_covariates(biomarker_table, windows, settings, notes),
+        cut=cut,
         losses=Losses(losses.unusable, (*losses.excluded, *excluded)),
         simulated=biomarker_table.simulated or bool(windows and windows.origin.simulated),
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Ints
+from stressml._core.covariates import Covariates
 from stressml._core.feature_table import FeatureTable, Losses
 
 
@@ -53,6 +54,9 @@ class FusionData:
     """Each subject's group, as an index into ``classes``."""
     windows: FeatureTable | None
     """The features measured in recordings, if a study was given."""
+    covariates: Covariates
+    cut: float | None
+    """The value above which a numeric target became the group high."""
     losses: Losses
     simulated: bool
 

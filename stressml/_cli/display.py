@@ -21,7 +21,10 @@ _HEADINGS = {
     "rate_pct": "Rate %",
     "skin_pct": "Skin %",
     "corrected_pct": "Corrected %",
+    "tied_with_best": "Tied",
 }
+_MAX_ROWS_BELOW_FINDING = 20
+"""A longer table comes before the finding, which it would push off the screen."""
 
 
 def _console(stderr: bool = False) -> Console:
@@ -77,16 +80,22 @@ def show(outcome: Any, out: Any) -> None:
             print(f"Wrote {counted(len(outcome), 'row')} to {out}.", file=sys.stderr)
         if finding := outcome.attrs.get("finding"):
             print(finding, file=sys.stderr if str(out) == "-" else sys.stdout)
+        if report := outcome.attrs.get("report"):
+            print(f"Report: {report}", file=sys.stderr)
     elif outcome is not None:
         print(f"Wrote {outcome}.", file=sys.stderr)
 
 
 def _show_result(result: Result, folder: Path | None) -> None:
     report = result.report
-    _print_table(report.summary)
+    is_long = len(report.summary) > _MAX_ROWS_BELOW_FINDING
+    if is_long:
+        _print_table(report.summary)
     for line in report.problems:
         print(line)
     _console().print(report.finding, soft_wrap=not sys.stdout.isatty())
+    if not is_long:
+        _print_table(report.summary)
     for line in report.remarks:
         print(line)
     if folder:

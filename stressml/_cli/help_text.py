@@ -33,7 +33,7 @@ COMMAND_HELP = {
     ),
     "predict": CommandHelp(
         "relative-stress visit.edf --out scored.csv --plot timeline.png",
-        ("plot", "baseline", *_FILE),
+        ("plot", "report", "baseline", *_FILE),
     ),
     "fusion": CommandHelp(
         "biomarkers.csv --out fused", ("study", "columns", "missing", "biomarkers", "target")
@@ -61,7 +61,7 @@ INPUT_HELP = {
 }
 HEADINGS = {
     "reading a recording": ("file", "scan", "wesad"),
-    "people and classes": ("labels", "target", "joining"),
+    "people and classes": ("labels", "target", "covariates", "joining"),
     "biomarkers": ("markers", "fusion"),
     "beats": ("beats", "edits"),
     "features": ("features",),

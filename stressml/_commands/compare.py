@@ -9,6 +9,7 @@ from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import PathLike
+from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded, members_of
 from stressml._reports.compare import compare_report
@@ -66,14 +67,18 @@ def compare(
             f"there is nothing to compare. Give two {option('sets')}, such as time,spectral, or "
             f"two {option('models')}."
         )
-    inputs = open_input(study, settings, settings.sets, named=settings.sets != Settings.sets)
+    named = settings.sets != Settings.sets
+    inputs = open_input(study, settings, settings.sets, named=named).with_classes()
     settings = inputs.settings
     check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.labelled_table(notes)
     settings = as_recorded(settings, table)
-    data = build_dataset(table, settings, notes, target=inputs.target, holdout=inputs.holdout)
+    covariates = table_covariates(table, settings, notes)
+    data = build_dataset(
+        table, covariates, settings, notes, target=inputs.target, holdout=inputs.holdout
+    )
     sets = members_of(inputs.sets, settings.sets, table)
     comparison = validate_candidates(data, sets, classifiers, settings, notes)
     settings = replace(settings, permutations=comparison.shuffled.plan.requested)

@@ -47,7 +47,8 @@ def compare_fusion(
     -------
     Result
         Its ``fusion`` table has a row per combination. Its ``metrics`` are the nested estimate for
-        picking the best row, and its ``model`` is that row fitted to every subject.
+        picking the best row, and say whether fusing helps. Its ``model`` is the recommended row,
+        fitted to every subject.
 
     Examples
     --------

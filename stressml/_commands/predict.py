@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
 from stressml._core.study import UNSAVED_STUDY
-from stressml._core.user_inputs import DataSource, PathLike, as_data_source, on_disk
+from stressml._core.user_inputs import DataSource, InMemory, PathLike, as_data_source, on_disk
 from stressml._extraction import study_loading
 from stressml._extraction.measure_study import measure_study
 from stressml._extraction.prediction_input import (
@@ -28,15 +28,18 @@ from stressml._models.model import Model
 from stressml._models.predict_biomarkers import predict_markers
 from stressml._models.predict_windows import answer_windows
 from stressml._reports.figures.timeline import plot_kind, write_timeline
-from stressml._reports.predict import score_text
+from stressml._reports.predict import cohort_finding, cohort_report
 from stressml._settings.argument_types import RecordingLike, StudyLike
-from stressml._settings.declaration import Settings
+from stressml._settings.declaration import FIELDS, Settings
 from stressml._settings.keyword_types import PredictOptions
 from stressml._settings.resolving import resolve, validated
 from stressml._settings.signatures import settings_of
 from stressml._store.csv_json import write_csv
-from stressml._store.model_lookup import load_model
+from stressml._store.model_lookup import load_model, shipped_models
+from stressml._store.result import Result
+from stressml._store.write_result import check_output_folder, write_and_track
 from stressml._utils import atomic_write
+from stressml._validation.external_cohort import ExternalScore
 
 
 @settings_of("predict")
@@ -71,8 +74,9 @@ def predict(
     -------
     DataFrame
         A row per window, or per subject for biomarkers, with ``predicted`` and ``probability``. If
-        the windows are labelled with the model's classes, ``attrs["metrics"]`` has their score, as
-        in a result, and ``attrs["finding"]`` has it in words.
+        the windows are labelled with the model's classes, ``attrs["metrics"]`` has their score,
+        its test and the controls, as in a result, and ``attrs["finding"]`` has them in words.
+        ``report=`` then names a folder for a whole report.
 
     Examples
     --------
@@ -83,12 +87,13 @@ def predict(
     ['rest', 'stress']
     """
     loaded = model if isinstance(model, Model) else load_model(model)
-    settings = _with_model_settings(resolve("predict", settings, options), loaded)
+    requested = resolve("predict", settings, options)
+    settings = _with_model_settings(requested, loaded)
     outputs = on_disk(out, settings.plot)
+    input_files = on_disk(model, source, settings.columns, settings.study, settings.edits)
     for path in outputs:
-        atomic_write.check_file(
-            path, on_disk(model, source, settings.columns, settings.study, settings.edits)
-        )
+        atomic_write.check_file(path, input_files)
+    check_output_folder(settings.report, settings, input_files)
     if settings.plot:
         plot_kind(settings.plot)
 
@@ -97,22 +102,58 @@ def predict(
         notes.add("this model was trained on simulated data, and says nothing about real people")
     data_source = as_data_source(source, UNSAVED_STUDY)
     if holds_inputs(data_source, loaded.needed_inputs, only_tables=not loaded.measurement.features):
-        table = _predict_windows(
+        table, score = _predict_windows(
             loaded, _windows_from_table(loaded, data_source, settings, notes), settings, notes
         )
     elif loaded.measurement.marker_units is not None:
-        table = predict_markers(loaded, data_source, outputs, settings, notes)
+        table, score = predict_markers(loaded, data_source, outputs, settings, notes)
     elif loaded.measurement.features:
         windows = _windows_from_recordings(loaded, source, outputs, settings, notes)
-        table = _predict_windows(loaded, windows, settings, notes)
+        table, score = _predict_windows(loaded, windows, settings, notes)
     else:
         raise InputError(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
             f"a feature table with the columns {listing(loaded.needed_inputs)}."
         )
+    if score:
+        table.attrs["metrics"] = score.metrics()
+        table.attrs["finding"] = cohort_finding(score)
+    elif needs_labels := [
+        option(name) for name in ("report", "covariates") if getattr(settings, name)
+    ]:
+        raise InputError(
+            f"{data_source}: {needs_labels[0]} needs a labelled cohort, with the columns subject "
+            f"and {loaded.target}, and a prediction for each of {listing(loaded.classes)}. Add the "
+            "labels, or leave it out."
+        )
+    if score and settings.report:
+        result = Result(
+            command="predict",
+            settings=replace(requested, track=False),
+            metrics=score.metrics(),
+            tables={"predictions": table, **score.tables},
+            report=cohort_report(score, loaded, settings, notes),
+            notes=tuple(notes),
+            simulated=score.data.table.origin.simulated,
+            fingerprint=score.data.table.origin.fingerprint,
+            **_repeatable_inputs(model, source, settings),
+        )
+        write_and_track(result, settings.report)
+        table.attrs["report"] = str(settings.report / "report.html")
     if out:
         write_csv(table, Path(out))
     return table
+
+
+def _repeatable_inputs(model: object, source: object, settings: Settings) -> dict[str, Any]:
+    """Return a result's ``inputs`` and ``copies``. What is in no file cannot be repeated."""
+    paths = on_disk(model, source)
+    is_repeatable = len(paths) == 2 and (paths[0].exists() or str(model) in shipped_models())
+    in_memory = [name for name in FIELDS if isinstance(getattr(settings, name), InMemory)]
+    return {
+        "inputs": tuple(path.absolute() for path in paths) if is_repeatable else (),
+        "copies": dict.fromkeys(in_memory if is_repeatable else ["input", *in_memory]),
+    }
 
 
 def _with_model_settings(settings: Settings, model: Model) -> Settings:
@@ -129,15 +170,11 @@ def _with_model_settings(settings: Settings, model: Model) -> Settings:
 
 def _predict_windows(
     model: Model, windows: FeatureTable, settings: Settings, notes: Notes
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, ExternalScore | None]:
     scored = answer_windows(model, windows, settings, notes)
     if settings.plot:
         write_timeline(scored, model, settings.plot, notes)
-    table = scored.predictions
-    if scored.score:
-        table.attrs["metrics"] = scored.score.metrics()
-        table.attrs["finding"] = score_text(scored.score, model, windows.origin.simulated)
-    return table
+    return scored.predictions, scored.score
 
 
 def _windows_from_table(
@@ -161,6 +198,7 @@ def _windows_from_recordings(
     study = with_baseline_row(study_loading.load_either(source, settings), settings)
     for path in outputs:
         atomic_write.check_file(path, study_loading.input_files(study))
+    check_output_folder(settings.report, settings, study_loading.input_files(study))
     names = dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE])  # For the timeline.
     table = measure_study(study, settings, tuple(names), notes)
     if not settings.baseline:

@@ -6,6 +6,7 @@ from typing import Unpack
 
 from stressml._core.messages.notes import Notes
 from stressml._core.user_inputs import PathLike
+from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded
 from stressml._reports.stats import stats_notes, stats_report
@@ -16,7 +17,7 @@ from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
 from stressml._store.result import Result
 from stressml._store.write_result import check_output_folder, write_and_track
-from stressml._validation.stage_statistics import compare_stages, staged_rows
+from stressml._validation.stages.stage_statistics import compare_stages, staged_rows
 
 
 @settings_of("stats")
@@ -43,8 +44,9 @@ def stage_statistics(
     Returns
     -------
     Result
-        Its ``tables`` are ``stages``, ``tests``, ``friedman`` (with three stages or more),
-        ``subjects``, ``time_courses``, ``significant`` and ``references``.
+        Its ``tables`` are ``stages``, ``tests``, ``subjects``, ``time_courses``, ``significant``
+        and ``references``. Three stages or more add ``friedman`` and ``kruskal_wallis``. Groups add
+        ``conditions`` and ``condition_tests``, for their levels and their responses.
 
     Examples
     --------
@@ -55,7 +57,7 @@ def stage_statistics(
     [['rest', 'stress', 'Wilcoxon', 6]]
     """
     settings = resolve("stats", settings, options)
-    inputs = open_input(study, settings, settings.feature_set)
+    inputs = open_input(study, settings, settings.feature_set).with_classes()
     settings = inputs.settings
     check_output_folder(out, settings, inputs.files)
 
@@ -64,7 +66,9 @@ def stage_statistics(
     settings = as_recorded(settings, table)
     staged = staged_rows(table, inputs.target, notes)
     staged_table = table.rows(staged)
-    stages = compare_stages(table, staged, inputs.target, inputs.courses(staged_table), settings)
+    covariates = table_covariates(table, settings, notes)
+    courses = inputs.courses(staged_table)
+    stages = compare_stages(table, staged, inputs.target, covariates, courses, settings)
     notes.add(*stats_notes(stages))
 
     result = Result(

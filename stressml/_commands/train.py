@@ -7,6 +7,7 @@ from typing import Unpack
 
 from stressml._core.messages.notes import Notes
 from stressml._core.user_inputs import PathLike
+from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded, members_of
 from stressml._models.from_training import note_if_code, trained_model
@@ -57,14 +58,17 @@ def train(
     (60, ('rest', 'stress'))
     """
     settings = resolve("train", settings, options)
-    inputs = open_input(study, settings, settings.feature_set)
+    inputs = open_input(study, settings, settings.feature_set).with_classes()
     settings = inputs.settings
     check_output_folder(out, settings, inputs.files)
 
     notes = Notes()
     table = inputs.labelled_table(notes)
     settings = as_recorded(settings, table)
-    data = build_dataset(table, settings, notes, target=inputs.target, holdout=inputs.holdout)
+    covariates = table_covariates(table, settings, notes)
+    data = build_dataset(
+        table, covariates, settings, notes, target=inputs.target, holdout=inputs.holdout
+    )
     blocks = members_of(inputs.sets, settings.sets, table) if settings.strategy else {}
     training = validate_training(data, blocks, settings, notes)
     settings = replace(settings, permutations=training.shuffled.plan.requested)

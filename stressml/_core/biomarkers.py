@@ -39,3 +39,5 @@ class Biomarkers:
     notes: tuple[str, ...] = ()
     """What was converted, replaced or found missing."""
     simulated: bool = False
+    other_cells: tuple[Mapping[str, str], ...] = ()
+    """For each row, its subject and the cells that belong to no reading, such as sex or age."""

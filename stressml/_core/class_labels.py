@@ -14,7 +14,7 @@ MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-"
 """How people write that a cell has no value."""
 NO_CLASS = MISSING - {"none"}
 """The labels that mean that a row has no class. A group may well be called none."""
-_MIN_SUBJECTS_PER_CLASS = 3
+MIN_SUBJECTS_PER_CLASS = 3
 _CONTROL_LIKE = (REST, "control", "controls", "ctrl", "healthy", "baseline", "placebo", "low", "no")
 
 
@@ -39,11 +39,11 @@ def check_classes(
     ``counting`` says which subjects were counted.
     """
     subject_counts = Counter(label for label, _ in set(zip(labels, subjects, strict=True)))
-    if len(subject_counts) < 2 or min(subject_counts.values()) < _MIN_SUBJECTS_PER_CLASS:
+    if len(subject_counts) < 2 or min(subject_counts.values()) < MIN_SUBJECTS_PER_CLASS:
         summary = listing(f"{label}: {count}" for label, count in sorted(subject_counts.items()))
         raise InputError(
             f"too few subjects to validate. At least two classes of {target} are needed, "
-            f"each in {_MIN_SUBJECTS_PER_CLASS} or more {counting}; there are "
+            f"each in {MIN_SUBJECTS_PER_CLASS} or more {counting}; there are "
             f"{summary or 'none'}. {remedy}",
             place=place,
         )

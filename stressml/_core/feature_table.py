@@ -81,6 +81,8 @@ class Origin:
     """How the recording was read, if there is only one."""
     edits: Mapping[str, int] = field(default_factory=dict)
     """The number of beat edits that were applied, by action."""
+    cut: float | None = None
+    """The value above which a numeric target became the class high."""
     start_times: Mapping[str, datetime] = field(default_factory=dict)
     """The start time of each recording that states one, by its ``file``."""
 
@@ -154,6 +156,12 @@ class FeatureTable:
     def labels(self, column: str) -> Labels:
         """Return each row's value in a key column, or in one that is carried along."""
         return self.frame[self.carried.get(column, column)].to_numpy(object)
+
+    def with_labels(self, column: str, labels: Labels) -> Self:
+        """Return the table with these values in a key column, or in one that is carried along."""
+        carried = self.carried if column in KEY_COLUMNS else {column: column, **self.carried}
+        frame = self.frame.assign(**{carried.get(column, column): labels})
+        return replace(self, frame=frame, carried=carried)
 
     def rows(self, mask: Mask) -> Self:
         """Return the table with only the rows of a mask."""

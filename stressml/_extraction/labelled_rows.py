@@ -56,9 +56,8 @@ def no_class_text(target: str, label: str) -> str:
     return f"its {target} ({label or 'empty'}) is no class"
 
 
-def labelled_rows(study: Study, settings: Settings) -> tuple[Study, list[Problem]]:
+def labelled_rows(study: Study, target: str, settings: Settings) -> tuple[Study, list[Problem]]:
     """Return the study with only its rows that have a class, and a problem for each other row."""
-    target = label_column(study, settings.target or "condition")
     labels = {s.label(target) for s in study.stretches}
     non_classes = non_class_labels(labels, target, study.name, settings)
     problems = [

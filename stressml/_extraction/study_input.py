@@ -14,12 +14,14 @@ from stressml._core.results.plot_data import StageSpectrum
 from stressml._core.results.time_courses import Course
 from stressml._core.study import Study
 from stressml._extraction import study_loading
+from stressml._extraction.covariate_columns import class_column
 from stressml._extraction.labelled_rows import Label, label_column, labelled_rows, note_unlabelled
 from stressml._extraction.measure_study import (
     add_made_with_column,
     measure_study,
     note_empty_features,
 )
+from stressml._extraction.numeric_target import target_classes
 from stressml._extraction.optional_features import optional_features, without_unrecorded
 from stressml._extraction.plot_data.spectra import measure_stage_spectra
 from stressml._extraction.plot_data.time_courses import measure_courses
@@ -40,6 +42,24 @@ class StudyInput:
     features: tuple[str, ...]
     optional: frozenset[str]
     """The features that are dropped if no recording has their signal."""
+    cut: float | None = None
+    """The value at which a numeric target was cut."""
+
+    def with_classes(self) -> "StudyInput":
+        """Check the columns that the settings name, and cut a numeric target into classes."""
+        for name in self.settings.covariates:
+            label_column(self.study, name)  # A mistyped column should not wait for the measuring.
+        stretches = self.study.stretches
+        cells = [stretch.label(self.target) for stretch in stretches]
+        subjects = [stretch.subject for stretch in stretches]
+        labels, cut = target_classes(cells, subjects, self.study.name, self.settings)
+        if cut is None:
+            return self
+        stretches = tuple(
+            replace(stretch, extra={**stretch.extra, class_column(self.target): label})
+            for stretch, label in zip(stretches, labels, strict=True)
+        )
+        return replace(self, study=replace(self.study, stretches=stretches), cut=cut)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -49,7 +69,8 @@ class StudyInput:
     @property
     def target(self) -> str:
         """The key of the column of classes."""
-        return label_column(self.study, self.settings.target or "condition")
+        column = label_column(self.study, self.settings.target or "condition")
+        return column if self.cut is None else class_column(column)
 
     @property
     def holdout(self) -> str | None:
@@ -91,17 +112,16 @@ class StudyInput:
         table = measure_study(self.study, self.settings, self.features, notes, to_learn=to_learn)
         table = without_unrecorded(table, self.optional).marked_if_empty()
         note_empty_features(table, notes)
-        return table
+        return replace(table, origin=replace(table.origin, cut=self.cut))
 
     def staged_table(self, notes: Notes) -> FeatureTable:
         """Measure every row, in order to compare the stages in the target column."""
-        _ = self.target  # A mistyped column should not wait for the measuring.
         return self.table(notes)
 
     def labelled_table(self, notes: Notes) -> FeatureTable:
         """Measure the rows that have a class, and any others that the personal reference needs."""
         _ = self.holdout  # A mistyped column should not wait for the measuring.
-        labelled, unlabelled = labelled_rows(self.study, self.settings)
+        labelled, unlabelled = labelled_rows(self.study, self.target, self.settings)
         note_unlabelled(unlabelled, notes)
         names = (
             *self.features,

@@ -168,7 +168,7 @@ def _design_warnings(study: Study, settings: Settings) -> list[Problem]:
         if len(classes) == 1
     ]
     try:
-        _, unlabelled = labelled_rows(study, settings)
+        _, unlabelled = labelled_rows(study, "condition", settings)
         problems += [replace(problem, level=WARNING) for problem in unlabelled]
     except InputError as error:
         problems.append(Problem(error.cause, level=WARNING))

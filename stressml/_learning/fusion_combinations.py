@@ -131,11 +131,6 @@ class CrossValidatedCombinations:
     """For each fold, the feature search's best fitness after each generation."""
 
 
-def best_combination(scores: Floats) -> int:
-    """Return the index of the best combination. A tie goes to the earlier, simpler one."""
-    return int(np.argmax(np.round(scores, 12)))
-
-
 def cross_validate_combinations(
     cohort: FusionCohort, run: CrossValidationRun
 ) -> CrossValidatedCombinations:

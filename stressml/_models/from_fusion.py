@@ -1,4 +1,4 @@
-"""Building a model from the best combination of biomarkers, fitted to all subjects."""
+"""Building a model from one combination of biomarkers, fitted to all subjects."""
 
 import re
 
@@ -20,9 +20,12 @@ from stressml._utils.serialise import serialisable
 
 
 def fused_model(fusion: Fusion, settings: Settings) -> Model:
-    """Fit the winning combination of biomarkers to all subjects, and return it as a model."""
+    """Fit the recommended combination, or the best one, to all subjects, and return the model."""
     data = fusion.data
-    combination = fusion.winner.row
+    choice, scores = fusion.recommended, fusion.nested_recommended
+    if settings.model_row == "best":
+        choice, scores = fusion.winner, fusion.nested.scores
+    combination = choice.row
     trainer = FusionTrainer(fusion.cohort, data.y, np.arange(len(data.y)))
     columns = np.concatenate([trainer.blocks[name] for name in combination.biomarkers])
     needed = {re.sub(r"_(sin|cos)$", "", data.measures[column]) for column in columns}
@@ -35,9 +38,11 @@ def fused_model(fusion: Fusion, settings: Settings) -> Model:
         "own_sd_measures": data.table.scaled_by_resting_sd,
         "log_floors": data.table.log_floors,
         "n_subjects": len(data.y),
-        "balanced_accuracy": fusion.nested.balanced_accuracy.as_dict(),
-        "p_value": fusion.winner.p_corrected,
+        "balanced_accuracy": scores.balanced_accuracy.as_dict(),
+        "p_value": choice.p_corrected,
     }
+    if data.cut is not None:
+        about["cut"] = data.cut
     if data.curve_measures:
         about["curve_measures"] = data.curve_measures
         about["curve_span_min"] = float(spans_min(data.table.cortisol).median())

@@ -40,6 +40,8 @@ def trained_model(training: Training, settings: Settings) -> Model:
         members = ([names[column] for column in block] for block in fusion.blocks)
         about["strategy"] = fusion.strategy
         about["blocks"] = dict(zip(settings.sets, members, strict=True))
+    if data.table.origin.cut is not None:
+        about["cut"] = data.table.origin.cut
     measured = data.table.origin.measurable
     stored = {name: getattr(settings, name) for name in model_setting_names(of_biomarkers=False)}
     stored["feature_set"] = names

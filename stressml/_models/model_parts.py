@@ -15,6 +15,8 @@ from stressml._reference.registry import reference_of
 from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
 from stressml._settings.schema import SCHEMA, newer_release_error, upgrade
 
+_OF_REFERENCE = (*REFERENCE_SETTINGS, "baseline_per", "clip_reference")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Computation:
@@ -68,7 +70,7 @@ class Measurement:
 
 def model_setting_names(*, of_biomarkers: bool) -> list[str]:
     """Name the settings that a model stores."""
-    names = [*Settings().measurement(), *REFERENCE_SETTINGS, "baseline_per"]
+    names = [*Settings().measurement(), *_OF_REFERENCE]
     return [*names, "rest_sd", "curve", "log_skewed", "log_cortisol"] if of_biomarkers else names
 
 
@@ -118,6 +120,5 @@ class ModelParts:
 def reference_of_model(model: ModelParts) -> Reference:
     """Return the personal reference that a model was trained with."""
     stored = model.measurement.settings
-    names = (*REFERENCE_SETTINGS, "baseline_per")
-    settings = Settings(**{name: stored[name] for name in names})
+    settings = Settings(**{name: stored[name] for name in _OF_REFERENCE})
     return reference_of(settings, model.shortest_reference_s)

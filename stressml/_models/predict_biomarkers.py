@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stressml._biomarkers.cortisol_curves import spans_min
 from stressml._biomarkers.fusion_input import open_hrv
+from stressml._biomarkers.subject_rows import biomarker_covariates, subject_rows
 from stressml._biomarkers.subject_table import tabulate
 from stressml._biomarkers.table_types import TrainingTransforms
 from stressml._compat import first_release
@@ -19,19 +21,29 @@ from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import option
 from stressml._core.user_inputs import DataSource
 from stressml._io.tables.biomarker_table import read_biomarkers
+from stressml._io.tables.cells import column_key
 from stressml._models.input_warnings import predict_with_warnings
 from stressml._models.model import Model
+from stressml._models.predict_windows import score_model, target_labels
 from stressml._settings.declaration import Settings
 from stressml._utils import atomic_write
+from stressml._validation.external_cohort import ExternalScore
 
 _SPAN_TOLERANCE = 0.1
 """A cortisol curve whose length differs from training by a larger share has no comparable area."""
 
 
+class SubjectPredictions(NamedTuple):
+    """A fused model's prediction for each subject, and its score if their groups are known."""
+
+    predictions: pd.DataFrame
+    score: ExternalScore | None
+
+
 def predict_markers(
     model: Model, source: DataSource, outputs: list[Path], settings: Settings, notes: Notes
-) -> pd.DataFrame:
-    """Return a table with each subject's prediction.
+) -> SubjectPredictions:
+    """Predict each subject's group, and score that if the table or the study has the groups.
 
     ``outputs`` are the files that the caller will write, which must not be among the recordings.
     """
@@ -40,7 +52,7 @@ def predict_markers(
             f"a fused model takes a marker table, and neither {option('plot')} nor "
             f"{option('baseline')}."
         )
-    biomarkers = read_biomarkers(source, settings, None)
+    biomarkers = read_biomarkers(source, settings, model.target, optional=True)
     notes.add(*biomarkers.notes)
     for measure, unit in (model.measurement.marker_units or {}).items():
         if unit and biomarkers.units.get(measure, unit) not in (unit, ""):
@@ -73,7 +85,20 @@ def predict_markers(
         notes.add(
             f"{data_of_subjects(flagged)} have missing or unusual values; see the column note"
         )
-    return predictions.reset_index()
+    groups = dict(biomarkers.groups)
+    target = column_key(model.target)
+    if windows and target in windows.carried:
+        groups = dict(zip(windows.subjects, windows.labels(target), strict=True)) | groups
+    rows = subject_rows(table.reindex(columns=model.needed_inputs), simulated=biomarkers.simulated)
+    rows = rows.with_labels(
+        target, np.array([groups.get(name, "") for name in table.index], object)
+    )
+    score = None
+    if groups and (labels := target_labels(model, rows)) is not None:
+        with_target = replace(settings, target=model.target)
+        covariates = biomarker_covariates(biomarkers, windows, with_target, notes)
+        score = score_model(model, rows, labels, predictions, covariates, settings)
+    return SubjectPredictions(predictions.reset_index(), score)
 
 
 def _needs_curve(model: Model) -> bool:

@@ -1,21 +1,25 @@
 """Applying a model to the windows of a feature table, and scoring it where they have labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Labels
+from stressml._core.covariates import Covariates
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
-from stressml._io.tables.cells import column_key
+from stressml._extraction.covariate_columns import class_column, table_covariates
+from stressml._extraction.numeric_target import cut_labels
+from stressml._io import files
+from stressml._io.tables.cells import column_key, is_number
 from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
 from stressml._models.model import Model
 from stressml._models.model_parts import reference_of_model
 from stressml._reference.visit_averaging import is_active
 from stressml._settings.declaration import Settings
-from stressml._validation.external_cohort import ExternalScore, score_predictions
+from stressml._validation.external_cohort import ExternalScore, score_cohort
 
 ACTIVITY = "activity"
 """The prediction for a window with too much movement to be classified."""
@@ -55,14 +59,35 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
     if model.about.get("marks_activity"):
         _mark_activity(columns, table, notes)
     predictions = pd.concat([table.keys, columns, table.others], axis=1)
-    labels = _target_labels(table, model.target)
+    labels = target_labels(model, table)
     score = None
     if labels is not None and "subject" in table.frame:
-        probabilities = _probabilities(columns, model.classes)
-        score = score_predictions(
-            labels, table.subjects, probabilities, model.classes, settings.seed
-        )
+        covariates = table_covariates(table, replace(settings, target=model.target), notes)
+        score = score_model(model, table, labels, columns, covariates, settings)
     return Answered(table=table, predictions=predictions, labels=labels, score=score)
+
+
+def score_model(
+    model: Model,
+    table: FeatureTable,
+    labels: Labels,
+    predictions: pd.DataFrame,
+    covariates: Covariates,
+    settings: Settings,
+) -> ExternalScore | None:
+    """Score a model's predictions for the rows of a table; None unless every class is there."""
+    target = column_key(model.target)
+    used = set(model.needed_inputs)
+    return score_cohort(
+        replace(table, features=tuple(name for name in table.features if name in used)),
+        labels,
+        _probabilities(predictions, model.classes),
+        classes=model.classes,
+        target=class_column(target) if "cut" in model.about else target,
+        reference=reference_of_model(model),
+        covariates=covariates,
+        settings=settings,
+    )
 
 
 def _mark_activity(predictions: pd.DataFrame, table: FeatureTable, notes: Notes) -> None:
@@ -77,10 +102,16 @@ def _mark_activity(predictions: pd.DataFrame, table: FeatureTable, notes: Notes)
         notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
 
 
-def _target_labels(table: FeatureTable, target: str) -> Labels | None:
-    column = column_key(target)
-    has_column = column in table.carried or (column == "condition" and column in table.frame)
-    return table.labels(column) if has_column else None
+def target_labels(model: Model, table: FeatureTable) -> Labels | None:
+    """Return each row's class, if the table has the target. Numbers are cut as in training."""
+    column = column_key(model.target)
+    if column not in table.carried and not (column == "condition" and column in table.frame):
+        return None
+    labels = table.labels(column)
+    if "cut" in model.about and any(map(is_number, labels)):
+        with files.naming(f"{table.origin.name}, column {model.target!r}"):
+            return np.array(cut_labels(list(labels), model.about["cut"]), object)
+    return labels
 
 
 def _probabilities(predictions: pd.DataFrame, classes: tuple[str, ...]) -> Floats:

@@ -14,5 +14,7 @@ def reference_of(settings: Settings, shortest_s: float = 0) -> Reference:
     if settings.calibrate_s:
         return Baseline(per=settings.baseline_per, baseline_s=settings.calibrate_s)
     if settings.relative:
-        return VisitMean(per=settings.baseline_per, shortest_s=shortest_s)
+        return VisitMean(
+            per=settings.baseline_per, shortest_s=shortest_s, clips=settings.clip_reference
+        )
     return Reference(per=settings.baseline_per)

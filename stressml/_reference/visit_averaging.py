@@ -16,6 +16,9 @@ LONGEST_VISIT_S = 2 * 3600
 MOVING_REFERENCE_S = 3600
 """The length of that moving reference, which is centred on each window."""
 _MIN_WINDOWS = 2
+WILD_SHARE = 0.05
+"""The share of a visit's windows, and at least one, that may be wild at either end of its range."""
+_MIN_WINDOWS_TO_CLIP = 5
 
 
 def is_active(rows: pd.DataFrame) -> Mask:
@@ -47,11 +50,27 @@ def covered_s(windows: pd.DataFrame) -> pd.Series:
     return length_s.groupby(ordered["visit"]).sum(min_count=1)
 
 
-def plan_visit_averaging(rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: float) -> Averaging:
+def _clip_wild(values: Floats) -> Floats:
+    """Clip each column of one visit, so that a wild window cannot drag the mean far.
+
+    The range of the other windows is extended by its own width to either side. Limits from an SD
+    would clip a short task too, and those from a median deviation even a long one.
+    """
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    n_wild = np.ceil(WILD_SHARE * counts).astype(int) * (counts >= _MIN_WINDOWS_TO_CLIP)
+    low, high = np.take_along_axis(
+        np.sort(values, axis=0), np.array([n_wild, counts - 1 - n_wild]), axis=0
+    )
+    return np.clip(values, 2 * low - high, 2 * high - low)
+
+
+def plan_visit_averaging(
+    rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: float, *, clip: bool
+) -> Averaging:
     """Return the averaging that gives each of ``rows`` the mean of its visit's ``windows``.
 
     Both come from ``timeline``. A visit whose windows cover less than ``shortest_s`` seconds has no
-    reference.
+    reference. With ``clip``, wild values are clipped before the mean is taken.
     """
     # Exercise would raise the reference. Where there is little else, though, it is the reference.
     has_calm = (~windows["active"]).groupby(windows["visit"]).transform("mean") >= 0.25
@@ -66,6 +85,8 @@ def plan_visit_averaging(rows: pd.DataFrame, windows: pd.DataFrame, shortest_s: 
 
     def means(values: Floats) -> Floats:
         values = values[included]
+        for of_visit in windows.groupby("visit").indices.values() if clip else ():
+            values[of_visit] = _clip_wild(values[of_visit])
         by_visit = pd.DataFrame(values).groupby(windows["visit"]).mean()
         references = by_visit.reindex(rows["visit"]).to_numpy(float, copy=True)
         for span in spans:

@@ -24,6 +24,7 @@ from stressml._reference.base import (
 from stressml._reference.visit_averaging import (
     LONGEST_VISIT_S,
     MOVING_REFERENCE_S,
+    WILD_SHARE,
     covered_s,
     is_active,
     plan_visit_averaging,
@@ -46,6 +47,8 @@ class VisitMean(Reference):
 
     shortest_s: float = 0
     """How much time a visit's windows must cover for it to have a reference."""
+    clips: bool = True
+    """Whether wild windows are clipped before the mean is taken."""
 
     prefix = REFERENCE_PREFIX
     uses_unlabelled_rows = True
@@ -57,9 +60,8 @@ class VisitMean(Reference):
     kernel_centre = "the visit's mean"
     title_suffix = ", relative to their own visit"
     caveat = (
-        "This relative score is for telling a person's more stressed minutes from their calmer "
-        "ones, given the whole visit. It depends on the visit's mix of conditions, so it cannot be "
-        "compared with the score of a model that uses a resting baseline, or no reference at all."
+        "A relative score ranks a person's own minutes, and depends on the visit's mix of "
+        "conditions, so it cannot be compared with other scores."
     )
 
     def choose_measured_windows(self, table: FeatureTable) -> FeatureTable:
@@ -75,7 +77,7 @@ class VisitMean(Reference):
             timeline(frame, table.visit_keys(frame, self.per))
             for frame in (table.frame, table.reference_windows)
         )
-        by_visit = plan_visit_averaging(rows, windows, self.shortest_s)
+        by_visit = plan_visit_averaging(rows, windows, self.shortest_s, clip=self.clips)
         return with_reference_columns(table, self.prefix, by_visit, NO_REFERENCE)
 
     def note_missing(self, table: FeatureTable, notes: Notes) -> None:
@@ -133,7 +135,7 @@ class VisitMean(Reference):
         visits = rows.reindex(columns=columns).astype(str).fillna("")
         windows = timeline(rows, pd.MultiIndex.from_frame(visits))
         usable = (rows.get("quality", pd.Series("", rows.index)) != UNUSABLE).to_numpy(bool)
-        by_visit = plan_visit_averaging(windows, windows[usable], self.shortest_s)
+        by_visit = plan_visit_averaging(windows, windows[usable], self.shortest_s, clip=self.clips)
         if not by_visit.enough.any():
             raise InputError(
                 "these rows are too few for a relative model. Give all the windows of a person's "
@@ -160,11 +162,16 @@ class VisitMean(Reference):
 
     @property
     def method(self) -> str:
+        clipping = (
+            " Before averaging, values were clipped that lay outside the central "
+            f"{100 * (1 - 2 * WILD_SHARE):g} % of the {self.per}'s by more than that range's width."
+        )
         return (
             f"From each window, the mean of all usable windows of its {self.per} was subtracted, "
             f"without regard to their labels. In a recording of over {LONGEST_VISIT_S / 3600:g} "
             f"hours, the mean was that of the {MOVING_REFERENCE_S / 60:g} minutes around the "
             "window. Windows with much movement did not count towards the mean."
+            f"{clipping if self.clips else ''}"
         )
 
     @property

@@ -3,14 +3,19 @@
 from functools import partial
 
 from stressml._core.messages.notes import Notes
-from stressml._reports import methods_text, shared_sections, verdict_text
+from stressml._reports import (
+    fusing_text,
+    methods_text,
+    score_sections,
+    shared_sections,
+    verdict_text,
+)
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
-    append_caveat,
     estimate_cells,
     estimates_from_columns,
     format_estimate,
-    format_p,
+    join_in_prose,
     subjects_text,
     with_headings,
 )
@@ -25,8 +30,8 @@ _SUMMARY_COLUMNS = [
     "balanced_accuracy",
     "low",
     "high",
-    "auc",
     "p_corrected",
+    "tied_with_best",
 ]
 
 
@@ -36,15 +41,22 @@ def compare_report(comparison: Comparison, settings: Settings, notes: Notes) -> 
     methods = methods_text.describe_validation(
         data, settings, comparison.classifiers, comparison.shuffled.plan
     )
+    methods["Ties"] = fusing_text.describe_ties()
+    blocks = []
+    if comparison.fusion:
+        methods["Test of fusing"] = fusing_text.describe_fusing_test()
+        blocks = fusing_text.blocks_sections(comparison.fusion, "set", data.chance_level)
     rows = comparison.tables["compare"]
     best = comparison.ranked[0]
     return Report(
         title="Feature sets and classifiers on the same folds",
-        finding=append_caveat(_finding(comparison), data.reference),
+        finding=_finding(comparison),
         sections=[
+            *blocks,
             _candidates_section(comparison),
             _differences_section(comparison),
-            verdict_text.controls_section(comparison.controls, data, best.held_out, best.name),
+            score_sections.controls_section(comparison.controls, data, best.held_out, best.name),
+            *score_sections.subgroup_sections(comparison.tables, data.chance_level),
             *shared_sections.closing_sections(
                 shared_sections.quality_text(data.table), data.table.losses(), notes, methods
             ),
@@ -59,36 +71,43 @@ def compare_report(comparison: Comparison, settings: Settings, notes: Notes) -> 
 
 def _finding(comparison: Comparison) -> str:
     data = comparison.data
-    best, second, *_ = comparison.ranked
-    verdict = comparison.verdict
-    subjects = subjects_text(
-        len(data.subject_names), data.table.origin.simulated, "held-out subject"
-    )
-    subjects += f", {data.reference.phrase}" if data.reference.caveat else ""
-    text = (
-        f"In {subjects}, the highest balanced accuracy was "
-        f"{format_estimate(best.held_out.scores.balanced_accuracy)}, "
-        f"for {_candidate_name(best, comparison)}"
-    )
-    if verdict.obstacle:
-        text += f"; {verdict_text.withheld_clause(verdict)}"
-    else:
-        text += (
-            f", which {verdict_text.chance_clause(verdict)} (corrected {format_p(verdict.p_value)})"
-        )
-    warnings = verdict_text.confound_warnings(comparison.controls)
+    best = comparison.ranked[0]
+    accuracy = best.held_out.scores.balanced_accuracy
     null_mean = comparison.shuffled.null_mean(comparison.candidates.index(best))
-    warnings += verdict_text.distance_warnings(data, null_mean)
-    text += f"{verdict_text.warning_clause(warnings, data.classes, bool(verdict.above_chance))}."
-    lead = format_estimate(comparison.lead, "+")
-    text += _fusion_gain_text(comparison)
-    runner_up = _candidate_name(second, comparison)
-    text += f" The best candidate's lead over the next, {runner_up}, is {lead}"
+    subjects = subjects_text(len(data.subject_names), data.table.origin.simulated, "new subject")
+    if fusion := comparison.fusion:
+        row = comparison.candidates[fusion.recommended]
+        lines = [
+            fusing_text.fusing_answer(fusion, "set", subjects),
+            *fusing_text.recommendation_lines(
+                fusion, _candidate_name(row, comparison), row.row.accuracy.value
+            ),
+        ]
+    else:
+        lines = [f"In {subjects}, {_ranking_text(comparison)}."]
+    reference = f", {data.reference.phrase}," if data.reference.prefix else ""
+    return verdict_text.finding_of(
+        *lines,
+        f"The highest balanced accuracy{reference} is {format_estimate(accuracy)}"
+        f"{verdict_text.verdict_clause(comparison.verdict, data, null_mean, corrected=True)}.",
+        *verdict_text.breakdown_lines(comparison.breakdown, accuracy),
+        *verdict_text.doubt_lines(comparison.controls, data, null_mean),
+    )
+
+
+def _ranking_text(comparison: Comparison) -> str:
+    """Say which candidate or set the data favour, or which candidates are tied."""
+    best, *tied = comparison.tied
+    name = _candidate_name(best, comparison)
     if comparison.favoured:
-        return f"{text}, so the data favour it."
-    if verdict.above_chance and comparison.lead.low <= 0:
-        return f"{text}, so the data do not tell the two apart."
-    return f"{text}, and neither can be preferred on this evidence."
+        return f"the data favour {name}"
+    if comparison.favoured_set:
+        models = join_in_prose([candidate.model for candidate in comparison.tied])
+        return f"the data favour the {best.set} set, and do not tell {models} apart on it"
+    if not comparison.verdict.above_chance:
+        return f"no candidate can be preferred on this evidence, though {name} scored highest"
+    others = _candidate_name(tied[0], comparison) if len(tied) == 1 else f"{len(tied)} others"
+    return f"{name} scored highest, but the data do not tell it from {others}"
 
 
 def _candidate_name(candidate: CandidateResult, comparison: Comparison) -> str:
@@ -97,18 +116,6 @@ def _candidate_name(candidate: CandidateResult, comparison: Comparison) -> str:
     if candidate.strategy:
         features = f"the {candidate.strategy} fusion of {candidate.set}"
     return f"{features} with {candidate.model}" if len(comparison.classifiers) > 1 else features
-
-
-def _fusion_gain_text(comparison: Comparison) -> str:
-    """Compare the best fusion with the best single set; empty if nothing was fused."""
-    fused = next((candidate for candidate in comparison.ranked if candidate.strategy), None)
-    single = next(candidate for candidate in comparison.ranked if not candidate.strategy)
-    if not fused:
-        return ""
-    gain = format_estimate(fused.held_out.gain_over(single.held_out), "+")
-    return (
-        f" The best fusion ({fused.strategy}) differs from the best set ({single.set}) by {gain}."
-    )
 
 
 def _candidates_section(comparison: Comparison) -> Section:
@@ -121,10 +128,10 @@ def _candidates_section(comparison: Comparison) -> Section:
     kinds = [f"{candidate.model} {bool(candidate.strategy)}" for candidate in comparison.candidates]
     draw = partial(classification_figures.forest, names, [panel], kinds)
     shown = rows.drop(columns=["low", "high"]).assign(balanced_accuracy=estimate_cells(accuracy))
-    picture = Picture("compare", verdict_text.accuracy_caption(), draw)
+    picture = Picture("compare", score_sections.accuracy_caption(), draw)
     text = (
         "The corrected p allows for having tried several candidates: it compares each with the "
-        "best candidate of every shuffle."
+        "best candidate of every shuffle. One is tied if the data cannot tell it from the best."
     )
     return Section("Each candidate", text, table=with_headings(shown), pictures=[picture])
 
@@ -138,9 +145,12 @@ def _differences_section(comparison: Comparison) -> Section:
     return Section(
         "Paired differences",
         "The first candidate's balanced accuracy minus the second's, in the same subjects. The "
-        "intervals are not corrected for the number of pairs.",
+        "p-value, which decides a tie, is for a smoothed accuracy, and so is more sensitive than "
+        "the interval. Neither is corrected here for the number of pairs.",
         table=with_headings(
-            pairs[["first", "second"]].assign(difference=estimate_cells(difference, "+"))
+            pairs[["first", "second"]].assign(
+                difference=estimate_cells(difference, "+"), p_value=pairs["p_value"]
+            )
         ),
-        pictures=[Picture("differences", "An interval across 0 shows no clear difference.", draw)],
+        pictures=[Picture("differences", "The dotted line is no difference.", draw)],
     )

@@ -12,7 +12,6 @@ import pandas as pd
 from stressml._core.errors import counted
 from stressml._core.results.scores import Estimate
 from stressml._learning.stats.confidence_intervals import CONFIDENCE_LEVEL
-from stressml._reference.base import Reference
 
 _TITLES = {
     "auc": "AUC",
@@ -26,7 +25,7 @@ _TITLES = {
 }
 _MIN_SHOWN_P = 0.001
 _P_VALUE_COLUMNS = ("p_value", "p_corrected")
-_SCORE_COLUMNS = ("balanced_accuracy", "low", "high", "auc")
+_SCORE_COLUMNS = ("balanced_accuracy", "low", "high", "auc", "paired_effect")
 
 
 def title_of(name: str) -> str:
@@ -46,6 +45,8 @@ def format_estimate(estimate: Estimate, sign: str = "") -> str:
 
 def format_cell(value: Any) -> str:
     """Write a table's value, a float to two or three significant digits and NaN as a dash."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return "" if value is None else str(value)
     if math.isnan(value):
@@ -130,8 +131,3 @@ def estimate_cells(estimates: list[Estimate], sign: str = "") -> list[str]:
     return [
         "" if pd.isna(estimate.value) else format_estimate(estimate, sign) for estimate in estimates
     ]
-
-
-def append_caveat(text: str, reference: Reference) -> str:
-    """Follow a text that gives a score with its personal reference's caveat, if there is one."""
-    return f"{text} {reference.caveat}" if reference.caveat else text

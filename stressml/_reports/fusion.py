@@ -1,22 +1,31 @@
 """The report of ``fusion``."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 
-from stressml._biomarkers.fusion_comparison import Fusion
+import pandas as pd
+
+from stressml._biomarkers.fusion_comparison import Choice, Fusion
 from stressml._biomarkers.table_types import FusionData
 from stressml._core.biomarkers import CORTISOL
 from stressml._core.errors import listing
 from stressml._core.messages.notes import Notes
 from stressml._learning.fusion_strategies import SINGLE
-from stressml._reports import biomarker_sections, methods_text, shared_sections, verdict_text
+from stressml._reports import (
+    biomarker_sections,
+    fusing_text,
+    methods_text,
+    score_sections,
+    shared_sections,
+    verdict_text,
+)
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import (
     confidence_level,
     estimate_cells,
     estimates_from_columns,
     format_estimate,
-    format_p,
     join_in_prose,
     subjects_text,
     with_headings,
@@ -31,9 +40,14 @@ _SUMMARY_COLUMNS = [
     "balanced_accuracy",
     "low",
     "high",
-    "p_value",
     "p_corrected",
+    "tied_with_best",
 ]
+_STRATEGIES_METHOD = (
+    "Serial fusion concatenated the blocks; Euclidean fusion took |a + ib| of the uncentred "
+    "reactivities, with the last-named biomarker as b; kernel fusion averaged one kernel per "
+    "biomarker; and decision fusion averaged the single biomarkers' probabilities."
+)
 _CURVE_MEASURE_NAMES = {
     "auc_g": "AUCg",
     "auc_i": "AUCi",
@@ -47,46 +61,74 @@ _CURVE_MEASURE_NAMES = {
 def fusion_report(fusion: Fusion, settings: Settings, notes: Notes) -> Report:
     """Report how well each combination of biomarkers tells the groups apart."""
     data = fusion.data
+    chance = fusion.dataset.chance_level
+    controls = score_sections.controls_section(
+        fusion.controls, fusion.dataset, fusion.nested, "The biomarkers"
+    )
     return Report(
         title="Which biomarkers tell the groups apart",
-        finding=_finding(fusion),
+        finding=_finding(fusion, settings),
         sections=[
+            *fusing_text.blocks_sections(fusion.fusing, "biomarker", chance),
             *_combination_sections(fusion),
+            *([replace(controls, bullets=())] if fusion.controls.scored else []),
+            *score_sections.subgroup_sections(fusion.tables, chance),
             biomarker_sections.response_section(data),
             *shared_sections.selection_sections(fusion.tables.get("selection"), fusion.convergence),
             *shared_sections.closing_sections(
                 _quality_text(data), data.losses, notes, _describe_methods(fusion, settings)
             ),
         ],
-        summary=fusion.tables["fusion"][_SUMMARY_COLUMNS],
-        remarks=shared_sections.exclusion_lines(data.losses),
+        summary=_summary(fusion),
+        remarks=[
+            *verdict_text.control_lines(fusion.controls),
+            *shared_sections.exclusion_lines(data.losses),
+        ],
     )
 
 
-def _finding(fusion: Fusion) -> str:
+def _summary(fusion: Fusion) -> pd.DataFrame:
+    """Return each group of biomarkers with its best strategy, and the recommended row."""
+    rows = fusion.tables["fusion"]
+    best = rows["balanced_accuracy"].round(12).groupby(rows["biomarkers"]).idxmax()
+    return rows.loc[sorted({*best, fusion.fusing.recommended}), _SUMMARY_COLUMNS]
+
+
+def _finding(fusion: Fusion, settings: Settings) -> str:
     data = fusion.data
-    best = fusion.winner
-    groups = join_in_prose(data.classes)
-    subjects = f"these {subjects_text(len(data.y), data.simulated)}"
-    p_clause = f" (corrected {format_p(best.p_corrected)})"
-    if fusion.verdict.obstacle:
-        opening = (
-            f"Whether the biomarkers tell {groups} apart in {subjects} is open: "
-            f"{verdict_text.withheld_clause(fusion.verdict)}"
-        )
-        p_clause = ""
-    elif fusion.verdict.above_chance:
-        opening = f"The biomarkers tell {groups} apart in {subjects}"
-    else:
-        opening = f"The data give no evidence that the biomarkers tell {groups} apart in {subjects}"
-    strategy = "alone" if best.row.strategy == SINGLE else f"by {best.row.strategy} fusion"
-    return (
-        f"{opening}. The best of {len(fusion.cohort.rows)} candidates is {best.biomarkers} "
-        f"{strategy}, with a balanced accuracy of {best.balanced_accuracy:.2f}. The nested "
-        "estimate, which allows for having picked the best, is "
-        f"{format_estimate(fusion.nested.balanced_accuracy)} "
-        f"against a chance level of {1 / len(data.classes):.2f}{p_clause}."
+    subjects = subjects_text(len(data.y), data.simulated)
+    clause = verdict_text.verdict_clause(
+        fusion.verdict, fusion.dataset, fusion.null_mean, corrected=True
     )
+    groups = join_in_prose(data.classes)
+    opening = {
+        True: f"The biomarkers tell {groups} apart",
+        False: f"There is no evidence that the biomarkers tell {groups} apart",
+        None: f"Whether the biomarkers tell {groups} apart is open",
+    }[fusion.verdict.above_chance]
+    chance_line = (
+        f"{opening}: the nested balanced accuracy is "
+        f"{format_estimate(fusion.nested.scores.balanced_accuracy)}{clause}."
+    )
+    choice = fusion.recommended
+    recommendation = fusing_text.recommendation_lines(
+        fusion.fusing, _name_of(choice), choice.balanced_accuracy
+    )
+    if fusion.verdict.above_chance is False and not fusion.fusing.helps:
+        recommendation = [f"The simplest choice is {_name_of(choice)}; it may only guess."]
+    saves_another = settings.model_row == "best" and fusion.winner.row != choice.row
+    return verdict_text.finding_of(
+        fusing_text.fusing_answer(fusion.fusing, "biomarker", subjects),
+        chance_line,
+        *recommendation,
+        f"The saved model is the best row, {_name_of(fusion.winner)}." if saves_another else "",
+        *verdict_text.doubt_lines(fusion.controls, fusion.dataset, fusion.null_mean),
+    )
+
+
+def _name_of(choice: Choice) -> str:
+    strategy = "alone" if choice.row.strategy == SINGLE else f"by {choice.row.strategy} fusion"
+    return f"{choice.biomarkers} {strategy}"
 
 
 def _combination_sections(fusion: Fusion) -> list[Section]:
@@ -99,6 +141,7 @@ def _combination_sections(fusion: Fusion) -> list[Section]:
         p_value=rows["p_value"],
         p_corrected=rows["p_corrected"],
         gain_over_best_single=estimate_cells(gain, "+"),
+        tied=rows["tied_with_best"],
     )
     panels = [
         classification_figures.Panel("Balanced accuracy", accuracy, 1 / len(fusion.data.classes)),
@@ -110,7 +153,8 @@ def _combination_sections(fusion: Fusion) -> list[Section]:
         "All rows share the same folds. The best row's own score is optimistic, since it was "
         "picked for being best. Two numbers allow for that: the nested estimate above, which "
         "repeats the picking inside each fold, and the corrected p, which compares a row with the "
-        "best row of each shuffle. The rows' own intervals do not."
+        "best row of each shuffle. The rows' own intervals do not. A row is tied if the data "
+        "cannot tell it from the best."
     )
     picture = Picture("fusion", f"Estimates with {confidence_level()} intervals.", forest)
     return [
@@ -145,12 +189,9 @@ def _describe_cortisol_curve(data: FusionData) -> str:
     )
 
 
-def _describe_methods(fusion: Fusion, settings: Settings) -> str:
+def _describe_methods(fusion: Fusion, settings: Settings) -> dict[str, str]:
     data = fusion.data
-    sentences = []
-    if data.windows:
-        sentences.append(methods_text.describe_measurement(data.windows, settings))
-    sentences.append(_describe_logarithms(data))
+    sentences = [_describe_logarithms(data)]
     scale = "the resting SD across training subjects"
     if data.table.scaled_by_resting_sd:
         scale = f"each subject's own resting SD where readings repeat, and otherwise by {scale}"
@@ -163,16 +204,22 @@ def _describe_methods(fusion: Fusion, settings: Settings) -> str:
     search = recipe.search if any(fusion.convergence) else None
     folds = min(fusion.cohort.folds, len(data.y))
     runs = "run once" if settings.repeats == 1 else f"repeated {settings.repeats} times"
-    sentences += [
-        "Serial fusion concatenated the blocks; Euclidean fusion took |a + ib| of the uncentred "
-        "reactivities, with the last-named biomarker as b; kernel fusion averaged one kernel per "
-        "biomarker; and decision fusion averaged the single biomarkers' probabilities.",
-        f"Validation was stratified {folds}-fold, {runs} (seed {settings.seed}).",
-        methods_text.describe_learning(search, len(data.y), [recipe.classifier], "HRV features"),
-    ]
-    if settings.permutations:
-        sentences.append(
-            f"P-values are from {settings.permutations} shuffles of the subjects' groups, with "
-            "everything refitted."
-        )
-    return " ".join([*sentences, methods_text.describe_intervals(cross_validated=True)])
+    fuses = len(fusion.cohort.blocks) > 1
+    test = (
+        f"P-values against chance are from {settings.permutations} shuffles of the subjects' "
+        "groups, with everything refitted."
+    )
+    return {
+        **(methods_text.describe_measurement(data.windows, settings) if data.windows else {}),
+        "Biomarkers": " ".join(sentences),
+        **methods_text.describe_classes(settings.target, data.cut, data.covariates),
+        "Fusion": _STRATEGIES_METHOD if fuses else "",
+        "Classifier": methods_text.describe_learning(
+            search, len(data.y), [recipe.classifier], "HRV features"
+        ),
+        "Validation": f"Validation was stratified {folds}-fold, {runs} (seed {settings.seed}).",
+        "Test": test if settings.permutations else "",
+        "Intervals": methods_text.describe_intervals(fusion.nested.variance_factor),
+        "Ties": fusing_text.describe_ties() if fuses else "",
+        "Test of fusing": fusing_text.describe_fusing_test() if fuses else "",
+    }

@@ -74,7 +74,10 @@ def recording_report(
             *_time_frequency_sections(plot_data),
             Section("Features", empty, table=measured),
             *([Section("Warnings", bullets=notes)] if notes else []),
-            Section("Methods", methods_text.describe_measurement(table, settings)),
+            Section(
+                "Methods",
+                paragraphs=list(methods_text.describe_measurement(table, settings).items()),
+            ),
         ],
         summary=measured.drop(columns="Meaning"),
     )

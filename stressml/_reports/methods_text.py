@@ -1,10 +1,11 @@
-"""The methods paragraph of a report, from the settings that were actually used.
+"""The methods of a report, a paragraph per subject, from the settings that were actually used.
 
-Every number in it is read from the run, or from the constant that the computation uses.
+Every number in them is read from the run, or from the constant that the computation uses.
 """
 
 from collections.abc import Collection, Sequence
 
+from stressml._core.covariates import Covariates, levels_in, numbers_in
 from stressml._core.edits import ADD, EXCLUDE, REMOVE
 from stressml._core.errors import counted, listing
 from stressml._core.feature_table import FeatureTable
@@ -21,12 +22,12 @@ from stressml._learning.preprocessing import CLIP_SD
 from stressml._learning.recipe import AnyClassifier, Recipe
 from stressml._learning.selection.feature_selection import SearchSettings
 from stressml._learning.selection.nearest_neighbours import NEIGHBOURS
-from stressml._learning.stats.confidence_intervals import REFITTING_VARIANCE_FACTOR
 from stressml._learning.stats.metrics import RESAMPLES
 from stressml._learning.tuning import COSTS, GAMMAS, LANDMARKS, BuiltInClassifier
 from stressml._learning.user_classifier import UserClassifier
-from stressml._reports.formatting import confidence_level
+from stressml._reports.formatting import confidence_level, join_in_prose
 from stressml._settings.declaration import Settings
+from stressml._validation.covariates import MATCHED_SUBJECTS
 from stressml._validation.dataset import Dataset
 from stressml._validation.permutation_test import Plan
 from stressml.signals._beats.tachogram import RATE_HZ
@@ -51,20 +52,54 @@ _STRATEGIES = {
 
 def describe_validation(
     data: Dataset, settings: Settings, classifiers: Sequence[AnyClassifier], plan: Plan
-) -> str:
-    """Write the whole methods paragraph of ``train`` or ``compare``."""
-    sentences = [
-        describe_measurement(data.table, settings),
-        _describe_transforms(data.table) + data.reference.method,
-        f"Validation was {data.folds.scheme} ({len(data.subject_names)} subjects, {len(data.y)} "
-        f"windows; seed {settings.seed}).",
-        *_describe_fusion(settings),
-        describe_learning(Recipe.from_settings(settings).search, len(data.y), classifiers),
-        "Metrics pool all held-out windows.",
-        describe_intervals(cross_validated=True),
-    ]
+) -> dict[str, str]:
+    """Write the methods of ``train`` or ``compare``, by subject."""
+    learning = describe_learning(Recipe.from_settings(settings).search, len(data.y), classifiers)
+    intervals = describe_intervals(data.variance_factor)
     if data.has_threshold_noise:
-        sentences.append("The intervals also allow for how the threshold varies between resamples.")
+        intervals += " The intervals also allow for how the threshold varies between resamples."
+    return describe_measurement(data.table, settings) | {
+        "Reference": _describe_transforms(data.table) + data.reference.method,
+        **describe_classes(settings.target, data.table.origin.cut, data.covariates),
+        "Fusion": " ".join(_describe_fusion(settings)),
+        "Classifier": " ".join([learning, *_describe_constraints(data, classifiers)]),
+        "Validation": f"Validation was {data.folds.scheme} ({len(data.subject_names)} subjects, "
+        f"{len(data.y)} windows; seed {settings.seed}). Metrics pool all held-out windows, unless "
+        "they are said to be by person or by stretch.",
+        "Test": _describe_permutation_test(plan, data) if plan.count else "",
+        "Intervals": intervals,
+    }
+
+
+def describe_classes(
+    target: str | None, cut: float | None, covariates: Covariates
+) -> dict[str, str]:
+    """Describe how a numeric target was cut, and how the permutations allowed for covariates."""
+    methods = describe_cut(target, cut)
+    if covariates.names:
+        alike = [f"had the same {name}" for name in levels_in(covariates.declared)]
+        if numbers := numbers_in(covariates.declared):
+            alike.append(
+                f"were among {MATCHED_SUBJECTS} or so neighbours in a propensity score with "
+                f"{join_in_prose(numbers)}"
+            )
+        methods["Covariates"] = (
+            "No covariate was a feature. Subjects with one class exchanged it only if they "
+            f"{join_in_prose(alike)}."
+        )
+    return methods
+
+
+def describe_cut(target: str | None, cut: float | None) -> dict[str, str]:
+    """Describe how a numeric target was cut into classes, if it was."""
+    if cut is None:
+        return {}
+    return {"Classes": f"Values of {target} above {cut:g} were the class high, and the others low."}
+
+
+def _describe_constraints(data: Dataset, classifiers: Sequence[AnyClassifier]) -> list[str]:
+    """Describe what keeps a classifier from scoring by mere distance from a personal reference."""
+    sentences = []
     reference = f"the {data.reference.centre}"
     if data.mirrors_changes and any(
         getattr(classifier, "kernel", "") == "rbf" for classifier in classifiers
@@ -87,22 +122,17 @@ def describe_validation(
             "answer was its probability for the observed change minus that for the opposite "
             f"change, calibrated on {CALIBRATION_FOLDS} folds of training subjects."
         )
-    if plan.count:
-        sentences.append(_describe_permutation_test(plan, reference))
-    return " ".join(sentences)
+    return sentences
 
 
-def describe_intervals(*, cross_validated: bool) -> str:
-    """Describe the confidence intervals, which are wider for a cross-validated score."""
+def describe_intervals(variance_factor: float | None) -> str:
+    """Describe the confidence intervals. A cross-validated score has a ``variance_factor``."""
     text = (
         f"The {confidence_level()} intervals are Wilson intervals, based on Student's t and on the "
         f"variance of {RESAMPLES} resamples of whole subjects."
     )
-    if cross_validated:
-        text += (
-            f" That variance was multiplied by {REFITTING_VARIANCE_FACTOR:g} to allow for "
-            "refitting."
-        )
+    if variance_factor:
+        text += f" That variance was multiplied by {variance_factor:g} to allow for refitting."
     return text
 
 
@@ -112,11 +142,14 @@ def _describe_fusion(settings: Settings) -> list[str]:
     return [blocks, *(_STRATEGIES[name] for name in used)] if used else []
 
 
-def _describe_permutation_test(plan: Plan, reference: str) -> str:
+def _describe_permutation_test(plan: Plan, data: Dataset) -> str:
+    reference = f"the {data.reference.centre}"
     scheme = (
         "the class labels were permuted within each subject, or between subjects who had only one "
         "class"
     )
+    if data.sites.any():
+        scheme += " and the same site or study"
     if plan.mirrors:
         scheme = f"each subject's changes from {reference} were mirrored, or left alone, at random"
     return (
@@ -126,10 +159,10 @@ def _describe_permutation_test(plan: Plan, reference: str) -> str:
     )
 
 
-def describe_measurement(table: FeatureTable, settings: Settings) -> str:
-    """Describe how a table's features were measured and graded, or that they were read."""
+def describe_measurement(table: FeatureTable, settings: Settings) -> dict[str, str]:
+    """Describe, by subject, how a table's features were measured, or that they were read."""
     if table.origin.from_table:
-        return _describe_read_table(table, settings)
+        return {"Features": _describe_read_table(table, settings)}
     names = table.features
     signals = table.origin.signals
     sentences = _describe_beat_sources(signals, settings.detector)
@@ -146,7 +179,8 @@ def describe_measurement(table: FeatureTable, settings: Settings) -> str:
         if settings.clean
         else "Beats were not cleaned."
     )
-    sentences += [
+    beats = " ".join(sentences)
+    sentences = [
         family.method
         for family in FAMILIES
         if family.method and any(feature.name in names for feature in family.features)
@@ -162,9 +196,11 @@ def describe_measurement(table: FeatureTable, settings: Settings) -> str:
         if settings.separation in ("osp", "armax"):
             lags = f" (order {settings.separation_order})"
         sentences.append(f"The tachogram was separated by {settings.separation.upper()}{lags}.")
-    return " ".join(
-        [*sentences, *_describe_spectra(table, settings), _describe_quality_limits(table)]
-    )
+    return {
+        "Beats": beats,
+        "Features": " ".join([*sentences, *_describe_spectra(table, settings)]),
+        "Quality": _describe_quality_limits(table),
+    }
 
 
 def _describe_beat_sources(signals: Collection[str], detector: str) -> list[str]:

@@ -37,6 +37,8 @@ class Section:
     table: pd.DataFrame | None = None
     pictures: Sequence[Picture] = ()
     bullets: Sequence[str] = ()
+    paragraphs: Sequence[tuple[str, str]] = ()
+    """Further text, as each paragraph's subject and its sentences."""
     folded: bool = False
     """Whether the table is hidden until it is clicked."""
 
@@ -47,7 +49,7 @@ class Report:
 
     title: str
     finding: str
-    """The result in a few sentences, with its uncertainty."""
+    """The answer in one short sentence, and then each further fact or doubt on a line."""
     sections: Sequence[Section]
     summary: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The one table for the terminal."""

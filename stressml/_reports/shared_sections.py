@@ -1,6 +1,6 @@
 """The sections and terminal lines that several kinds of report share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -74,14 +74,16 @@ def _usable_by_signal_text(table: FeatureTable) -> str:
     return f" Each signal's share of usable windows: {listing(shares)}." if shares else ""
 
 
-def closing_sections(quality: str, losses: Losses, notes: Notes, methods: str) -> list[Section]:
+def closing_sections(
+    quality: str, losses: Losses, notes: Notes, methods: Mapping[str, str]
+) -> list[Section]:
     """Return the last two sections of an analysis: data quality and exclusions, and methods."""
     bullets = [f"{counted(count, 'window')}: {reason}" for reason, count in losses.unusable.items()]
     bullets += notes.without_exclusions
     excluded = with_headings(pd.DataFrame(losses.exclusions()))
     return [
         Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),
-        Section("Methods", methods),
+        Section("Methods", paragraphs=[item for item in methods.items() if item[1]]),
     ]
 
 

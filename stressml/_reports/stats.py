@@ -9,30 +9,30 @@ from stressml._core.errors import counted, listing
 from stressml._core.frequency_bands import bands_of
 from stressml._core.messages.notes import Notes
 from stressml._core.results.plot_data import StageSpectrum
-from stressml._core.results.time_courses import (
-    AS_MEASURED,
-    BEFORE_ONSET,
-    RATE,
-    RATE_REFERENCE_S,
-    SPECTRAL_REFERENCE_S,
-    TIME_S,
-)
 from stressml._core.results.verdict import SIGNIFICANCE_LEVEL
 from stressml._learning.stats.hypothesis_tests import MIN_SUBJECTS_PER_TEST
-from stressml._reports import hrv_sections, methods_text, shared_sections, verdict_text
+from stressml._reports import (
+    hrv_sections,
+    methods_text,
+    score_sections,
+    shared_sections,
+    verdict_text,
+)
 from stressml._reports.figures import classification_figures, signal_figures
+from stressml._reports.figures.classification_figures import Panel
 from stressml._reports.formatting import (
     confidence_level,
     estimate_cells,
     estimates_from_columns,
     format_cell,
+    join_in_prose,
     subjects_text,
     with_headings,
 )
 from stressml._reports.page import Picture, Report, Section
+from stressml._reports.time_course_sections import describe_time_courses, time_course_sections
 from stressml._settings.declaration import Settings
-from stressml._validation.stage_statistics import Stages
-from stressml.signals._spectra.time_frequency import SMOOTHING_S
+from stressml._validation.stages.stage_statistics import OVERALL, Stages
 
 _MAX_PANELS = 16
 _MAX_SUMMARY_TESTS = 15
@@ -86,93 +86,136 @@ def stats_report(
 ) -> Report:
     """Report each feature by stage, the tests between stages, time courses and spectra."""
     table = stages.table
-    sections = [_medians_section(stages), _tests_section(stages)]
-    if "friedman" in stages.tables:
-        sections.append(Section("Friedman tests", table=_test_table(stages.tables["friedman"])))
-    if len(stages.tables["time_courses"]):
-        sections += [
-            _time_courses_section(stages),
-            _references_section(stages.tables["references"]),
-        ]
+    tables = stages.tables
+    sections = [_medians_section(stages), _tests_section(stages), *_condition_sections(stages)]
+    if "friedman" in tables and (
+        "kruskal_wallis" not in tables or tables["friedman"]["n_subjects"].any()
+    ):
+        sections.append(Section("Friedman tests", table=_test_table(tables["friedman"])))
+    if "kruskal_wallis" in tables:
+        shown = with_headings(tables["kruskal_wallis"].dropna(axis=1, how="all"))
+        sections.append(Section("Tests over all groups", table=shown))
+    if "participants" in tables:
+        sections.append(score_sections.participants_section(tables["participants"]))
+    sections += time_course_sections(stages)
     sections += hrv_sections.stage_spectra_sections(spectra, stages.names, bands_of(settings.bands))
-    methods = f"{methods_text.describe_measurement(table, settings)} {_describe_tests(settings)}"
-    if table.angles.intersection(table.features):
-        methods += f" {_ANGLES_METHOD}"
-    methods += (
-        " Time courses need the recordings."
-        if table.origin.from_table
-        else f" {_describe_time_courses()}"
-    )
     sections += shared_sections.closing_sections(
-        shared_sections.quality_text(table), table.losses(), notes, methods
+        shared_sections.quality_text(table),
+        table.losses(),
+        notes,
+        _describe_methods(stages, settings),
     )
-    smallest = stages.tables["tests"].sort_values("p_value").head(_MAX_SUMMARY_TESTS)
+    smallest = _all_tests(stages).sort_values("p_value").head(_MAX_SUMMARY_TESTS)
+    columns = ["feature", "measure", "first", "second", _effect_name(smallest), "p_corrected"]
     return Report(
         title="Statistics by stage",
-        finding=_finding(stages),
+        finding=verdict_text.finding_of(
+            *_finding_lines(stages), *verdict_text.flaw_lines(stages.flaws)
+        ),
         sections=sections,
-        summary=smallest[["feature", "first", "second", "auc", "p_corrected"]],
+        summary=smallest.filter(columns),
         remarks=[
-            verdict_text.usable_line(stages.flaws),
+            *verdict_text.usable_lines(stages.flaws),
             *shared_sections.usage_lines(table, stages.n_windows),
         ],
     )
 
 
-def _finding(stages: Stages) -> str:
-    tests = stages.tables["tests"].dropna(subset="p_value")
+def _all_tests(stages: Stages) -> pd.DataFrame:
+    """Return the tests of pairs, with those of each condition and response if there are any."""
+    tests = stages.tables["tests"]
+    if "condition_tests" not in stages.tables:
+        return tests
+    overall = tests.assign(measure=OVERALL)
+    return pd.concat([overall, stages.tables["condition_tests"]], ignore_index=True)
+
+
+def _effect_name(tests: pd.DataFrame) -> str:
+    """Name the column of the effect size that suits these tests."""
+    is_paired = tests["n_paired"].sum() > tests["n_subjects"].sum() / 2
+    return "paired_effect" if is_paired else "auc"
+
+
+def _finding_lines(stages: Stages) -> list[str]:
+    tests = _all_tests(stages).dropna(subset="p_value")
     if tests.empty:
         subjects = counted(stages.n_subjects, "subject")
-        return f"With {subjects}, no test could be run: one {_TEST_REQUIREMENT}."
+        return [f"With {subjects}, no test could be run: one {_TEST_REQUIREMENT}."]
     subjects = subjects_text(stages.n_tested, stages.table.origin.simulated)
     significant = tests[tests["p_corrected"] < SIGNIFICANCE_LEVEL]
     if significant.empty:
-        return _no_evidence_text(stages, tests, subjects)
-    top = significant.loc[(significant["auc"] - _CHANCE_AUC).abs().idxmax()]
+        return [*_no_evidence_lines(tests, subjects), *_overall_lines(stages)]
+    covariates = stages.covariates.names
+    allowing = f", allowing for {join_in_prose(covariates)}" if covariates else ""
+    lines = [
+        f"In {subjects}, {len(significant)} of {counted(len(tests), 'test')} "
+        f"{'is' if len(significant) == 1 else 'are'} significant after correction{allowing}.",
+        _strongest_text(stages, significant),
+    ]
+    if "measure" in significant:
+        features = significant.groupby("measure", sort=False)["feature"].unique()
+        places = (f"{_measure_text(name)}: {listing(names, 3)}" for name, names in features.items())
+        lines.append(f"The differences are {'; '.join(places)}.")
+    return [*lines, *_overall_lines(stages)]
+
+
+def _measure_text(measure: str) -> str:
+    return measure if measure == OVERALL else f"in {measure}"
+
+
+def _strongest_text(stages: Stages, significant: pd.DataFrame) -> str:
+    """Describe the significant test with the largest effect."""
+    effect = _effect_name(significant)
+    ranked = significant.assign(size=(significant[effect] - _CHANCE_AUC).abs().round(9))
+    top = ranked.sort_values(["size", "p_value"], ascending=[False, True]).iloc[0]
+    value, low, high = top[[effect, f"{effect}_low", f"{effect}_high"]]
+    is_higher = top["z"] > 0
     if top["feature"] in stages.table.angles:
         change = (
             f"turns by {top['median_difference']:+.2f} rad from {top['first']} to {top['second']}"
         )
     else:
         change = (
-            f"is {'higher' if top['z'] > 0 else 'lower'} in {top['second']} than in {top['first']}"
+            f"is {'higher' if is_higher else 'lower'} in {top['second']} than in {top['first']}"
         )
-    caveat = verdict_text.warning_clause(
-        verdict_text.protocol_warnings(stages.flaws), stages.names, significant=True
-    )
+    size = f": AUC {value:.2f} ({low:.2f} to {high:.2f})"
+    if effect == "paired_effect":
+        value, low, high = (value, low, high) if is_higher else (1 - value, 1 - high, 1 - low)
+        size = f" for {100 * value:.0f} % of subjects ({100 * low:.0f} to {100 * high:.0f})"
+    where = f" ({top['measure']})" if "measure" in top else ""
     return (
-        f"In {subjects}, {len(significant)} of {counted(len(tests), 'test')} "
-        f"{'is' if len(significant) == 1 else 'are'} significant after correction{caveat}. The "
-        f"significant feature that separates best is {top['feature']}, which {change}: "
-        f"AUC {top['auc']:.2f} ({top['auc_low']:.2f} to {top['auc_high']:.2f}), corrected p = "
+        f"The clearest is {top['feature']}{where}, which {change}{size}, corrected p = "
         f"{format_cell(float(top['p_corrected']))}."
     )
 
 
-def _no_evidence_text(stages: Stages, tests: pd.DataFrame, subjects: str) -> str:
-    tally = (
-        f"in {subjects}, none of {counted(len(tests), 'test')} is significant after correction "
-        f"(smallest corrected p = {format_cell(float(tests['p_corrected'].min()))})"
+def _overall_lines(stages: Stages) -> list[str]:
+    """Name the features that differ over three or more stages at once."""
+    unpaired = (
+        "the analysis of covariance" if stages.covariates.names else "Kruskal and Wallis's test"
     )
+    lines = []
+    for key, test in {"friedman": "Friedman's test", "kruskal_wallis": unpaired}.items():
+        if (table := stages.tables.get(key)) is not None:
+            features = table["feature"][table["p_corrected"] < SIGNIFICANCE_LEVEL].unique()
+            if len(features):
+                lines.append(f"Over all stages, {test} is significant for {listing(features, 3)}.")
+    return lines
+
+
+def _no_evidence_lines(tests: pd.DataFrame, subjects: str) -> list[str]:
     # Wilcoxon's two-sided p is smallest when every pair differs in the same direction.
-    smallest_p = 2 * 0.5 ** tests["n_subjects"].max()
-    if smallest_p > SIGNIFICANCE_LEVEL:
-        return (
+    if 2 * 0.5 ** tests["n_subjects"].max() > SIGNIFICANCE_LEVEL:
+        return [
             f"The verdict is withheld: with {subjects}, no test could reach a p of "
             f"{SIGNIFICANCE_LEVEL:g}."
-        )
-    friedman = stages.tables.get("friedman")
-    if friedman is not None and len(
-        differing := friedman[friedman["p_corrected"] < SIGNIFICANCE_LEVEL]
-    ):
-        return (
-            f"There is no evidence for any one pair of stages: {tally}. Over all stages, "
-            f"Friedman's test is significant for {listing(differing['feature'], 3)}."
-        )
-    return (
-        f"There is no evidence that any feature differs between the stages: {tally}. "
-        "That does not show that they are alike."
-    )
+        ]
+    return [
+        f"There is no evidence that any feature differs between two stages in {subjects}.",
+        f"The smallest corrected p of {counted(len(tests), 'test')} is "
+        f"{format_cell(float(tests['p_corrected'].min()))}. That does not show that they "
+        "are alike.",
+    ]
 
 
 def _medians_section(stages: Stages) -> Section:
@@ -212,28 +255,61 @@ def _tests_section(stages: Stages) -> Section:
         names = [f"{row.feature}, {row.second} against {row.first}" for row in top.itertuples()]
         higher = "the stage named first"
     axis_label = f"AUC; above {_CHANCE_AUC} is higher in {higher}"
-    draw = partial(
-        classification_figures.forest,
-        names,
-        [
-            classification_figures.Panel(
-                axis_label, estimates_from_columns(top, "auc", "auc_"), _CHANCE_AUC
-            )
-        ],
+    panels = [Panel(axis_label, estimates_from_columns(top, "auc", "auc_"), _CHANCE_AUC)]
+    text = (
+        "Each subject counts once per stage. A row describes only the subjects that its test used. "
+        f"An AUC above {_CHANCE_AUC} means that the feature is higher in the stage listed under "
+        "Second."
     )
-    auc_cells = estimate_cells(estimates_from_columns(tests, "auc", "auc_"))
-    shown = tests.drop(columns=["auc_low", "auc_high", "z"]).assign(auc=auc_cells)
-    if (shown["n_paired"] == shown["n_subjects"]).all():
-        shown = shown.drop(columns="n_paired")
+    if top["n_paired"].any():
+        effects = estimates_from_columns(top, "paired_effect", "paired_effect_")
+        panels.insert(0, Panel(f"Share of subjects higher in {higher}", effects, _CHANCE_AUC))
+        text += (
+            " The paired effect is the share of subjects whose own value is higher there. The AUC "
+            "ignores the pairing, and so is nearer to 0.5 where people differ much."
+        )
+    draw = partial(classification_figures.forest, names, panels)
     caption = f"Single features, with {confidence_level()} intervals."
     return Section(
         "Tests between stages",
-        "Each subject counts once per stage. A row describes only the subjects that its test used. "
-        f"An AUC above {_CHANCE_AUC} means that the feature is higher in the stage listed under "
-        "Second.",
-        table=_test_table(shown),
+        text,
+        table=_pair_table(tests),
         pictures=[Picture("auc", caption, draw)] if names else [],
     )
+
+
+def _condition_sections(stages: Stages) -> list[Section]:
+    """Show the groups' levels in each condition and their responses, with the tests of both."""
+    if "condition_tests" not in stages.tables:
+        return []
+    medians = stages.tables["conditions"]
+    cells = medians["median"].map(format_cell) + " ± " + medians["mad"].map(format_cell)
+    wide = medians.assign(cell=cells.where(medians["median"].notna(), "")).pivot_table(
+        "cell", ["feature", "measure"], "stage", aggfunc="first", sort=False
+    )
+    wide = wide.loc[medians["feature"].unique()].rename_axis(["Feature", "Measure"])
+    tests = stages.tables["condition_tests"].sort_values("p_value", kind="stable")
+    return [
+        Section(
+            "Levels and responses",
+            "Median ± MAD over subjects, in each condition and of each subject's change.",
+            table=wide.reset_index(allow_duplicates=True),
+        ),
+        Section("Tests of levels and responses", table=_pair_table(tests)),
+    ]
+
+
+def _pair_table(tests: pd.DataFrame) -> pd.DataFrame:
+    """Format tests of pairs of stages, with each effect and its interval in one cell."""
+    shown = tests.drop(columns="z")
+    for name in ("auc", "paired_effect"):
+        shown[name] = estimate_cells(estimates_from_columns(tests, name, f"{name}_"))
+        shown = shown.drop(columns=[f"{name}_low", f"{name}_high"])
+    if not shown["n_paired"].any():
+        shown = shown.drop(columns=["n_paired", "paired_effect"])
+    elif (shown["n_paired"] == shown["n_subjects"]).all():
+        shown = shown.drop(columns="n_paired")
+    return _test_table(shown)
 
 
 def _test_table(tests: pd.DataFrame) -> pd.DataFrame:
@@ -244,84 +320,37 @@ def _test_table(tests: pd.DataFrame) -> pd.DataFrame:
     return with_headings(shown)
 
 
-def _time_courses_section(stages: Stages) -> Section:
-    significant = stages.tables["significant"]
-    draw = partial(signal_figures.time_courses, stages.tables["time_courses"], significant)
-    caption = "Median and quartiles over subjects. Black bars mark where two stages differ."
-    return Section(
-        "Time courses",
-        "Each panel shows values either as measured, or as the change from just before the onset, "
-        "when the subject need not have been at rest. The black bars are not corrected across "
-        "measures, so a few may be due to chance.",
-        table=with_headings(significant),
-        pictures=[Picture("time_courses", caption, draw)],
-        folded=True,
-    )
-
-
-def _references_section(references: pd.DataFrame) -> Section:
-    referable = references[~references["measure"].isin(AS_MEASURED)]
-    groups = referable.assign(rate=referable["measure"] == RATE).groupby(
-        ["rate", "stage", "reference"], sort=False
-    )
-    return Section(
-        "References of the time courses",
-        "Two stages are compared as changes only if both have a reference before their onset. "
-        "Coherence and phase are always shown as measured.",
-        table=with_headings(references),
-        bullets=[_reference_line(rows) for _, rows in groups],
-        folded=True,
-    )
-
-
-def _reference_line(rows: pd.DataFrame) -> str:
-    """Say what the heart rate, or the spectral measures, of one stage are compared with."""
-    first = rows.iloc[0]
-    is_rate = first["measure"] == RATE
-    measures = (
-        f"{'Heart rate' if is_rate else counted(len(rows), 'spectral measure')} in {first['stage']}"
-    )
-    seconds = f"the {RATE_REFERENCE_S if is_rate else SPECTRAL_REFERENCE_S:.0f} s before the onset"
-    used = _count_stretches(rows["n_stretches"])
-    if first["reference"] != BEFORE_ONSET:
-        return f"{measures}: as measured in {used}, since too few have usable data in {seconds}."
-    lacking = rows["n_set_aside"]
-    set_aside = (
-        f"; set aside for lack of those seconds: {_count_stretches(lacking)}"
-        if lacking.any()
-        else ""
-    )
-    return f"{measures}: change from {seconds} in {used}{set_aside}."
-
-
-def _count_stretches(counts: pd.Series) -> str:
-    """Write the range of some counts of stretches, as in ``3 to 5 stretches``."""
-    span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
-    return f"{span} {'stretch' if span == '1' else 'stretches'}"
-
-
-def _describe_tests(settings: Settings) -> str:
-    return (
+def _describe_methods(stages: Stages, settings: Settings) -> dict[str, str]:
+    table = stages.table
+    tests = [
         "Each subject's usable windows were averaged per stage. Two stages were compared by "
         "Wilcoxon's signed-rank test on the subjects with both, and by Mann-Whitney's on those "
         "with one; where both tests were possible, they were joined by Stouffer's weighted method. "
-        "Three or more stages were compared by Friedman's test, on the subjects with all of them. "
-        f"The p-values of each table were corrected by {_CORRECTIONS[settings.correction]}. "
-        f"{methods_text.describe_intervals(cross_validated=False)}"
-    )
-
-
-def _describe_time_courses() -> str:
-    step_s = TIME_S[1] - TIME_S[0]
-    return (
-        f"Time courses cover up to {TIME_S[-1] + step_s:g} s from each stretch's onset, until its "
-        "first gap, and were averaged per subject and stage. The heart rate is instantaneous, and "
-        f"its reference is the {RATE_REFERENCE_S:.0f} s before the onset. Spectral measures are "
-        f"smoothed over up to {SMOOTHING_S:.0f} s, so their reference is the middle half of the "
-        f"{SPECTRAL_REFERENCE_S:.0f} s before it, analysed apart from the stretch. A stage is "
-        "shown as the change from its reference if two thirds of its stretches have one, and "
-        "otherwise as measured. Two stages are compared as changes only if both are shown so. The "
-        f"courses were compared every {step_s:g} s by the same tests as the features, with the "
-        f"false discovery rate held at {100 * SIGNIFICANCE_LEVEL:g} % over the instants of each "
-        "measure and pair of stages, but not across measures."
-    )
+        "Three or more stages were compared by Friedman's test on the subjects with all of them, "
+        "and by Kruskal and Wallis's on those with one.",
+        f"The p-values of each table were corrected by {_CORRECTIONS[settings.correction]}.",
+    ]
+    if "condition_tests" in stages.tables:
+        tests.append(
+            "Windows were first averaged per condition, so that each had the same weight. "
+            "The levels in each condition and the responses were tested too, and corrected "
+            "together with those means."
+        )
+    if stages.covariates.names:
+        tests.append(
+            f"Between subjects, the tests allowed for {join_in_prose(stages.covariates.names)}: "
+            "they were analyses of covariance on the ranks of the residuals. The medians and AUCs "
+            "are not adjusted."
+        )
+    if table.angles.intersection(table.features):
+        tests.append(_ANGLES_METHOD)
+    return {
+        **methods_text.describe_measurement(table, settings),
+        **methods_text.describe_cut(settings.target, table.origin.cut),
+        "Tests": " ".join(tests),
+        "Intervals": f"{methods_text.describe_intervals(None)} The paired effect has Wilson's "
+        "interval for a share of subjects.",
+        "Time courses": "Time courses need the recordings."
+        if table.origin.from_table
+        else describe_time_courses(),
+    }

@@ -14,7 +14,7 @@ class CommandSettings(NamedTuple):
 
 
 _STUDY_GROUPS = (
-    *("labels", "beats", "edits", "features", "sets", "target"),
+    *("labels", "beats", "edits", "features", "sets", "target", "covariates"),
     *("work", "seed", "track", "overwrite"),
 )
 COMMANDS = {
@@ -28,7 +28,9 @@ COMMANDS = {
         (*_STUDY_GROUPS, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
         {"target": "condition", "select": "none"},
     ),
-    "predict": CommandSettings(("file", "labels", "edits", "markers", "predict", "work")),
+    "predict": CommandSettings(
+        ("file", "labels", "edits", "markers", "covariates", "predict", "work", "overwrite")
+    ),
     "fusion": CommandSettings(
         (*_STUDY_GROUPS, "markers", "fusion", "model", "test", "learning"),
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},

@@ -193,6 +193,16 @@ class Settings(FileSettings):
     target: str | None = _setting(
         None, "target", "the table's column that holds the classes", metavar="COLUMN"
     )
+    cut: float | Literal["median"] | None = _setting(
+        None,
+        "target",
+        "for a numeric target: values above this are the class high, and the others low",
+        metavar="N|median",
+    )
+
+    covariates: tuple[str, ...] = _setting(
+        (), "covariates", "columns such as sex, age or site, which the verdict must allow for"
+    )
 
     distinct_subjects: bool = _setting(
         False, "joining", "treat equal names in different study tables as different people"
@@ -207,6 +217,9 @@ class Settings(FileSettings):
     )
     relative: bool = _setting(
         False, "windows", "compare each window with the mean of the person's own visit"
+    )
+    clip_reference: bool = _setting(
+        True, "windows", "let a wild window count in full towards the visit's mean"
     )
     baseline_per: Literal["visit", "subject"] = _setting(
         "visit",
@@ -281,6 +294,9 @@ class Settings(FileSettings):
 
     biomarkers: tuple[str, ...] = _setting((), "fusion", "use only these biomarkers")
     repeats: int = _setting(5, "fusion", "repeats of the cross-validation", least=1)
+    model_row: Literal["recommended", "best"] = _setting(
+        "recommended", "fusion", "save the simplest row that the data support, or the highest score"
+    )
     rest_sd: Literal["across", "within"] = _setting(
         "across",
         "fusion",
@@ -307,6 +323,9 @@ class Settings(FileSettings):
         accepts="RecordingLike",
     )
     plot: Path | None = _setting(None, "predict", "also draw the timeline to this PNG, SVG or PDF")
+    report: Path | None = _setting(
+        None, "predict", "for a labelled cohort, write a report to this folder", metavar="FOLDER"
+    )
 
     format: Literal["onnx", "mlflow"] = _setting("onnx", "export", "the format to write")
 

@@ -82,6 +82,11 @@ class _Sets(TypedDict, total=False):
 
 class _Target(TypedDict, total=False):
     target: str | None
+    cut: float | Literal["median"] | None
+
+
+class _Covariates(TypedDict, total=False):
+    covariates: str | Sequence[str]
 
 
 class _Joining(TypedDict, total=False):
@@ -91,6 +96,7 @@ class _Joining(TypedDict, total=False):
 class _Windows(TypedDict, total=False):
     calibrate_s: float | None
     relative: bool
+    clip_reference: bool
     baseline_per: Literal["visit", "subject"]
     holdout: str | None
 
@@ -135,6 +141,7 @@ class _Markers(TypedDict, total=False):
 class _Fusion(TypedDict, total=False):
     biomarkers: str | Sequence[str]
     repeats: int
+    model_row: Literal["recommended", "best"]
     rest_sd: Literal["across", "within"]
     curve: bool | None
     log_skewed: bool
@@ -148,6 +155,7 @@ class _Stats(TypedDict, total=False):
 class _Predict(TypedDict, total=False):
     baseline: RecordingLike | None
     plot: PathLike | None
+    report: PathLike | None
 
 
 class _Export(TypedDict, total=False):
@@ -218,24 +226,24 @@ class FeaturesOptions(_File, _Labels, _Beats, _Edits, _Features, _Sets, _Work, t
     track: bool
 
 
-class TrainOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, total=False):
+class TrainOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, total=False):
     pass
 
 
-class PredictOptions(_File, _Labels, _Edits, _Markers, _Predict, _Work, total=False):
+class PredictOptions(_File, _Labels, _Edits, _Markers, _Covariates, _Predict, _Work, _Overwrite, total=False):
     seed: int
     track: bool
 
 
-class FusionOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Test, _Learning, total=False):
+class FusionOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Test, _Learning, total=False):
     pass
 
 
-class CompareOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Test, _Learning, _Blocks, _Compare, total=False):
+class CompareOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Test, _Learning, _Blocks, _Compare, total=False):
     pass
 
 
-class StatsOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Work, _Seed, _Track, _Overwrite, _Joining, _Stats, total=False):
+class StatsOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Stats, total=False):
     pass
 
 
@@ -249,5 +257,5 @@ class FileOptions(_File, total=False):
     pass
 
 
-class AnyOptions(_File, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
+class AnyOptions(_File, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
     pass

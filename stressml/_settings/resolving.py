@@ -48,6 +48,8 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         raise InputError(
             f"{option('detrend_lambda')} needs {option('detrend', 'smoothness-priors')}. Add that."
         )
+    if isinstance(resolved.cut, float) and not math.isfinite(resolved.cut):
+        raise InputError(f"{option('cut')} must be a number or median, not {resolved.cut}.")
     if resolved.port > 65_535:
         raise InputError(f"{option('port')} must be at most 65535, not {resolved.port}.")
     if resolved.jobs == 0:
@@ -134,7 +136,11 @@ def _coerce(name: str, value: Any) -> Any:
         return frequency_bands.spelled(value)
     if name == "named_sets" and isinstance(value, Mapping):
         return {str(key): _coerce("feature_set", members) for key, members in value.items()}
-    if is_path(name) and name != "plot" and not isinstance(value, str | os.PathLike | None):
+    if (
+        is_path(name)
+        and name not in ("plot", "report")
+        and not isinstance(value, str | os.PathLike | None)
+    ):
         return as_data_source(value, f"the {name.replace('_', ' ')} given")
     if is_list(name) and isinstance(value, str | int | float):
         return tuple(part.strip() for part in str(value).split(",") if part.strip())

@@ -74,6 +74,8 @@ def experiment_text(
         else:
             content[name] = path_text(value) if is_path(name) else serialisable(value)
     content |= {key: path_of_copy(key) for key, has_copy in copied.items() if has_copy}
+    if "report" in content:  # There, the result's folder is a setting, and out names a table.
+        content |= {"report": content["out"], "out": f"{content['out']}.csv"}
     if unsaved:
         content["unsaved"] = unsaved
     return (

@@ -17,7 +17,7 @@ class Result(ResultParts):
     Attributes
     ----------
     finding : str
-        The result in words, with its uncertainty.
+        The answer in one sentence, and then each further fact or doubt on a line of its own.
     metrics : dict
         The numbers, as in metrics.json.
     tables : dict of DataFrame

@@ -39,5 +39,5 @@ class ResultParts:
 
     @property
     def finding(self) -> str:
-        """The result in a sentence, with its uncertainty."""
+        """The answer in one sentence, and then each further fact or doubt on a line."""
         return self.report.finding

@@ -39,7 +39,11 @@ def write_result(result: ResultParts, folder: Path, final: Path) -> None:
     write_page(
         result.report,
         folder,
-        study_folder=Path(result.inputs[0]).parent if result.inputs else Path(),
+        study_folder=Path(
+            result.inputs[-1] if result.command == "predict" else result.inputs[0]
+        ).parent
+        if result.inputs
+        else Path(),
         simulated=result.simulated,
         fingerprint=result.fingerprint,
     )

@@ -31,11 +31,17 @@ class HeldOut:
     resampled: Floats
     """The balanced accuracy in each bootstrap resample of subjects. All models share resamples."""
     n_subjects: int
+    variance_factor: float | None
+    """How much the intervals allow for refitting; None for a model that learned elsewhere."""
+    threshold_noise: Floats | float = 0.0
+    """The part of ``resampled`` that comes from a threshold that varies between resamples."""
 
     def gain_over(self, other: "HeldOut") -> Estimate:
         """Return the paired difference in balanced accuracy from another model."""
         return confidence_intervals.difference_interval(
-            self.resampled - other.resampled, self.n_subjects
+            self.resampled - other.resampled,
+            self.n_subjects,
+            max(self.variance_factor or 1.0, other.variance_factor or 1.0),
         )
 
 
@@ -56,20 +62,23 @@ def score_folds(data: Dataset, x: Floats, fits: list[FittedRecipe], seed: int) -
     return score_probabilities(data, predict_out_of_fold(fits, x, data.folds.of_row), seed)
 
 
-def score_probabilities(data: Dataset, probabilities: Floats, seed: int) -> HeldOut:
-    """Score out-of-fold probabilities, with confidence intervals from resampling subjects."""
+def score_probabilities(
+    data: Dataset, probabilities: Floats, seed: int, *, cross_validated: bool = True
+) -> HeldOut:
+    """Score probabilities for unseen subjects, with intervals from resampling those subjects."""
     n_subjects = len(data.subject_names)
     draws = metrics.resample_subjects(n_subjects, seed)
-    resampled = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
-    if data.has_threshold_noise:
-        resampled = metrics.add_threshold_noise(
-            resampled, data.y, probabilities, data.subjects, draws
-        )
+    resampled = plain = metrics.weighted_metrics(data.y, probabilities, data.subjects, draws)
+    if data.has_threshold_noise and cross_validated:
+        resampled = metrics.add_threshold_noise(plain, data.y, probabilities, data.subjects, draws)
+    factor = data.variance_factor if cross_validated else None
     return HeldOut(
         probabilities=probabilities,
-        scores=metrics.scores_with_intervals(resampled, n_subjects, len(data.classes)),
+        scores=metrics.scores_with_intervals(resampled, n_subjects, len(data.classes), factor),
         resampled=resampled["balanced_accuracy"],
         n_subjects=n_subjects,
+        variance_factor=factor,
+        threshold_noise=np.nan_to_num(resampled["balanced_accuracy"] - plain["balanced_accuracy"]),
     )
 
 

@@ -1,7 +1,7 @@
 """From a feature table to what a classifier learns from: a matrix, labels and folds."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,16 +10,23 @@ import pandas as pd
 
 from stressml._core.array_types import Floats, Ints, Labels
 from stressml._core.class_labels import check_classes, order_classes
+from stressml._core.covariates import Covariates
 from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import command, option
 from stressml._learning.recipe import Recipe
+from stressml._learning.stats import confidence_intervals
+from stressml._learning.stats.added_information import AddedInformation
 from stressml._learning.steps import apply_chain
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
-from stressml._validation.folds import Folds, folds_by_column, folds_by_subject
+from stressml._validation.covariates import covariate_design, matched_strata
+from stressml._validation.folds import Folds, folds_by_column, folds_by_subject, grouped_folds
+
+STUDY = "study"
+"""The column that tells pooled studies apart."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +44,11 @@ class Dataset:
     folds: Folds
     target: str
     strata: Ints
-    """Each row's site or study. Labels are permuted only within one."""
+    """Each row's group of like subjects. Labels are permuted only within one."""
+    sites: Ints
+    """Each row's site or study."""
+    covariates: Covariates
+    """The covariates, with a row for each of ``subject_names``."""
     mirrors_changes: bool
     """Whether the permutation test mirrors each subject's changes instead of permuting labels.
 
@@ -49,6 +60,27 @@ class Dataset:
     def has_threshold_noise(self) -> bool:
         """Whether intervals must allow for a threshold that varies between resamples."""
         return self.mirrors_changes and not self.reference.anchors_threshold
+
+    @property
+    def variance_factor(self) -> float:
+        """The factor by which the variance of a cross-validated score allows for refitting."""
+        is_complete = (
+            pd.Series(self.y).groupby(self.subjects).nunique() == len(self.classes)
+        ).all()
+        if is_complete and not self.reference.prefix:
+            return confidence_intervals.WITHIN_SUBJECTS_VARIANCE_FACTOR
+        return confidence_intervals.REFITTING_VARIANCE_FACTOR
+
+    @property
+    def class_of_subject(self) -> Ints:
+        """Each subject's only class, or -1 for a subject with several."""
+        return _only_class(self.y, self.subjects)
+
+    def added_information(self, blocks: Mapping[str, Floats]) -> AddedInformation:
+        """Prepare the test of what blocks add to each other, beyond sites and covariates."""
+        sites = pd.get_dummies(_first_of_subject(self.sites, self.subjects)).to_numpy(float)
+        known = np.hstack([sites, covariate_design(self.covariates.declared)])
+        return AddedInformation(blocks=blocks, y=self.y, subjects=self.subjects, covariates=known)
 
     @property
     def chance_level(self) -> float:
@@ -99,11 +131,19 @@ class Dataset:
             "classes": list(self.classes),
             "validation": self.folds.scheme,
             **self.reference.metrics(),
+            "covariates": self.covariates.names,
+            "cut": self.table.origin.cut,
         }
 
 
 def build_dataset(
-    table: FeatureTable, settings: Settings, notes: Notes, *, target: str, holdout: str | None
+    table: FeatureTable,
+    covariates: Covariates,
+    settings: Settings,
+    notes: Notes,
+    *,
+    target: str,
+    holdout: str | None,
 ) -> Dataset:
     """Add the personal references to a table, check its classes, and split it into folds.
 
@@ -129,14 +169,43 @@ def build_dataset(
     classes = order_classes(labels)
     if lost := sorted(set(table.labels(target)) - set(classes)):
         notes.add(f"no window of {listing(lost)} is usable, so it is not learned")
-    y = pd.Categorical(labels, classes).codes.astype(np.int64)
-    subject_names, subjects = np.unique(subject_of_row, return_inverse=True)
     note_unequal_lengths(table.rows(table.usable), labels, notes)
     _note_incomplete_subjects(table, labels, subject_of_row, notes)
+    data = encode_dataset(
+        table, reference, covariates, classes=classes, target=target, site_column=holdout or STUDY
+    )
     if holdout:
-        folds = folds_by_column(table.labels(holdout)[table.usable], y, subjects, holdout)
+        folds = folds_by_column(table.labels(holdout)[table.usable], data.y, data.subjects, holdout)
     else:
-        folds = folds_by_subject(y, subjects, subject_names, settings, notes)
+        names = np.array(data.subject_names, object)
+        folds = folds_by_subject(data.y, data.subjects, names, settings, notes)
+    return replace(data, folds=folds, mirrors_changes=reference.mirrors_changes(table, target))
+
+
+def encode_dataset(
+    table: FeatureTable,
+    reference: Reference,
+    covariates: Covariates,
+    *,
+    classes: tuple[str, ...],
+    target: str,
+    site_column: str = STUDY,
+) -> Dataset:
+    """Number the classes, subjects and strata of a table that has its references already.
+
+    Nothing is checked, and the folds are only those for the controls.
+    """
+    y = pd.Categorical(table.labels(target)[table.usable], classes).codes.astype(np.int64)
+    subject_names, subjects = np.unique(table.subjects[table.usable], return_inverse=True)
+    covariates = covariates.of_subjects(list(subject_names))
+    sites = np.zeros(len(y), int)
+    if site_column in table.carried:
+        sites = pd.factorize(table.labels(site_column)[table.usable])[0]
+    strata = sites
+    if covariates.names:
+        site_of_subject = _first_of_subject(sites, subjects)
+        strata = matched_strata(covariates.declared, site_of_subject, _only_class(y, subjects))
+        strata = strata[subjects]
     return Dataset(
         table=table,
         reference=reference,
@@ -144,17 +213,22 @@ def build_dataset(
         y=y,
         subjects=subjects,
         subject_names=list(subject_names),
-        folds=folds,
+        folds=grouped_folds(y, subjects),
         target=target,
-        strata=_permutation_strata(table, holdout or "study"),
-        mirrors_changes=reference.mirrors_changes(table, target),
+        strata=strata,
+        sites=sites,
+        covariates=covariates,
+        mirrors_changes=False,
     )
 
 
-def _permutation_strata(table: FeatureTable, column: str) -> Ints:
-    if column not in table.carried:
-        return np.zeros(np.count_nonzero(table.usable), int)
-    return pd.factorize(table.labels(column)[table.usable])[0]
+def _first_of_subject(values: Ints, subjects: Ints) -> Ints:
+    return values[np.unique(subjects, return_index=True)[1]]
+
+
+def _only_class(y: Ints, subjects: Ints) -> Ints:
+    several = pd.Series(y).groupby(subjects).nunique().to_numpy() > 1
+    return np.where(several, -1, _first_of_subject(y, subjects))
 
 
 def _remedy_for_few_subjects(table: FeatureTable, labels: Labels, reference: Reference) -> str:

@@ -1,57 +1,109 @@
 """Scoring a trained model on the labelled windows of an external cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Labels
-from stressml._core.results.scores import Scores
-from stressml._learning.stats import metrics
+from stressml._core.class_labels import MIN_SUBJECTS_PER_CLASS
+from stressml._core.covariates import Covariates
+from stressml._core.feature_table import FeatureTable
+from stressml._core.messages.reasons import Reason
+from stressml._core.results.verdict import Verdict
+from stressml._learning.stats.exact_test import ExactTest, exact_test
+from stressml._learning.stats.label_permutations import LabelPermuter
+from stressml._reference.base import Reference
+from stressml._settings.declaration import Settings
+from stressml._validation import cross_validation, result_tables
+from stressml._validation.checks.controls import Controls, run_controls
+from stressml._validation.cross_validation import HeldOut
+from stressml._validation.dataset import Dataset, encode_dataset
+from stressml._validation.score_breakdown import Breakdown, break_down
+
+_NO_PREDICTION = Reason("the model gave no prediction")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ExternalScore:
-    """A trained model's scores on subjects that it did not learn from."""
+    """A trained model's scores on subjects that it did not learn from, and their test."""
 
-    scores: Scores
-    n_subjects: int
-    n_windows: int
-    usable_by_class: dict[str, float]
-    """The share of each class's windows that have a prediction."""
+    data: Dataset
+    model: HeldOut
+    test: ExactTest
+    controls: Controls
+    breakdown: Breakdown
     n_unlabelled: int
     """Windows whose label is none of the model's classes."""
 
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict(
+            p_value=self.test.p_value,
+            shuffles=max(self.test.n_permutations, 1),
+            smallest_p=self.test.smallest_p,
+            margin=self.model.scores.balanced_accuracy.value - self.data.chance_level,
+        )
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The score of each subject, and of each study and subgroup if there are any."""
+        subjects = result_tables.subject_table(self.data, self.model.probabilities)
+        return {"subjects": subjects, **self.breakdown.tables}
+
     def metrics(self) -> dict[str, Any]:
-        """Return the scores and the counts as one dictionary."""
-        counts = {name: value for name, value in vars(self).items() if name != "scores"}
-        return self.scores.as_dict() | counts
+        """Return the scores, the test, the controls and the counts as one dictionary."""
+        return {
+            **self.model.scores.as_dict(),
+            **self.breakdown.metrics(),
+            **self.verdict.as_dict(),
+            "n_permutations": self.test.n_permutations,
+            "chance_in_shuffles": self.test.null_accuracy,
+            "n_subjects": len(self.data.subject_names),
+            "n_windows": len(self.data.y),
+            "n_unlabelled": self.n_unlabelled,
+            "classes": list(self.data.classes),
+            **self.controls.metrics(),
+        }
 
 
-def score_predictions(
-    labels: Labels, subjects: Labels, probabilities: Floats, classes: tuple[str, ...], seed: int
+def score_cohort(
+    table: FeatureTable,
+    labels: Labels,
+    probabilities: Floats,
+    *,
+    classes: tuple[str, ...],
+    target: str,
+    reference: Reference,
+    covariates: Covariates,
+    settings: Settings,
 ) -> ExternalScore | None:
     """Score predictions against labels, or return None if some class has no scored window.
 
     ``probabilities`` has shape (windows, classes), with NaN in the rows without a prediction.
+    ``target`` is the column in which the labels are kept, as the model spells its classes.
     """
-    y = pd.Index([name.casefold() for name in classes]).get_indexer(
-        pd.Index([str(label).casefold() for label in labels])
-    )
+    spelling = {name.casefold(): name for name in classes}
+    known = np.array([spelling.get(str(label).casefold(), "") for label in labels], object)
     has_prediction = ~np.isnan(probabilities[:, 0])
-    scored = has_prediction & (y >= 0)
-    if len(np.unique(y[scored])) < len(classes):
+    scored = has_prediction & (known != "")
+    if len(set(known[scored])) < len(classes):
         return None
-    subject_codes, names = pd.factorize(subjects[scored])
-    draws = metrics.resample_subjects(len(names), seed)
-    resampled = metrics.weighted_metrics(y[scored], probabilities[scored], subject_codes, draws)
+    table = table.with_labels(target, known).marked_unusable(~has_prediction, _NO_PREDICTION)
+    unmeasured = tuple(s for s in table.origin.unmeasured if s.label(target) in classes)
+    table = replace(table, origin=replace(table.origin, unmeasured=unmeasured)).rows(known != "")
+    data = encode_dataset(table, reference, covariates, classes=classes, target=target)
+    model = cross_validation.score_probabilities(
+        data, probabilities[scored], settings.seed, cross_validated=False
+    )
+    permuter = LabelPermuter(data.y, data.subjects, data.strata)
+    can_learn = np.bincount(permuter.unit_labels).min() >= MIN_SUBJECTS_PER_CLASS
     return ExternalScore(
-        scores=metrics.scores_with_intervals(resampled, len(names), len(classes), learned=False),
-        n_subjects=len(names),
-        n_windows=int(scored.sum()),
-        usable_by_class={
-            name: float(has_prediction[y == k].mean()) for k, name in enumerate(classes)
-        },
-        n_unlabelled=int(np.sum(y < 0)),
+        data=data,
+        model=model,
+        test=exact_test(permuter, model.probabilities, settings.seed),
+        controls=run_controls(data, model, settings, learn=can_learn),
+        breakdown=break_down(data, model, settings.seed),
+        n_unlabelled=int(np.sum(known == "")),
     )

@@ -49,6 +49,13 @@ def folds_by_subject(
     return Folds(folds, held_out, scheme)
 
 
+def grouped_folds(y: Ints, subjects: Ints) -> Folds:
+    """Deal the subjects into a few folds, for controls beside a model that was fitted elsewhere."""
+    folds = splits.subject_folds(y, subjects, splits.GROUPED_FOLDS, np.random.default_rng(0))
+    n_folds = int(folds.max()) + 1
+    return Folds(folds, [f"fold {k}" for k in range(n_folds)], f"{n_folds}-fold subject-wise")
+
+
 def folds_by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Folds:
     """Make one fold for each value of a column. A subject must have only one value."""
     names, folds = np.unique(values, return_inverse=True)

@@ -71,6 +71,11 @@ class Plan:
     Scored rest lies next to its baseline, so there the labels cannot be permuted. With no effect,
     though, a person's change is as likely in one direction as in the other.
     """
+    can_mirror: Mask
+    """Whether each subject may be mirrored.
+
+    With covariates, a subject of one class may not: the covariates could explain their change.
+    """
     seed: int
 
     @cached_property
@@ -100,7 +105,9 @@ class Plan:
     @property
     def smallest_p(self) -> float:
         """The smallest p-value that the study's design allows."""
-        return 2.0 ** -int(self.labels.subjects.max()) if self.mirrors else self.labels.smallest_p
+        if not self.mirrors:
+            return self.labels.smallest_p
+        return 2.0 ** -int(self.can_mirror.sum() - self.can_mirror.all())
 
     def permuted_labels(self, draw: int) -> Ints:
         return self.labels.draw(np.random.default_rng([self.seed, draw])) if draw else self.labels.y
@@ -117,7 +124,7 @@ class Plan:
     def _mirrored_subjects(self, draw: int) -> Mask:
         """Return whether a draw mirrors each subject."""
         chances = np.random.default_rng([self.seed, draw]).random(self.labels.subjects.max() + 1)
-        return chances < (0.5 if draw else 0)
+        return self.can_mirror & (chances < (0.5 if draw else 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +191,7 @@ def _plan_permutations(data: Dataset, candidates: Sequence[Candidate], settings:
         else _label_blind_folds(data, n_folds, settings.seed),
         labels=LabelPermuter(data.y, data.subjects, data.strata),
         mirrors=data.mirrors_changes,
+        can_mirror=(data.class_of_subject < 0) | (not data.covariates.names),
         seed=settings.seed,
     )
 

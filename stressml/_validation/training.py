@@ -11,11 +11,13 @@ from stressml._core.results.verdict import Verdict
 from stressml._learning.recipe import FittedRecipe, Recipe
 from stressml._learning.stats import metrics
 from stressml._settings.declaration import Settings
-from stressml._validation import controls, cross_validation, result_tables
-from stressml._validation.controls import Controls
+from stressml._validation import cross_validation, result_tables
+from stressml._validation.checks import controls
+from stressml._validation.checks.controls import Controls
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
 from stressml._validation.permutation_test import Candidate, PermutationResult, permutation_test
+from stressml._validation.score_breakdown import Breakdown, break_down
 from stressml._validation.signal_fusion import (
     NO_OWN_KERNELS,
     SetFeatures,
@@ -32,6 +34,7 @@ class Training:
     data: Dataset
     recipe: Recipe
     held_out: HeldOut
+    breakdown: Breakdown
     controls: Controls
     shuffled: PermutationResult
     final: FittedRecipe
@@ -52,7 +55,8 @@ class Training:
 
     def metrics(self, target: str | None) -> dict[str, Any]:
         """Return the content of metrics.json."""
-        content: dict[str, Any] = self.held_out.scores.as_dict() | self.verdict.as_dict()
+        content: dict[str, Any] = self.held_out.scores.as_dict() | self.breakdown.metrics()
+        content |= self.verdict.as_dict()
         content |= self.shuffled.metrics() | self.data.metrics() | self.controls.metrics()
         content |= {"target": target, "chance": self.chance}
         content["chance_in_shuffles"] = self.shuffled.null_mean(0)
@@ -81,6 +85,7 @@ def validate_training(
         data, x, recipe, settings, "Models fitted", final=True
     )
     held_out = cross_validation.score_folds(data, x, fits, settings.seed)
+    breakdown = break_down(data, held_out, settings.seed)
     control_results = controls.run_controls(data, held_out, settings)
     permutations = permutation_test(data, [Candidate(x, recipe)], settings)
 
@@ -90,6 +95,7 @@ def validate_training(
         "folds": result_tables.fold_table(data, fits, held_out.probabilities),
         "importance": result_tables.importance_table(data, x, fits, settings),
         "features": data.table.frame,
+        **breakdown.tables,
     }
     if recipe.search:
         chosen = [fitted.columns for fitted in fits]
@@ -98,6 +104,7 @@ def validate_training(
         data=data,
         recipe=recipe,
         held_out=held_out,
+        breakdown=breakdown,
         controls=control_results,
         shuffled=permutations,
         final=final,

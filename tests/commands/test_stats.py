@@ -10,7 +10,7 @@ from scipy import stats
 import stressml
 from stressml._core.results.time_courses import PHASE, TIME_S, Course
 from stressml._learning.stats.hypothesis_tests import StageComparison
-from stressml._validation import time_courses
+from stressml._validation.stages import time_courses
 from tests.helpers import lines, saved, study_of, two_tones, write
 
 STAGES = ["rest", "stress", "tired"]

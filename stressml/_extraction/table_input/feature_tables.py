@@ -20,6 +20,7 @@ from stressml._core.results.time_courses import Course
 from stressml._core.study import Problem, raise_errors, similar_subjects
 from stressml._core.user_inputs import DataSource, on_disk
 from stressml._extraction import study_loading
+from stressml._extraction.covariate_columns import class_column
 from stressml._extraction.labelled_rows import (
     Label,
     no_class_text,
@@ -27,6 +28,7 @@ from stressml._extraction.labelled_rows import (
     note_unlabelled,
 )
 from stressml._extraction.measure_study import add_made_with_column
+from stressml._extraction.numeric_target import target_classes
 from stressml._extraction.table_input import sheet_columns
 from stressml._extraction.table_input.leakage_checks import note_leaking_features
 from stressml._extraction.table_input.table_settings import resolve_table_settings
@@ -59,6 +61,27 @@ class TableInput:
     """Whether stressml measured these features, with these settings."""
     features_named: bool
     """Whether the user named the features."""
+    cut: float | None = None
+
+    def with_classes(self) -> "TableInput":
+        target = self.target
+        by_sheet = [sheet.find(target) for sheet in self.sheets]
+        if not all(by_sheet):  # The target is the name of each table.
+            return self
+        rows = self.labels(target)
+        cells, subjects = [row.value for row in rows], [row.subject for row in rows]
+        place = listing(sheet.place for sheet in self.sheets)
+        labels, cut = target_classes(cells, subjects, place, self.settings)
+        if cut is None:
+            return self
+        ends = np.cumsum([len(sheet.cells) for sheet in self.sheets])
+        sheets = [
+            replace(sheet, cells=sheet.cells.assign(**{class_column(target): part}))
+            for sheet, part in zip(
+                self.sheets, np.split(np.array(labels, object), ends[:-1]), strict=True
+            )
+        ]
+        return replace(self, sheets=sheets, cut=cut)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -66,7 +89,8 @@ class TableInput:
 
     @property
     def target(self) -> str:
-        return self._require_column(self.settings.target or "condition", "target")
+        column = self._require_column(self.settings.target or "condition", "target")
+        return column if self.cut is None else class_column(column)
 
     @property
     def holdout(self) -> str | None:
@@ -139,7 +163,7 @@ class TableInput:
         if empty := [name for name in self.features if table.frame[name].isna().all()]:
             notes.add(f"empty in every row, and so not used: {listing(empty)}")
         as_measured = self.measured and log_floors(self.features).keys() <= table.log_floors.keys()
-        origin = replace(table.origin, measurable=as_measured)
+        origin = replace(table.origin, measurable=as_measured, cut=self.cut)
         return add_made_with_column(replace(table, origin=origin).marked_if_empty(), self.settings)
 
     def labelled_table(self, notes: Notes) -> FeatureTable:
@@ -233,6 +257,7 @@ def open_tables(
     sheets = [
         read_sheet(source, ["subject", *map(column_key, label_columns)]) for source in sources
     ]
+    label_columns += settings.covariates
     for sheet in sheets:
         if not sheet.find("subject"):
             raise InputError(

@@ -9,6 +9,7 @@ import pandas as pd
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
+from stressml._extraction.covariate_columns import looks_personal
 from stressml._io.channels.channel_names import words_of
 
 _IDENTIFIER_NAME = re.compile(
@@ -105,4 +106,9 @@ def note_leaking_features(table: FeatureTable, names: list[str], target: str, no
             notes.add(
                 f"the feature {name!r} looks like {evidence}. If it is no measurement, remove it, "
                 f"or name the features with {option('feature_set')}"
+            )
+        elif looks_personal(name):
+            notes.add(
+                f"the column {name!r} is taken as a feature. If it describes the person, name it "
+                f"with {option('covariates')}"
             )

@@ -19,6 +19,7 @@ from stressml._io.tables.study_table import condition_names
 from stressml._settings.declaration import Settings
 
 _LONG_COLUMNS = ("subject", "biomarker", "condition", "value")
+_READING_COLUMNS = (*_LONG_COLUMNS[1:], "measure", "unit", "minutes")
 _MAPPING_COLUMNS = ("column", "biomarker")
 _NO_VALUE = re.compile(
     r"not? ?(detect\w*|available|measured|sample|saliva|done|data|enough.*)|undetect\w*|missing"
@@ -49,8 +50,13 @@ def read_biomarkers(
     class_columns = [column_key(target)] if target else []
     mapping = _read_mapping(settings.columns) if settings.columns else None
     with files.naming(source):
-        if optional and class_columns[0] not in table_reader.peek_header(
-            source, [*_LONG_COLUMNS, *class_columns]
+        spellings = [
+            name
+            for name, row in (mapping or {}).items()
+            if column_key(row["biomarker"]) in class_columns
+        ]
+        if optional and {*class_columns, *spellings}.isdisjoint(
+            table_reader.peek_header(source, [*_LONG_COLUMNS, *class_columns, *(mapping or ())])
         ):
             class_columns = []
         if mapping is None:
@@ -61,8 +67,14 @@ def read_biomarkers(
                 for n, row in table.rows
             ]
             notes: list[str] = []
+            other_cells = [
+                {name: cell for name, cell in row.items() if name not in _READING_COLUMNS}
+                for _, row in table.rows
+            ]
         else:
-            table, rows, notes = _read_wide_table(source, mapping, class_columns)
+            table, rows, notes, other_cells = _read_wide_table(
+                source, mapping, class_columns, settings.covariates
+            )
     for _, row in rows:
         row |= {
             k: ""
@@ -101,6 +113,13 @@ def read_biomarkers(
         units=standard_units,
         notes=(*table.notes, *notes),
         simulated="simulated" in table.columns,
+        other_cells=tuple(
+            {
+                k: "" if k != "subject" and _is_missing_code(v, settings.missing) else v
+                for k, v in row.items()
+            }
+            for row in other_cells
+        ),
     )
 
 
@@ -114,13 +133,21 @@ def _read_mapping(source: DataSource) -> dict[str, dict[str, str]]:
     return mapping
 
 
-def _read_wide_table(
-    source: DataSource, mapping: dict[str, dict[str, str]], class_columns: list[str]
-) -> tuple[table_reader.Table, _SampleRows, list[str]]:
-    """Read a wide table. Return it, its rows in long form (one per sample), and notes.
+class _WideTable(NamedTuple):
+    table: table_reader.Table
+    rows: _SampleRows
+    """The rows in long form, one per sample."""
+    notes: list[str]
+    other_cells: list[dict[str, str]]
 
-    The mapping may also name the columns of the subject and the group.
-    """
+
+def _read_wide_table(
+    source: DataSource,
+    mapping: dict[str, dict[str, str]],
+    class_columns: list[str],
+    covariates: tuple[str, ...],
+) -> _WideTable:
+    """Read a wide table. The mapping may also name the columns of the subject and the group."""
     roles = {column_key(row["biomarker"]): column for column, row in mapping.items()}
     subject = roles.get("subject", "subject")
     classes = [roles.get(name, name) for name in class_columns]
@@ -143,11 +170,15 @@ def _read_wide_table(
     ]
     notes = []
     rows_per_subject = Counter(row[subject] for _, row in table.rows)
-    if unused := [name for name in table.columns if name not in (subject, *classes, *mapping)]:
+    others = [name for name in table.columns if name not in (subject, *classes, *mapping)]
+    if unused := [name for name in others if name not in map(column_key, covariates)]:
         notes.append(f"columns not in the mapping were not read: {listing(unused)}")
     if repeated := [name for name, count in rows_per_subject.items() if count > 1]:
         notes.append(f"{listing(repeated)} has several rows, which count as repeated readings")
-    return table, rows, notes
+    other_cells = [
+        {name: row[name] for name in others} | {"subject": row[subject]} for _, row in table.rows
+    ]
+    return _WideTable(table, rows, notes, other_cells)
 
 
 def _subject_groups(rows: _SampleRows, problems: list[Problem]) -> dict[str, str]:

@@ -8,7 +8,10 @@ import numpy as np
 from scipy import special, stats
 
 from stressml._core.array_types import Floats, Mask
+from stressml._core.results.scores import Estimate
 from stressml._learning.stats import circular
+from stressml._learning.stats.confidence_intervals import share_interval
+from stressml._learning.stats.linear_models import mean_ranks, nested_f_test, residuals
 
 MIN_SUBJECTS_PER_TEST = 3
 """The fewest subjects for a paired test, and on each side of an unpaired test."""
@@ -44,11 +47,8 @@ def wilcoxon_p(differences: Floats) -> float:
     finite = finite[finite != 0]
     if len(finite) > _MAX_EXACT_PAIRS:
         return float(stats.wilcoxon(finite, method="asymptotic").pvalue)
-    sizes = np.sort(np.abs(finite))
     # Twice each rank, so that the mean ranks of ties are whole numbers too.
-    doubled_ranks = (
-        np.searchsorted(sizes, np.abs(finite)) + np.searchsorted(sizes, np.abs(finite), "right") + 1
-    )
+    doubled_ranks = (2 * mean_ranks(np.abs(finite))).astype(int)
     ways = np.zeros(doubled_ranks.sum() + 1)  # How many choices of signs give each sum of ranks.
     ways[0] = 1
     for rank in doubled_ranks:
@@ -57,23 +57,46 @@ def wilcoxon_p(differences: Floats) -> float:
     return float(min(2 * ways[: smaller + 1].sum() / ways.sum(), 1.0))
 
 
-class FriedmanResult(NamedTuple):
+class OverallResult(NamedTuple):
+    """The result of comparing three or more stages at once."""
+
     n_subjects: int
-    """The number of subjects who have every stage."""
+    """The number of subjects whom the test could use."""
     statistic: float
     p_value: float
 
 
-def friedman_test(values: Floats, *, angles: bool = False) -> FriedmanResult:
+def friedman_test(values: Floats, *, angles: bool = False) -> OverallResult:
     """Run Friedman's test on values of shape (subjects, stages)."""
     complete = values[np.isfinite(values).all(axis=1)]
     if angles and len(complete):
         # Ranks are within subjects, and each subject's angles may have another offset.
         complete = np.array([circular.cut_at_widest_gap(row) for row in complete])
     if len(complete) < MIN_SUBJECTS_PER_TEST or not np.ptp(complete, axis=1).any():
-        return FriedmanResult(len(complete), np.nan, np.nan)
+        return OverallResult(len(complete), np.nan, np.nan)
     result = stats.friedmanchisquare(*complete.T)
-    return FriedmanResult(len(complete), float(result.statistic), float(result.pvalue))
+    return OverallResult(len(complete), float(result.statistic), float(result.pvalue))
+
+
+def kruskal_wallis_test(
+    values: Floats, covariates: Floats | None = None, *, angles: bool = False
+) -> OverallResult:
+    """Compare the subjects who have only one stage. ``values`` has shape (subjects, stages).
+
+    With ``covariates``, a row per subject, the test is an analysis of covariance on ranks, and has
+    no statistic of Kruskal and Wallis's.
+    """
+    present = np.isfinite(values)
+    rows = present.sum(axis=1) == 1
+    groups = present[rows].astype(float)
+    line = np.nansum(circular.cut_at_widest_gap(values[rows]) if angles else values[rows], axis=1)
+    if np.count_nonzero(groups.sum(axis=0)) < 2 or not np.ptp(line):
+        return OverallResult(len(line), np.nan, np.nan)
+    if covariates is not None:
+        p_value = _rank_ancova(line, groups, covariates[rows]).p_value
+        return OverallResult(len(line), np.nan, p_value)
+    result = stats.kruskal(*(line[group > 0] for group in groups.T if group.any()))
+    return OverallResult(len(line), float(result.statistic), float(result.pvalue))
 
 
 class RankTestResult(NamedTuple):
@@ -101,6 +124,19 @@ def _rank_sum(first: Floats, second: Floats) -> RankTestResult:
     return _with_z(float(result.pvalue), result.statistic - len(first) * len(second) / 2)
 
 
+def _rank_ancova(values: Floats, groups: Floats, covariates: Floats) -> RankTestResult:
+    """Test the ranks of what the covariates leave of the values (aligned ranks) between groups.
+
+    ``groups`` has an indicator per column. The direction is that of the last group.
+    """
+    design = np.column_stack([np.ones(len(values)), covariates])
+    if not np.ptp(values):
+        return RankTestResult(1.0, 0.0)
+    ranks = mean_ranks(residuals(values / np.std(values), design).round(9))
+    direction = float(residuals(ranks, design) @ groups[:, -1])
+    return _with_z(nested_f_test(ranks, design, groups), direction)
+
+
 @dataclass(frozen=True, eq=False)
 class StageComparison:
     """Two stages' values, where a subject may have both, one or neither.
@@ -112,6 +148,8 @@ class StageComparison:
     values: Floats
     """A row per subject and a column per stage. NaN is a missing value."""
     angles: bool = False
+    covariates: Floats | None = None
+    """A row per subject, which the unpaired test allows for. Within a subject they cancel."""
 
     @cached_property
     def paired(self) -> Mask:
@@ -139,7 +177,8 @@ class StageComparison:
     @property
     def name(self) -> str:
         """The name of the test or tests that apply."""
-        tests = (("Wilcoxon", self.paired), ("Mann-Whitney", self.unpaired))
+        unpaired_test = "Mann-Whitney" if self.covariates is None else "rank ANCOVA"
+        tests = (("Wilcoxon", self.paired), (unpaired_test, self.unpaired))
         return " and ".join(name for name, subjects in tests if subjects.any())
 
     @cached_property
@@ -157,11 +196,28 @@ class StageComparison:
         if self.paired.any():
             results.append(_signed_rank(self._difference(*self.values[self.paired].T)))
         if self.unpaired.any():
-            results.append(_rank_sum(*_finite_by_stage(self.ordered[self.unpaired[self.used]])))
+            results.append(self._unpaired_test())
         if len(results) < 2:
             return results[0] if results else RankTestResult(np.nan, np.nan)
         z = np.sqrt(self._information_shares()) @ [result.z for result in results]
         return RankTestResult(float(2 * special.ndtr(-abs(z))), float(z))
+
+    def _unpaired_test(self) -> RankTestResult:
+        values = self.ordered[self.unpaired[self.used]]
+        if self.covariates is None:
+            return _rank_sum(*_finite_by_stage(values))
+        groups = np.isfinite(values).astype(float)
+        return _rank_ancova(np.nansum(values, axis=1), groups, self.covariates[self.unpaired])
+
+    def paired_effect(self) -> Estimate:
+        """Return the share of the paired subjects who are higher in the second stage.
+
+        That is the common-language effect size for paired data. A tie counts half.
+        """
+        if not self.paired.any():
+            return Estimate(np.nan, np.nan, np.nan)
+        signs = np.sign(self._difference(*self.values[self.paired].T))
+        return share_interval(float(signs.mean() + 1) / 2, len(signs))
 
     def median_difference(self) -> float:
         """Return the median of the second stage minus the first.

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stressml._core.array_types import Ints
+from stressml._core.array_types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class LabelPermuter:
     y: Ints
     subjects: Ints
     strata: Ints
-    """Each row's site or study."""
+    """Each row's stratum, such as its site, its study or its subject's sex."""
 
     @cached_property
     def _has_class(self) -> np.ndarray:
@@ -35,8 +35,19 @@ class LabelPermuter:
         return has_class
 
     @cached_property
-    def _pools(self) -> Ints:
-        """A number for each (subject, class) that occurs. Labels move among equal numbers."""
+    def unit_labels(self) -> Ints:
+        """The class of each unit. A unit is all of one subject's rows of one class."""
+        return np.nonzero(self._has_class)[1]
+
+    def unit_means(self, values: Floats) -> Floats:
+        """Average each column of ``values`` over each unit's rows."""
+        _, unit = np.unique(self.subjects * self._has_class.shape[1] + self.y, return_inverse=True)
+        totals = np.column_stack([np.bincount(unit, column) for column in values.T])
+        return totals / np.bincount(unit)[:, None]
+
+    @cached_property
+    def pools(self) -> Ints:
+        """A number for each unit. Labels move among equal numbers."""
         subject, _ = np.nonzero(self._has_class)
         stratum = np.zeros(len(self._has_class), int)
         stratum[self.subjects] = self.strata
@@ -44,10 +55,10 @@ class LabelPermuter:
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Return each row's class in one random permutation."""
-        labels = np.nonzero(self._has_class)[1]
+        labels = self.unit_labels
         permuted = np.empty_like(labels)
-        order = np.lexsort((rng.random(len(labels)), self._pools))
-        permuted[np.argsort(self._pools, kind="stable")] = labels[order]
+        order = np.lexsort((rng.random(len(labels)), self.pools))
+        permuted[np.argsort(self.pools, kind="stable")] = labels[order]
         new_class = np.zeros(self._has_class.shape, self.y.dtype)
         new_class[self._has_class] = permuted
         return new_class[self.subjects, self.y]
@@ -56,11 +67,11 @@ class LabelPermuter:
     def smallest_p(self) -> float:
         """The least possible p: the share of permutations that at most rename the real classes."""
         classes = self._has_class.shape[1]
-        labels = np.nonzero(self._has_class)[1]
+        labels = self.unit_labels
         log_count = 0.0
         symmetric = True
-        for pool in np.unique(self._pools):
-            sizes = Counter(labels[self._pools == pool]).values()
+        for pool in np.unique(self.pools):
+            sizes = Counter(labels[self.pools == pool]).values()
             log_count += math.lgamma(sum(sizes) + 1) - sum(math.lgamma(size + 1) for size in sizes)
             symmetric &= len(sizes) == classes and len(set(sizes)) == 1
         return min(math.exp(-log_count) * (math.factorial(classes) if symmetric else 1), 1.0)

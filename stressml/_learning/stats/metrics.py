@@ -6,7 +6,7 @@
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints
-from stressml._core.results.scores import NAMES, Scores
+from stressml._core.results.scores import NAMES, Estimate, Scores
 from stressml._learning.stats import confidence_intervals
 
 RESAMPLES = 2000
@@ -111,21 +111,46 @@ def _midpoint(logits: Floats, y: Ints, counts: Floats) -> Floats:
 
 
 def scores_with_intervals(
-    resampled: dict[str, Floats], subjects: int, classes: int, learned: bool = True
+    resampled: dict[str, Floats], subjects: int, classes: int, variance_factor: float | None
 ) -> Scores:
     """Give each resampled metric its confidence interval.
 
-    ``subjects`` and ``classes`` are counts. ``learned`` says that the metrics are cross-validated.
+    ``subjects`` and ``classes`` are counts. ``variance_factor`` allows for the refitting in a
+    cross-validation; it is None for a model that learned elsewhere.
     """
     chances = {"accuracy": 1 / classes, "balanced_accuracy": 1 / classes, "auc": 0.5}
     return Scores(
         **{
-            name: confidence_intervals.proportion_interval(
-                values, subjects, chance=chances.get(name, 0.0) * learned, learned=learned
-            )
+            name: score_interval(values, subjects, chances.get(name, 0.0), variance_factor)
             for name, values in resampled.items()
         }
     )
+
+
+def score_interval(
+    values: Floats, subjects: int, chance: float, variance_factor: float | None
+) -> Estimate:
+    """Give one resampled metric its interval, as ``scores_with_intervals`` does."""
+    if variance_factor is None:
+        return confidence_intervals.proportion_interval(values, subjects)
+    return confidence_intervals.proportion_interval(
+        values, subjects, chance=chance, variance_factor=variance_factor
+    )
+
+
+def resampled_balanced_accuracy(
+    y: Ints, predicted: Ints, subjects: Ints, draws: Floats, weights: Floats | None = None
+) -> Floats:
+    """Return the mean recall over the classes of ``y``, for each resample, with weighted rows."""
+    weights = np.ones(len(y)) if weights is None else weights
+    recalls = []
+    for in_class in y == np.unique(y)[:, None]:
+        hits, rows = (
+            draws @ np.bincount(subjects, weights * counted, draws.shape[1])
+            for counted in (in_class & (predicted == y), in_class)
+        )
+        recalls.append(_ratio(hits, rows))
+    return np.mean(recalls, axis=0)
 
 
 def point_metrics(y: Ints, probabilities: Floats) -> dict[str, float]:

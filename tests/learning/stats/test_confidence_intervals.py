@@ -9,7 +9,7 @@ def test_intervals_count_subjects_not_windows():
     subjects, y = np.repeat(np.arange(100), 40), np.arange(4000) % 2
     p = np.eye(2)[np.where(subjects < 70, y, 1 - y)]
     values = metrics.weighted_metrics(y, p, subjects, metrics.resample_subjects(100, 0))["accuracy"]
-    interval = confidence_intervals.proportion_interval(values, 100, learned=False)
+    interval = confidence_intervals.proportion_interval(values, 100)
     assert (interval.low, interval.high) == pytest.approx(
         proportion_confint(70, 100, method="wilson"), abs=0.004
     )

@@ -1,18 +1,41 @@
-"""Checks of a study's protocol: the timing of windows, the order of classes, and unequal losses."""
+"""Checks of a study's protocol: the classes' order, losses, conditions and people."""
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Ints
 from stressml._core.class_labels import order_classes
+from stressml._core.covariates import Covariates
 from stressml._core.feature_table import FeatureTable
 from stressml._core.study import SESSION
+from stressml._validation.covariates import differing_columns
 
 _UNEQUAL_LOSS = 0.1
 """Classes lose unequally if the shares of windows that they keep differ by this much."""
+_UNEQUAL_CONDITIONS = 0.1
+"""Groups differ in their conditions if a condition's share of the windows differs by this much."""
+_TELLING_ORDER = 0.75
+"""The order is a confound if it alone explains this share of the windows."""
+
+
+class Order(NamedTuple):
+    """The pair of classes that order tells apart best."""
+
+    earlier: str
+    later: str
+    explained: float
+    """The share of windows that are right if a visit's first ones are called ``earlier``."""
+
+
+class ConditionShares(NamedTuple):
+    """A condition, and its mean share of a subject's windows in each class."""
+
+    condition: str
+    shares: dict[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +45,18 @@ class Flaws:
     always_first: str | None
     """The class that comes first for everyone, if there is one."""
     always_last: str | None
+    order: Order | None
+    """None unless some class tends to come before another, enough to pass for an effect."""
     order_is_timed: bool
     """Whether the order comes from the windows' times, and not from the order of the rows."""
     usable_by_class: dict[str, float]
     """The share of each class's windows that are usable."""
     measured_by_class: dict[str, float]
     """The share of each class's stretches that gave any window."""
+    unequal_conditions: ConditionShares | None
+    """None unless the classes are groups with clearly different shares of some condition."""
+    differing_columns: list[str]
+    """The columns such as sex that differ between the classes, and were not named as covariates."""
 
     @property
     def loses_unequally(self) -> bool:
@@ -40,11 +69,15 @@ class Flaws:
     def metrics(self) -> dict[str, Any]:
         """Return the entries of metrics.json on order and losses."""
         names = ("always_first", "always_last", "usable_by_class", "measured_by_class")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {
+            "telling_order": self.order and self.order._asdict(),
+            "unequal_conditions": self.unequal_conditions and self.unequal_conditions._asdict(),
+            "differing_columns": self.differing_columns,
+        }
 
 
-def find_design_flaws(table: FeatureTable, target: str) -> Flaws:
-    """Find a fixed order of the classes, and the share of its data that each class keeps."""
+def find_design_flaws(table: FeatureTable, target: str, covariates: Covariates) -> Flaws:
+    """Find what differs between the classes by the study's design, and not by its signals."""
     labels = table.labels(target)
     unmeasured = [stretch.label(target) for stretch in table.origin.unmeasured]
     usable = {}
@@ -61,10 +94,65 @@ def find_design_flaws(table: FeatureTable, target: str) -> Flaws:
     return Flaws(
         always_first=first,
         always_last=last,
+        order=_telling_order(rows),
         order_is_timed=bool(rows["timed"].all() and rows["clock"].nunique() == units.ngroups),
         usable_by_class=usable,
         measured_by_class=measured,
+        unequal_conditions=_unequal_conditions(table.rows(table.usable), target),
+        differing_columns=differing_columns(
+            covariates.undeclared, table.subjects[table.usable], labels[table.usable]
+        ),
     )
+
+
+def _telling_order(rows: pd.DataFrame) -> Order | None:
+    """Find the pair of classes whose windows a ``_timeline``'s order explains best."""
+    orders = []
+    for earlier, later in permutations(sorted(set(rows["label"])), 2):
+        pair = rows[rows["label"].isin([earlier, later])]
+        is_earlier = pair["label"] == earlier
+        by_unit = is_earlier.groupby(pair["unit"])
+        is_right = (by_unit.cumcount() < by_unit.transform("sum")) == is_earlier
+        recalls = is_right.groupby([pair["unit"], is_earlier]).mean().unstack().dropna()
+        if recalls.shape[1] == 2 and len(recalls) > 1:
+            orders.append(Order(earlier, later, float(recalls.mean(axis=None))))
+    best = max(orders, key=lambda order: order.explained, default=None)
+    return best if best and best.explained >= _TELLING_ORDER else None
+
+
+def _unequal_conditions(table: FeatureTable, target: str) -> ConditionShares | None:
+    """Find the condition whose share differs most between groups that each have several."""
+    if not varies_in_condition(table, target):
+        return None
+    keys = [table.labels(target), table.subjects]
+    shares = pd.get_dummies(table.frame["condition"]).groupby(keys).mean().groupby(level=0).mean()
+    spread = (shares.max() - shares.min()).round(9)
+    condition = spread[::-1].idxmax()  # Of two conditions this is stress, and not rest.
+    if spread[condition] < _UNEQUAL_CONDITIONS:
+        return None
+    return ConditionShares(str(condition), shares[condition].to_dict())
+
+
+def varies_in_condition(table: FeatureTable, target: str) -> bool:
+    """Return whether the target is a group or the like, within which the condition varies."""
+    if target == "condition" or "condition" not in table.frame:
+        return False
+    conditions = table.frame["condition"].groupby([table.labels(target), table.subjects]).nunique()
+    return bool((conditions > 1).mean() >= 0.25)
+
+
+def stretch_numbers(table: FeatureTable, target: str) -> Ints:
+    """Number each row's stretch, within which the class never changes.
+
+    A user's table may be in any order. There a stretch is a run in time, and without times it is
+    all of a visit's rows of one class.
+    """
+    if not table.origin.from_table:
+        return table.stretch
+    rows = _timeline(table, target).assign(condition=table.frame.get("condition", ""))
+    keys = rows[["visit", "file", "condition", "label"]]
+    run = (keys != keys.shift()).any(axis=1).cumsum().where(rows["timed"], 0)
+    return keys.assign(run=run).groupby([*keys, "run"]).ngroup().sort_index().to_numpy()
 
 
 def _common_label(labels: pd.Series) -> str | None:

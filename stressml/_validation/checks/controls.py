@@ -17,7 +17,9 @@ from stressml._learning.preprocessing import fit_scale, varying_columns
 from stressml._learning.recipe import Recipe
 from stressml._learning.tuning import BuiltInClassifier
 from stressml._settings.declaration import Settings
-from stressml._validation import cross_validation, protocol_checks
+from stressml._validation import cross_validation
+from stressml._validation.checks import protocol_checks
+from stressml._validation.covariates import covariate_design
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
 
@@ -60,6 +62,17 @@ def _elapsed_time(data: Dataset) -> Floats | None:
     return None if time_s is None else time_s[data.table.usable, None]
 
 
+def _missing_values(data: Dataset) -> Floats | None:
+    is_missing = np.isnan(data.matrix(data.table.features))
+    varies = is_missing.any(axis=0) & ~is_missing.all(axis=0)
+    return is_missing[:, varies].astype(float) if varies.any() else None
+
+
+def _covariates(data: Dataset) -> Floats | None:
+    covariates = data.covariates.declared
+    return covariate_design(covariates)[data.subjects] if data.covariates.names else None
+
+
 class Control(NamedTuple):
     """The definition of a control."""
 
@@ -67,6 +80,8 @@ class Control(NamedTuple):
     """Returns the matrix that it learns from, or None if the table lacks the columns."""
     is_confound: bool
     """Whether its success would speak against stress as the cause."""
+    is_measured: bool = True
+    """Whether it is measured in each window, and so can have a personal reference."""
 
 
 CONTROLS = {
@@ -74,6 +89,8 @@ CONTROLS = {
     "signal_quality": Control(_signal_quality, is_confound=True),
     "movement": Control(_movement, is_confound=True),
     "elapsed_time": Control(_elapsed_time, is_confound=True),
+    "missing_values": Control(_missing_values, is_confound=True, is_measured=False),
+    "covariates": Control(_covariates, is_confound=True, is_measured=False),
 }
 
 
@@ -96,13 +113,18 @@ class Controls:
         }
 
 
-def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
-    """Cross-validate every control with the default classifier, and compare it with ``model``."""
+def run_controls(
+    data: Dataset, model: HeldOut, settings: Settings, *, learn: bool = True
+) -> Controls:
+    """Cross-validate every control with the default classifier, and compare it with ``model``.
+
+    Without ``learn``, for a cohort that is too small for that, only the design is checked.
+    """
     recipe = Recipe(BuiltInClassifier(), seed=settings.seed)
     results = {}
     for name, control in CONTROLS.items():
-        if (x := control.columns(data)) is not None:
-            if control.is_confound:
+        if learn and (x := control.columns(data)) is not None:
+            if control.is_confound and control.is_measured:
                 x = data.reference.prepare_confound(x, data.table)
             label = f"{name.replace('_', ' ').capitalize()} alone"
             if varying_columns(fit_scale(x)).any():
@@ -114,7 +136,7 @@ def run_controls(data: Dataset, model: HeldOut, settings: Settings) -> Controls:
     return Controls(
         scored=results,
         near=[name for name in confounds if _comes_near(results[name], model, data.chance_level)],
-        flaws=protocol_checks.find_design_flaws(data.table, data.target),
+        flaws=protocol_checks.find_design_flaws(data.table, data.target, data.covariates),
     )
 
 

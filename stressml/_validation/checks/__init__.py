@@ -1,0 +1,1 @@
+"""What else could explain a result: controls, and flaws of the protocol."""

@@ -1,0 +1,1 @@
+"""The statistics of the command ``stats``: features and time courses between stages."""
