@@ -1,19 +1,22 @@
 """How often simulated studies give a finding, and how often their intervals cover the truth.
 
-Each run is a whole ``stressml.train`` with 39 shuffles. The truth is chance where there is no
-effect, and else the fitted model's balanced accuracy on 300 new people.
+A part that is named for a design runs a whole ``stressml.train`` with 39 shuffles each time. The
+truth is chance where there is no effect, and else the fitted model's balanced accuracy on 300 new
+people. The other parts run the command that their question belongs to.
 """
 
 from common import run_parts  # isort: skip
 
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import question_designs as designs
 from joblib import Parallel, delayed
 from null_designs import DESIGNS, Design, simulate
-from scipy import stats
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -35,22 +38,6 @@ SLOW = {*OWN, "relative, RBF"}
 """These get a fifth of the runs."""
 
 
-def other_intervals(rows: pd.DataFrame, seed: int) -> dict[str, tuple[float, float]]:
-    """The constructions that were tried and not kept."""
-    right = (rows["predicted"] == rows["condition"]).groupby([rows["subject"], rows["condition"]])
-    hits, sizes = (right.agg(how).unstack(fill_value=0).to_numpy() for how in ("sum", "size"))
-    count = len(hits)
-    draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), 2000)
-    resampled = pd.Series(((draws @ hits) / (draws @ sizes)).mean(axis=1)).dropna()
-    value = (hits.sum(axis=0) / sizes.sum(axis=0)).mean()
-    error = stats.t.ppf(0.975, count - 1) * resampled.std() * np.sqrt(count / (count - 1))
-    return {
-        "percentile": (resampled.quantile(0.025), resampled.quantile(0.975)),
-        "Student": (value - error, value + error),
-        "Student, doubled": (value - np.sqrt(2) * error, value + np.sqrt(2) * error),
-    }
-
-
 def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, float]:
     table = simulate(design, subjects, effect, seed)
     result = stressml.train(table, permutations=SHUFFLES, seed=seed, **design.options)
@@ -59,14 +46,12 @@ def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, fl
         new = stressml.predict(result.model, simulate(design, 300, effect, 10**6 + seed))
         truth = balanced_accuracy_score(new["condition"], new["predicted"])
     score = result.metrics["balanced_accuracy"]
-    others = other_intervals(result.tables["predictions"], seed)
     return {
         "subjects": subjects,
         "found": result.metrics["above_chance"] is True,
         "score": score["value"],
         "width": score["high"] - score["low"],
         "covered": score["low"] <= truth <= score["high"],
-        **{name: low <= truth <= high for name, (low, high) in others.items()},
     }
 
 
@@ -79,10 +64,9 @@ def runs(design: Design, effect: float, count: int) -> pd.DataFrame:
     return pd.DataFrame(Parallel(-1)(work))
 
 
-def train(relative: bool) -> None:
-    for name, design in (DESIGNS | OWN).items():
-        if design.options.get("relative", False) != relative:
-            continue
+def train(names: list[str]) -> None:
+    for name in names:
+        design = (DESIGNS | OWN)[name]
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
             found = runs(design, effect, count // 5 if name in SLOW else count)
             means = found.groupby("subjects").mean()
@@ -91,21 +75,106 @@ def train(relative: bool) -> None:
             print(means.round(3).to_string(), flush=True)
 
 
-def favours(effect: float, seed: int) -> bool:
-    """Features b and c carry no effect alone; a and its twin carry the same."""
-    table = simulate(DESIGNS["within subjects"], SIZES[seed % 2], effect, seed)
-    table["twin"] = simulate(DESIGNS["within subjects"], SIZES[seed % 2], effect, 10**6 + seed)["a"]
-    result = stressml.compare(table, sets="a,twin,b,c", permutations=SHUFFLES, seed=seed)
-    return result.metrics["favoured"] is not None
+def report(question: str, answer: Callable[[str, int], bool], count: int) -> None:
+    """Print how often a question is answered with yes, with a third of the runs for each noise."""
+
+    def quietly(kind: str, seed: int) -> bool:
+        with warnings.catch_warnings(action="ignore", category=stressml.StressmlWarning):
+            return answer(kind, seed)
+
+    kinds = np.resize(designs.NOISES, count)
+    answers = pd.Series(Parallel(-1)(map(delayed(quietly), kinds, range(count))))
+    by_noise = ", ".join(f"{k} {100 * v:.1f}" for k, v in answers.groupby(kinds).mean().items())
+    print(f"{question}: {100 * answers.mean():.1f} % of {count} ({by_noise})", flush=True)
+
+
+def fusion_helps(design: str, count: int, kind: str, seed: int) -> bool:
+    """The test does not depend on the folds or the shuffles, so those are cut short."""
+    covariates = [word for word in design.split() if word in ("sex", "age")]
+    table = designs.markers(design, count, kind, seed)
+    result = stressml.compare_fusion(
+        table, covariates=covariates, select="none", folds=2, repeats=1, permutations=0
+    )
+    return result.metrics["fusion_helps"] is True
+
+
+def fusion() -> None:
+    for design in ("cortisol", "cortisol copy", "wide cortisol", "wide hrv copy", "cortisol sex"):
+        report(f"fusion, {design}, 40", partial(fusion_helps, design, 40), 300)
+    for count in (40, 80):
+        report(f"fusion, three, {count}", partial(fusion_helps, "three", count), 300)
+
+
+def signals_fuse(second: str, kind: str, seed: int) -> bool:
+    table = designs.windows({"a": 0.7, "b": 0.62 if second == "informs" else 0.5}, 24, kind, seed)
+    if second == "copy":
+        table["b0"] = 0.8 * table["a0"] + 0.6 * table["b0"]
+    result = stressml.compare(
+        table, sets="a0+a1,b0+b1", strategies="serial", folds=3, permutations=0
+    )
+    return result.metrics["fusion_helps"] is True
+
+
+def signals() -> None:
+    for second in ("copy", "informs"):
+        report(f"compare, second set {second}", partial(signals_fuse, second), 300)
+
+
+def favours(first: float, second: float, kind: str, seed: int) -> bool:
+    """Whether a set is favoured: the better one if there is one, and else either."""
+    table = designs.windows({"a": first, "b": second}, 40, kind, seed)
+    result = stressml.compare(table, sets="a0+a1,b0+b1", permutations=19, seed=seed)
+    favoured = result.metrics["favoured_set"]
+    return favoured is not None and (first == second or favoured == "a0+a1")
 
 
 def compare() -> None:
-    for effect in (0.0, EFFECT):
-        found = Parallel(-1)(delayed(favours)(effect, seed) for seed in range(NULL_RUNS))
-        print(f"compare, effect {effect:g}: one of equals is favoured in {np.mean(found):.3f}")
+    for first, second in ((0.72, 0.72), (0.75, 0.70)):
+        report(f"compare, {first} and {second}", partial(favours, first, second), 300)
+
+
+def train_finds(cause: str, effect: float, kind: str, seed: int) -> bool:
+    table = designs.groups(cause, effect, 40, kind, seed)
+    result = stressml.train(
+        table, target="group", covariates=cause, folds=5, permutations=SHUFFLES, seed=seed
+    )
+    return result.metrics["above_chance"] is True
+
+
+def any_significant(result: stressml.Result) -> bool:
+    tables = [result.tables[name] for name in ("tests", "condition_tests") if name in result.tables]
+    return bool(pd.concat(tables)["p_corrected"].min() < 0.05)
+
+
+def stats_finds(cause: str, effect: float, kind: str, seed: int) -> bool:
+    if cause == "conditions":
+        table = designs.unequal_conditions(40, kind, seed)
+        return any_significant(stressml.stage_statistics(table, target="group"))
+    table = designs.groups(cause, effect, 40, kind, seed)
+    return any_significant(stressml.stage_statistics(table, target="group", covariates=cause))
+
+
+def covariates() -> None:
+    for name, finds in (("train", train_finds), ("stats", stats_finds)):
+        for cause in ("sex", "age"):
+            report(f"{name}, {cause}, no effect", partial(finds, cause, 0.0), 450)
+            report(f"{name}, {cause}, 1.5 SD", partial(finds, cause, 1.5), 90)
+    report("stats, unequal conditions", partial(stats_finds, "conditions", 0.0), 450)
+
+
+def cohort_passes(model: stressml.Model, accuracy: float, kind: str, seed: int) -> bool:
+    predictions = stressml.predict(model, designs.windows({"a": accuracy}, 12, kind, seed))
+    return predictions.attrs["metrics"]["above_chance"] is True
+
+
+def cohort() -> None:
+    training = designs.windows({"a": 0.75}, 40, "Gaussian", 10**6)
+    model = stressml.train(training, permutations=0).model
+    for accuracy in (0.5, 0.63):
+        report(f"predict, {accuracy}", partial(cohort_passes, model, accuracy), 600)
 
 
 if __name__ == "__main__":
-    run_parts(
-        {"plain": partial(train, False), "relative": partial(train, True), "compare": compare}
-    )
+    parts = {name: partial(train, [name]) for name in DESIGNS | OWN}
+    questions = (fusion, signals, compare, covariates, cohort)
+    run_parts(parts | {part.__name__: part for part in questions})
