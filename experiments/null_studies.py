@@ -122,7 +122,7 @@ def signals() -> None:
 
 def favours(first: float, second: float, kind: str, seed: int) -> bool:
     """Whether a set is favoured: the better one if there is one, and else either."""
-    table = designs.windows({"a": first, "b": second}, 40, kind, seed)
+    table = designs.windows({"a": first, "b": second}, 40, kind, 10_000 + seed)
     result = stressml.compare(table, sets="a0+a1,b0+b1", permutations=19, seed=seed)
     favoured = result.metrics["favoured_set"]
     return favoured is not None and (first == second or favoured == "a0+a1")
@@ -130,7 +130,7 @@ def favours(first: float, second: float, kind: str, seed: int) -> bool:
 
 def compare() -> None:
     for first, second in ((0.72, 0.72), (0.75, 0.70)):
-        report(f"compare, {first} and {second}", partial(favours, first, second), 300)
+        report(f"compare, {first} and {second}", partial(favours, first, second), 450)
 
 
 def train_finds(cause: str, effect: float, kind: str, seed: int) -> bool:

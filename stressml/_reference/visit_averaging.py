@@ -18,6 +18,10 @@ MOVING_REFERENCE_S = 3600
 _MIN_WINDOWS = 2
 WILD_SHARE = 0.05
 """The share of a visit's windows, and at least one, that may be wild at either end of its range."""
+WILD_WIDTHS = 3
+"""A value is wild if it lies outside the other windows' range by this many times its width."""
+WILD_WIDTHS_TIMES_WINDOWS = 30
+"""A short visit's range is uncertain, so there the limit is this number over that of windows."""
 _MIN_WINDOWS_TO_CLIP = 5
 
 
@@ -51,17 +55,19 @@ def covered_s(windows: pd.DataFrame) -> pd.Series:
 
 
 def _clip_wild(values: Floats) -> Floats:
-    """Clip each column of one visit, so that a wild window cannot drag the mean far.
+    """Clip one visit's wild values to the range of its other windows, column by column.
 
-    The range of the other windows is extended by its own width to either side. Limits from an SD
-    would clip a short task too, and those from a median deviation even a long one.
+    Limits from an SD would grow with the wild value itself. Those from a median deviation would
+    clip a whole task.
     """
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     n_wild = np.ceil(WILD_SHARE * counts).astype(int) * (counts >= _MIN_WINDOWS_TO_CLIP)
     low, high = np.take_along_axis(
         np.sort(values, axis=0), np.array([n_wild, counts - 1 - n_wild]), axis=0
     )
-    return np.clip(values, 2 * low - high, 2 * high - low)
+    clipped = np.clip(values, low, high)
+    widths = np.maximum(WILD_WIDTHS, WILD_WIDTHS_TIMES_WINDOWS / np.maximum(counts, 1))
+    return np.where(np.abs(values - clipped) > widths * (high - low), clipped, values)
 
 
 def plan_visit_averaging(

@@ -25,6 +25,7 @@ from stressml._reference.visit_averaging import (
     LONGEST_VISIT_S,
     MOVING_REFERENCE_S,
     WILD_SHARE,
+    WILD_WIDTHS,
     covered_s,
     is_active,
     plan_visit_averaging,
@@ -163,8 +164,9 @@ class VisitMean(Reference):
     @property
     def method(self) -> str:
         clipping = (
-            " Before averaging, values were clipped that lay outside the central "
-            f"{100 * (1 - 2 * WILD_SHARE):g} % of the {self.per}'s by more than that range's width."
+            f" Values were first clipped to the central {100 * (1 - 2 * WILD_SHARE):g} % of the "
+            f"{self.per}'s, if they lay outside it by over {WILD_WIDTHS} times its width (more in "
+            "a short one)."
         )
         return (
             f"From each window, the mean of all usable windows of its {self.per} was subtracted, "

@@ -74,7 +74,9 @@ def _finding(comparison: Comparison) -> str:
     best = comparison.ranked[0]
     accuracy = best.held_out.scores.balanced_accuracy
     null_mean = comparison.shuffled.null_mean(comparison.candidates.index(best))
-    subjects = subjects_text(len(data.subject_names), data.table.origin.simulated, "new subject")
+    subjects = subjects_text(
+        len(data.subject_names), data.table.origin.simulated, "held-out subject"
+    )
     if fusion := comparison.fusion:
         row = comparison.candidates[fusion.recommended]
         lines = [

@@ -42,10 +42,10 @@ def recommendation_lines(verdict: FusionVerdict, name: str, accuracy: float) -> 
     tied, worse = verdict.tied_strategies, verdict.worse_strategies
     behind = f"{join_in_prose(worse)} did worse" if worse else ""
     if len(tied) > 1:
-        line = f"{join_in_prose(tied).capitalize()} fusion cannot be told apart"
+        line = f"The strategies {join_in_prose(tied)} cannot be told apart"
         lines.append(f"{line}; {behind}." if worse else f"{line}.")
     elif worse:
-        lines.append(f"{tied[0].capitalize()} fusion leads; {behind}.")
+        lines.append(f"The strategy {tied[0]} leads; {behind}.")
     return lines
 
 

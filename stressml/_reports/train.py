@@ -61,7 +61,9 @@ def _finding(training: Training) -> str:
     accuracy = training.held_out.scores.balanced_accuracy
     verdict = training.verdict
     null_mean = training.shuffled.null_mean(0)
-    subjects = subjects_text(len(data.subject_names), data.table.origin.simulated, "new subject")
+    subjects = subjects_text(
+        len(data.subject_names), data.table.origin.simulated, "held-out subject"
+    )
     reference = f" {data.reference.phrase}," if data.reference.prefix else ""
     includes_chance = verdict.above_chance and accuracy.low <= data.chance_level
     return verdict_text.finding_of(

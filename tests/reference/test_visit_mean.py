@@ -54,7 +54,10 @@ def test_with_a_clear_effect_it_equals_centring_by_hand():
     by_hand[FEATURES] -= table.groupby("subject")[FEATURES].transform("mean")
     ours, theirs = (
         fitted.tables["predictions"]["probability"].tolist()
-        for fitted in (trained(table), stressml.train(by_hand, permutations=0))
+        for fitted in (
+            trained(table, clip_reference=False),
+            stressml.train(by_hand, permutations=0),
+        )
     )
     assert ours == pytest.approx(theirs)
 
@@ -237,3 +240,18 @@ def test_the_shipped_model_is_what_its_experiment_gives_and_travels(data, monkey
     shipped = stressml.load_model("relative-stress").predict_proba(table)
     np.testing.assert_allclose(shipped, retrained.model.predict_proba(table), atol=0.02)
     assert retrained.tables["folds"]["balanced_accuracy"].mean() >= 0.75
+
+
+def test_a_wild_window_counts_as_the_most_extreme_of_the_others():
+    table = simulate(WITHIN, 8, 1, 0)
+    table.loc[0, "a"] = 1000
+    others = table["a"][1:8]
+    clipped, plain = (trained(table, clip_reference=clip) for clip in (True, False))
+    assert clipped.tables["features"]["reference_a"][0] == pytest.approx(
+        (others.sum() + others.max()) / 8
+    )
+    assert plain.tables["features"]["reference_a"][0] == pytest.approx(table["a"][:8].mean())
+    for result in (clipped, plain):
+        result.model.save("m.stressml")
+        computed = stressml.load_model("m.stressml").predict_proba(table)
+        assert computed == pytest.approx(result.model.predict_proba(result.tables["features"]))

@@ -64,8 +64,9 @@ def assert_keeps(found, stored, where=""):
         assert found == expected, where
 
 
-def assert_same_numbers(found, file):
-    stored = pd.read_csv(file).select_dtypes("number").dropna(axis=1, how="all")
+def assert_same_numbers(found, file, changed=()):
+    stored = pd.read_csv(file).drop(columns=list(changed), errors="ignore")
+    stored = stored.select_dtypes("number").dropna(axis=1, how="all")
     for name in stored:
         np.testing.assert_allclose(
             found[name].astype(float), stored[name], rtol=1e-5, atol=1e-6, err_msg=f"{file}: {name}"
@@ -113,7 +114,9 @@ def test_its_mlflow_models_load_with_the_installed_package(tmp_path):
 def test_its_experiment_files_repeat_their_results(name, tmp_path):
     result = stressml.run_experiment(f"result_{name}/experiment.toml", out=tmp_path / name)
     for table in stems(f"result_{name}/*.csv"):
-        assert_same_numbers(result.tables[table], f"result_{name}/{table}.csv")
+        # Intervals within subjects are narrower than that release's; see docs/upgrading.md.
+        narrower = ("low", "high") if name == "compare" else ()
+        assert_same_numbers(result.tables[table], f"result_{name}/{table}.csv", narrower)
 
 
 @pytest.mark.parametrize("name", ["train", "fusion"])

@@ -16,7 +16,7 @@ from stressml._core.results import verdict
 from stressml._learning import antisymmetric_classifier, preprocessing, tuning
 from stressml._learning.selection import feature_selection, nearest_neighbours
 from stressml._learning.stats import confidence_intervals, metrics
-from stressml._reports import formatting, methods_text, stats, verdict_text
+from stressml._reports import formatting, methods_text, stats, time_course_sections, verdict_text
 from stressml.signals._beats import tachogram
 from stressml.signals._pulses import rate
 from stressml.signals._spectra import time_frequency
@@ -28,8 +28,8 @@ FEATURES = ["mean_rr_ms", "sdnn_ms", "rmssd_ms", "pnn50_pct"]
 
 
 def methods_of(result):
-    (text,) = (section.text for section in result.report.sections if section.title == "Methods")
-    return text
+    (section,) = (section for section in result.report.sections if section.title == "Methods")
+    return " ".join(text for _, text in section.paragraphs)
 
 
 def quoted(result, template):
@@ -327,7 +327,7 @@ def redefine():
 
     The computations keep the real values, so no compiled code or cache sees the others.
     """
-    modules = (formatting, methods_text, stats, verdict_text)
+    modules = (formatting, methods_text, time_course_sections, stats, verdict_text)
     originals = [dict(vars(module)) for module in modules]
 
     def reload_with(*changes):
@@ -342,11 +342,11 @@ def redefine():
         vars(module).update(original)
 
 
-def test_the_text_of_training_follows_its_constants(table, redefine):
+def test_the_text_of_training_follows_its_constants(table, redefine, monkeypatch):
+    monkeypatch.setattr(confidence_intervals, "WITHIN_SUBJECTS_VARIANCE_FACTOR", 1.5)
     redefine(
         (preprocessing, "CLIP_SD", 4.5),
         (nearest_neighbours, "NEIGHBOURS", 7),
-        (confidence_intervals, "REFITTING_VARIANCE_FACTOR", 1.5),
         (confidence_intervals, "CONFIDENCE_LEVEL", 0.9),
         (metrics, "RESAMPLES", 123),
         (tuning, "COSTS", (2.0, 8.0)),

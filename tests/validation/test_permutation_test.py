@@ -66,7 +66,7 @@ def test_the_verdict_is_withheld_without_a_test_that_could_be_passed(subjects, o
 def test_a_tiny_p_value_is_not_shown_as_zero():
     result = stressml.train(simulate(WITHIN, 16, 6, 0), permutations=2499)
     assert result.metrics["p_value"] == 1 / 2500  # No shuffle matches an effect of 6 SD.
-    assert "permutation p < 0.001" in result.finding
+    assert "p < 0.001" in result.finding
 
 
 def test_compare_names_the_classifier_only_if_there_are_several():
@@ -78,7 +78,7 @@ def test_compare_names_the_classifier_only_if_there_are_several():
 def test_fusion_without_shuffles_has_no_verdict(cohort):
     result = stressml.compare_fusion(cohort.markers, permutations=0, repeats=1)
     assert result.metrics["above_chance"] is None
-    assert result.finding.startswith("Whether the biomarkers tell control and blunted apart")
+    assert "Whether the biomarkers tell control and blunted apart is open" in result.finding
 
 
 def test_one_subject_with_both_classes_does_not_break_a_between_subject_study():
@@ -106,7 +106,7 @@ def test_a_small_study_uses_each_shuffle_once():
 
 def test_compare_favours_only_a_clear_winner():
     clear = stressml.compare(simulate(WITHIN, 30, 3, 0), sets="a,b")
-    assert (clear.metrics["favoured"], "favour it" in clear.finding) == ("a, lssvm", True)
+    assert (clear.metrics["favoured"], "favour the a set" in clear.finding) == ("a, lssvm", True)
     table = simulate(WITHIN, 30, 3, 0)
     level = stressml.compare(table.assign(twin=table["a"] + table["b"] / 50), sets="a,twin")
     assert (level.metrics["above_chance"], level.metrics["favoured"]) == (True, None)

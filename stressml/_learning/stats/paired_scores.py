@@ -7,6 +7,7 @@ Unlike the Brier score, it does not depend on how well the probabilities are cal
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,9 +18,20 @@ from stressml._learning.splits import balanced_weights
 from stressml._learning.stats.confidence_intervals import REFITTING_VARIANCE_FACTOR
 from stressml._learning.stats.probability_metrics import log_probabilities
 
-SMOOTHING = 0.8
-"""The width of the smooth step from wrong to right, as a share of the margins' root mean square."""
+SMOOTHING = 0.6
+"""The width of the smooth step from wrong to right, as a share of the margins' mean size."""
+_VARIANCE_MARGIN = 1.15
+"""The variance is itself uncertain. In simulated studies this keeps false winners at 5 %."""
 _MIN_FOLDS = 3
+
+
+class FoldEffects(NamedTuple):
+    """How the folds of a cross-validation bear on its score."""
+
+    own: Floats
+    """Each fold's influence through its own score."""
+    on_others: Floats
+    """How training on one fold (the row) changes the score of another (the column)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,23 +41,33 @@ class SmoothScore:
     value: float
     influence: Floats
     """Each subject's part in the score's deviation from its expected value."""
-    fold_effects: Floats | None = None
-    """How leaving one fold (the row) out of training changes the score on another (the column)."""
+    folds: FoldEffects | None = None
 
     def p_value_against(self, other: "SmoothScore") -> float:
         """Return the two-sided p-value of Student's test that two classifiers score alike."""
         influence = self.influence - other.influence
         n_subjects = len(influence)
         variance = influence @ influence * n_subjects / (n_subjects - 1)
-        if self.fold_effects is None or other.fold_effects is None:
+        if self.folds is None or other.folds is None:
             variance *= REFITTING_VARIANCE_FACTOR
         else:
-            # Fold A helps to train B's classifier and B to train A's, so their scores covary.
-            effects = self.fold_effects - other.fold_effects
-            centring = (len(effects) - 1) / (len(effects) - 2)
-            variance += max(np.sum(effects * effects.T), 0.0) * centring**2
+            own, on_others = map(np.subtract, self.folds, other.folds)
+            variance = _VARIANCE_MARGIN * (variance + _training_variance(own, on_others))
         t = abs(self.value - other.value) / np.sqrt(variance + 1e-12)
         return float(2 * special.stdtr(n_subjects - 1, -t))
+
+
+def _training_variance(own: Floats, on_others: Floats) -> float:
+    """Return the variance that a score gets because each fold also trains the others' classifiers.
+
+    It is the jackknife's, less the bias from counting each pair of folds twice (Efron and Stein,
+    1981). That estimate is noisy, so it is at least the covariance within those pairs.
+    """
+    training = on_others.sum(axis=1)
+    within_pairs = np.sum(on_others * on_others.T)
+    jackknife = (2 * own + training) @ training - np.sum(on_others**2) - within_pairs
+    centring = (len(own) - 1) / (len(own) - 2)  # Each column has had its own mean taken out.
+    return float(max(jackknife, within_pairs, 0.0)) * centring**2
 
 
 def _margins(probabilities: Floats, y: Ints) -> Floats:
@@ -55,19 +77,19 @@ def _margins(probabilities: Floats, y: Ints) -> Floats:
     return np.sum(logs * is_true, axis=-1) - np.where(is_true, -np.inf, logs).max(axis=-1)
 
 
-def _step_width(margins: Floats, weights: Floats) -> float:
-    return SMOOTHING * max(float(np.sqrt(weights @ margins**2)), 1e-9)
+def _in_step_widths(margins: Floats, weights: Floats) -> Floats:
+    """Divide each row of margins by the width of its smooth step."""
+    return margins / np.maximum(SMOOTHING * np.abs(margins) @ weights, 1e-9)[:, None]
 
 
 def smooth_score(probabilities: Floats, y: Ints, subjects: Ints) -> SmoothScore:
     """Score held-out probabilities of shape (repeats, rows, classes), averaging the repeats."""
     weights = balanced_weights(y, subjects) / len(y)
     scores = []
-    for margins in _margins(probabilities, y):
-        z = margins / _step_width(margins, weights)
+    for z in _in_step_widths(_margins(probabilities, y), weights):
         # The step's width comes from the data too. This is its part in each row's influence.
         slope = weights @ (z * np.exp(-(z**2) / 2)) / np.sqrt(2 * np.pi)
-        scores.append(special.ndtr(z) - slope * ((SMOOTHING * z) ** 2 - 1) / 2)
+        scores.append(special.ndtr(z) - slope * (SMOOTHING * np.abs(z) - 1))
     credit = np.mean(scores, axis=0)
     class_means = np.bincount(y, weights * credit) / np.bincount(y, weights)
     return SmoothScore(
@@ -86,12 +108,13 @@ def smooth_score_of_folds(by_fit: Floats, y: Ints, subjects: Ints, folds: Ints) 
     if len(by_fit) < _MIN_FOLDS:
         return score
     weights = balanced_weights(y, subjects) / len(y)
-    margins = _margins(by_fit, y)
-    credit = special.ndtr(margins / _step_width(margins[folds, rows], weights))
+    credit = special.ndtr(_in_step_widths(_margins(by_fit, y), weights))
     by_fold = np.array([np.bincount(folds, weights * of_fit) for of_fit in credit])
-    trained = 1 - np.eye(len(by_fit))
-    effects = trained * (by_fold - (trained * by_fold).sum(axis=0) / (len(by_fit) - 1))
-    return SmoothScore(score.value, score.influence, effects)
+    is_other = 1 - np.eye(len(by_fit))
+    on_others = is_other * ((is_other * by_fold).sum(axis=0) / (len(by_fit) - 1) - by_fold)
+    fold_of_subject = folds[np.unique(subjects, return_index=True)[1]]
+    own = np.bincount(fold_of_subject, score.influence)
+    return SmoothScore(score.value, score.influence, FoldEffects(own, on_others))
 
 
 def tied_with(best: int, scores: Sequence[SmoothScore], n_contenders: int) -> Mask:

@@ -13,7 +13,7 @@ def test_intervals_count_subjects_not_windows():
     assert (interval.low, interval.high) == pytest.approx(
         proportion_confint(70, 100, method="wilson"), abs=0.004
     )
-    doubled = confidence_intervals.proportion_interval(values, 100)
+    doubled = confidence_intervals.proportion_interval(values, 100, variance_factor=2)
     assert (doubled.low, doubled.high) == pytest.approx(
         proportion_confint(35, 50, method="wilson"), abs=0.005
     )
