@@ -16,11 +16,12 @@ def fusion() -> None:
                 step_s=step_s,
                 calibrate_s=calibrate_s,
                 strategies=STRATEGIES,
+                jobs=-1,
             )
             columns = ["set", "strategy", "balanced_accuracy", "low", "high", "p_corrected"]
             print(f"\n{study}, baseline {calibrate_s}: {result.finding}")
             print(result.tables["compare"][columns].round(3).to_string(index=False))
-            print(result.tables["differences"].round(3).to_string(index=False))
+            print(result.tables["blocks"].round(3).to_string(index=False))
 
 
 if __name__ == "__main__":

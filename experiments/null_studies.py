@@ -100,7 +100,8 @@ def fusion_helps(design: str, count: int, kind: str, seed: int) -> bool:
 
 def fusion() -> None:
     for design in ("cortisol", "cortisol copy", "wide cortisol", "wide hrv copy", "cortisol sex"):
-        report(f"fusion, {design}, 40", partial(fusion_helps, design, 40), 300)
+        count = 150 if design == "wide hrv copy" else 300
+        report(f"fusion, {design}, 40", partial(fusion_helps, design, 40), count)
     for count in (40, 80):
         report(f"fusion, three, {count}", partial(fusion_helps, "three", count), 300)
 

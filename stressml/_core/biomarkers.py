@@ -40,4 +40,4 @@ class Biomarkers:
     """What was converted, replaced or found missing."""
     simulated: bool = False
     other_cells: tuple[Mapping[str, str], ...] = ()
-    """For each row, its subject and the cells that belong to no reading, such as sex or age."""
+    """The subjects' cells that belong to no reading, such as sex or age, with ``subject``."""

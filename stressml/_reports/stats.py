@@ -105,7 +105,9 @@ def stats_report(
         notes,
         _describe_methods(stages, settings),
     )
-    smallest = _all_tests(stages).sort_values("p_value").head(_MAX_SUMMARY_TESTS)
+    smallest = (
+        _all_tests(stages).dropna(subset="p_value").sort_values("p_value").head(_MAX_SUMMARY_TESTS)
+    )
     columns = ["feature", "measure", "first", "second", _effect_name(smallest), "p_corrected"]
     return Report(
         title="Statistics by stage",

@@ -113,13 +113,18 @@ def read_biomarkers(
         units=standard_units,
         notes=(*table.notes, *notes),
         simulated="simulated" in table.columns,
-        other_cells=tuple(
-            {
-                k: "" if k != "subject" and _is_missing_code(v, settings.missing) else v
-                for k, v in row.items()
-            }
-            for row in other_cells
-        ),
+        other_cells=_distinct_rows(other_cells, settings.missing),
+    )
+
+
+def _distinct_rows(
+    rows: list[dict[str, str]], missing_codes: tuple[str, ...]
+) -> tuple[dict[str, str], ...]:
+    """Drop repeated rows, and empty the cells that hold a code for a missing value."""
+    return tuple(
+        {name: "" if _is_missing_code(cell, missing_codes) else cell for name, cell in row.items()}
+        | {"subject": row["subject"]}
+        for row in {tuple(row.values()): row for row in rows}.values()
     )
 
 
