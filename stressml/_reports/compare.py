@@ -82,7 +82,7 @@ def _finding(comparison: Comparison) -> str:
         lines = [
             fusing_text.fusing_answer(fusion, "set", subjects),
             *fusing_text.recommendation_lines(
-                fusion, _candidate_name(row, comparison), row.row.accuracy.value
+                fusion, comparison.verdict, _candidate_name(row, comparison), row.row.accuracy.value
             ),
         ]
     else:

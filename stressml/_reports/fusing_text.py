@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from stressml._core.results.verdict import Verdict
 from stressml._learning.stats.added_information import MIN_COMPONENTS, SUBJECTS_PER_COMPONENT
 from stressml._reports.figures import classification_figures
 from stressml._reports.figures.classification_figures import Panel
@@ -27,15 +28,19 @@ def fusing_answer(verdict: FusionVerdict, block_noun: str, subjects: str) -> str
         return f"Whether fusing helps cannot be tested: {subjects} are too few."
     p_text = format_p(verdict.p_value)
     if verdict.helps:
-        return f"In {subjects}, fusing adds to the best single {block_noun} ({p_text})."
+        return f"In {subjects}, fusing adds information to the best single {block_noun} ({p_text})."
     return (
-        f"In {subjects}, there is no evidence that fusing adds to the best single {block_noun} "
-        f"({p_text})."
+        f"In {subjects}, there is no evidence that fusing adds anything to the best single "
+        f"{block_noun} ({p_text})."
     )
 
 
-def recommendation_lines(verdict: FusionVerdict, name: str, accuracy: float) -> list[str]:
+def recommendation_lines(
+    verdict: FusionVerdict, chance: Verdict, name: str, accuracy: float
+) -> list[str]:
     """Name the recommended row, fusing's gain, and the strategies that are tied."""
+    if chance.above_chance is False and not verdict.helps:
+        return [f"The simplest choice is {name}; it may only guess."]
     lines = [f"Recommended: {name} ({accuracy:.2f})."]
     if verdict.gain:
         lines[0] += f" Fusing's gain in balanced accuracy is {format_estimate(verdict.gain, '+')}."

@@ -112,10 +112,8 @@ def _finding(fusion: Fusion, settings: Settings) -> str:
     )
     choice = fusion.recommended
     recommendation = fusing_text.recommendation_lines(
-        fusion.fusing, _name_of(choice), choice.balanced_accuracy
+        fusion.fusing, fusion.verdict, _name_of(choice), choice.balanced_accuracy
     )
-    if fusion.verdict.above_chance is False and not fusion.fusing.helps:
-        recommendation = [f"The simplest choice is {_name_of(choice)}; it may only guess."]
     saves_another = settings.model_row == "best" and fusion.winner.row != choice.row
     return verdict_text.finding_of(
         fusing_text.fusing_answer(fusion.fusing, "biomarker", subjects),

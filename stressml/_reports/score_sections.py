@@ -170,7 +170,7 @@ def subgroup_sections(tables: dict[str, pd.DataFrame], chance: float) -> list[Se
     if "participants" in tables:
         subgroups = tables["subgroups"]
         names = subgroups["covariate"] + ": " + subgroups["level"]
-        text = "The same predictions, scored within each level. It needs every class."
+        text = "The same predictions, scored within each level that holds every class."
         sections += [
             participants_section(tables["participants"]),
             _level_section("Subgroups", "subgroups", text, subgroups, names, chance),
@@ -199,6 +199,8 @@ def _level_section(
     panel = Panel("Balanced accuracy", accuracy, chance)
     draw = partial(classification_figures.forest, list(levels), [panel])
     shown = table.drop(columns=["low", "high"]).assign(balanced_accuracy=estimate_cells(accuracy))
+    if table["n_windows"].equals(table["n_subjects"]):
+        shown = shown.drop(columns="n_windows")
     picture = Picture(name, accuracy_caption(), draw)
     return Section(title, text, table=with_headings(shown), pictures=[picture])
 

@@ -156,13 +156,19 @@ def _finding_lines(stages: Stages) -> list[str]:
     ]
     if "measure" in significant:
         features = significant.groupby("measure", sort=False)["feature"].unique()
-        places = (f"{_measure_text(name)}: {listing(names, 3)}" for name, names in features.items())
-        lines.append(f"The differences are {'; '.join(places)}.")
+        places = [
+            f"{_measure_text(name, stages)} ({listing(names, 3)})"
+            for name, names in features.items()
+        ]
+        lines.append(f"They differ in {join_in_prose(places)}.")
     return [*lines, *_overall_lines(stages)]
 
 
-def _measure_text(measure: str) -> str:
-    return measure if measure == OVERALL else f"in {measure}"
+def _measure_text(measure: str, stages: Stages) -> str:
+    if measure == OVERALL:
+        return "their overall level"
+    is_level = measure in set(stages.table.frame["condition"])
+    return f"their level in {measure}" if is_level else f"their response, {measure}"
 
 
 def _strongest_text(stages: Stages, significant: pd.DataFrame) -> str:

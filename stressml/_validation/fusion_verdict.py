@@ -81,6 +81,10 @@ def ties_with_best(rows: Sequence[Row], verdict: Verdict) -> Mask:
     """Return whether the data cannot tell each row from the best. Without a finding, none is."""
     if verdict.above_chance is False:
         return np.ones(len(rows), bool)
+    return _ties(rows)
+
+
+def _ties(rows: Sequence[Row]) -> Mask:
     n_contenders = len({row.blocks for row in rows})
     return tied_with(best_of(rows, range(len(rows))), [row.score for row in rows], n_contenders)
 
@@ -110,8 +114,13 @@ def judge_fusion(
         fewest = min(len(rows[k].blocks) for k in sufficient)
         choices = [k for k in sufficient if len(rows[k].blocks) == fewest]
     recommended = min(_tied_ways(rows, choices), key=lambda index: rows[index].complexity)
-    strategies_for = choices if rows[recommended].fuses else fused
-    tied = {rows[k].strategy for k in _tied_ways(rows, strategies_for)} if fused else set()
+    ways = _tied_ways(rows, choices if rows[recommended].fuses else fused) if fused else []
+    # A strategy that is tied with the best of all rows is not called worse either.
+    tied = {
+        row.strategy
+        for index, (row, is_tied) in enumerate(zip(rows, _ties(rows), strict=True))
+        if ways and row.blocks == rows[ways[0]].blocks and (is_tied or index in ways)
+    }
     tried = [name for name in _SIMPLEST_FIRST if any(rows[k].strategy == name for k in fused)]
     return FusionVerdict(
         p_value=p_value,

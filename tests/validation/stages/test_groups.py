@@ -40,7 +40,7 @@ def test_a_blunted_response_is_found_though_the_mean_levels_are_equal():
         multipletests(every["p_value"], method="holm")[1]
     )
     assert result.tables["tests"]["p_corrected"].min() > 0.05
-    assert "in stress − rest: a" in result.finding
+    assert "their response, stress − rest (a)" in result.finding
 
     overall = result.tables["kruskal_wallis"].set_index(["feature", "measure"])
     kruskal = stats.kruskal(*(values for _, values in responses.groupby("group")))
