@@ -85,7 +85,7 @@ def results_section(
     if len(y) > len(data.subject_names):
         bullets += [
             f"Balanced accuracy by person: {format_estimate(breakdown.by_subject)}. Each person "
-            "has the same weight, however many windows they have.",
+            "has the same weight.",
             f"By stretch: {format_estimate(breakdown.by_stretch)}. Each stretch gets one decision.",
         ]
     bullets += [

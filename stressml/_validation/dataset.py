@@ -67,7 +67,7 @@ class Dataset:
         is_complete = (
             pd.Series(self.y).groupby(self.subjects).nunique() == len(self.classes)
         ).all()
-        if is_complete and not self.reference.prefix:
+        if is_complete and not self.reference.prefix and not self.folds.holds_out_sites:
             return confidence_intervals.WITHIN_SUBJECTS_VARIANCE_FACTOR
         return confidence_intervals.REFITTING_VARIANCE_FACTOR
 

@@ -24,6 +24,7 @@ class Folds:
     """What each fold holds out."""
     scheme: str
     """The name of the scheme in reports, such as "leave-one-subject-out"."""
+    holds_out_sites: bool = False
 
 
 def folds_by_subject(
@@ -66,7 +67,7 @@ def folds_by_column(values: Labels, y: Ints, subjects: Ints, column: str) -> Fol
             f"{option('distinct_subjects', True)}."
         )
     _check_folds(y, subjects, folds, f"Hold out another column than {column}.")
-    return Folds(folds, list(names), f"leave-one-{column}-out")
+    return Folds(folds, list(names), f"leave-one-{column}-out", holds_out_sites=True)
 
 
 def trains_on_every_class(y: Ints, folds: Ints) -> bool:

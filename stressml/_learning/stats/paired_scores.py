@@ -20,7 +20,7 @@ from stressml._learning.stats.probability_metrics import log_probabilities
 
 SMOOTHING = 0.6
 """The width of the smooth step from wrong to right, as a share of the margins' mean size."""
-_VARIANCE_MARGIN = 1.15
+_VARIANCE_MARGIN = 1.05
 """The variance is itself uncertain. In simulated studies this keeps false winners at 5 %."""
 _MIN_FOLDS = 3
 
