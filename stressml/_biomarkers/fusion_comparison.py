@@ -194,7 +194,7 @@ def validate_fusion(data: FusionData, settings: Settings, notes: Notes) -> Fusio
         winner=winner,
         recommended=recommended,
         nested=nested,
-        nested_recommended=(fused if fused and fusing.helps else single).scores,
+        nested_recommended=(fused if fused and rows[fusing.recommended].fuses else single).scores,
         verdict=verdict,
         null_mean=float(null_scores[:, best].mean()) if len(null_scores) else None,
         fusing=fusing,

@@ -14,8 +14,9 @@ from stressml._io.tables.cells import decimal_marks, is_number, parse_number
 from stressml._settings.declaration import Settings
 
 LOW, HIGH = "low", "high"
-_MAX_NUMBERED_CLASSES = 12
+_MAX_NUMBERED_CLASSES = 30
 """A target with more different numbers is a quantity, and its values are no names of classes."""
+_MAX_FEW_CLASSES = 12
 
 
 class Classes(NamedTuple):
@@ -74,7 +75,8 @@ def _refuse_quantity(cells: Sequence[str], subjects: Sequence[str]) -> None:
     sizes = Counter(cell for cell, _ in pairs if cell.lower() not in NO_CLASS)
     numbers = [float(cell.replace(",", ".")) for cell in sizes if is_number(cell)]
     rare = sum(size < MIN_SUBJECTS_PER_CLASS for size in sizes.values())
-    are_sparse = len(numbers) > 4 and rare > len(sizes) / 2
+    allowed_rare = len(sizes) / 2 if len(sizes) <= _MAX_FEW_CLASSES else 0
+    are_sparse = len(numbers) > 4 and rare > allowed_rare
     if len(numbers) > len(sizes) / 2 and (len(numbers) > _MAX_NUMBERED_CLASSES or are_sparse):
         raise InputError(
             f"it is a number, with {len(numbers)} values from {min(numbers):g} to "

@@ -12,7 +12,6 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._extraction.covariate_columns import class_column, table_covariates
 from stressml._extraction.numeric_target import cut_labels
-from stressml._io import files
 from stressml._io.tables.cells import column_key, is_number
 from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
 from stressml._models.model import Model
@@ -109,8 +108,8 @@ def target_labels(model: Model, table: FeatureTable) -> Labels | None:
         return None
     labels = table.labels(column)
     if "cut" in model.about and any(map(is_number, labels)):
-        with files.naming(f"{table.origin.name}, column {model.target!r}"):
-            return np.array(cut_labels(list(labels), model.about["cut"]), object)
+        numbers = [label if is_number(label) else "" for label in labels]
+        return np.array(cut_labels(numbers, model.about["cut"]), object)
     return labels
 
 

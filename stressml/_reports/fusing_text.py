@@ -19,13 +19,18 @@ from stressml._reports.formatting import (
 from stressml._reports.page import Picture, Section
 from stressml._validation.fusion_verdict import FusionVerdict
 
+_NO_GAIN = 0.005
+
 
 def fusing_answer(verdict: FusionVerdict, block_noun: str, subjects: str) -> str:
     """Say in one sentence whether fusing helps. ``block_noun`` is what a block is called."""
     if len(verdict.blocks) < 2:
         return f"There is only one {block_noun}, so there is nothing to fuse."
     if verdict.helps is None:
-        return f"Whether fusing helps cannot be tested: {subjects} are too few."
+        return (
+            f"Whether fusing helps cannot be tested in {subjects}: they are too few, or their site "
+            "or covariates give the class away."
+        )
     p_text = format_p(verdict.p_value)
     if verdict.helps:
         return f"In {subjects}, fusing adds information to the best single {block_noun} ({p_text})."
@@ -44,6 +49,8 @@ def recommendation_lines(
     lines = [f"Recommended: {name} ({accuracy:.2f})."]
     if verdict.gain:
         lines[0] += f" Fusing's gain in balanced accuracy is {format_estimate(verdict.gain, '+')}."
+        if verdict.helps and verdict.gain.value < _NO_GAIN:
+            lines.append("So the added information has not raised the accuracy here.")
     tied, worse = verdict.tied_strategies, verdict.worse_strategies
     behind = f"{join_in_prose(worse)} did worse" if worse else ""
     if len(tied) > 1:

@@ -140,6 +140,9 @@ def _effect_name(tests: pd.DataFrame) -> str:
 
 def _finding_lines(stages: Stages) -> list[str]:
     tests = _all_tests(stages).dropna(subset="p_value")
+    if tests.empty and stages.covariates.names and stages.n_tested:
+        covariates = join_in_prose(stages.covariates.names)
+        return [f"The verdict is withheld: the groups cannot be told apart from {covariates}."]
     if tests.empty:
         subjects = counted(stages.n_subjects, "subject")
         return [f"With {subjects}, no test could be run: one {_TEST_REQUIREMENT}."]
@@ -147,8 +150,8 @@ def _finding_lines(stages: Stages) -> list[str]:
     significant = tests[tests["p_corrected"] < SIGNIFICANCE_LEVEL]
     if significant.empty:
         return [*_no_evidence_lines(tests, subjects), *_overall_lines(stages)]
-    covariates = stages.covariates.names
-    allowing = f", allowing for {join_in_prose(covariates)}" if covariates else ""
+    names = stages.covariates.names
+    allowing = f", allowing for {join_in_prose(names)}" if names else ""
     lines = [
         f"In {subjects}, {len(significant)} of {counted(len(tests), 'test')} "
         f"{'is' if len(significant) == 1 else 'are'} significant after correction{allowing}.",

@@ -109,7 +109,8 @@ def judge_fusion(
     p_value = float(np.max([others_add[name,] for name in names]))
     choices = [index for index, row in enumerate(rows) if not row.fuses]
     fused = [index for index, row in enumerate(rows) if row.fuses]
-    if _is_significant(p_value) and fused:
+    # Information that no fusion turns into accuracy is no reason to use one.
+    if _is_significant(p_value) and rows[best_of(rows, [*choices, *fused])].fuses:
         sufficient = [k for k in fused if not _is_significant(others_add[rows[k].blocks])]
         fewest = min(len(rows[k].blocks) for k in sufficient)
         choices = [k for k in sufficient if len(rows[k].blocks) == fewest]

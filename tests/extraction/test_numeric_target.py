@@ -98,3 +98,16 @@ def test_fusion_cuts_a_score_into_groups():
 def test_a_bad_cut_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         stressml.train(rated(), **QUICK | options)
+
+
+def test_tasks_that_are_numbered_stay_classes():
+    subject, task = np.indices((4, 14)).reshape(2, -1)
+    table = rated()[:56].assign(subject=subject, rating=task + 1)
+    assert len(stressml.train(table, **QUICK).model.classes) == 14
+
+
+def test_a_word_among_a_second_cohorts_scores_is_not_counted():
+    model = stressml.train(rated(), cut="median", **QUICK).model
+    second = rated(1).astype({"rating": str})
+    second.loc[0, "rating"] = "skipped"
+    assert stressml.predict(model, second).attrs["metrics"]["n_unlabelled"] == 1

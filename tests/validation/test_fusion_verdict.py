@@ -151,3 +151,19 @@ def test_without_a_finding_every_candidate_is_tied():
     result = stressml.compare(table, sets=SETS, permutations=19)
     assert result.metrics["above_chance"] is False
     assert result.tables["compare"]["tied_with_best"].all()
+
+
+def test_a_biomarker_that_few_have_does_not_stop_the_test():
+    table = designs.markers("three", 120, "Gaussian", 0)
+    sparse = table[(table["biomarker"] != "pulse") | (table["subject"] < "P006")]
+    assert stressml.compare_fusion(sparse, **QUICK).metrics["fusion_helps"] is True
+
+
+def test_information_that_raises_no_accuracy_is_said_to_do_so():
+    """Stress moves b a little in everyone, but people differ by thirty times as much."""
+    table = designs.windows({"a": 0.999, "b": 0.5}, 20, "Gaussian", 0, width=1)
+    table["a0"] += 5 * (table["condition"] == "stress")
+    table["b0"] = 0.01 * table["b0"] + table["subject"] + 0.3 * (table["condition"] == "stress")
+    result = stressml.compare(table, sets="a0,b0", strategies="serial", permutations=0, folds=4)
+    assert (result.metrics["fusion_helps"], result.metrics["recommended"]) == (True, "a0, lssvm")
+    assert "has not raised the accuracy" in result.finding

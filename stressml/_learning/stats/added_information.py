@@ -118,7 +118,9 @@ def _test(target: Floats, known: Floats, base: Floats, added: Sequence[Floats]) 
     For changes within subjects the target is constant and ``known`` is empty: the question is then
     whether the added blocks change by more than the base's change accounts for.
     """
-    rows = ~np.isnan(base).all(axis=1)  # Where the base is missing, even its copy would add.
+    # Where the base is missing, even its copy would add. But one that most lack cannot do alone.
+    rows = ~np.isnan(base).all(axis=1)
+    rows |= 2 * rows.sum() < len(base)
     target, known, base = target[rows], known[rows], base[rows]
     added = [block[rows] for block in added]
     if len(target) < 2 * MIN_COMPONENTS:

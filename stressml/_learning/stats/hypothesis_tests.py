@@ -130,6 +130,8 @@ def _rank_ancova(values: Floats, groups: Floats, covariates: Floats) -> RankTest
     ``groups`` has an indicator per column. The direction is that of the last group.
     """
     design = np.column_stack([np.ones(len(values)), covariates])
+    if np.allclose(residuals(groups, design), 0):  # The covariates give the group away.
+        return RankTestResult(np.nan, np.nan)
     if not np.ptp(values):
         return RankTestResult(1.0, 0.0)
     ranks = mean_ranks(residuals(values / np.std(values), design).round(9))

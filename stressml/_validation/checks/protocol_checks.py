@@ -134,11 +134,18 @@ def _unequal_conditions(table: FeatureTable, target: str) -> ConditionShares | N
 
 
 def varies_in_condition(table: FeatureTable, target: str) -> bool:
-    """Return whether the target is a group or the like, within which the condition varies."""
+    """Return whether the target is a group or the like, whose levels each have the same conditions.
+
+    It is not if the conditions make up the classes, as several tasks may make up stress.
+    """
     if target == "condition" or "condition" not in table.frame:
         return False
-    conditions = table.frame["condition"].groupby([table.labels(target), table.subjects]).nunique()
-    return bool((conditions > 1).mean() >= 0.25)
+    rows = table.keys.assign(label=table.labels(target))
+    are_shared = rows.groupby("condition")["label"].nunique() == rows["label"].nunique()
+    has_several = rows.groupby(["subject", "label"])["condition"].nunique() > 1
+    repeated = rows[rows.groupby("subject")["label"].transform("nunique") > 1]
+    is_nested = repeated.groupby(["subject", "condition"])["label"].nunique() == 1
+    return bool(are_shared.sum() > 1 and has_several.mean() >= 0.25 and not is_nested.mean() > 0.5)
 
 
 def stretch_numbers(table: FeatureTable, target: str) -> Ints:

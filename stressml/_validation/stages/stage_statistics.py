@@ -101,7 +101,8 @@ def staged_rows(table: FeatureTable, target: str, notes: Notes) -> Mask:
     if not 2 <= len(stages) <= _MAX_STAGES:
         raise InputError(
             f"{table.origin.name}: 2 to {_MAX_STAGES} stages are needed, and {target} has "
-            f"{listing(stages) or 'none'}. Check {option('target')}."
+            f"{listing(stages) or 'none'}. Check {option('target')}; for a number, "
+            f"add {option('cut')}."
         )
     note_unequal_lengths(table.rows(selected), labels[selected], notes)
     return selected

@@ -81,3 +81,27 @@ def test_paired_data_get_the_share_of_people_who_rose():
         pytest.approx([0.08, *proportion_confint(2, 25, method="wilson")])
     )
     assert "lower in stress than in rest for 92 % of subjects (75 to 98)" in result.finding
+
+
+def test_conditions_that_make_up_the_stages_are_not_taken_out():
+    subject, task = np.indices((12, 3)).reshape(2, -1)
+    table = pd.DataFrame(
+        {
+            "subject": subject,
+            "condition": np.array(["baseline", "maths", "recovery"])[task],
+            "phase": np.where(task == 1, "tense", "calm"),
+            "x": np.random.default_rng(0).normal(size=36) + 5 * (task == 1),
+        }
+    )
+    result = stressml.stage_statistics(table, target="phase")
+    assert result.tables["tests"]["p_value"][0] == 2 / 2**12
+    assert "condition_tests" not in result.tables
+
+
+def test_a_covariate_that_is_the_group_withholds_the_verdict():
+    table = designs.groups("sex", 5, 20, "Gaussian", 0).assign(site=lambda t: t["group"].str[0])
+    result = by_group(table, covariates="site", out="r", track=False)
+    assert result.tables["tests"]["p_value"].isna().all()
+    assert result.finding.startswith(
+        "The verdict is withheld: the groups cannot be told apart from"
+    )
