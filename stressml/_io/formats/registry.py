@@ -40,7 +40,7 @@ FORMATS = (
     mne_raw.GDF,
     numpy_file.FORMAT,
     empatica.SESSION,
-    spreadsheet.FORMAT,
+    *spreadsheet.FORMATS,
     wesad.FORMAT,
     wfdb.ANNOTATION,
     biopac.ACQ,

@@ -100,4 +100,4 @@ def _read_mindware(rows: Rows) -> FileContents | None:
     )
 
 
-FORMAT = Format("spreadsheet", lambda probe: workbook.is_spreadsheet(probe.head), _read)
+FORMATS = (Format("spreadsheet", lambda probe: workbook.is_spreadsheet(probe.head), _read),)

@@ -53,14 +53,8 @@ _BINARY_FORMATS = (
     _UnsupportedFormat(
         "an HDF5 file", "Export it as text or EDF, or give its array in Python", rb"\x89HDF"
     ),
-    _UnsupportedFormat(
-        "a Parquet or Arrow table",
-        f"{_SAVE_AS_CSV}, or give it as a DataFrame",
-        rb"PAR1|ARROW1|FEA1",
-    ),
+    _UnsupportedFormat("an Arrow or Feather table", "Save it as Parquet or CSV", rb"ARROW1|FEA1"),
     _UnsupportedFormat("an SQLite database", _SAVE_AS_CSV, rb"SQLite format 3"),
-    _UnsupportedFormat("an SPSS file", _SAVE_AS_CSV, rb"\$FL[23]"),
-    _UnsupportedFormat("a Stata file", _SAVE_AS_CSV, rb"<stata_dta>", "dta"),
     _UnsupportedFormat("an R data file", _SAVE_AS_CSV, rb"RD[XA]\d\n|X\n\0\0\0"),
     _UnsupportedFormat("a sound file", _SAVE_AS_CSV, rb"RIFF....WAVE|fLaC|OggS"),
     _UnsupportedFormat("a PDF document", "Export the recording itself, not its report", rb"%PDF-"),

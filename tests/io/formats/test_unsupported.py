@@ -10,7 +10,7 @@ from stressml import InputError, read_recording
 @pytest.mark.parametrize(
     "name, content, words",
     [
-        ("a.parquet", b"PAR1\0\0\x15\x04\0\0", "Parquet"),
+        ("a.feather", b"ARROW1\0\0\x15\x04\0\0", "Arrow"),
         ("a.h5", b"\x89HDF\r\n\x1a\n\0\0\0", "HDF5"),
         ("a.adicht", bytes(range(200)), "LabChart document"),
         ("a.tcx", b'<?xml version="1.0"?>\n<Value>80</Value>', "XML"),
