@@ -162,7 +162,7 @@ def _typed_options() -> str:
             n for n in by_command.COMMON if declaration.FIELDS[n].metadata["group"] not in own
         ]
         add(f"{command.title()}Options", [f"_{group.title()}" for group in own], common)
-    add("FileOptions", ["_File"], [])
+    add("FileOptions", ["_File", "_Sheet"], [])
     add("AnyOptions", [f"_{group.title()}" for group in groups], [])
     return "\n\n\n".join(parts) + "\n"
 

@@ -20,6 +20,7 @@ from stressml._io import files
 from stressml._io.tables.biomarker_table import read_biomarkers
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.dataframes import as_frame
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._settings.declaration import Settings
 
 
@@ -80,7 +81,10 @@ class FusionInput:
 def open_fusion(biomarker_table: object, settings: Settings) -> FusionInput:
     """Open the inputs of a fusion, and make the paths in its settings absolute."""
     study = open_hrv(settings, settings.feature_set)
-    settings = study.settings if study else replace(settings, feature_set=("default",))
+    if study:
+        settings = replace(study.settings, sheet=settings.sheet)
+    else:
+        settings = replace(settings, feature_set=("default",))
     sources = {name: getattr(settings, name) for name in ("study", "columns")}
     absolute: dict[str, Any] = {
         name: source.absolute() for name, source in sources.items() if isinstance(source, Path)
@@ -95,7 +99,9 @@ def open_hrv(settings: Settings, wanted: Sequence[str] | None) -> Input | None:
     if settings.study is None:
         return None
     source = settings.study.data if isinstance(settings.study, InMemory) else settings.study
-    study = open_input(source, settings, wanted)
+    study = open_input(
+        source, settings, wanted, sheet=SheetChoice(settings.study_sheet, "study_sheet")
+    )
     if isinstance(study, TableInput) and not study.measured:
         raise InputError(
             f"{settings.study}: {option('study')} takes a study, or a table as "

@@ -60,7 +60,7 @@ INPUT_HELP = {
     "EXPERIMENT.toml": "an experiment file",
 }
 HEADINGS = {
-    "reading a recording": ("file", "scan", "wesad"),
+    "reading the input": ("file", "sheet", "scan", "wesad"),
     "people and classes": ("labels", "target", "covariates", "joining"),
     "biomarkers": ("markers", "fusion"),
     "beats": ("beats", "edits"),

@@ -74,7 +74,7 @@ def _add_out(group: argparse._ArgumentGroup, command: str, out: str) -> None:
     kind = out.strip("[]")
     text = {
         "DIR": "a new folder for the results",
-        "CSV": "the table to write; - is standard output",
+        "CSV": "the table to write, as Parquet if it ends in .parquet; - is standard output",
         "PATH": "the file or folder to write",
     }[kind]
     default = {"demo": "stressml-demo"}.get(command, "-" if out == "[CSV]" else None)

@@ -24,6 +24,9 @@ from stressml._extraction.prediction_input import (
     with_baseline_row,
 )
 from stressml._features.catalogue import HEART_RATE_FEATURE
+from stressml._io.files import naming
+from stressml._io.tables.sheet_choice import SheetChoice
+from stressml._io.tables.workbook import check_sheet
 from stressml._models.model import Model
 from stressml._models.predict_biomarkers import predict_markers
 from stressml._models.predict_windows import answer_windows
@@ -101,7 +104,10 @@ def predict(
     if loaded.about.get("simulated"):
         notes.add("this model was trained on simulated data, and says nothing about real people")
     data_source = as_data_source(source, UNSAVED_STUDY)
-    if holds_inputs(data_source, loaded.needed_inputs, only_tables=not loaded.measurement.features):
+    sheet = SheetChoice(settings.sheet)
+    if holds_inputs(
+        data_source, loaded.needed_inputs, sheet, only_tables=not loaded.measurement.features
+    ):
         table, score = _predict_windows(
             loaded, _windows_from_table(loaded, data_source, settings, notes), settings, notes
         )
@@ -111,6 +117,8 @@ def predict(
         windows = _windows_from_recordings(loaded, source, outputs, settings, notes)
         table, score = _predict_windows(loaded, windows, settings, notes)
     else:
+        with naming(data_source):
+            check_sheet(data_source, sheet)
         raise InputError(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
             f"a feature table with the columns {listing(loaded.needed_inputs)}."

@@ -21,7 +21,7 @@ from stressml._settings.keyword_types import FileOptions
 from stressml._settings.resolving import check_setting_names, validated
 from stressml._settings.signatures import with_settings
 
-_FILE_SETTINGS = list(Settings().subset("file"))
+_FILE_SETTINGS = list(Settings().subset("file", "sheet"))
 
 
 @with_settings(_FILE_SETTINGS, {})

@@ -46,6 +46,8 @@ class Source(_AuxiliarySources):
     rate_hz: float | None = None
     timezone: str | None = None
     """The zone of the times that state none."""
+    sheet: str | None = None
+    """The sheet that holds the recording. It counts only if the file is a workbook."""
 
     @property
     def requests(self) -> list[SignalRequest]:

@@ -104,6 +104,8 @@ class Study:
     """Empty if a table is in memory."""
     stretches: tuple[Stretch, ...]
     problems: tuple[Problem, ...] = ()
+    sheet: str | None = None
+    """The sheet of the tables' workbooks, if the user named one."""
 
     def __len__(self) -> int:
         return len(self.stretches)

@@ -18,6 +18,7 @@ from stressml._features.catalogue import OPTIONAL_KINDS, signals_of
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet, is_feature_table, is_ours, read_sheet
 from stressml._io.tables.made_with import MEASURING
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import REQUIRED
 from stressml._io.tables.table_reader import peek_header
 from stressml._reference.registry import reference_of
@@ -65,14 +66,16 @@ def _is_same_data(first: DataSource, second: DataSource) -> bool:
     return len(paths) == 2 and paths[0].samefile(paths[1])
 
 
-def holds_inputs(file: DataSource, inputs: Collection[str], only_tables: bool) -> bool:
+def holds_inputs(
+    file: DataSource, inputs: Collection[str], sheet: SheetChoice, only_tables: bool
+) -> bool:
     """Check whether a file is a feature table, and not a recording, study or biomarker table.
 
     ``inputs`` are the model's columns. ``only_tables`` says that it cannot measure recordings.
     """
     wanted = {column_key(name) for name in inputs}
     try:
-        header = peek_header(file, [*REQUIRED, *wanted])
+        header = peek_header(file, [*REQUIRED, *wanted], sheet)
     except InputError:
         return False
     if is_ours(header) or (only_tables and wanted <= set(header)):
@@ -85,7 +88,8 @@ def table_to_score(
 ) -> FeatureTable:
     """Read a model's features from a feature table. ``settings`` are the model's."""
     refuse_edits(settings)
-    sheet = read_sheet(file, ["subject", *map(column_key, features)], keep_blank=True)
+    expected = ["subject", *map(column_key, features)]
+    sheet = read_sheet(file, expected, SheetChoice(settings.sheet), keep_blank=True)
     if sheet.is_ours:  # A signal that none of its recordings had counts as empty features.
         optional = [f for f in features if signals_of((f,)) & OPTIONAL_KINDS and not sheet.find(f)]
         sheet = replace(sheet, cells=sheet.cells.assign(**dict.fromkeys(optional, math.nan)))

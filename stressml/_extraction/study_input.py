@@ -153,6 +153,7 @@ def open_study(study: Study, settings: Settings, wanted: Sequence[str] | None) -
     optional = optional_features(wanted, settings)
     settings = replace(
         settings,
+        sheet=settings.sheet if study_loading.is_lone(study) else study.sheet,
         feature_set=settings.feature_set or default_sets(settings),
         named_sets=sets.meanings(wanted),
     )

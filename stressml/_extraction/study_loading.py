@@ -24,8 +24,11 @@ from stressml._core.study import (
     similar_subjects,
 )
 from stressml._core.user_inputs import DataSource, as_data_source, on_disk
+from stressml._io.files import naming
 from stressml._io.recording_reader import parts_of
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import inspect_study, is_study, map_conditions
+from stressml._io.tables.workbook import check_sheet
 from stressml._settings.declaration import Settings
 
 
@@ -42,13 +45,20 @@ def as_table_list(tables: object) -> list[Study | DataSource]:
     ]
 
 
-def load_study(tables: object, settings: Settings) -> Study:
-    """Load one study, or join several with a column ``study`` that tells them apart."""
+def load_study(tables: object, settings: Settings, sheet: SheetChoice | None = None) -> Study:
+    """Load one study, or join several with a column ``study`` that tells them apart.
+
+    ``sheet`` takes the place of the setting, for a table that is not the command's main input.
+    """
+    sheet = sheet or SheetChoice(settings.sheet)
     studies = [
-        item if isinstance(item, Study) else inspect_study(item) for item in as_table_list(tables)
+        item if isinstance(item, Study) else inspect_study(item, sheet=sheet)
+        for item in as_table_list(tables)
     ]
     for study in studies:
         raise_errors(study.name, study.problems)
+        if sheet.name not in (None, study.sheet):
+            raise InputError(f"{study.name} was read already. Name its sheet to read_study.")
     study = studies[0] if len(studies) == 1 else _join(studies, settings.distinct_subjects)
     return map_conditions(study, settings.rest, settings.stress)
 
@@ -79,6 +89,10 @@ def shared_subject_warnings(subjects: Sequence[Sequence[str]]) -> list[str]:
 def _join(studies: list[Study], distinct: bool) -> Study:
     """Join studies. With ``distinct``, each subject's name is prefixed with its table's."""
     paths = [study.paths[0].resolve() if study.paths else None for study in studies]
+    sheets = [study.sheet for study in studies]
+    one_sheet = len(set(sheets)) == 1
+    is_one_workbook = len(set(paths)) == 1 and len(set(sheets) - {None}) == len(studies)
+    names = list(map(str, sheets)) if is_one_workbook else table_names(paths)
     stretches = tuple(
         replace(
             s,
@@ -86,7 +100,7 @@ def _join(studies: list[Study], distinct: bool) -> Study:
             file=f"{name}/{s.file}",
             extra={"study": name, **s.extra},
         )
-        for name, study in zip(table_names(paths), studies, strict=True)
+        for name, study in zip(names, studies, strict=True)
         for s in study.stretches
     )
     problems = [problem for study in studies for problem in study.problems]
@@ -95,13 +109,18 @@ def _join(studies: list[Study], distinct: bool) -> Study:
         problems += [Problem(text, level=WARNING) for text in shared]
     problems += similar_subjects(stretch.subject for stretch in stretches)
     raise_errors("the study tables", problems)
-    return Study(tuple(on_disk(*paths)) if all(paths) else (), stretches, tuple(problems))
+    if not (all(paths) and one_sheet):  # No command could name these tables again.
+        return Study((), stretches, tuple(problems))
+    return Study(tuple(on_disk(*paths)), stretches, tuple(problems), sheets[0])
 
 
 def source_of(recording: object, settings: Settings) -> Source:
     """Return the Source of a lone recording, with the reading options of the settings."""
     name = recording.name if isinstance(recording, Recording) else ""
-    return Source(as_data_source(recording, name or "the recording"), **settings.subset("file"))
+    file = as_data_source(recording, name or "the recording")
+    with naming(file):
+        check_sheet(file, SheetChoice(settings.sheet))
+    return Source(file, **settings.subset("file", "sheet"))
 
 
 def load_either(data: object, settings: Settings) -> Study:
@@ -110,7 +129,7 @@ def load_either(data: object, settings: Settings) -> Study:
         is_recording = bool(data) and isinstance(data[0], Real)
     else:
         is_recording = not isinstance(data, Study) and not is_study(
-            as_data_source(data, UNSAVED_STUDY)
+            as_data_source(data, UNSAVED_STUDY), SheetChoice(settings.sheet)
         )
     if is_recording:
         return lone_study(data, settings)

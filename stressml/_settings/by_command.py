@@ -13,23 +13,37 @@ class CommandSettings(NamedTuple):
     defaults: Mapping[str, Any] = {}
 
 
+_RECORDING_GROUPS = ("file", "sheet")
 _STUDY_GROUPS = (
-    *("labels", "beats", "edits", "features", "sets", "target", "covariates"),
+    *("sheet", "labels", "beats", "edits", "features", "sets", "target", "covariates"),
     *("work", "seed", "track", "overwrite"),
 )
 COMMANDS = {
     "demo": CommandSettings(("sets", "work", "seed", "track", "overwrite")),
-    "check": CommandSettings(("labels", "beats", "edits", "work", "overwrite")),
-    "beats": CommandSettings(("file", "beats", "edits")),
-    "review": CommandSettings(("file", "beats", "edits", "review")),
-    "report": CommandSettings(("file", "beats", "edits", "features", "sets", "overwrite")),
-    "features": CommandSettings(("file", "labels", "beats", "edits", "features", "sets", "work")),
+    "check": CommandSettings(("sheet", "labels", "beats", "edits", "work", "overwrite")),
+    "beats": CommandSettings((*_RECORDING_GROUPS, "beats", "edits")),
+    "review": CommandSettings((*_RECORDING_GROUPS, "beats", "edits", "review")),
+    "report": CommandSettings(
+        (*_RECORDING_GROUPS, "beats", "edits", "features", "sets", "overwrite")
+    ),
+    "features": CommandSettings(
+        (*_RECORDING_GROUPS, "labels", "beats", "edits", "features", "sets", "work")
+    ),
     "train": CommandSettings(
         (*_STUDY_GROUPS, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
         {"target": "condition", "select": "none"},
     ),
     "predict": CommandSettings(
-        ("file", "labels", "edits", "markers", "covariates", "predict", "work", "overwrite")
+        (
+            *_RECORDING_GROUPS,
+            "labels",
+            "edits",
+            "markers",
+            "covariates",
+            "predict",
+            "work",
+            "overwrite",
+        )
     ),
     "fusion": CommandSettings(
         (*_STUDY_GROUPS, "markers", "fusion", "model", "test", "learning"),
@@ -44,7 +58,7 @@ COMMANDS = {
     "scan": CommandSettings(("scan", "file", "labels", "overwrite")),
     "wesad": CommandSettings(("wesad", "overwrite")),
     "dataset": CommandSettings(("wesad", "overwrite")),
-    "events": CommandSettings(("file",)),
+    "events": CommandSettings(_RECORDING_GROUPS),
     "cache": CommandSettings(("cache",)),
 }
 # Scripts pass these to every command, so they are accepted even where they change nothing.

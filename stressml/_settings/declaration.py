@@ -86,6 +86,10 @@ class Settings(FileSettings):
 
     __pydantic_config__: ClassVar[dict[str, bool]] = {"arbitrary_types_allowed": True}
 
+    sheet: str | None = _setting(
+        None, "sheet", "the sheet to read, if the input is a workbook (default: by its columns)"
+    )
+
     rest: tuple[str, ...] = _setting(
         (), "labels", "your own names for conditions that count as rest"
     )
@@ -283,6 +287,9 @@ class Settings(FileSettings):
 
     study: DataSource | None = _setting(
         None, "markers", "a study table whose recordings give HRV", accepts="StudyLike"
+    )
+    study_sheet: str | None = _setting(
+        None, "markers", "the sheet of --study, if that is a workbook (default: by its columns)"
     )
     columns: DataSource | None = _setting(
         None,

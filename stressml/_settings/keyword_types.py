@@ -41,6 +41,10 @@ class _File(TypedDict, total=False):
     temp_rate_hz: float | None
 
 
+class _Sheet(TypedDict, total=False):
+    sheet: str | None
+
+
 class _Labels(TypedDict, total=False):
     rest: str | Sequence[str]
     stress: str | Sequence[str]
@@ -134,6 +138,7 @@ class _Compare(TypedDict, total=False):
 
 class _Markers(TypedDict, total=False):
     study: StudyLike | None
+    study_sheet: str | None
     columns: TableLike | None
     missing: str | float | Sequence[str | float]
 
@@ -204,46 +209,46 @@ class ScanOptions(_Scan, _File, _Labels, _Overwrite, total=False):
     track: bool
 
 
-class CheckOptions(_Labels, _Beats, _Edits, _Work, _Overwrite, total=False):
+class CheckOptions(_Sheet, _Labels, _Beats, _Edits, _Work, _Overwrite, total=False):
     seed: int
     track: bool
 
 
-class BeatsOptions(_File, _Beats, _Edits, total=False):
+class BeatsOptions(_File, _Sheet, _Beats, _Edits, total=False):
     jobs: int
     seed: int
     track: bool
 
 
-class ReportOptions(_File, _Beats, _Edits, _Features, _Sets, _Overwrite, total=False):
+class ReportOptions(_File, _Sheet, _Beats, _Edits, _Features, _Sets, _Overwrite, total=False):
     jobs: int
     seed: int
     track: bool
 
 
-class FeaturesOptions(_File, _Labels, _Beats, _Edits, _Features, _Sets, _Work, total=False):
+class FeaturesOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Work, total=False):
     seed: int
     track: bool
 
 
-class TrainOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, total=False):
+class TrainOptions(_Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, total=False):
     pass
 
 
-class PredictOptions(_File, _Labels, _Edits, _Markers, _Covariates, _Predict, _Work, _Overwrite, total=False):
+class PredictOptions(_File, _Sheet, _Labels, _Edits, _Markers, _Covariates, _Predict, _Work, _Overwrite, total=False):
     seed: int
     track: bool
 
 
-class FusionOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Test, _Learning, total=False):
+class FusionOptions(_Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Markers, _Fusion, _Model, _Test, _Learning, total=False):
     pass
 
 
-class CompareOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Test, _Learning, _Blocks, _Compare, total=False):
+class CompareOptions(_Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Windows, _Test, _Learning, _Blocks, _Compare, total=False):
     pass
 
 
-class StatsOptions(_Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Stats, total=False):
+class StatsOptions(_Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Work, _Seed, _Track, _Overwrite, _Joining, _Stats, total=False):
     pass
 
 
@@ -253,9 +258,9 @@ class ExportOptions(_Export, _Overwrite, total=False):
     track: bool
 
 
-class FileOptions(_File, total=False):
+class FileOptions(_File, _Sheet, total=False):
     pass
 
 
-class AnyOptions(_File, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
+class AnyOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
     pass

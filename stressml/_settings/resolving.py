@@ -41,6 +41,11 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
             f"{option('step_s')} needs {option('window_s')}. Give both, or neither for whole "
             "stretches."
         )
+    if resolved.study_sheet and resolved.study is None:
+        raise InputError(
+            f"{option('study_sheet')} needs {option('study')}. Give that too, even if it is the "
+            "same workbook."
+        )
     references = [option(name) for name in REFERENCE_SETTINGS[::-1] if getattr(resolved, name)]
     if len(references) > 1 and command in ("train", "compare"):
         raise InputError(f"{' and '.join(references[:2])} are two kinds of reference. Choose one.")
@@ -146,7 +151,7 @@ def _coerce(name: str, value: Any) -> Any:
         return tuple(part.strip() for part in str(value).split(",") if part.strip())
     if is_list(name) and isinstance(value, Iterable):
         return tuple(str(part) for part in value)
-    if name.endswith("channel") and isinstance(value, int):
+    if name.endswith(("channel", "sheet")) and isinstance(value, int):
         return str(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 

@@ -37,6 +37,7 @@ from stressml._features.feature_sets import FeatureSets
 from stressml._io import files
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet, read_sheet
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import READ_COLUMNS
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
@@ -246,7 +247,10 @@ class TableInput:
 
 
 def open_tables(
-    sources: Sequence[DataSource], settings: Settings, wanted: Sequence[str] | None
+    sources: Sequence[DataSource],
+    settings: Settings,
+    wanted: Sequence[str] | None,
+    choice: SheetChoice,
 ) -> TableInput:
     """Read feature tables, and resolve the ``wanted`` sets and features among their columns.
 
@@ -255,7 +259,8 @@ def open_tables(
     """
     label_columns = list(filter(None, [settings.target or "condition", settings.holdout]))
     sheets = [
-        read_sheet(source, ["subject", *map(column_key, label_columns)]) for source in sources
+        read_sheet(source, ["subject", *map(column_key, label_columns)], choice)
+        for source in sources
     ]
     label_columns += settings.covariates
     for sheet in sheets:

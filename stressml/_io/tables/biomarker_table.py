@@ -15,6 +15,7 @@ from stressml._core.user_inputs import DataSource
 from stressml._io import files
 from stressml._io.tables import biomarker_units, table_reader
 from stressml._io.tables.cells import column_key, is_number, tidy
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import condition_names
 from stressml._settings.declaration import Settings
 
@@ -48,6 +49,7 @@ def read_biomarkers(
     ``target`` is the column of classes. With ``optional``, the table may lack it.
     """
     class_columns = [column_key(target)] if target else []
+    sheet = SheetChoice(settings.sheet)
     mapping = _read_mapping(settings.columns) if settings.columns else None
     with files.naming(source):
         spellings = [
@@ -56,12 +58,16 @@ def read_biomarkers(
             if column_key(row["biomarker"]) in class_columns
         ]
         if optional and {*class_columns, *spellings}.isdisjoint(
-            table_reader.peek_header(source, [*_LONG_COLUMNS, *class_columns, *(mapping or ())])
+            table_reader.peek_header(
+                source, [*_LONG_COLUMNS, *class_columns, *(mapping or ())], sheet
+            )
         ):
             class_columns = []
         if mapping is None:
             hint = f"A table with a column per sample needs a column mapping ({option('columns')})."
-            table = table_reader.read_table(source, [*_LONG_COLUMNS, *class_columns], hint)
+            table = table_reader.read_table(
+                source, [*_LONG_COLUMNS, *class_columns], hint, sheet=sheet
+            )
             rows = [
                 (n, row | {"class": row[class_columns[0]] if class_columns else ""})
                 for n, row in table.rows
@@ -73,7 +79,7 @@ def read_biomarkers(
             ]
         else:
             table, rows, notes, other_cells = _read_wide_table(
-                source, mapping, class_columns, settings.covariates
+                source, mapping, class_columns, settings.covariates, sheet
             )
     for _, row in rows:
         row |= {
@@ -151,6 +157,7 @@ def _read_wide_table(
     mapping: dict[str, dict[str, str]],
     class_columns: list[str],
     covariates: tuple[str, ...],
+    sheet: SheetChoice,
 ) -> _WideTable:
     """Read a wide table. The mapping may also name the columns of the subject and the group."""
     roles = {column_key(row["biomarker"]): column for column, row in mapping.items()}
@@ -161,7 +168,7 @@ def _read_wide_table(
         for column, row in mapping.items()
         if column not in (subject, roles.get("group"), *classes)
     }
-    table = table_reader.read_table(source, [subject, *classes, *samples])
+    table = table_reader.read_table(source, [subject, *classes, *samples], sheet=sheet)
     rows = [
         (
             line,

@@ -22,6 +22,7 @@ from stressml._io.tables.cells import (
     decimal_marks,
     parse_number,
 )
+from stressml._io.tables.sheet_choice import SheetChoice
 
 _NUMBER_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 _DECIMAL_MARK_ROWS = 2000
@@ -144,20 +145,23 @@ class Sheet:
         return values[codes], is_invalid[codes]
 
 
-def read_sheet(source: DataSource, expected: Collection[str], *, keep_blank: bool = False) -> Sheet:
+def read_sheet(
+    source: DataSource, expected: Collection[str], choice: SheetChoice, *, keep_blank: bool = False
+) -> Sheet:
     """Read a feature table. Its header is found by the lower-case names in ``expected``.
 
     ``keep_blank`` keeps a DataFrame's empty rows.
     """
     with files.naming(source):
         if isinstance(source, InMemory):
+            choice.refuse_if_named()
             frame = dataframes.as_frame(source)
             columns = [_frame_column(cells) for _, cells in frame.items()]
             header = list(frame.columns)
             lines = np.arange(len(frame)) + dataframes.FIRST_ROW
             notes = []
         else:
-            raw_table = table_reader.read_cells(source, expected)
+            raw_table = table_reader.read_cells(source, expected, choice)
             rows = raw_table.data_rows()
             columns = [np.array(c, object) for c in zip(*(row for _, row in rows), strict=True)]
             header = raw_table.header

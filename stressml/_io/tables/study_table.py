@@ -28,6 +28,7 @@ from stressml._core.user_inputs import DataSource, as_data_source, on_disk
 from stressml._io import files
 from stressml._io.channels import channel_names
 from stressml._io.tables import table_reader
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.time_cells import parse_time
 from stressml._settings.argument_types import TableLike
 from stressml._settings.declaration import Settings
@@ -59,14 +60,21 @@ _LOOKS_LIKE_KNOWN = re.compile(
     r"|_(start|end)$|^sampl\w*(rate|freq)"
 )
 """Headers that were probably meant to give a start, an end or a rate."""
+_UNNAMED_SHEET = SheetChoice()
 _ELAPSED_TIME = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
 
 
-def read_study(path: TableLike, *, rest: Sequence[str] = (), stress: Sequence[str] = ()) -> Study:
-    """Read a study table from CSV, TSV, Excel or a DataFrame. No recording is opened.
+def read_study(
+    path: TableLike,
+    *,
+    rest: Sequence[str] = (),
+    stress: Sequence[str] = (),
+    sheet: str | None = None,
+) -> Study:
+    """Read a study table from a file or a DataFrame. No recording is opened.
 
-    ``rest`` and ``stress`` are other condition names that mean rest and stress. Raises one
-    InputError that lists every faulty row.
+    ``rest`` and ``stress`` are other condition names that mean rest and stress. ``sheet`` names the
+    sheet of a workbook. Raises one InputError that lists every faulty row.
 
     Examples
     --------
@@ -77,15 +85,20 @@ def read_study(path: TableLike, *, rest: Sequence[str] = (), stress: Sequence[st
     >>> [stretch.condition for stretch in study.stretches]
     ['rest', 'stress']
     """
-    study = inspect_study(as_data_source(path, UNSAVED_STUDY), rest, stress)
+    study = inspect_study(
+        as_data_source(path, UNSAVED_STUDY),
+        rest,
+        stress,
+        SheetChoice(None if sheet is None else str(sheet)),
+    )
     raise_errors(study.name, study.problems)
     return study
 
 
-def is_study(source: DataSource) -> bool:
+def is_study(source: DataSource, sheet: SheetChoice = _UNNAMED_SHEET) -> bool:
     """Tell whether a file or DataFrame is a study table rather than a recording."""
     try:
-        header = set(table_reader.peek_header(source, REQUIRED))
+        header = set(table_reader.peek_header(source, REQUIRED, sheet))
     except InputError:
         return False
     required_present = {"file" if name == "recording" else name for name in header} & set(REQUIRED)
@@ -94,13 +107,16 @@ def is_study(source: DataSource) -> bool:
 
 
 def inspect_study(
-    source: DataSource, rest: Sequence[str] = (), stress: Sequence[str] = ()
+    source: DataSource,
+    rest: Sequence[str] = (),
+    stress: Sequence[str] = (),
+    sheet: SheetChoice = _UNNAMED_SHEET,
 ) -> Study:
     """Read a study table's valid rows, and record a problem for each faulty one."""
     with files.naming(source):
-        header = table_reader.peek_header(source, REQUIRED)
+        header = table_reader.peek_header(source, REQUIRED, sheet)
         file_column = "recording" if "recording" in header and "file" not in header else "file"
-        table = table_reader.read_table(source, ("subject", "condition", file_column))
+        table = table_reader.read_table(source, ("subject", "condition", file_column), sheet=sheet)
     if isinstance(source, Path):
         folder = source.parent
     else:
@@ -120,6 +136,7 @@ def inspect_study(
         tuple(on_disk(source)),
         tuple(stretches),
         (*problems, *similar_subjects(s.subject for s in stretches)),
+        sheet.name,
     )
     return map_conditions(study, rest, stress)
 
@@ -231,6 +248,7 @@ def _parse_stretch(
     source = Source(
         file=paths.get("file", folder / "missing"),
         timezone=_parse_timezone(schedule_cells.get("timezone"), [] if has_seconds else faults),
+        sheet=cells["sheet"] if cells.get("sheet", "").lower() not in MISSING else None,
         **{setting: values.get(column) for column, setting in SOURCE_COLUMNS.items()},
     )
     return Stretch(

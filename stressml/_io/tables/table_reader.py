@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from stressml._core.errors import InputError, listing
 from stressml._core.user_inputs import DataSource, InMemory
@@ -22,6 +23,7 @@ from stressml._io.tables.cells import (
     parse_number,
     tidy,
 )
+from stressml._io.tables.sheet_choice import BY_COLUMNS, SheetChoice
 from stressml._io.tables.workbook import is_spreadsheet, read_sheets
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -88,7 +90,29 @@ def _text_rows(text: str, expected: Collection[str]) -> Rows:
     return split(lines, max(SEPARATORS, key=separator_score))
 
 
-def peek_header(source: DataSource, expected: Collection[str]) -> list[str]:
+def _sheet_rows(
+    path: Path, expected: Collection[str], sheet: SheetChoice
+) -> tuple[Rows, list[str]]:
+    """Read the named sheet, or the first with the best header. Return it with notes on the rest."""
+    sheets = read_sheets(path)
+    scores = {
+        name: _best_header(rows, expected)[0]
+        for name, rows in sheets.items()
+        if any(any(cells) for _, cells in rows)
+    }
+    if sheet.name:
+        return sheets[sheet.find(sheets)], []
+    if not scores:
+        return [], []
+    best = max(scores, key=lambda name: scores[name])
+    others = [name for name in scores if name != best]
+    alike = [name for name in others if scores[name] == len(expected)]
+    return sheets[best], sheet.unread_notes(best, others, alike)
+
+
+def peek_header(
+    source: DataSource, expected: Collection[str], sheet: SheetChoice = BY_COLUMNS
+) -> list[str]:
     """Return the column keys of the likeliest header in a file that may be no table at all."""
     if isinstance(source, InMemory):
         return [column_key(name) for name in dataframes.as_frame(source).columns]
@@ -96,11 +120,14 @@ def peek_header(source: DataSource, expected: Collection[str]) -> list[str]:
         return []
     head = files.read_head(source)
     try:
-        sheets = list(read_sheets(source).values()) if is_spreadsheet(head) else []
-        sheets = sheets or [_text_rows(files.head_text(head), expected)]
+        if is_spreadsheet(head):
+            rows, _ = _sheet_rows(source, expected, sheet)
+        else:
+            rows = _text_rows(files.head_text(head), expected)
     except InputError:
+        if sheet.name and is_spreadsheet(head):
+            raise
         return _first_line_keys(head)
-    rows = max(sheets, key=lambda sheet: _best_header(sheet, expected)[0])
     return [column_key(cell) for cell in rows[_best_header(rows, expected)[1]][1]] if rows else []
 
 
@@ -111,13 +138,18 @@ def _first_line_keys(head: bytes) -> list[str]:
 
 
 def read_table(
-    source: DataSource, required: Collection[str], hint: str = "", *, may_be_empty: bool = False
+    source: DataSource,
+    required: Collection[str],
+    hint: str = "",
+    *,
+    sheet: SheetChoice = BY_COLUMNS,
+    may_be_empty: bool = False,
 ) -> Table:
     """Read a table whose header, wherever it is, has the ``required`` lower-case names.
 
     ``hint`` is added to the error about a missing column.
     """
-    raw_table = read_cells(source, required)
+    raw_table = read_cells(source, required, sheet)
     columns = _checked_column_keys(raw_table.header, required, hint)
     rows = [] if may_be_empty and not raw_table.rows else raw_table.data_rows()
     notes = raw_table.notes
@@ -132,33 +164,29 @@ def read_table(
     return Table([name for name in columns if name], records, notes, raw_table.objects)
 
 
-def read_cells(source: DataSource, required: Collection[str]) -> RawTable:
+def read_cells(
+    source: DataSource, required: Collection[str], sheet: SheetChoice = BY_COLUMNS
+) -> RawTable:
     """Read the likeliest header, which has most of the ``required`` names, and the rows below."""
     if isinstance(source, InMemory):
+        sheet.refuse_if_named()
         return dataframes.frame_cells(source)
     head = files.read_head(source)
-    notes = []
     if is_spreadsheet(head):
-        sheets = list(read_sheets(source).values())
+        rows, notes = _sheet_rows(source, required, sheet)
     else:
+        sheet.refuse_if_named()
+        notes = []
         if not files.head_text(head):
             raise InputError("this is not a text or Excel table. Save it as CSV or .xlsx.")
         with files.open_bytes(source, files.LARGEST_TABLE) as stream:
             data = stream.read()
         encoding, guessed = files.encoding_of(data)
-        sheets = [_text_rows(data.decode(encoding, errors="replace"), required)]
+        rows = _text_rows(data.decode(encoding, errors="replace"), required)
         if guessed:
             notes.append(
                 f"not valid UTF-8, and read as {encoding}; if names look wrong, save it as UTF-8"
             )
-    matching_sheets = [
-        sheet for sheet in sheets if _best_header(sheet, required)[0] == len(required)
-    ]
-    if len(matching_sheets) > 1:
-        notes.append(
-            f"{len(matching_sheets)} sheets have these columns, and only the first was read"
-        )
-    rows = max(sheets, key=lambda sheet: _best_header(sheet, required)[0], default=[])
     rows = [(line, cells) for line, cells in rows if any(cells)]
     if not rows:
         raise InputError("the table is empty. Fill it in.")

@@ -7,8 +7,10 @@ import zipfile
 from pathlib import Path
 
 from stressml._core.errors import InputError
+from stressml._core.user_inputs import DataSource
 from stressml._io import files
 from stressml._io.tables.cells import Rows, tidy, unambiguous_number
+from stressml._io.tables.sheet_choice import SheetChoice
 
 _MAX_UNPACKED_BYTES = 2**30
 """The most bytes that a workbook may unpack to."""
@@ -22,6 +24,16 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>/]*
 def is_spreadsheet(head: bytes) -> bool:
     """Tell whether a file starts as a workbook does: as a zip archive or an old Excel file."""
     return head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def check_sheet(source: DataSource, sheet: SheetChoice) -> None:
+    """Refuse a sheet's name if the source is no workbook, or has no such sheet."""
+    if not sheet.name:
+        return
+    if isinstance(source, Path) and not source.is_dir() and is_spreadsheet(files.read_head(source)):
+        sheet.find(read_sheets(source))
+    else:
+        sheet.refuse_if_named()
 
 
 def read_sheets(path: Path) -> dict[str, Rows]:
