@@ -1,5 +1,6 @@
 """A recording reduced to what features need: beats, and the other signals at a modest rate."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from stressml._settings.declaration import Settings
 from stressml.signals._beats.detect import DETECTORS, detect_beats, detect_in_pieces
 from stressml.signals._beats.editing import apply_edits, excluded_spans
 from stressml.signals._beats.heart_rate import beats_from_heart_rate
+from stressml.signals._beats.pacing import spiked_share
 from stressml.signals._decimation import decimate
 from stressml.signals._movement import without_gravity
 from stressml.signals._pulses.detect import analyse_pulses, detect_pulses
@@ -45,6 +47,10 @@ class PreparedRecording:
     """The other signals, by kind, each at its working rate. Acceleration is without gravity."""
     second_detector_s: Floats | None = None
     """The beat times from the other QRS detector, if the settings ask for their agreement."""
+    spiked_share: float = 0.0
+    """The share of an ECG's beats that have a pacemaker's spike."""
+    excluded: Sequence[tuple[float, float]] = ()
+    """The start and end, in s, of each span that an edit took out of every signal."""
     unmatched: Mapping[int, str] = field(default_factory=dict)
     """Why an edit changed nothing, by its index among the edits."""
 
@@ -104,24 +110,33 @@ def prepare(
         auxiliary=auxiliary,
     )
     try:
-        return edited(_with_beats(without_beats, recording.cardiac, settings), edits)
+        prepared = _with_beats(without_beats, recording.cardiac, settings)
     except InputError as error:
         if not without_beats.standalone or _is_mislabelled(recording):
             raise
-        return edited(replace(without_beats, refusal=str(error)), edits)
+        prepared = replace(without_beats, refusal=str(error))
+    if acceleration and (spans := excluded_spans(edits)):
+        # The filter would carry an excluded jolt into the seconds around it.
+        movement = without_gravity(_without_spans(acceleration, spans))
+        prepared = replace(prepared, auxiliary=auxiliary | {MOVEMENT: movement})
+    return edited(prepared, edits)
 
 
 def edited(prepared: PreparedRecording, edits: Sequence[Edit]) -> PreparedRecording:
-    """Return the recording with a reviewer's edits applied to its beats or heart rate."""
+    """Return the recording with a reviewer's edits. An excluded span leaves every signal."""
     if not edits:
         return prepared
-    spans = excluded_spans(edits)
+    if spans := excluded_spans(edits):
+        # Each sample is the mean of a block, so those next to a span hold a part of it.
+        auxiliary = {
+            key: _without_spans(signal, spans, margin_s=0.5 / signal.rate_hz)
+            for key, signal in prepared.auxiliary.items()
+        }
+        prepared = replace(prepared, auxiliary=auxiliary, excluded=spans)
     cardiac = prepared.cardiac
     if isinstance(cardiac, Signal) and not prepared.beat_to_beat:
-        bpm = np.array(cardiac.samples[:], dtype=float)
-        bpm[_in_spans(np.arange(len(bpm)) / cardiac.rate_hz, spans)] = np.nan
         unmatched = {k: "it has no beats" for k, edit in enumerate(edits) if edit.action != EXCLUDE}
-        return replace(prepared, cardiac=replace(cardiac, samples=bpm), unmatched=unmatched)
+        return replace(prepared, cardiac=_without_spans(cardiac, spans), unmatched=unmatched)
     beats = cardiac if isinstance(cardiac, Beats) else prepared.beats()
     beats, unmatched = apply_edits(beats, edits, prepared.duration_s)
     rate = prepared.pulse_rate
@@ -133,6 +148,18 @@ def edited(prepared: PreparedRecording, edits: Sequence[Edit]) -> PreparedRecord
         pulse_rate=rate and replace(rate, trusted=rate.trusted & ~_in_spans(rate.time_s, spans)),
         second_detector_s=None if second_s is None else second_s[~_in_spans(second_s, spans)],
     )
+
+
+def _without_spans(
+    signal: Signal, spans: list[tuple[float, float]], margin_s: float = 0.0
+) -> Signal:
+    """Return a copy of a signal that is missing in the spans, and within a margin of them."""
+    samples = np.array(signal.samples[:], dtype=float)
+    for start_s, end_s in spans:
+        first = math.ceil((start_s - margin_s) * signal.rate_hz)
+        last = math.floor(min(end_s + margin_s, signal.duration_s) * signal.rate_hz)
+        samples[max(first, 0) : max(last + 1, 0)] = np.nan
+    return replace(signal, samples=samples)
 
 
 def _in_spans(time_s: Floats, spans: list[tuple[float, float]]) -> Mask:
@@ -167,7 +194,8 @@ def _with_beats(
         second_s = (
             _second_detector_times(cardiac, settings.detector) if settings.agreement else None
         )
-        return replace(prepared, cardiac=beats, second_detector_s=second_s)
+        spiked = spiked_share(cardiac, beats.time_s)
+        return replace(prepared, cardiac=beats, second_detector_s=second_s, spiked_share=spiked)
     if not _is_heart_rate(cardiac):
         raise InputError(
             "its values cannot be a heart rate in beats per minute. Check the channel."

@@ -69,6 +69,12 @@ class Window:
         return self.end_s - self.start_s
 
     @property
+    def why_missing(self) -> str:
+        """Why samples of a signal are missing here."""
+        excluded = any(a < self.end_s and b > self.start_s for a, b in self.recording.excluded)
+        return "it was excluded by an edit, or not recorded" if excluded else "it was not recorded"
+
+    @property
     def bands(self) -> Bands:
         return bands_of(self.settings.bands)
 

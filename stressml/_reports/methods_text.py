@@ -170,7 +170,7 @@ def describe_measurement(table: FeatureTable, settings: Settings) -> dict[str, s
         sentences.append(
             f"On visual review, {counted(sum(edits.values()), 'edit')} corrected the beats: "
             f"{edits.get(ADD, 0)} added, {edits.get(REMOVE, 0)} removed, and "
-            f"{edits.get(EXCLUDE, 0)} excluding a whole stretch."
+            f"{edits.get(EXCLUDE, 0)} excluding a stretch from every signal."
         )
     by_shape = " and by their shape" if settings.clean_by_shape and "ecg" in signals else ""
     sentences.append(

@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -70,3 +71,46 @@ def test_edits_reach_the_cache_fingerprint_experiment_and_methods(cohort):
     assert quality["coverage_pct"][0] == pytest.approx(100 * 127 / 180, abs=2)
     with pytest.raises(InputError, match="not to a feature table"):
         stressml.train("r/features.csv", edits=edits)
+
+
+def with_other_signals(disturbed):
+    """Three minutes in which every other signal is wild from 80 to 100 s, or is not."""
+    time_s = np.arange(0, 180, 1 / 32)
+    wild = disturbed * ((time_s > 80) & (time_s < 100)) * (1 + np.sin(3 * time_s))
+    signals = {
+        "resp": np.sin(2 * np.pi * 0.25 * time_s) + 9 * wild,
+        "eda": 4 + 0.002 * time_s + wild * np.sin(np.pi * time_s / 20) ** 2 / 20,
+        "temp": 33 + 0.001 * time_s + 0.1 * wild,
+        "acc": 1 + 0.1 * np.sin(2 * np.pi * 2 * time_s) + 3 * wild,
+    }
+    rates = {f"{kind}_rate_hz": 32 for kind in signals}
+    return stressml.Recording.from_intervals(two_tones(180), **signals, **rates)
+
+
+def exclusion(start_s, end_s):
+    return pd.DataFrame([("the recording", "exclude", start_s, end_s)], columns=HEADER.split(","))
+
+
+def test_an_excluded_stretch_leaves_every_signal():
+    names = ["resp_peakness_pct", "eda_level_us", "eda_phasic_us", "temp_mean_c", "acc_mean_g"]
+
+    def values(disturbed, **options):
+        recording = with_other_signals(disturbed)
+        return stressml.extract_features(recording, feature_set=names, **options).loc[0, names]
+
+    calm = values(False, edits=exclusion(80, 100))
+    unedited = values(True)  # It also fills the cache.
+    assert ((unedited / calm - 1).abs() > 1e-4).drop("eda_level_us").all()
+    assert dict(values(True, edits=exclusion(80, 100))) == pytest.approx(dict(calm), rel=1e-9)
+    # The span is in the middle, so a straight line keeps its mean.
+    expected = {"eda_level_us": 4.18, "temp_mean_c": 33.09, "acc_mean_g": 0.1 / np.sqrt(2)}
+    assert dict(calm[list(expected)]) == pytest.approx(expected, abs=0.005)
+
+
+def test_an_excluded_window_has_no_values_and_says_why():
+    names = ["resp_rate_hz", "eda_level_us", "temp_mean_c", "acc_mean_g"]
+    table = stressml.extract_features(
+        with_other_signals(False), feature_set=names, window_s=60, edits=exclusion(60, 120)
+    )
+    assert table[names].notna().sum(axis=1).tolist() == [4, 0, 4]
+    assert "excluded by an edit" in table["eda_reason"][1]

@@ -39,7 +39,7 @@ def _main_fault(window: Window, artefact_share: float) -> str:
     samples = signal.between(window.start_s, window.end_s)[1]
     expected = window.duration_s * signal.rate_hz
     shares = {
-        "it was not recorded": 1 - np.isfinite(samples).sum() / expected,
+        window.why_missing: 1 - np.isfinite(samples).sum() / expected,
         "it is too high to be in µS": np.sum(samples > HIGHEST_US) / expected,
         "it has artefacts": artefact_share,
     }

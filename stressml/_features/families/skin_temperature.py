@@ -69,7 +69,7 @@ def _check_quality(window: Window) -> Coverage:
     expected = max(window.duration_s * rate_hz, len(samples_c))
     too_high = np.count_nonzero(samples_c > HIGHEST_C)
     counts = {
-        "it was not recorded": expected - np.isfinite(samples_c).sum(),
+        window.why_missing: expected - np.isfinite(samples_c).sum(),
         "it is too high to be in °C": too_high,
         "the sensor is off the skin": np.sum(np.isfinite(samples_c) & ~on_skin) - too_high,
     }
