@@ -30,7 +30,7 @@ def read_recording(path: RecordingLike, **options: Unpack[FileOptions]) -> Recor
 
     The result's ``signals`` has the cardiac signal under its kind (``ecg``, ``rr``, ``peaks``,
     ``hr`` or ``ppg``) and, where the file has them, respiration (``resp``), skin conductance in µS
-    (``eda``) and acceleration in g (``acc``). An Empatica E4 folder or zip archive gives its pulse
+    (``eda``) and acceleration in g (``acc``). An Empatica folder or zip archive gives its pulse
     wave, with ``start_time`` and its button presses as ``events``.
 
     Examples

@@ -15,7 +15,7 @@ from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
 from stressml._extraction.segments.by_event import references
 from stressml._io import files
-from stressml._io.formats import empatica
+from stressml._io.formats import registry
 from stressml._io.recording_reader import read_timeline
 from stressml._io.tables.study_table import SOURCE_COLUMNS, TABLE_FOLDER, condition_names
 from stressml._settings.declaration import Settings
@@ -66,8 +66,8 @@ def scan_study(
 ) -> pd.DataFrame:
     """Make a study table from the files whose names fit ``pattern``. Each field becomes a column.
 
-    An Empatica session's folder counts as a file. Without ``{condition}`` in the pattern, each
-    stage that a file's event markers name is a row.
+    The folder of an Empatica E4 or EmbracePlus counts as a file. Without ``{condition}`` in the
+    pattern, each stage that a file's event markers name is a row.
 
     Parameters
     ----------
@@ -115,7 +115,7 @@ def scan_study(
         name = file.relative_to(root).as_posix()
         if "/." in f"/{name}" or file.resolve() == table_path.resolve():
             continue
-        if file.is_dir() and greedy.fullmatch(name) and empatica.is_session(file):
+        if file.is_dir() and greedy.fullmatch(name) and registry.folder_format(file):
             sessions.add(file)
         if file not in sessions and (not file.is_file() or sessions.intersection(file.parents)):
             continue

@@ -26,17 +26,19 @@ class Member:
     zip_entry: zipfile.ZipInfo | None = None
 
     @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        """Open the file as bytes, and refuse it if it is too large to hold in memory."""
+    def open(self, limit: int = files.LARGEST_IN_MEMORY) -> Iterator[IO[bytes]]:
+        """Open the file as bytes, and refuse it if it holds more than ``limit``."""
         if self.zip_entry is None:
-            with files.open_bytes(self.container / self.inside, files.LARGEST_IN_MEMORY) as stream:
+            with files.open_bytes(self.container / self.inside, limit) as stream:
                 yield stream
             return
         if self.zip_entry.flag_bits & _ENCRYPTED:
             raise InputError("the archive has a password. Unpack it, and give the folder.")
+        if self.zip_entry.compress_size > self.container.stat().st_size:
+            raise files.false_length_error(str(self.inside))
         # zipfile unpacks no more than the size that is declared.
         files.check_ratio(self.zip_entry.file_size, self.zip_entry.compress_size)
-        files.check_size(self.zip_entry.file_size, files.LARGEST_IN_MEMORY)
+        files.check_size(self.zip_entry.file_size, limit)
         with zipfile.ZipFile(self.container) as archive, archive.open(self.zip_entry) as stream:
             yield stream
 
@@ -50,12 +52,21 @@ def is_zip(probe: Probe) -> bool:
     return probe.head.startswith(_ZIP_SIGNATURES) and not files.is_gzipped(probe.path)
 
 
-def members(container: Path) -> list[Member]:
-    """List the visible files of an archive at any depth, or of a folder and one level down."""
+def _files_below(folder: Path, depth: int) -> Iterator[Path]:
+    """Yield a folder's files, and those of its visible subfolders ``depth`` levels down."""
+    for path in folder.glob("*"):
+        if path.is_file():
+            yield path
+        elif depth and not _is_hidden(PurePosixPath(path.name)):
+            yield from _files_below(path, depth - 1)
+
+
+def members(container: Path, depth: int = 1) -> list[Member]:
+    """List the visible files of an archive, or of a folder and ``depth`` levels of subfolders."""
     if container.is_dir():
-        paths = sorted([*container.glob("*"), *container.glob("*/*")])
         all_members = [
-            Member(container, PurePosixPath(p.relative_to(container))) for p in paths if p.is_file()
+            Member(container, PurePosixPath(path.relative_to(container).as_posix()))
+            for path in sorted(_files_below(container, depth))
         ]
     else:
         with files.reading("a zip archive or a workbook"), zipfile.ZipFile(container) as archive:

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import io
+import os
 import re
 import unicodedata
 import zlib
@@ -21,6 +22,7 @@ LARGEST_IN_MEMORY = 4 * 2**30
 LARGEST_TABLE = 256 * 2**20
 HEAD_BYTES = 2**17
 """How much of a file's start is read to recognise its format and encoding."""
+_CHUNK_BYTES = 2**22
 _MAX_COMPRESSION_RATIO = 200
 """The highest compression ratio allowed.
 
@@ -58,6 +60,19 @@ def check_ratio(unpacked: int, packed: int) -> None:
             f"the file unpacks to over {_MAX_COMPRESSION_RATIO} times its size, which is the "
             "limit; no recording does that. Check that it is the right file."
         )
+
+
+def false_length_error(part: str) -> InputError:
+    """Make the error for a file in which a part claims more bytes than there are."""
+    return InputError(
+        f"the file is damaged or cut short: {part} states a length that the file does not have. "
+        "Copy or export it again."
+    )
+
+
+def cut_short_note(present: int, declared: int, units: str) -> str:
+    """Return the note on a file that holds fewer samples or records than its header states."""
+    return f"the file is cut short: it has {present} of {declared} {units}"
 
 
 @contextmanager
@@ -103,12 +118,28 @@ class _LimitedGzipFile(gzip.GzipFile):
         return data
 
     def read(self, size: int | None = -1) -> bytes:
-        if size is None or size < 0:
-            return b"".join(iter(lambda: self.read(2**22), b""))
-        return self._check_limits(super().read(size))
+        if size is not None and 0 <= size <= _CHUNK_BYTES:
+            return self._check_limits(super().read(size))
+        wanted = self.limit + 1 if size is None or size < 0 else size
+        content = io.BytesIO()
+        while chunk := self.read(min(wanted - content.tell(), _CHUNK_BYTES)):
+            content.write(chunk)
+        return content.getvalue()
 
     def read1(self, size: int = -1) -> bytes:
         return self._check_limits(super().read1(size))
+
+
+class _PlainFile(io.BufferedReader):
+    """A file that never sets aside more memory for a read than it has bytes left.
+
+    Python reserves all that is asked for, so a false length would look like a lack of memory.
+    """
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is not None and size > _CHUNK_BYTES:
+            size = min(size, max(os.fstat(self.fileno()).st_size - self.tell(), 0))
+        return super().read(size)
 
 
 def is_gzipped(path: Path) -> bool:
@@ -125,7 +156,7 @@ def open_bytes(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[bytes]]:
             cause = "this is a folder, not a file" if path.is_dir() else "there is no such file"
             raise InputError(f"{cause}. Check the path.")
         check_size(path.stat().st_size, limit)
-        with _LimitedGzipFile(path) if is_gzipped(path) else path.open("rb") as stream:
+        with _LimitedGzipFile(path) if is_gzipped(path) else _PlainFile(io.FileIO(path)) as stream:
             if isinstance(stream, _LimitedGzipFile):
                 stream.limit, stream.packed_size = limit, path.stat().st_size
             yield cast(IO[bytes], stream)

@@ -1,6 +1,7 @@
 """Empatica E4: a session's folder or zip archive, or one of its files alone."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -155,10 +156,6 @@ def _session_files(session: Path) -> dict[str, archives.Member]:
     members = archives.members(session)
     candidates = [member for member in members if _role(member.inside.name) in _SESSION_ROLES]
     candidates = [member for member in candidates if len(member.inside.parts) == 1] or candidates
-    if not candidates and session.is_dir():
-        raise InputError(
-            "this is a folder, and not an Empatica session with a BVP.csv or IBI.csv. Name a file."
-        )
     if not candidates:
         raise InputError(
             "this zip archive is no Empatica session: it holds "
@@ -176,6 +173,19 @@ def _session_files(session: Path) -> dict[str, archives.Member]:
 def is_session(folder: Path) -> bool:
     """Return whether a folder holds any file of an E4 session."""
     return any(_role(member.inside.name) in _SESSION_ROLES for member in archives.members(folder))
+
+
+def has_e4_header(container: Path) -> bool:
+    """Return whether a folder or archive has a file that is named, and begins, as an E4's does.
+
+    The names alone do not tell: Empatica's script turns an EmbracePlus's files into bvp.csv too.
+    """
+    for member in archives.members(container):
+        if _role(member.inside.name) in _SESSION_ROLES:
+            with suppress(InputError), files.reading("Empatica"):
+                if parse_header(files.head_text(read_head(member.open))):
+                    return True
+    return False
 
 
 def _read_session(session: Path) -> FileContents:
@@ -291,7 +301,10 @@ def _read_tags(
     return tuple(Event("tag", time_s) for time_s in times_s), (note,) if n_outside else ()
 
 
-def _is_archive(probe: Probe) -> bool:
+def _is_container(probe: Probe) -> bool:
+    """Recognise a session's folder, and any archive, so that the error can list what it holds."""
+    if probe.path.is_dir():
+        return is_session(probe.path)
     return archives.is_zip(probe) and not archives.is_workbook(probe.path)
 
 
@@ -304,4 +317,4 @@ def _session_parts(session: Path) -> list[Path]:
 
 
 FORMAT = Format("Empatica", _is_single_file, _read_single_file)
-SESSION = Format("Empatica", _is_archive, _read_session, _session_parts)
+SESSION = Format("Empatica", _is_container, _read_session, _session_parts)

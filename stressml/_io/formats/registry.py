@@ -10,6 +10,7 @@ from stressml._io.formats import (
     biopac,
     delimited,
     edf,
+    embrace,
     empatica,
     fit,
     ishne,
@@ -29,6 +30,7 @@ from stressml._io.formats import (
 # The first match wins, so formats with a signature come before those without.
 FORMATS = (
     edf.FORMAT,
+    embrace.FORMAT,
     wfdb.RECORD,
     mne_raw.EEGLAB,
     matlab.FORMAT,
@@ -39,6 +41,7 @@ FORMATS = (
     mne_raw.FIF,
     mne_raw.GDF,
     numpy_file.FORMAT,
+    embrace.SESSION,
     empatica.SESSION,
     *spreadsheet.FORMATS,
     wesad.FORMAT,
@@ -52,6 +55,14 @@ FORMATS = (
     bids.FORMAT,
     delimited.FORMAT,
 )
+FOLDER_FORMATS = (embrace.SESSION, empatica.SESSION)
+"""The formats whose recording may be a folder. They are given a Probe without a head."""
+
+
+def folder_format(folder: Path) -> Format | None:
+    """Return the format of a folder that is one recording, or None for any other folder."""
+    probe = Probe(folder, b"", "")
+    return next((candidate for candidate in FOLDER_FORMATS if candidate.matches(probe)), None)
 
 
 def recognise(path: Path) -> tuple[Format, Path]:
@@ -62,7 +73,12 @@ def recognise(path: Path) -> tuple[Format, Path]:
     header = path.parent / f"{path.name}.hea"
     path = header if not path.is_file() and header.is_file() else path
     if path.is_dir():
-        return empatica.SESSION, path
+        if file_format := folder_format(path):
+            return file_format, path
+        raise InputError(
+            "this is a folder, and not an Empatica session: it has neither an E4's BVP.csv or "
+            "IBI.csv, nor an EmbracePlus's .avro files. Name a file."
+        )
     head = files.read_head(path)
     probe = Probe(path, head, files.head_text(head))
     if not wfdb.RECORD.matches(probe) and (explanation := unsupported.explain(probe)):

@@ -34,9 +34,6 @@ _BINARY_FORMATS = (
     _UnsupportedFormat(
         "a VU-AMS recording", "Export its ECG or intervals as text", suffixes="5fs amsdata 7fs"
     ),
-    _UnsupportedFormat(
-        "an EmbracePlus (Avro) file", "Convert it to CSV with Empatica's script", rb"Obj\x01"
-    ),
     _UnsupportedFormat("a TMSi Poly5 file", _EXPORT_AS_EDF, rb"POLY SAMPLE FILE"),
     _UnsupportedFormat(
         "an ISHNE annotation file", "Give the recording's own .ecg file", rb"ANN  1\.0"
