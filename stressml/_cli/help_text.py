@@ -21,7 +21,7 @@ COMMAND_HELP = {
     "scan": CommandHelp('raw --pattern "{subject}_{condition}.edf" --out study.csv', ("pattern",)),
     "dataset": CommandHelp("hongn Wearable_Dataset --out study.csv", ("wrist",)),
     "wesad": CommandHelp("WESAD --out study.csv", ("wrist",)),
-    "check": CommandHelp("study.csv --out checked", ("rest", "stress")),
+    "check": CommandHelp("study.csv --out checked", ("rest", "stress", "target", *_FILE)),
     "events": CommandHelp("recording.edf"),
     "beats": CommandHelp("recording.edf --out beats.csv", _FILE),
     "review": CommandHelp("study.csv", ("edits", *_FILE)),

@@ -49,9 +49,9 @@ COMMANDS = {
     ),
     "check": Command(
         "check.check_study",
-        ("STUDY",),
+        ("FILE|STUDY|TABLE",),
         "[DIR]",
-        "list a study's problems and each recording's quality",
+        "list the problems of a recording, a study or a feature table",
     ),
     "events": Command(
         "events.list_events", ("FILE",), "[CSV]", "list a recording's start time and markers"

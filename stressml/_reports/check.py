@@ -5,15 +5,16 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import counted, listing
-from stressml._core.results.inspection import Inspection
-from stressml._reports.figures import signal_figures
+from stressml._core.results.inspection import Inspection, Problems, TableInspection, Trace
+from stressml._reports.figures import signal_figures, style
 from stressml._reports.formatting import with_headings
 from stressml._reports.page import Picture, Report, Section
 
 _SUMMARY_COLUMNS = ["row", "subject", "condition", "file", "bpm", "beats_pct", "corrected_pct"]
 _SUMMARY_COLUMNS += ["rate_pct", "skin_pct", "quality"]
 _BEATS_CAPTION = "Circles are normal beats. A break in the intervals is a gap or a correction."
-_CURVES_CAPTION = " In the lower curves, the orange parts are not trusted."
+_CURVES_CAPTION = "In the lower curves, the orange parts are not trusted."
+_EVENTS_CAPTION = "Dotted lines are event markers, named as in a study table where there is room."
 _COVERAGE_TEXT = (
     "Beats, rate and skin give the share of each row's time in which the beats, the pulse rate and "
     "the skin conductance are usable."
@@ -28,27 +29,77 @@ _SHORT_NAMES = {
 }
 
 
-def check_report(inspection: Inspection) -> Report:
-    """Report a study's problems and signal quality, with a figure for each recording."""
-    problems = with_headings(inspection.tables()["problems"])
+def check_report(inspection: Inspection, *, is_lone: bool) -> Report:
+    """Report the problems and signal quality of a study or a lone recording, with the figures."""
     quality = _quality_table(inspection.quality)
+    if is_lone:
+        quality = quality.drop(columns=["row", "subject", "condition", "file"])
     sections = [
-        Section("Problems", "" if inspection.problems else "None.", table=problems),
+        _problems_section(inspection),
         Section("Quality", _COVERAGE_TEXT, table=with_headings(quality)),
     ]
+    stages = [stage.name for trace in inspection.traces for stage in trace.stages]
+    colours = style.stage_colours(stages)
     for number, trace in enumerate(inspection.traces, 1):
-        caption = _BEATS_CAPTION + (
-            _CURVES_CAPTION if trace.pulse_rate_bpm or trace.skin_us else ""
-        )
-        picture = Picture(f"recording{number}", caption, partial(signal_figures.recording, trace))
+        draw = partial(signal_figures.recording, trace, colours, stacked=is_lone)
+        picture = Picture(f"recording{number}", _caption(trace), draw)
         sections.append(Section(trace.title, trace.text, pictures=[picture]))
     return Report(
-        title="Study check",
-        finding=_finding(inspection),
+        title="Recording check" if is_lone else "Study check",
+        finding=_recording_finding(inspection) if is_lone else _study_finding(inspection),
         sections=sections,
-        summary=quality.filter(_SUMMARY_COLUMNS),
-        problems=[f"{problem.level}: {problem}" for problem in inspection.problems],
+        summary=quality.filter(["seconds"] * is_lone + _SUMMARY_COLUMNS),
+        problems=_problem_lines(inspection),
     )
+
+
+def table_report(inspection: TableInspection) -> Report:
+    """Report a feature table's problems, classes, subjects and features."""
+    metrics = inspection.metrics()
+    rows = f"{counted(metrics['n_rows'], 'row')} of {counted(metrics['n_subjects'], 'subject')}"
+    lines = [
+        f"{_counts(inspection)} The table has {rows}; {metrics['n_unusable']} unusable.",
+        f"{counted(len(metrics['features']), 'feature')}: {listing(metrics['features'])}.",
+    ]
+    if inspection.lengths_s:
+        lengths = " to ".join(dict.fromkeys(f"{length_s:.0f}" for length_s in inspection.lengths_s))
+        lines.append(f"Each row covers {lengths} s.")
+    classes = with_headings(inspection.classes)
+    return Report(
+        title="Feature table check",
+        finding="\n".join(lines),
+        sections=[
+            _problems_section(inspection),
+            Section("Classes", table=classes),
+            Section("Features", "In the usable rows.", table=with_headings(inspection.features)),
+            Section("Subjects", table=with_headings(inspection.subjects)),
+        ],
+        summary=classes,
+        problems=_problem_lines(inspection),
+    )
+
+
+def _problems_section(found: Problems) -> Section:
+    table = found.tables()["problems"]
+    filled = table.loc[:, table.astype(bool).any()]
+    return Section("Problems", "" if found.problems else "None.", table=with_headings(filled))
+
+
+def _problem_lines(found: Problems) -> list[str]:
+    return [f"{problem.level}: {problem}" for problem in found.problems]
+
+
+def _counts(found: Problems) -> str:
+    return f"{counted(found.n_errors, 'error')} and {counted(found.n_warnings, 'warning')}."
+
+
+def _caption(trace: Trace) -> str:
+    sentences = {
+        _BEATS_CAPTION: True,
+        _CURVES_CAPTION: trace.pulse_rate_bpm or trace.skin_us,
+        _EVENTS_CAPTION: trace.events,
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
 def _quality_table(quality: pd.DataFrame) -> pd.DataFrame:
@@ -60,13 +111,17 @@ def _quality_table(quality: pd.DataFrame) -> pd.DataFrame:
     return shown.rename(columns=_SHORT_NAMES)
 
 
-def _finding(inspection: Inspection) -> str:
+def _recording_finding(inspection: Inspection) -> str:
+    (trace,) = inspection.traces
+    markers = f"\nIt has {counted(len(trace.events), 'marker')}." if trace.events else ""
+    grade = inspection.quality["quality"][0]
+    return f"{_counts(inspection)} Signal quality: {grade}.\nRead as {trace.text}.{markers}"
+
+
+def _study_finding(inspection: Inspection) -> str:
     counts = inspection.quality["quality"].value_counts()
     grades = listing(f"{count} {name}" for name, count in counts.items()) or "none"
-    text = (
-        f"{counted(inspection.n_errors, 'error')} and {counted(inspection.n_warnings, 'warning')}."
-        f" Rows by signal quality: {grades}."
-    )
+    text = f"{_counts(inspection)} Rows by signal quality: {grades}."
     if inspection.drawn_up_to:
         text += f" The first {inspection.drawn_up_to} recordings are drawn."
     return text

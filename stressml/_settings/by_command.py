@@ -11,6 +11,8 @@ class CommandSettings(NamedTuple):
 
     groups: tuple[str, ...]
     defaults: Mapping[str, Any] = {}
+    single: tuple[str, ...] = ()
+    """The settings that it takes without the rest of their group."""
 
 
 _RECORDING_GROUPS = ("file", "sheet")
@@ -20,7 +22,19 @@ _STUDY_GROUPS = (
 )
 COMMANDS = {
     "demo": CommandSettings(("sets", "work", "seed", "track", "overwrite")),
-    "check": CommandSettings(("sheet", "labels", "beats", "edits", "work", "overwrite")),
+    "check": CommandSettings(
+        (
+            *_RECORDING_GROUPS,
+            "labels",
+            "beats",
+            "edits",
+            "target",
+            "covariates",
+            "work",
+            "overwrite",
+        ),
+        single=("feature_set", "calibrate_s"),
+    ),
     "beats": CommandSettings((*_RECORDING_GROUPS, "beats", "edits")),
     "review": CommandSettings((*_RECORDING_GROUPS, "beats", "edits", "review")),
     "report": CommandSettings(
@@ -68,4 +82,5 @@ COMMON = ("jobs", "seed", "track")
 def names_for(command: str) -> list[str]:
     """Return the names of the settings that a command takes."""
     groups = COMMANDS[command].groups
-    return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in COMMON]
+    single = (*COMMANDS[command].single, *COMMON)
+    return [name for name, f in FIELDS.items() if f.metadata["group"] in groups or name in single]

@@ -209,7 +209,7 @@ class ScanOptions(_Scan, _File, _Labels, _Overwrite, total=False):
     track: bool
 
 
-class CheckOptions(_Sheet, _Labels, _Beats, _Edits, _Work, _Overwrite, total=False):
+class CheckOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Target, _Covariates, _Work, _Overwrite, total=False):
     seed: int
     track: bool
 

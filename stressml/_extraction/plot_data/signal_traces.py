@@ -6,7 +6,7 @@ from stressml._core.array_types import Floats, Mask
 from stressml._core.beats import NORMAL
 from stressml._core.recording import Recording
 from stressml._core.results.inspection import Curve, Excerpt, Trace
-from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
+from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN, TEMPERATURE
 from stressml._features.measure_window import open_window
 from stressml._features.prepared_recording import PreparedRecording
 from stressml._features.window import Window
@@ -39,6 +39,9 @@ def build_trace(
         pulse_rate_bpm=_decimated_curve(rate.time_s, rate.bpm, rate.trusted) if rate else None,
         skin_us=_skin_curve(window),
         movement_g=_movement_curve(window),
+        breathing=_plain_curve(window, RESPIRATION),
+        temperature_c=_plain_curve(window, TEMPERATURE),
+        excluded=tuple(window.recording.excluded),
     )
 
 
@@ -66,6 +69,14 @@ def _skin_curve(window: Window) -> Curve | None:
         np.minimum(time_s * signal.rate_hz, len(signal.samples) - 1).astype(int)
     ]
     return _decimated_curve(time_s, recorded, np.isfinite(window.skin.level_us))
+
+
+def _plain_curve(window: Window, kind: str) -> Curve | None:
+    signal = window.recording.auxiliary.get(kind)
+    if not signal or not len(signal.samples):
+        return None
+    samples = signal.samples[:]
+    return _decimated_curve(np.arange(len(samples)) / signal.rate_hz, samples, np.isfinite(samples))
 
 
 def _movement_curve(window: Window) -> Curve | None:

@@ -47,7 +47,7 @@ class Rhythm:
         patternless = is_patternless(np.concatenate(self._intervals_ms)).mean()
         ectopic = self._n_ectopic / self._n_beats
         if sign := _sign_of_pacing(self._recording, _joined(self._spans_s)):
-            why = f"it looks paced, since {sign}. A pacemaker's rhythm does not show stress"
+            why = f"it looks paced, since {sign}. Under a pacemaker, HRV means little"
         elif patternless > _MAX_PATTERNLESS_SHARE:
             why = (
                 f"its intervals are irregular without a pattern for {100 * patternless:.0f} % of "
@@ -74,7 +74,7 @@ def _joined(spans_s: list[tuple[float, float]]) -> list[tuple[float, float]]:
 def _sign_of_pacing(recording: PreparedRecording, spans_s: list[tuple[float, float]]) -> str:
     """Say what shows that these spans of a recording are paced, or return ""."""
     if recording.spiked_share > _MAX_PACED_SHARE:
-        return f"about {100 * round(recording.spiked_share, 1):.0f} % of its beats have a spike"
+        return f"{100 * recording.spiked_share:.0f} % of the beats examined have a spike"
     total_s = sum(end_s - start_s for start_s, end_s in spans_s)
     for piece_s in _PACED_PIECES_S:
         fixed = [

@@ -1,7 +1,7 @@
 """Figures of a recording's signals, and of features and time courses by stage."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from stressml._core.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, STATUS_NAM
 from stressml._core.results.inspection import Curve, Excerpt, Trace
 from stressml._core.results.time_courses import BEFORE_ONSET, NO_REFERENCE, PHASE
 from stressml._learning.stats import circular
+from stressml._reports.figures.stage_marks import mark_stages
 from stressml._reports.figures.style import (
     BLACK,
     BLUE,
@@ -35,26 +36,39 @@ _MAX_BEAT_SYMBOLS = 300
 _QUARTILE_COLUMNS = ("q1", "median", "q3")
 
 
-def recording(trace: Trace) -> Any:
-    """Draw an excerpt of a recording and its intervals, above its pulse rate, skin and movement."""
+def recording(
+    trace: Trace, stage_colours: Mapping[str, str] | None = None, *, stacked: bool = False
+) -> Any:
+    """Draw an excerpt of a recording, and its intervals and other signals with the stages marked.
+
+    ``stacked`` gives each panel the page's whole width.
+    """
     slow_signals = {
         "Pulse rate (1/min)": trace.pulse_rate_bpm,
+        "Breathing": trace.breathing,
         "Skin (µS)": trace.skin_us,
+        "Skin (°C)": trace.temperature_c,
         "Movement (g)": trace.movement_g,
     }
     curves = {label: curve for label, curve in slow_signals.items() if curve}
     beats = ["excerpt"] * bool(trace.excerpt) + ["intervals"] * bool(trace.cleaned)
-    figure, _ = new_figure(PAGE_WIDTH, 1.9 * (bool(beats) + bool(curves)))
+    rows = [[name] for name in (*beats, *curves)] if stacked else [beats, list(curves)]
+    rows = [row for row in rows if row] or [["intervals"]]
+    height = (1.45 if stacked else 1.9) * len(rows) + (0.8 if stacked else 0.2)
+    figure, _ = new_figure(PAGE_WIDTH, height)
     figure.clear()
-    rows = [row for row in (beats, list(curves)) if row]
     # Six columns divide evenly into one, two or three panels.
     panels = figure.subplot_mosaic([np.repeat(row, 6 // len(row)).tolist() for row in rows])
     if trace.excerpt:
-        _draw_excerpt(panels["excerpt"], trace.excerpt, trace.cleaned)
+        _draw_excerpt(panels.pop("excerpt"), trace.excerpt, trace.cleaned)
     if trace.raw and trace.cleaned:
         draw_intervals(panels["intervals"], trace.raw, trace.cleaned)
     for label, curve in curves.items():
         _draw_curve(panels[label], curve, label)
+    if over_time := list(panels.values()):
+        mark_stages(over_time, trace, stage_colours or {})
+    for ax in over_time[:-1] if stacked else ():
+        ax.set_xlabel("")
     return figure
 
 

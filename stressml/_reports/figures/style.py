@@ -1,9 +1,12 @@
 """The look that all figures share. The colours are Okabe and Ito's colour-blind safe set."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
+
+from stressml._core.study import REST, STRESS
 
 BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK = COLOURS = (
     "#0072b2",
@@ -20,6 +23,8 @@ PAGE_WIDTH = 9.6
 MAX_POINTS = 3000
 """A longer series is decimated to about this many points, to keep the page small."""
 QUARTILES = (0.25, 0.5, 0.75)
+_STAGE_COLOURS = {REST: SKY, STRESS: RED}
+_OTHER_STAGE_COLOURS = (GREEN, PINK, ORANGE, GREY, "#332288", "#999933", "#882255", BLACK)
 _SYMBOLS = "os^DvPX"
 _STYLE = {
     "figure.autolayout": False,
@@ -49,6 +54,12 @@ def new_figure(
 def colour(index: int) -> str:
     """Return the colour of a series, by its index."""
     return COLOURS[index % len(COLOURS)]
+
+
+def stage_colours(stages: Iterable[str]) -> dict[str, str]:
+    """Give each stage a colour to shade it in. Rest and stress always have the same."""
+    others = [name for name in dict.fromkeys(stages) if name and name not in _STAGE_COLOURS]
+    return _STAGE_COLOURS | dict(zip(others, cycle(_OTHER_STAGE_COLOURS)))
 
 
 def symbol(index: int) -> str:

@@ -13,7 +13,6 @@ from stressml._core.array_types import Floats
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
-from stressml._core.study import REST, STRESS
 from stressml._models.model import Model
 from stressml._models.predict_windows import ACTIVITY, Answered
 from stressml._reports.figures import style
@@ -22,9 +21,6 @@ from stressml._reports.figures.style import (
     GREEN,
     GREY,
     ORANGE,
-    PINK,
-    RED,
-    SKY,
     colour,
     shorten_label,
 )
@@ -37,8 +33,6 @@ _MAX_IN_MINUTES_S = 2 * 3600
 _SMOOTHED_WINDOWS = 5
 _SMOOTHED_SHARE = 1 / 50
 """The moving average spans this share of the windows, if that is over ``_SMOOTHED_WINDOWS``."""
-_STAGE_COLOURS = {REST: SKY, STRESS: RED}
-_OTHER_STAGE_COLOURS = (GREEN, PINK, ORANGE, GREY)
 
 
 class _TimeAxis(NamedTuple):
@@ -99,10 +93,7 @@ def _draw_timelines(table: pd.DataFrame, model: Model, start_times: Mapping[str,
         squeeze=False,
         height_ratios=heights * len(recordings),
     )
-    others = [name for name in table["_stage"].unique() if name and name not in _STAGE_COLOURS]
-    stage_colours = _STAGE_COLOURS | {
-        name: _OTHER_STAGE_COLOURS[k % len(_OTHER_STAGE_COLOURS)] for k, name in enumerate(others)
-    }
+    stage_colours = style.stage_colours(table["_stage"])
     for panels, (keys, rows) in zip(axes.reshape(len(recordings), -1), recordings, strict=True):
         rows = rows.sort_values("start_s")
         axis = _choose_time_axis(rows["end_s"].max(), start_times.get(keys[1]))
