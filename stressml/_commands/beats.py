@@ -22,7 +22,7 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import BeatsOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store.csv_json import write_csv
+from stressml._store.csv_json import write_table
 from stressml._utils import atomic_write
 
 
@@ -43,7 +43,7 @@ def extract_beats(
     settings
         Settings to start from. Keyword arguments take their place.
     out
-        A CSV file to write the table to.
+        A file to write the table to: CSV, or Parquet if it ends in ``.parquet``.
 
     Returns
     -------
@@ -85,5 +85,5 @@ def extract_beats(
     )
     table.attrs["read_as"] = recording.description
     if out:
-        write_csv(table, Path(out))
+        write_table(table, Path(out))
     return table

@@ -11,7 +11,7 @@ from stressml._core.signal_kinds import PULSE_WAVE
 from stressml._core.user_inputs import PathLike
 from stressml._io.public_datasets import DATASETS
 from stressml._settings.resolving import resolve
-from stressml._store.csv_json import path_from, write_csv
+from stressml._store.csv_json import path_from, write_table
 from stressml._utils import atomic_write
 
 
@@ -38,7 +38,7 @@ def write_dataset(name: str, folder: PathLike, *, out: PathLike, **options: Any)
     table["file"] = [path_from(out, file) for file in table["file"]]
     if settings.wrist:
         table["signal"] = PULSE_WAVE
-    write_csv(table, Path(out))
+    write_table(table, Path(out))
     return table
 
 

@@ -17,7 +17,7 @@ from stressml._io import files
 from stressml._io.recording_reader import Timeline, read_timeline
 from stressml._settings.argument_types import RecordingLike
 from stressml._settings.resolving import resolve
-from stressml._store.csv_json import write_csv
+from stressml._store.csv_json import write_table
 from stressml._utils import atomic_write
 
 
@@ -52,7 +52,7 @@ def list_events(
         f"The recording {start_text}, and has {counted(len(events), 'marker')}."
     )
     if out:
-        write_csv(table, Path(out))
+        write_table(table, Path(out))
     return table
 
 

@@ -37,7 +37,7 @@ from stressml._settings.declaration import FIELDS, Settings
 from stressml._settings.keyword_types import PredictOptions
 from stressml._settings.resolving import resolve, validated
 from stressml._settings.signatures import settings_of
-from stressml._store.csv_json import write_csv
+from stressml._store.csv_json import write_table
 from stressml._store.model_lookup import load_model, shipped_models
 from stressml._store.result import Result
 from stressml._store.write_result import check_output_folder, write_and_track
@@ -71,7 +71,7 @@ def predict(
     settings
         Settings to start from. Keyword arguments take their place.
     out
-        A CSV file to write the table to.
+        A file to write the table to: CSV, or Parquet if it ends in ``.parquet``.
 
     Returns
     -------
@@ -149,7 +149,7 @@ def predict(
         write_and_track(result, settings.report)
         table.attrs["report"] = str(settings.report / "report.html")
     if out:
-        write_csv(table, Path(out))
+        write_table(table, Path(out))
     return table
 
 

@@ -22,7 +22,7 @@ from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import ScanOptions
 from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
-from stressml._store.csv_json import STANDARD_OUTPUT, path_from, write_csv
+from stressml._store.csv_json import STANDARD_OUTPUT, path_from, write_table
 from stressml._utils import atomic_write
 
 _FIELD = re.compile(r"\{(\w+)\}")
@@ -76,7 +76,7 @@ def scan_study(
     settings
         Settings to start from. Keyword arguments take their place.
     out
-        A new CSV file to write the table to. Its paths are then relative to that file.
+        A new CSV or Parquet file to write the table to. Its paths are then relative to that file.
 
     Returns
     -------
@@ -154,7 +154,7 @@ def scan_study(
     table = pd.DataFrame(rows)
     table.attrs[TABLE_FOLDER] = str(table_path.parent)
     if out is not None:
-        write_csv(table, table_path)
+        write_table(table, table_path)
     return table
 
 

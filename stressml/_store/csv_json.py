@@ -1,4 +1,4 @@
-"""Writing CSV and JSON files that other programs read safely."""
+"""Writing tables and JSON files that other programs read safely."""
 
 import json
 import os
@@ -14,20 +14,36 @@ from stressml._utils import atomic_write
 from stressml._utils.serialise import serialisable
 
 STANDARD_OUTPUT = "-"
+_PARQUET_SUFFIXES = (".parquet", ".pq")
 _FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]")
 
 
-def _escape_formula(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Put a quote before a text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write the table that a user asked for: as Parquet if its name ends so, and else as CSV."""
+    if path.suffix.lower() not in _PARQUET_SUFFIXES:
+        write_csv(table, path)
+        return
+    plain = table.copy()
+    plain.attrs = {}
+    for name in plain.columns:
+        if pd.api.types.infer_dtype(plain[name]).startswith("mixed"):
+            plain[name] = plain[name].map(str, na_action="ignore")
+    content = plain.to_parquet(engine="pyarrow", index=False)
+    with atomic_write.new_file(path) as partial:
+        partial.write_bytes(content)
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table atomically. The path ``-`` is standard output."""
-    safe = table.rename(columns=_escape_formula)
+    """Write a table as CSV, atomically. The path ``-`` is standard output."""
+    safe = table.rename(columns=escape_formula)
     for name in safe.columns:
         if safe[name].dtype.kind not in "fiub":
-            safe[name] = safe[name].map(_escape_formula)
+            safe[name] = safe[name].map(escape_formula)
     if str(path) == STANDARD_OUTPUT:
         safe.to_csv(sys.stdout, index=False, lineterminator="\n")
         return

@@ -21,6 +21,7 @@ from stressml._core.feature_table import (
     Origin,
 )
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
 from stressml._core.quality import QUALITY_NUMBERS, UNUSABLE
 from stressml._features.catalogue import FEATURES, HEART_RATE_FEATURE, angles
@@ -40,7 +41,9 @@ _NUMERIC_COLUMNS = {"start_s", "end_s", *QUALITY_NUMBERS}
 _HEART_RATE_NAME = re.compile(
     r"(s\d+)?(hrv|ecg|ppg)?(mean|avg)?(rri?|nni?|ibi|hr|heartrate|rate)(mean|avg)?(ms|bpm|1min)?"
 )
-_QUANTITY = re.compile(r"[-+<>]?\d+([.,]\d+)? ?[^\d\s.:_-][^\s.]{0,7}")
+_QUANTITY = re.compile(r"[-+<>]?\d+([.,]\d+)? ?[^\d\s.,:_-][^\s.]{0,7}")
+_MIN_RATING_LABELS = 4
+"""A column with this many value labels may be a rating, and so be meant as a feature."""
 
 
 def read_made_with(sheet: Sheet) -> MadeWith | None:
@@ -232,7 +235,12 @@ def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
     """Say why a column is no feature, where the user may have meant it otherwise."""
     folder = sheet.place.parent if isinstance(sheet.place, Path) else Path()
     for name in candidate_columns(sheet, table.features):
-        if 0 < sheet.numeric_share(name) < 0.5:
+        if len(sheet.labels_of(name)) >= _MIN_RATING_LABELS:
+            notes.add(
+                f"the column {name!r} has value labels, so it is no feature; to use its codes, "
+                f"name it with {option('feature_set')}"
+            )
+        elif 0 < sheet.numeric_share(name) < 0.5:
             notes.add(f"the column {name!r} holds more text than numbers, so it is no feature")
         elif not sheet.numeric_share(name) and _holds_quantities(sheet.text(name)):
             notes.add(f"the column {name!r} has units in its cells, so it is no feature")

@@ -1,46 +1,71 @@
-"""A recording in a workbook: one sheet of columns, or MindWare's sheet of intervals."""
+"""A recording in a workbook, MindWare's included, or in a Parquet, SPSS or Stata table."""
 
 import csv
 import io
 import re
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, counted, listing
+from stressml._core.messages.option_names import option
 from stressml._core.rr_intervals import interval_unit
 from stressml._core.signal_kinds import HEART_SIGNALS
+from stressml._io import files
 from stressml._io.file_contents import Channel, FileContents, Format
+from stressml._io.formats import in_memory
 from stressml._io.formats.delimited import read_string
 from stressml._io.tables import workbook
 from stressml._io.tables.cells import Rows, is_number, parse_number
+from stressml._io.tables.dataframes import with_plain_columns
+from stressml._io.tables.sheet_choice import SheetChoice
+from stressml._io.tables.typed import registry as typed_formats
+from stressml._io.tables.typed.table_format import TableFormat
 
 _SEGMENT_HEADER = re.compile(r"(?:segment ?)?(\d{1,3})", re.IGNORECASE)
 
 
-def _read(path: Path) -> FileContents:
-    sheets = {name: rows for name, rows in workbook.read_sheets(path).items() if len(rows) > 1}
+def read_workbook(path: Path, sheet: str | None = None) -> FileContents:
+    """Read the named sheet of a workbook, or else the one that holds a recording."""
+    all_sheets = workbook.read_sheets(path)
+    choice = SheetChoice(sheet)
+    if sheet:
+        name = choice.find(all_sheets)
+        if len(rows := all_sheets[name]) < 2:
+            raise InputError(f"its sheet {name!r} holds no recording. Name another.")
+        return _read_mindware(rows) or _read_sheet(rows)
+    sheets = {name: rows for name, rows in all_sheets.items() if len(rows) > 1}
     for name, rows in sheets.items():
+        # MindWare's other sheets hold what it computed from these intervals.
         if (len(sheets) == 1 or name.upper().startswith("IBI")) and (
             mindware := _read_mindware(rows)
         ):
             return mindware
     if len(sheets) == 1:
         return _read_sheet(*sheets.values())
-    cardiac_sheets = []
-    for rows in sheets.values():
+    cardiac_sheets = {}
+    for name, rows in sheets.items():
         with suppress(InputError):
             contents = _read_sheet(rows)
             if any(channel.signal in HEART_SIGNALS for channel in contents.channels):
-                cardiac_sheets.append(contents)
+                cardiac_sheets[name] = contents
     if len(cardiac_sheets) != 1:
         raise InputError(
             f"it is not clear which of its {counted(len(sheets), 'sheet')} with data holds the "
-            f"recording ({listing(sheets)}). Save that sheet as a workbook of its own."
+            f"recording ({listing(sheets)}). Name it ({option('sheet')}, or the sheet column)."
         )
-    return cardiac_sheets[0]
+    name, contents = cardiac_sheets.popitem()
+    others = listing(repr(other) for other in sheets if other != name)
+    note = (
+        f"only the sheet {name!r} was read, and not {others}. To choose one, name it "
+        f"({option('sheet')}, or the sheet column)"
+    )
+    return replace(contents, notes=(*contents.notes, note))
 
 
 def _read_sheet(rows: Rows) -> FileContents:
@@ -100,4 +125,28 @@ def _read_mindware(rows: Rows) -> FileContents | None:
     )
 
 
-FORMATS = (Format("spreadsheet", lambda probe: workbook.is_spreadsheet(probe.head), _read),)
+def _read_typed(table_format: TableFormat, path: Path) -> FileContents:
+    """Read a typed table as a DataFrame is read, or as text if its times are written out."""
+    table = table_format.read(path, files.LARGEST_IN_MEMORY)
+    if any(_has_written_times(cells) for _, cells in table.frame.items()):
+        contents = read_string(with_plain_columns(table.frame).to_csv(sep="\t", index=False))
+    else:
+        contents = in_memory.read(table.frame)
+    return replace(contents, notes=(*contents.notes, *table.notes))
+
+
+def _has_written_times(cells: pd.Series) -> bool:
+    first = cells.dropna().head(1).tolist() if cells.dtype.kind in "OU" else []
+    return any(re.search(r"\d:\d\d", str(cell)) for cell in first)
+
+
+def _typed_format(table_format: TableFormat) -> Format:
+    return Format(
+        table_format.name,
+        lambda probe: table_format.matches(probe.head),
+        partial(_read_typed, table_format),
+    )
+
+
+WORKBOOK = Format("spreadsheet", lambda probe: workbook.is_spreadsheet(probe.head), read_workbook)
+FORMATS = (WORKBOOK, *map(_typed_format, typed_formats.FORMATS))

@@ -14,7 +14,7 @@ from stressml._core.study import REST, STRESS, Problem, raise_errors
 from stressml._core.user_inputs import DataSource
 from stressml._io import files
 from stressml._io.tables import biomarker_units, table_reader
-from stressml._io.tables.cells import column_key, is_number, tidy
+from stressml._io.tables.cells import NO_VALUE, Labelled, column_key, is_number, tidy
 from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import condition_names
 from stressml._settings.declaration import Settings
@@ -22,12 +22,6 @@ from stressml._settings.declaration import Settings
 _LONG_COLUMNS = ("subject", "biomarker", "condition", "value")
 _READING_COLUMNS = (*_LONG_COLUMNS[1:], "measure", "unit", "minutes")
 _MAPPING_COLUMNS = ("column", "biomarker")
-_NO_VALUE = re.compile(
-    r"not? ?(detect\w*|available|measured|sample|saliva|done|data|enough.*)|undetect\w*|missing"
-    r"|insufficient.*|n\.? ?[adv]\.?|(below |< ?)?(lod|loq|lloq|bdl|bld|blq)|below.*"
-    r"|qns|#\w+[!?]|[–—]"
-)
-"""What laboratories write in place of a value, such as "not detectable" or "QNS"."""
 _PRESSURE_PAIR = re.compile(r"([\d.,]+)\s*/\s*([\d.,]+)")
 
 _SampleRows = list[tuple[int, dict[str, str]]]
@@ -312,9 +306,11 @@ def _parse_value(
 ) -> tuple[float, _CellNote | None]:
     """Parse a value, or NaN for a missing one, with a note if it was not taken as typed."""
     text = cell.lower()
-    if text in MISSING or _is_missing_code(cell, missing_codes) or _NO_VALUE.fullmatch(text):
+    if text in MISSING or _is_missing_code(cell, missing_codes) or NO_VALUE.fullmatch(text):
         missing_note = _CellNote("missing sample", f", typed as {cell!r}")
         return math.nan, missing_note if cell else _CellNote("empty sample")
+    if isinstance(cell, Labelled):
+        return cell.code, None
     if text[0] in "<≤":
         note = _CellNote("value", " below a detection limit, taken as half of it")
         return table.number(text.lstrip("<≤= ")) / 2, note

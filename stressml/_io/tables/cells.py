@@ -4,17 +4,39 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from stressml._core.errors import InputError
 from stressml._core.user_inputs import InMemory
 
 UNNAMED_COLUMN_NOTE = "a column without a header was not read"
+NO_VALUE = re.compile(
+    r"not? ?(detect\w*|available|measured|sample|saliva|done|data|enough.*)|undetect\w*|missing"
+    r"|insufficient.*|n\.? ?[adv]\.?|(below |< ?)?(lod|loq|lloq|bdl|bld|blq)|below.*"
+    r"|qns|#\w+[!?]|[–—]"
+)
+"""What laboratories write in place of a value, such as "not detectable" or "QNS"."""
 _UNGROUPED = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
+_MIN_UNCLEAR_CELLS = 3
 
 Rows = list[tuple[int, list[str]]]
 """Each row's line number and cells."""
+
+
+class Labelled(str):
+    """A value label of SPSS or Stata. Where a number is needed, its code is that number."""
+
+    code: float
+
+    def __new__(cls, label: str, code: float) -> "Labelled":
+        cell = super().__new__(cls, label)
+        cell.code = code
+        return cell
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)  # Users' pickles need not know this class.
 
 
 def tidy(cell: str) -> str:
@@ -48,11 +70,37 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return {mark for cell in unambiguous for mark in ".," if mark in cell}
 
 
+def may_group_thousands(cell: str) -> bool:
+    """Tell whether a cell is a number such as 1,624, whose mark may have either meaning."""
+    return bool(_MAYBE_THOUSANDS.fullmatch(cell))
+
+
+def has_three_decimals(rows: Rows) -> bool:
+    """Tell whether cells such as 1,624 are all that a table with semicolons has for decimals.
+
+    Semicolons go with decimal commas. But the cells must be several in a column, and must not
+    stand among whole numbers in the hundreds, as 1,200 does beside 950.
+    """
+    columns = list(zip_longest(*(cells for _, cells in rows), fillvalue=""))
+    if decimal_marks(cell.lstrip("<> ") for column in columns for cell in set(column)):
+        return False
+    most = 0
+    for column in columns:
+        unclear = set(filter(may_group_thousands, column))
+        has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d+", cell) for cell in column)
+        if unclear and (has_hundreds or any("." in cell for cell in unclear)):
+            return False
+        most = max(most, sum(not cell.endswith("00") for cell in unclear))
+    return most >= _MIN_UNCLEAR_CELLS
+
+
 def parse_number(cell: str, marks: Collection[str] = ()) -> float:
     """Parse a number with a decimal point or comma, and with or without digit grouping.
 
     ``marks`` are the decimal marks used in the same table, which settle cases such as 1,000.
     """
+    if isinstance(cell, Labelled):
+        return cell.code
     if _MAYBE_THOUSANDS.fullmatch(cell):
         mark = cell[-4]
         if mark not in marks and (marks or mark == ","):
@@ -76,6 +124,13 @@ def unambiguous_number(text: str) -> str:
     return text + "0" if _MAYBE_THOUSANDS.fullmatch(text) else text
 
 
+def duration_text(seconds: float) -> str:
+    """Write seconds as h:mm:ss, which is read both as a length of time and as a time of day."""
+    minutes, rest_s = divmod(round(abs(seconds), 4), 60)
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest_s:07.4f}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class RawTable:
     """A table's header and rows as text, before its columns are checked."""
@@ -85,6 +140,8 @@ class RawTable:
     notes: tuple[str, ...] = ()
     objects: Mapping[str, InMemory] = field(default_factory=dict)
     """The data that a DataFrame's cells hold, by the text that stands for them."""
+    implied_marks: frozenset[str] = frozenset()
+    """The decimal marks that the file's layout shows, where its cells do not."""
 
     def data_rows(self) -> Rows:
         """Return the rows at the header's width, without blanks, comments or repeated headers."""

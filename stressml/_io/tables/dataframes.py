@@ -11,7 +11,7 @@ import pandas as pd
 from stressml._core.errors import InputError
 from stressml._core.recording import Recording
 from stressml._core.user_inputs import InMemory
-from stressml._io.tables.cells import RawTable, tidy, unambiguous_number
+from stressml._io.tables.cells import Labelled, RawTable, tidy, unambiguous_number
 
 FIRST_ROW = 2
 """The number of the first row of data: as in a spreadsheet, the header is row 1."""
@@ -45,6 +45,8 @@ def header_text(name: object) -> str:
 
 def cell_text(cell: Any) -> str | None:
     """Return a cell as the text that a file would hold, or None for data such as a recording."""
+    if isinstance(cell, Labelled):
+        return cell
     if isinstance(cell, np.ndarray) and cell.size == 1 and cell.dtype.kind in "fiu":
         cell = cell.item()  # NeuroKit2 wraps single numbers so.
     if isinstance(cell, os.PathLike):
@@ -60,9 +62,8 @@ def cell_text(cell: Any) -> str | None:
     return tidy(str(cell))
 
 
-def frame_cells(source: InMemory) -> RawTable:
+def frame_cells(frame: pd.DataFrame, first_row: int = FIRST_ROW) -> RawTable:
     """Turn a DataFrame into text cells. A cell that holds data becomes a key of ``objects``."""
-    frame = as_frame(source)
     keys: dict[int, str] = {}
     objects: dict[str, InMemory] = {}
 
@@ -74,7 +75,7 @@ def frame_cells(source: InMemory) -> RawTable:
         objects.setdefault(key, InMemory(cell, name or key))
         return key
 
-    rows = enumerate(frame.itertuples(index=False, name=None), FIRST_ROW)
+    rows = enumerate(frame.itertuples(index=False, name=None), first_row)
     return RawTable(
         header=list(frame.columns),
         rows=[(line, [text(cell) for cell in cells]) for line, cells in rows],

@@ -17,9 +17,11 @@ from stressml._io import files
 from stressml._io.tables import dataframes, table_reader
 from stressml._io.tables.cells import (
     UNNAMED_COLUMN_NOTE,
+    Labelled,
     check_unique_columns,
     column_key,
     decimal_marks,
+    may_group_thousands,
     parse_number,
 )
 from stressml._io.tables.sheet_choice import SheetChoice
@@ -49,6 +51,7 @@ class Sheet:
     lines: Ints
     """Each row's line number in the file."""
     notes: tuple[str, ...]
+    implied_marks: frozenset[str] = frozenset()
 
     @property
     def columns(self) -> list[str]:
@@ -76,10 +79,24 @@ class Sheet:
         return cells.to_numpy(object)
 
     def numeric_share(self, column: str) -> float:
-        """Return the share of a column's filled cells that hold a number; 1 if none is filled."""
+        """Return the share of a column's filled cells that hold a number; 1 if none is filled.
+
+        A cell such as 1,624 is a number even if it is unclear which, so that it is refused and
+        not passed over. Value labels are text.
+        """
+        if self.labels_of(column):
+            return 0.0
         values, is_invalid = self._parse_column(column)
+        if not is_invalid.any():
+            return 1.0
+        unclear = sum(map(may_group_thousands, self.cells[column][is_invalid]))
         numbers = np.count_nonzero(~np.isnan(values))
-        return numbers / (numbers + is_invalid.sum()) if is_invalid.any() else 1.0
+        return (numbers + unclear) / (numbers + is_invalid.sum())
+
+    def labels_of(self, column: str) -> set[str]:
+        """Return the value labels that a column of an SPSS or Stata file holds."""
+        cells = self.cells[column].to_numpy()
+        return {c for c in cells if isinstance(c, Labelled)} if cells.dtype == object else set()
 
     def numbers(self, column: str) -> Floats:
         """Return a column as numbers, with NaN for missing values. Any other text is refused."""
@@ -92,10 +109,11 @@ class Sheet:
                 count_note = (
                     f" It is one of {is_invalid.sum()} such cells." if is_invalid.sum() > 1 else ""
                 )
+                is_unclear = may_group_thousands(self.cells[column].iloc[row])
+                advice = "If" if is_unclear else "Leave a missing value empty; if"
                 raise InputError(
-                    f"{self.row_name(row)}, column {column!r}: {error}{count_note} Leave a missing "
-                    "value empty; if the column is no feature, name the features with "
-                    f"{option('feature_set')}."
+                    f"{self.row_name(row)}, column {column!r}: {error}{count_note} {advice} the "
+                    f"column is no feature, name the features with {option('feature_set')}."
                 ) from None
         return values
 
@@ -112,7 +130,7 @@ class Sheet:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         head = self.cells.head(_DECIMAL_MARK_ROWS).select_dtypes(object)
-        return decimal_marks(set(head.to_numpy().ravel()))
+        return decimal_marks(set(head.to_numpy().ravel())) | self.implied_marks
 
     @cached_property
     def _parsed_columns(self) -> dict[str, tuple[Floats, Mask]]:
@@ -130,7 +148,12 @@ class Sheet:
         return self._parsed_columns[column]
 
     def _parse_text(self, cells: Labels) -> tuple[Floats, Mask]:
-        codes, distinct = pd.factorize(cells)
+        codes, distinct = pd.factorize(
+            np.array(
+                [dataframes.cell_text(c.code) if isinstance(c, Labelled) else c for c in cells],
+                object,
+            )
+        )
         values = np.full(len(distinct), np.nan)
         is_invalid = np.zeros(len(distinct), bool)
         for index, cell in enumerate(distinct):
@@ -153,13 +176,13 @@ def read_sheet(
     ``keep_blank`` keeps a DataFrame's empty rows.
     """
     with files.naming(source):
-        if isinstance(source, InMemory):
-            choice.refuse_if_named()
-            frame = dataframes.as_frame(source)
+        marks: frozenset[str] = frozenset()
+        if typed := table_reader.read_frame(source, choice):
+            frame = typed.frame
             columns = [_frame_column(cells) for _, cells in frame.items()]
             header = list(frame.columns)
-            lines = np.arange(len(frame)) + dataframes.FIRST_ROW
-            notes = []
+            lines = np.arange(len(frame)) + typed.first_row
+            notes = list(typed.notes)
         else:
             raw_table = table_reader.read_cells(source, expected, choice)
             rows = raw_table.data_rows()
@@ -167,6 +190,7 @@ def read_sheet(
             header = raw_table.header
             lines = np.array([line for line, _ in rows])
             notes = list(raw_table.notes)
+            marks = raw_table.implied_marks
         check_unique_columns(header)
         filled = np.array([c != "" if c.dtype == object else ~np.isnan(c) for c in columns])
         if not filled.any():
@@ -175,14 +199,18 @@ def read_sheet(
             not name and is_filled.any() for name, is_filled in zip(header, filled, strict=True)
         ):
             notes.append(UNNAMED_COLUMN_NOTE)
-        keep_rows = filled.any(axis=0) | keep_blank
+        keep_rows = filled.any(axis=0) | (keep_blank and isinstance(source, InMemory))
         named = {
             name: pd.Series(column[keep_rows], dtype=column.dtype)
             for name, column in zip(header, columns, strict=True)
             if name
         }
         return Sheet(
-            place=source, cells=pd.DataFrame(named), lines=lines[keep_rows], notes=tuple(notes)
+            place=source,
+            cells=pd.DataFrame(named),
+            lines=lines[keep_rows],
+            notes=tuple(notes),
+            implied_marks=marks,
         )
 
 

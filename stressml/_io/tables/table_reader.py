@@ -1,12 +1,13 @@
-"""The one reader of text and Excel tables: separators, title rows, letter case and numbers."""
+"""The one reader of tables in any format: separators, title rows, letter case and numbers."""
 
 import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from stressml._core.errors import InputError, listing
 from stressml._core.user_inputs import DataSource, InMemory
@@ -19,11 +20,15 @@ from stressml._io.tables.cells import (
     check_unique_columns,
     column_key,
     decimal_marks,
+    has_three_decimals,
     is_number,
     parse_number,
     tidy,
 )
+from stressml._io.tables.label_rows import count_label_rows
 from stressml._io.tables.sheet_choice import BY_COLUMNS, SheetChoice
+from stressml._io.tables.typed import registry as typed_formats
+from stressml._io.tables.typed.table_format import TypedTable
 from stressml._io.tables.workbook import is_spreadsheet, read_sheets
 
 SEPARATORS = ("\t", ";", ",", "|")
@@ -43,10 +48,12 @@ class Table:
     rows: list[tuple[int, dict[str, str]]]
     notes: tuple[str, ...]
     objects: Mapping[str, InMemory]
+    implied_marks: frozenset[str] = frozenset()
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        return decimal_marks(cell.lstrip("<> ") for _, row in self.rows for cell in row.values())
+        cells = (cell.lstrip("<> ") for _, row in self.rows for cell in row.values())
+        return decimal_marks(cells) | self.implied_marks
 
     def number(self, cell: str) -> float:
         """Parse a cell as a number, by the decimal mark that the table uses."""
@@ -71,7 +78,14 @@ def _best_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
     return max(scores), scores.index(max(scores))
 
 
-def _text_rows(text: str, expected: Collection[str]) -> Rows:
+class SplitText(NamedTuple):
+    """Every row of a text, including titles and empty rows, and the separator of its cells."""
+
+    rows: Rows
+    separator: str
+
+
+def split_text(text: str, expected: Collection[str]) -> SplitText:
     """Split text into rows, by the separator that gives the best header."""
     lines = io.StringIO(text, newline=None).readlines()
     widest = max(
@@ -87,7 +101,8 @@ def _text_rows(text: str, expected: Collection[str]) -> Rows:
         score, index = _best_header(top_rows, expected)
         return score, len(top_rows[index][1]) if top_rows else 0
 
-    return split(lines, max(SEPARATORS, key=separator_score))
+    separator = max(SEPARATORS, key=separator_score)
+    return SplitText(split(lines, separator), separator)
 
 
 def _sheet_rows(
@@ -119,11 +134,13 @@ def peek_header(
     if source.is_dir():
         return []
     head = files.read_head(source)
+    if table_format := typed_formats.format_of(head):
+        return [column_key(name) for name in typed_formats.read_header(source, table_format)]
     try:
         if is_spreadsheet(head):
             rows, _ = _sheet_rows(source, expected, sheet)
         else:
-            rows = _text_rows(files.head_text(head), expected)
+            rows = split_text(files.head_text(head), expected).rows
     except InputError:
         if sheet.name and is_spreadsheet(head):
             raise
@@ -161,37 +178,76 @@ def read_table(
         (line, {name: cell for name, cell in zip(columns, cells, strict=True) if name})
         for line, cells in rows
     ]
-    return Table([name for name in columns if name], records, notes, raw_table.objects)
+    named = [name for name in columns if name]
+    return Table(named, records, notes, raw_table.objects, raw_table.implied_marks)
 
 
 def read_cells(
     source: DataSource, required: Collection[str], sheet: SheetChoice = BY_COLUMNS
 ) -> RawTable:
     """Read the likeliest header, which has most of the ``required`` names, and the rows below."""
-    if isinstance(source, InMemory):
-        sheet.refuse_if_named()
-        return dataframes.frame_cells(source)
+    if typed := read_frame(source, sheet):
+        table = replace(dataframes.frame_cells(typed.frame, typed.first_row), notes=typed.notes)
+        return _without_label_rows(table)
+    assert isinstance(source, Path)
     head = files.read_head(source)
     if is_spreadsheet(head):
-        rows, notes = _sheet_rows(source, required, sheet)
-    else:
+        return _below_header(*_sheet_rows(source, required, sheet), required)
+    sheet.refuse_if_named()
+    if not files.head_text(head):
+        raise InputError(
+            "this is not a table in text, Excel, Parquet, SPSS or Stata. Save it as CSV or .xlsx."
+        )
+    with files.open_bytes(source, files.LARGEST_TABLE) as stream:
+        data = stream.read()
+    encoding, guessed = files.encoding_of(data)
+    note = f"not valid UTF-8, and read as {encoding}; if names look wrong, save it as UTF-8"
+    text = split_text(data.decode(encoding, errors="replace"), required)
+    table = _below_header(text.rows, [note] if guessed else [], required)
+    if text.separator == ";" and has_three_decimals(table.rows):
+        note = (
+            "numbers such as 1,234 were read as having a decimal comma, as its semicolons suggest"
+        )
+        return replace(table, implied_marks=frozenset(","), notes=(*table.notes, note))
+    return table
+
+
+def read_frame(source: DataSource, sheet: SheetChoice) -> TypedTable | None:
+    """Return a table whose columns have types, from memory or a file; None for any other file."""
+    if isinstance(source, InMemory):
         sheet.refuse_if_named()
-        notes = []
-        if not files.head_text(head):
-            raise InputError("this is not a text or Excel table. Save it as CSV or .xlsx.")
-        with files.open_bytes(source, files.LARGEST_TABLE) as stream:
-            data = stream.read()
-        encoding, guessed = files.encoding_of(data)
-        rows = _text_rows(data.decode(encoding, errors="replace"), required)
-        if guessed:
-            notes.append(
-                f"not valid UTF-8, and read as {encoding}; if names look wrong, save it as UTF-8"
-            )
-    rows = [(line, cells) for line, cells in rows if any(cells)]
-    if not rows:
+        return TypedTable(dataframes.as_frame(source), (), dataframes.FIRST_ROW)
+    if table_format := typed_formats.format_of(files.read_head(source)):
+        sheet.refuse_if_named()
+        return typed_formats.read_typed(source, table_format)
+    return None
+
+
+def header_index(rows: Rows, required: Collection[str]) -> int:
+    """Return the index of the likeliest header: the filled row with most ``required`` names."""
+    filled = [index for index, (_, cells) in enumerate(rows) if any(cells)]
+    if not filled:
         raise InputError("the table is empty. Fill it in.")
-    index = _best_header(rows, required)[1]
-    return RawTable(header=rows[index][1], rows=rows[index + 1 :], notes=tuple(notes))
+    return filled[_best_header([rows[k] for k in filled[:_HEADER_SEARCH_ROWS]], required)[1]]
+
+
+def _below_header(rows: Rows, notes: list[str], required: Collection[str]) -> RawTable:
+    index = header_index(rows, required)
+    body = [(line, cells) for line, cells in rows[index + 1 :] if any(cells)]
+    return _without_label_rows(RawTable(header=rows[index][1], rows=body, notes=tuple(notes)))
+
+
+def _without_label_rows(table: RawTable) -> RawTable:
+    """Take out the rows of labels or units below the header, and note that."""
+    if not (count := count_label_rows(table.header, table.rows)):
+        return table
+    lines = " and ".join(str(line) for line, _ in table.rows[:count])
+    example = next(cell for cell in reversed(table.rows[0][1]) if cell)[:40]
+    note = (
+        f"{'rows' if count > 1 else 'row'} {lines} {'were' if count > 1 else 'was'} taken for "
+        f"labels of the columns, such as {example!r}, and not read"
+    )
+    return replace(table, rows=table.rows[count:], notes=(*table.notes, note))
 
 
 def _checked_column_keys(header: list[str], required: Collection[str], hint: str) -> list[str]:

@@ -5,11 +5,12 @@ import io
 import re
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from stressml._core.errors import InputError
 from stressml._core.user_inputs import DataSource
 from stressml._io import files
-from stressml._io.tables.cells import Rows, tidy, unambiguous_number
+from stressml._io.tables.cells import Rows, duration_text, tidy, unambiguous_number
 from stressml._io.tables.sheet_choice import SheetChoice
 
 _MAX_UNPACKED_BYTES = 2**30
@@ -50,7 +51,7 @@ def read_sheets(path: Path) -> dict[str, Rows]:
         return {
             name: [
                 ((sheet.start or (0, 0))[0] + line, [_cell_text(cell) for cell in cells])
-                for line, cells in enumerate(sheet.to_python(), 1)
+                for line, cells in enumerate(_with_midnights(sheet.to_python()), 1)
             ]
             for name, sheet in sheets.items()
         }
@@ -91,10 +92,23 @@ def _check_rectangle(
         )
 
 
+def _with_midnights(rows: list[list[Any]]) -> list[list[Any]]:
+    """Give a date in a column of times its 00:00, which the workbook's reader leaves out."""
+    for position, column in enumerate(zip(*rows, strict=True)):
+        types = set(map(type, column))
+        if datetime.date in types and (
+            types & {datetime.datetime, datetime.time}
+            or any(isinstance(cell, str) and "time" in cell.lower() for cell in column)
+        ):
+            for cells in rows:
+                if type(cells[position]) is datetime.date:
+                    cells[position] = datetime.datetime.combine(cells[position], datetime.time())
+    return rows
+
+
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return unambiguous_number(f"{cell:.15g}")
     if isinstance(cell, datetime.timedelta) and cell >= datetime.timedelta():
-        minutes, seconds = divmod(round(cell.total_seconds(), 4), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:07.4f}"
+        return duration_text(cell.total_seconds())
     return tidy(str(cell))

@@ -1,0 +1,1 @@
+"""Tables whose files state each column's type: Parquet, SPSS and Stata."""
