@@ -20,6 +20,8 @@ from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._utils import atomic_write
 
+_NOT_TEXT = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet", ".sav", ".zsav", ".dta")
+
 
 def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Path]:
     """Return the review page's server, not yet started, and the path of the file of edits."""
@@ -29,8 +31,10 @@ def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Pat
     edits = settings.edits or Path(source).absolute().with_name(f"{Path(file_name).stem}.edits.csv")
     if not isinstance(edits, Path):
         raise InputError("review saves its edits to a file. Give a path.")
-    atomic_write.check_file(edits, study_loading.input_files(study))
-    Notes().add(*map(str, [*study.problems, *stray_edits(study, EditLog(edits).rows())]))
+    if not edits.exists() and edits.suffix.lower() in _NOT_TEXT:
+        raise InputError(f"{edits}: a new table of edits is a CSV file. End its name in .csv.")
+    atomic_write.check_file(EditLog(edits).saved_in, study_loading.input_files(study))
+    Notes().add(*map(str, [*study.problems, *stray_edits(study, EditLog(edits).rows(quiet=False))]))
     session = ReviewSession(study, edits, settings)
     if study_loading.is_lone(study):
         with naming(source):
@@ -43,7 +47,9 @@ def review(source: PathLike, *, out: None = None, **options: Any) -> None:
     settings = resolve("review", None, options)
     server, edits = open_review(source, settings)
     with server, suppress(KeyboardInterrupt):
-        print(f"Review at {server.url}\nEdits are saved in {edits}. Ctrl-C ends.", flush=True)
+        saved_in = EditLog(edits).saved_in
+        place = saved_in if saved_in == edits else f"{saved_in}, which is read with {edits.name}"
+        print(f"Review at {server.url}\nEdits are saved in {place}. Ctrl-C ends.", flush=True)
         if settings.browser:
             # A browser in the terminal would not return, and must find the server answering.
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()

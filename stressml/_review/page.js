@@ -140,7 +140,14 @@ async function jump(forwards) {
 }
 
 async function change(name, values = {}) {
-  const answer = await request(name, { number: state.number, ...values }, "POST");
+  // The server refuses a change that rests on edits which another tab has changed since.
+  const shown = { number: state.number, revision: state.view.revision };
+  const answer = await request(name, { ...shown, ...values }, "POST").catch(async (error) => {
+    showAbout(await request("about", { number: state.number }));
+    await redraw();
+    measure();
+    throw error;
+  });
   showAbout(answer);
   showMessage(answer.message);
   if (answer.time_s != null && (answer.time_s < state.range[0] || answer.time_s > state.range[1])) centreOn(answer.time_s);

@@ -75,6 +75,11 @@ class RecordingView:
     def _cleaned_beats(self, start_s: float, end_s: float) -> Beats:
         return open_window(self._prepared, start_s, end_s, self._settings).beats
 
+    @property
+    def edits(self) -> tuple[Edit, ...]:
+        """The edits that are applied."""
+        return self._edits
+
     def set_edits(self, edits: tuple[Edit, ...]) -> None:
         """Bring the beats up to date with the complete list of edits."""
         if edits == self._edits:

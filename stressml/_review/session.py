@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from stressml._core.edits import Edit
 from stressml._core.errors import InputError
 from stressml._core.quality import FAIR, GOOD, UNUSABLE
 from stressml._core.study import Study
@@ -17,6 +18,8 @@ from stressml._settings.declaration import Settings
 _UNREAD = "not read"
 _WORST_FIRST = (_UNREAD, UNUSABLE, FAIR, GOOD)
 _MAX_OPEN_RECORDINGS = 2
+_SAME_PLACE_S = 0.35
+"""An edit this near to a click may have changed what the click does."""
 
 
 class ReviewSession:
@@ -30,6 +33,7 @@ class ReviewSession:
         self._settings = settings
         self._edit_log = EditLog(edits)
         self._lock = threading.Lock()
+        self._revisions: dict[tuple[Edit, ...], int] = {}
         self._cached_view = lru_cache(_MAX_OPEN_RECORDINGS)(self._read_recording)
         jobs = plan_jobs(study, self._edit_log.rows())
         measured = measure_all(list(jobs), settings, MEASURES)
@@ -61,7 +65,7 @@ class ReviewSession:
             for k in self._order
             for first in self._stretches[k][:1]
         ]
-        return {"study": self._name, "edits": str(self._edit_log.path), "recordings": entries}
+        return {"study": self._name, "edits": str(self._edit_log.saved_in), "recordings": entries}
 
     def about(self, number: int) -> dict[str, Any]:
         """Describe a recording."""
@@ -69,9 +73,15 @@ class ReviewSession:
             return self._view_of(number).about()
 
     def view(self, number: int, start_s: float, end_s: float) -> dict[str, Any]:
-        """Return what to draw for a time range of a recording."""
+        """Return what to draw for a time range, and as ``revision`` which edits that shows."""
         with self._lock:
-            return self._view_of(number).view(start_s, end_s)
+            view = self._view_of(number)
+            revision = self._revisions.setdefault(view.edits, len(self._revisions))
+            return view.view(start_s, end_s) | {"revision": revision}
+
+    def _edits_at(self, revision: float | None, view: RecordingView) -> tuple[Edit, ...]:
+        """Return the edits that a page showed. One that names no revision is up to date."""
+        return next((edits for edits, k in self._revisions.items() if k == revision), view.edits)
 
     def measures(self, number: int) -> dict[str, Any]:
         """Measure a recording's stretches, and update its quality."""
@@ -87,22 +97,51 @@ class ReviewSession:
             return {"time_s": self._view_of(number).next_doubtful_beat(from_s, bool(forwards))}
 
     def edit(
-        self, number: int, time_s: float, end_s: float | None = None, reach_s: float = 0.0
+        self,
+        number: int,
+        time_s: float,
+        end_s: float | None = None,
+        reach_s: float = 0.0,
+        revision: float | None = None,
     ) -> dict[str, Any]:
-        """Save the edit that a click or a drag asks for."""
+        """Save the edit that a click or a drag asks for.
+
+        A click on a beat that was edited since the page's ``revision`` would undo that edit, and
+        is refused.
+        """
         with self._lock:
-            edit = self._view_of(number).edit_for(time_s, end_s, reach_s)
-            self._edit_log.append(self._stretches[number][0], edit)
+            self._view_of(number)  # Reading a recording is too slow to keep other reviews waiting.
+            with self._edit_log.locked():
+                view = self._view_of(number)
+                unseen = set(view.edits) ^ set(self._edits_at(revision, view))
+                if end_s is None and any(
+                    other.end_s is None and abs(other.time_s - time_s) <= _SAME_PLACE_S
+                    for other in unseen
+                ):
+                    raise _stale_error("that beat was")
+                edit = view.edit_for(time_s, end_s, reach_s)
+                self._edit_log.append(self._stretches[number][0], edit)
             return {"message": f"Saved: {edit}.", **self._view_of(number).about()}
 
-    def undo(self, number: int) -> dict[str, Any]:
-        """Take back a recording's last edit."""
+    def undo(self, number: int, revision: float | None = None) -> dict[str, Any]:
+        """Take back a recording's last edit, unless the page's ``revision`` ended in another."""
         with self._lock:
             self._view_of(number)
-            edit = self._edit_log.undo(self._stretches[number][0])
+            with self._edit_log.locked():
+                view = self._view_of(number)
+                if view.edits[-1:] != self._edits_at(revision, view)[-1:]:
+                    raise _stale_error("this recording was")
+                edit = self._edit_log.undo(self._stretches[number][0])
             message = f"Undone: {edit}." if edit else "This recording has no edit to undo."
             about = self._view_of(number).about()
             return {"message": message, "time_s": edit and edit.time_s, **about}
+
+
+def _stale_error(what: str) -> InputError:
+    return InputError(
+        f"{what} edited in another tab or program meanwhile, so nothing was changed. The page "
+        "now shows those edits."
+    )
 
 
 def _worst_quality(rows: list[dict[str, Any]]) -> dict[str, Any]:

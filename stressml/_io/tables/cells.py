@@ -20,6 +20,8 @@ _UNGROUPED = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _MIN_UNCLEAR_CELLS = 3
+DECIMAL_MARK_ROWS = 2000
+"""The number of rows that are searched for a long table's decimal mark."""
 
 Rows = list[tuple[int, list[str]]]
 """Each row's line number and cells."""
@@ -81,7 +83,7 @@ def has_three_decimals(rows: Rows) -> bool:
     Semicolons go with decimal commas. But the cells must be several in a column, and must not
     stand among whole numbers in the hundreds, as 1,200 does beside 950.
     """
-    columns = list(zip_longest(*(cells for _, cells in rows), fillvalue=""))
+    columns = list(zip_longest(*(cells for _, cells in rows[:DECIMAL_MARK_ROWS]), fillvalue=""))
     if decimal_marks(cell.lstrip("<> ") for column in columns for cell in set(column)):
         return False
     most = 0
@@ -143,7 +145,7 @@ class RawTable:
     implied_marks: frozenset[str] = frozenset()
     """The decimal marks that the file's layout shows, where its cells do not."""
 
-    def data_rows(self) -> Rows:
+    def data_rows(self, *, may_be_empty: bool = False) -> Rows:
         """Return the rows at the header's width, without blanks, comments or repeated headers."""
         width = len(self.header)
         keys = [column_key(name) for name in self.header]
@@ -159,6 +161,6 @@ class RawTable:
                     "Put quotes around a cell that holds the separator, such as a decimal comma."
                 )
             rows.append((line, cells[:width] + [""] * (width - len(cells))))
-        if not rows:
+        if not rows and not may_be_empty:
             raise InputError("the table has a header but no rows. Fill it in.")
         return rows

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from stressml._core.class_labels import MISSING
 from stressml._core.edits import ACTIONS, EXCLUDE, Edit
-from stressml._core.errors import InputError, unknown_name_error
+from stressml._core.errors import InputError, unknown_name_error, warn
 from stressml._core.user_inputs import DataSource
 from stressml._io import files
 from stressml._io.tables import table_reader
 
 COLUMNS = ("file", "action", "time_s", "end_s")
+REQUIRED = COLUMNS[:3]
 
 
 class EditRow(NamedTuple):
@@ -20,20 +21,46 @@ class EditRow(NamedTuple):
     file: str
     """The recording's name, as the table spells it."""
     path: Path
-    cells: dict[str, str]
-    """All of the row's cells, including any columns that a person added."""
+    table: DataSource
+    """The table that holds the row."""
+    line: int
 
 
-def read_edits(source: DataSource) -> list[EditRow]:
-    """Read a table of edits. It may have no rows, if all of its edits were undone."""
-    folder = source.parent if isinstance(source, Path) else Path()
+def continuation_of(path: Path) -> Path:
+    """Return the CSV file in which a review continues a table that it cannot write."""
+    return path.with_name(f"{path.name}.review.csv")
+
+
+def has_content(path: Path) -> bool:
+    """Tell whether a file exists and is not empty."""
+    return path.exists() and path.stat().st_size > 0
+
+
+def read_edits(
+    source: DataSource, *, may_be_absent: bool = False, quiet: bool = False
+) -> list[EditRow]:
+    """Read a table of edits, and then its continuation if there is one.
+
+    It may have no rows, if all of its edits were undone. ``quiet`` gives no warnings.
+    """
+    if not isinstance(source, Path):
+        return _read_rows(source, Path(), quiet)
+    tables = [source] if has_content(source) or not may_be_absent else []
+    if source.name and has_content(continuation := continuation_of(source)):
+        tables.append(continuation)
+    return [row for table in tables for row in _read_rows(table, source.parent, quiet)]
+
+
+def _read_rows(source: DataSource, folder: Path, quiet: bool) -> list[EditRow]:
     rows = []
     with files.naming(source):
-        table = table_reader.read_table(source, COLUMNS[:3], may_be_empty=True)
+        table = table_reader.read_table(source, REQUIRED, may_be_empty=True)
         for line, cells in table.rows:
             with files.naming(f"row {line}"):
                 path = files.locate(folder, cells["file"]).resolve()
-                rows.append(EditRow(_parse_edit(cells, table), cells["file"], path, cells))
+                rows.append(EditRow(_parse_edit(cells, table), cells["file"], path, source, line))
+    for note in () if quiet else table.notes:
+        warn(f"{source}: {note}")
     return rows
 
 

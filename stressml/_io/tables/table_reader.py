@@ -168,7 +168,7 @@ def read_table(
     """
     raw_table = read_cells(source, required, sheet)
     columns = _checked_column_keys(raw_table.header, required, hint)
-    rows = [] if may_be_empty and not raw_table.rows else raw_table.data_rows()
+    rows = raw_table.data_rows(may_be_empty=may_be_empty)
     notes = raw_table.notes
     if any(
         cell for _, cells in rows for name, cell in zip(columns, cells, strict=True) if not name
