@@ -15,6 +15,8 @@ _LONGEST_OVER_MIDNIGHT_S = 16 * 3600
 """The longest stretch whose end may be given without a date."""
 _ZONE_OFFSETS_S = [sign * 1800 * halves for halves in range(2, 29) for sign in (1, -1)]
 """The offsets from UTC that other zones may have: 1 to 14 hours, in half hours."""
+_ANY_DAY = date(2000, 1, 15)
+"""The date that is assumed where neither the file nor the table gives one."""
 _SUNDAY = 6
 _MONTHS_OF_CHANGE = (3, 4, 9, 10, 11)
 """The months in which daylight saving time begins or ends."""
@@ -30,6 +32,8 @@ class WallClock:
     recording: Recording
     timezone: str | None
     notes: list[str] = field(default_factory=list)
+    _dated_start: ClockTime | None = None
+    """The stretch's start, if it has a date. That also dates a file whose start has none."""
 
     def start_s(self, cell: str) -> float:
         """Return the one time within the recording that a cell can mean."""
@@ -37,7 +41,14 @@ class WallClock:
         if not inside:
             raise self._outside_error(cell)
         if len(inside) > 1:
-            raise _ambiguous_error(cell, inside)
+            raise _ambiguous_error(cell, inside, self._start)
+        if (clock_time := parse_time(cell)).dates and not clock_times.is_dated(self._start):
+            self._dated_start = clock_time
+            if inside[0] + clock_times.DAY_S < self.recording.duration_s:
+                self.notes.append(
+                    "its start has no date, so each start_time was placed in its first 24 hours; "
+                    "give later stretches in seconds, or by markers"
+                )
         return inside[0]
 
     def end_s(self, cell: str, start_s: float) -> float:
@@ -52,7 +63,7 @@ class WallClock:
             )
         repeated = [at for at in later if at - later[0] < 2 * 3600 and self._is_inside(at)]
         if len(repeated) > 1:
-            raise _ambiguous_error(cell, repeated)
+            raise _ambiguous_error(cell, repeated, self._start)
         return later[0]
 
     def contains(self, cell: str) -> bool:
@@ -130,8 +141,34 @@ class WallClock:
         self, cell: str, clock_time: ClockTime, zone: tzinfo, file_zone: tzinfo
     ) -> list[float]:
         """Return a cell's time in ``zone`` on each day that it may mean, as recording seconds."""
+        days = self._days_of_start(self._dated_start or clock_time, zone, file_zone)
+        return sorted(
+            {at for day in days for at in self._from_day(cell, clock_time, zone, file_zone, day)}
+        )
+
+    def _days_of_start(self, clock_time: ClockTime, zone: tzinfo, file_zone: tzinfo) -> list[date]:
+        """Return the dates on which the file may have started.
+
+        A file without a date started in the 24 hours before a dated time, which may be the day
+        before.
+        """
+        start = self._start
+        if clock_times.is_dated(start):
+            return [start.date()]
+        days = []
+        for day in clock_time.dates:
+            wall = datetime.combine(day, clock_time.time, clock_time.time.tzinfo or zone)
+            latest = wall.astimezone(start.tzinfo or file_zone) + timedelta(seconds=_EARLY_START_S)
+            days.append(latest.date() - timedelta(days=latest.time() < start.time()))
+        return days or [_ANY_DAY]
+
+    def _from_day(
+        self, cell: str, clock_time: ClockTime, zone: tzinfo, file_zone: tzinfo, start_day: date
+    ) -> set[float]:
+        """Return the times that a cell may mean, if the file started on ``start_day``."""
         parts = [Restart(0.0, self._start), *self.recording.restarts]
-        starts = [_start_in_utc(part.start_time, file_zone, clock_time.dates) for part in parts]
+        shift = start_day - self._start.date()
+        starts = [_start_in_utc(part.start_time, file_zone, shift) for part in parts]
         known_starts = [start for start in starts if start]
         first_day = known_starts[0].astimezone(zone).date() - timedelta(days=1)
         recorded_days = int(self.recording.duration_s / clock_times.DAY_S)
@@ -147,7 +184,7 @@ class WallClock:
                     raise InputError(
                         f"the clocks skipped {cell} when daylight saving time began. Correct it."
                     )
-        return sorted(times_s)
+        return times_s
 
     def _to_recording_s(
         self, instant: datetime, parts: list[Restart], starts: list[datetime | None]
@@ -199,17 +236,19 @@ class WallClock:
         )
 
 
-def _start_in_utc(start: datetime | None, zone: tzinfo, dates: tuple[date, ...]) -> datetime | None:
-    """Convert a file's start to UTC. One without a date takes the date that the table gives."""
+def _start_in_utc(start: datetime | None, zone: tzinfo, shift: timedelta) -> datetime | None:
+    """Convert a file's start to UTC. One without a date is first moved by ``shift`` to its date."""
     if start and not clock_times.is_dated(start):
-        start = datetime.combine(dates[0] if dates else date(2000, 1, 15), start.timetz())
+        start += shift
     return start and (start if start.tzinfo else start.replace(tzinfo=zone)).astimezone(UTC)
 
 
-def _ambiguous_error(cell: str, times_s: list[float]) -> InputError:
+def _ambiguous_error(cell: str, times_s: list[float], start: datetime) -> InputError:
     remedy = (
         "The clocks went back then, so add its offset from UTC, as in 02:30+02:00."
         if times_s[1] - times_s[0] < 2 * 3600
         else "Give its date too, as in 2026-03-01 14:05."
+        if clock_times.is_dated(start)
+        else "The file has no date, so give the stretch in seconds, or by markers."
     )
     return InputError(f"{cell} comes twice, at {times_s[0]:g} and at {times_s[1]:g} s. {remedy}")

@@ -13,7 +13,11 @@ from stressml._io.formats.text import numeric_columns
 from stressml._io.formats.text.column_roles import parse_datetime
 from stressml._io.formats.text.layout import find_layout
 from stressml._io.tables import table_reader
-from stressml._io.tables.cells import parse_number
+from stressml._io.tables.cells import decimal_marks, parse_number
+
+_NO_VALUE = ("", "n/a", "na", "nan", "#n/a")
+_WITHIN_A_RUN = ("echo", "part", "flip", "inv", "mt", "rec", "split")
+"""The keys that tell apart the files of one run, which share its physiological recording."""
 
 
 def _stem(path: Path) -> str:
@@ -80,7 +84,7 @@ def _read(path: Path) -> FileContents:
     notes = [f"seconds count from the first sample, not from the StartTime of {start_s:g} s"]
     notes = notes if start_s else []
     try:
-        events = _read_events(path, start_s)
+        events = _read_events(path, start_s, notes)
     except InputError as error:
         events = []
         notes.append(f"its markers were left out; {error}")
@@ -123,22 +127,28 @@ def _is_below_root(folder: Path) -> bool:
     return any(part.name.startswith(("sub-", "ses-")) for part in (folder, folder.parent))
 
 
-def _read_events(path: Path, start_s: float) -> list[event_markers.Mark]:
+def _read_events(path: Path, start_s: float, notes: list[str]) -> list[event_markers.Mark]:
     """Read the event markers, in seconds from the first sample.
 
     In the file, onsets count from an instant that is ``start_s`` (StartTime) before that sample.
+    Any notes on the file are appended to ``notes``.
     """
     if not (file := _event_file(path)):
         return []
     events = []
     with files.naming(file.name):
-        table = table_reader.read_table(file, ["onset"])
-        for _, row in table.rows:
-            cells = {name: cell for name, cell in row.items() if cell.lower() not in ("", "n/a")}
+        table = table_reader.read_table(file, ["onset"], may_be_empty=True)
+        notes += [f"{file.name}: {note}" for note in table.notes]
+        # Nobody groups the thousands of seconds, so 50,125 has decimals unless others have points.
+        times = (row.get(name, "") for _, row in table.rows for name in ("onset", "duration"))
+        marks = "." if decimal_marks(times) == {"."} else ".,"
+        for line, row in table.rows:
+            cells = {name: cell for name, cell in row.items() if cell.lower() not in _NO_VALUE}
             if "onset" in cells:
                 name = cells.get("trial_type") or cells.get("value", "")
-                onset_s = parse_number(cells["onset"], ".")
-                length_s = parse_number(cells.get("duration", "0"), ".")
+                with files.naming(f"row {line}"):
+                    onset_s = parse_number(cells["onset"], marks)
+                    length_s = parse_number(cells.get("duration", "0"), marks)
                 events.append(event_markers.Mark(name, onset_s - start_s, length_s))
     return events
 
@@ -147,15 +157,40 @@ def _scan_files(path: Path) -> list[Path]:
     return sorted(path.absolute().parent.parent.glob("sub-*_scans.tsv"))
 
 
+def _is_same_run(scan: Path, path: Path) -> bool:
+    """Tell whether a scan was acquired in the run that a physiological recording belongs to.
+
+    An anatomical scan's name also fits, as far as it goes, so the task or the folder must agree.
+    """
+    own = _entities(path)
+    of_run = {part for part in _entities(scan) if part.split("-")[0] not in _WITHIN_A_RUN}
+    if not of_run <= own:
+        return False
+    if tasks := {part for part in own if part.startswith("task-")}:
+        return tasks <= of_run
+    return scan.parent.name in ("", path.absolute().parent.name)
+
+
+def _scan_rank(scan: Path, path: Path) -> tuple[bool, bool, int]:
+    """Sort a run's files: the recording itself, then main scans, then by how well names agree."""
+    is_secondary = _suffix(scan).split(".")[0] in ("sbref", "physio", "stim")
+    return _stem(scan) != _stem(path), is_secondary, -len(_entities(scan) & _entities(path))
+
+
 def _start_time(path: Path, start_s: float) -> datetime | None:
     """Find the start in the table of scans: this file's time, or that of the run it goes with."""
     for file in _scan_files(path):
         with suppress(InputError):
             rows = [row for _, row in table_reader.read_table(file, ["filename", "acq_time"]).rows]
-            for row in sorted(rows, key=lambda row: not row["filename"].endswith(path.name)):
-                scan = Path(row["filename"])
-                if _entities(scan) <= _entities(path) and (time := parse_datetime(row["acq_time"])):
-                    return time + timedelta(seconds=0 if scan.name == path.name else start_s)
+            timed = [
+                (_scan_rank(scan, path), time.isoformat(), scan.name, time)
+                for row in rows
+                if _is_same_run(scan := Path(row["filename"].replace("\\", "/")), path)
+                and (time := parse_datetime(row["acq_time"]))
+            ]
+            if timed:
+                *_, name, time = min(timed)
+                return time + timedelta(seconds=0 if _stem(Path(name)) == _stem(path) else start_s)
     return None
 
 

@@ -42,3 +42,33 @@ def test_bids_events_count_from_start_time():
     assert_beats_and_times(
         read_recording(write(f"{stem}_physio.tsv", lines(ECG))), START, {"Task": 10}
     )
+
+
+def physio(name="sub-01_task-a_run-2"):
+    stem = f"set/sub-01/func/{name}"
+    write(f"{stem}_physio.json", '{"SamplingFrequency": 250, "StartTime": -4, "Columns": ["ecg"]}')
+    return write(f"{stem}_physio.tsv", lines(SHORT_ECG))
+
+
+def test_bids_events_are_read_as_any_table_is():
+    text = "onset\tduration\ttrial_type\n1,125\t2,500\tPrüfung\n"
+    write("set/sub-01/func/sub-01_task-a_events.tsv", text, "cp1252")
+    recording = read_recording(physio())
+    assert [(e.name, e.time_s, length) for e, length in recording.event_lengths_s.items()] == [
+        ("Prüfung", 5.125, 2.5)
+    ]
+    assert any("events.tsv: not valid UTF-8" in note for note in recording.notes)
+
+
+def test_bids_takes_the_start_from_the_same_run():
+    scans = [
+        "filename\tacq_time",
+        "anat/sub-01_T1w.nii.gz\t2026-03-01T13:50:00",
+        "func/sub-01_task-a_run-1_echo-1_bold.nii.gz\t2026-03-01T13:55:00",
+        "func/sub-01_task-a_run-2_sbref.nii.gz\t2026-03-01T14:05:20",
+    ]
+    write("set/sub-01/sub-01_scans.tsv", lines(scans[:3]))
+    assert read_recording(physio()).start_time is None
+    scans.append("func/sub-01_task-a_run-2_echo-1_bold.nii.gz\t2026-03-01T14:05:34")
+    write("set/sub-01/sub-01_scans.tsv", lines(scans))
+    assert read_recording(physio()).start_time == START
