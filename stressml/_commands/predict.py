@@ -20,6 +20,7 @@ from stressml._extraction.measure_study import measure_study
 from stressml._extraction.prediction_input import (
     SCORED_STRETCH,
     holds_inputs,
+    refuse_other_features,
     table_to_score,
     with_baseline_row,
 )
@@ -114,6 +115,7 @@ def predict(
     elif loaded.measurement.marker_units is not None:
         table, score = predict_markers(loaded, data_source, outputs, settings, notes)
     elif loaded.measurement.features:
+        refuse_other_features(data_source, _used_measures(loaded), settings)
         windows = _windows_from_recordings(loaded, source, outputs, settings, notes)
         table, score = _predict_windows(loaded, windows, settings, notes)
     else:
@@ -196,8 +198,11 @@ def _windows_from_table(
         )
     if model.measurement.marker_units is not None:
         return table_to_score(source, model.needed_inputs, settings, notes)
-    used = np.array(model.computation.measures)[model.computation.used].tolist()
-    return table_to_score(source, used, settings, notes)
+    return table_to_score(source, _used_measures(model), settings, notes)
+
+
+def _used_measures(model: Model) -> list[str]:
+    return np.array(model.computation.measures)[model.computation.used].tolist()
 
 
 def _windows_from_recordings(

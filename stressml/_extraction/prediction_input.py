@@ -13,6 +13,7 @@ from stressml._core.user_inputs import DataSource, InMemory, on_disk
 from stressml._extraction import study_loading
 from stressml._extraction.measure_study import add_made_with_column
 from stressml._extraction.table_input import sheet_columns
+from stressml._extraction.table_input.foreign_tables import holds_summaries
 from stressml._extraction.table_input.table_settings import refuse_edits
 from stressml._features.catalogue import OPTIONAL_KINDS, signals_of
 from stressml._io.tables.cells import column_key
@@ -95,13 +96,37 @@ def table_to_score(
         sheet = replace(sheet, cells=sheet.cells.assign(**dict.fromkeys(optional, math.nan)))
     spellings = {name: sheet.find(name) for name in features}
     if absent := [name for name, column in spellings.items() if not column]:
-        raise InputError(f"{file}: the table lacks the model's {listing(absent)}. Add them.")
+        raise _absent_features_error(sheet, absent)
     sheet = replace(sheet, cells=sheet.cells.rename(columns={v: k for k, v in spellings.items()}))
     _note_other_settings(sheet, settings, notes)
     table = add_made_with_column(
         sheet_columns.as_feature_table(sheet, features, settings, notes), settings
     )
     return reference_of(settings).choose_stored_windows(table)
+
+
+def refuse_other_features(file: DataSource, features: Sequence[str], settings: Settings) -> None:
+    """Refuse a feature table that has none of a model's features, lest it be read as a recording.
+
+    The user overrules this by saying how to read the recording.
+    """
+    if settings.signal or settings.channel:
+        return
+    choice = SheetChoice(settings.sheet)
+    try:
+        header = peek_header(file, REQUIRED, choice)
+    except InputError:
+        return
+    if holds_summaries(file, header, choice):
+        raise _absent_features_error(read_sheet(file, REQUIRED, choice), features)
+
+
+def _absent_features_error(sheet: Sheet, absent: Sequence[str]) -> InputError:
+    return InputError(
+        f"{sheet.place}: the table lacks the model's {listing(absent, 30)}; its columns are "
+        f"{listing(sheet.columns)}. Rename or add them; one that was not measured may be empty. Or "
+        "give the recordings: one file, or a study table with a column file."
+    )
 
 
 def _note_other_settings(sheet: Sheet, settings: Settings, notes: Notes) -> None:

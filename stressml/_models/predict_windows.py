@@ -12,7 +12,7 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._extraction.covariate_columns import class_column, table_covariates
 from stressml._extraction.numeric_target import cut_labels
-from stressml._io.tables.cells import column_key, is_number
+from stressml._io.tables.cells import Labelled, column_key, is_number
 from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
 from stressml._models.model import Model
 from stressml._models.model_parts import reference_of_model
@@ -107,10 +107,17 @@ def target_labels(model: Model, table: FeatureTable) -> Labels | None:
     if column not in table.carried and not (column == "condition" and column in table.frame):
         return None
     labels = table.labels(column)
-    if "cut" in model.about and any(map(is_number, labels)):
-        numbers = [label if is_number(label) else "" for label in labels]
+    if "cut" not in model.about:
+        return labels
+    numbers = [label if _is_quantity(label, model) else "" for label in labels]
+    if any(numbers):
         return np.array(cut_labels(numbers, model.about["cut"]), object)
     return labels
+
+
+def _is_quantity(cell: str, model: Model) -> bool:
+    """Tell whether a cell is a number, or a rating's value label that stands for one."""
+    return is_number(cell) or (isinstance(cell, Labelled) and cell not in model.classes)
 
 
 def _probabilities(predictions: pd.DataFrame, classes: tuple[str, ...]) -> Floats:

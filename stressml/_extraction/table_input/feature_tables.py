@@ -275,8 +275,9 @@ def open_tables(
     definitions = dict(catalogue(settings, recorded=columns).sets)
     default_is_all = not wanted or not set(definitions["default"]) & set(columns)
     if default_is_all and "default" not in (settings.named_sets or {}):
+        is_used = not wanted or any("default" in entry.split("+") for entry in wanted)
         definitions["default"] = _numeric_columns(
-            sheets, label_columns, reference_of(settings).prefix
+            sheets, label_columns, reference_of(settings).prefix, must_agree=is_used
         )
     sets = FeatureSets(columns, definitions)
     wanted = wanted and sets.rejoined(wanted)
@@ -298,19 +299,24 @@ def open_tables(
     )
 
 
-def _numeric_columns(sheets: list[Sheet], label_columns: list[str], prefix: str) -> list[str]:
-    """Return the numeric columns that can be features, which must be the same in every table."""
+def _numeric_columns(
+    sheets: list[Sheet], label_columns: list[str], prefix: str, *, must_agree: bool
+) -> list[str]:
+    """Return the numeric columns that can be features, and that every table has.
+
+    With ``must_agree``, it is an error if a table has others.
+    """
     per_sheet = [sheet_columns.numeric_features(sheet, label_columns, prefix) for sheet in sheets]
     for sheet, columns in zip(sheets, per_sheet, strict=True):
         if {column_key(name) for name in columns} <= set(READ_COLUMNS):
             raise sheet_columns.no_features_error(sheet)
-        if differing := sorted(set(columns) ^ set(per_sheet[0])):
+        if must_agree and (differing := sorted(set(columns) ^ set(per_sheet[0]))):
             raise InputError(
                 f"{sheets[0].place} and {sheet.place} differ in the columns "
                 f"{listing(differing)}. Name the features that they share with "
                 f"{option('feature_set')}."
             )
-    return per_sheet[0]
+    return [name for name in per_sheet[0] if all(name in columns for columns in per_sheet)]
 
 
 def _check_subjects(sheet: Sheet, table: FeatureTable) -> None:

@@ -133,6 +133,9 @@ def as_feature_table(
             carried[column_key(name) if column_key(name) not in carried else name] = column
             columns[column] = _unify_case(sheet.text(name), {})
     frame = pd.DataFrame(columns)
+    for name in carried.values():
+        if name in sheet.cells and sheet.labels_of(name):  # As plain text, they lose their codes.
+            frame[name] = pd.Series(columns[name], dtype=object)
     return FeatureTable(
         frame=frame,
         features=tuple(features),

@@ -47,7 +47,17 @@ def read_workbook(path: Path, sheet: str | None = None) -> FileContents:
         ):
             return mindware
     if len(sheets) == 1:
-        return _read_sheet(*sheets.values())
+        name, contents = next(iter(sheets)), _read_sheet(*sheets.values())
+    else:
+        name, contents = _only_cardiac_sheet(sheets)
+    if others := [other for other, rows in all_sheets.items() if rows and other != name]:
+        note = f"only the sheet {name!r} was read, and not {listing(map(repr, others))}. "
+        return replace(contents, notes=(*contents.notes, f"{note}{_sheet_remedy()}"))
+    return contents
+
+
+def _only_cardiac_sheet(sheets: dict[str, Rows]) -> tuple[str, FileContents]:
+    """Return the name and contents of the sheet with a heart signal, if there is just one."""
     cardiac_sheets = {}
     for name, rows in sheets.items():
         with suppress(InputError):
@@ -57,15 +67,13 @@ def read_workbook(path: Path, sheet: str | None = None) -> FileContents:
     if len(cardiac_sheets) != 1:
         raise InputError(
             f"it is not clear which of its {counted(len(sheets), 'sheet')} with data holds the "
-            f"recording ({listing(sheets)}). Name it ({option('sheet')}, or the sheet column)."
+            f"recording ({listing(sheets)}). {_sheet_remedy()}."
         )
-    name, contents = cardiac_sheets.popitem()
-    others = listing(repr(other) for other in sheets if other != name)
-    note = (
-        f"only the sheet {name!r} was read, and not {others}. To choose one, name it "
-        f"({option('sheet')}, or the sheet column)"
-    )
-    return replace(contents, notes=(*contents.notes, note))
+    return cardiac_sheets.popitem()
+
+
+def _sheet_remedy() -> str:
+    return f"To choose one, give {option('sheet')}, or a column sheet in a study table"
 
 
 def _read_sheet(rows: Rows) -> FileContents:

@@ -16,6 +16,7 @@ from stressml._core.user_inputs import DataSource, InMemory
 from stressml._io import files
 from stressml._io.tables import dataframes, table_reader
 from stressml._io.tables.cells import (
+    DECIMAL_MARK_ROWS,
     UNNAMED_COLUMN_NOTE,
     Labelled,
     check_unique_columns,
@@ -27,8 +28,6 @@ from stressml._io.tables.cells import (
 from stressml._io.tables.sheet_choice import SheetChoice
 
 _NUMBER_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
-_DECIMAL_MARK_ROWS = 2000
-"""The number of rows that are searched for the table's decimal mark."""
 
 
 def is_ours(header: Collection[str]) -> bool:
@@ -129,7 +128,7 @@ class Sheet:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        head = self.cells.head(_DECIMAL_MARK_ROWS).select_dtypes(object)
+        head = self.cells.head(DECIMAL_MARK_ROWS).select_dtypes(exclude="number")
         return decimal_marks(set(head.to_numpy().ravel())) | self.implied_marks
 
     @cached_property

@@ -27,12 +27,16 @@ def _parse(path: Path, limit: int, **options: Any) -> tuple[Any, Any, list[str]]
             path.write_bytes(stream.read())
         options |= {"disable_datetime_conversion": True}
         try:
-            return *pyreadstat.read_sav(str(path), **options), []
+            frame, dictionary = pyreadstat.read_sav(str(path), **options)
+            notes = []
         except (pyreadstat.ReadstatError, UnicodeDecodeError) as error:
             if not re.search("encoding|character set|decode", str(error)):
                 raise
-            note = "its text is not in the encoding that it states, and was read as cp1252"
-            return *pyreadstat.read_sav(str(path), encoding=_FALLBACK_ENCODING, **options), [note]
+            frame, dictionary = pyreadstat.read_sav(
+                str(path), encoding=_FALLBACK_ENCODING, **options
+            )
+            notes = ["its text is not in the encoding that it states, and was read as cp1252"]
+    return frame, dictionary, notes
 
 
 def _read_header(path: Path) -> list[str]:

@@ -19,6 +19,8 @@ _EPOCH = "1960-01-01"
 _SIGNATURE = rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01.*?%-?(\d+([.,]\d+)?[efgs]|t?d|t[a-zC])"
 """Before Stata 13, a file starts with its version and byte order. Display formats follow."""
 _UNICODE_SIGNATURE = re.compile(rb"<stata_dta><header><release>(?!117)")
+_RENAMED = {"_end": "end"}
+"""pandas writes a study table's column end so, since it takes the word for a reserved one."""
 _MONTHS_PER_UNIT = {"tm": 1, "tq": 3, "th": 6}
 _LEAP_SECONDS = np.array(
     [
@@ -36,7 +38,7 @@ def _read_header(path: Path) -> list[str]:
     with files.open_bytes(path) as stream, pd.read_stata(stream, iterator=True) as reader:
         names = list(reader.variable_labels())
     decode, _ = _decoder(path, names)
-    return [decode(name) for name in names]
+    return [_RENAMED.get(name, decode(name)) for name in names]
 
 
 def _read(path: Path, limit: int) -> TypedTable:
@@ -63,7 +65,7 @@ def _read(path: Path, limit: int) -> TypedTable:
             labels[decode(name)] = {k: decode(text) for k, text in label_sets[label_set].items()}
     frame = frame.rename(columns=decode)
     notes += apply_labels(frame, labels)
-    return TypedTable(frame, tuple(notes))
+    return TypedTable(frame.rename(columns=_RENAMED), tuple(notes))
 
 
 def _decoder(path: Path, texts: Iterable[str]) -> tuple[Callable[[str], str], list[str]]:

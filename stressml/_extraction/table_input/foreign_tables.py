@@ -1,0 +1,42 @@
+"""Telling a feature table from a recording where its columns are not named as stressml's are."""
+
+import re
+from collections.abc import Collection
+
+from stressml._core.errors import InputError
+from stressml._core.signal_kinds import HEART_SIGNALS
+from stressml._core.user_inputs import DataSource
+from stressml._io.channels.channel_names import kind_of, words_of
+from stressml._io.tables.feature_sheet import is_feature_table, read_sheet
+from stressml._io.tables.sheet_choice import SheetChoice
+
+_SUMMARY = re.compile(
+    r"\b(hrv|mean|avg|median|sd|std)(rr|nn|hr|ibi)?\b|rmssd|sdnn|sdsd|pnn"
+    r"|\bv?lf|\bhf|sampen|apen|entropy|\bdfa"
+)
+"""Words in the name of a value that sums up many beats."""
+_MIN_SUMMARIES = 2
+
+
+def holds_summaries(file: DataSource, header: Collection[str], choice: SheetChoice) -> bool:
+    """Tell whether a table's rows are windows or people, and not the samples of one recording.
+
+    That is so if its only heart measures are summaries such as RMSSD, or if it has several
+    subjects. ``header`` has its column keys.
+    """
+    if not header or not is_feature_table(header):
+        return False
+    summaries = [name for name in header if _SUMMARY.search(words_of(name))]
+    kinds = {kind_of(name) for name in header if name not in summaries}
+    # Among summaries, a column such as HR is one too, unless the rows have times.
+    samples = kinds & set(HEART_SIGNALS) - (set() if "time" in kinds else {"hr"})
+    if len(summaries) >= _MIN_SUMMARIES and not samples:
+        return True
+    if "subject" not in header:
+        return False
+    try:
+        sheet = read_sheet(file, ["subject"], choice)
+        subjects = set(sheet.text(sheet.find("subject") or "subject")) - {""}
+    except (InputError, KeyError):
+        return False
+    return len(subjects) > 1
