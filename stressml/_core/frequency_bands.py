@@ -32,6 +32,7 @@ class Bands(NamedTuple):
 
 
 STANDARD = Bands()
+KUBIOS = Bands(vlf=Band(0.0, STANDARD.vlf.high_hz))
 
 
 def spelled(bands: Any) -> str:

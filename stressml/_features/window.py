@@ -16,7 +16,7 @@ from stressml import signals
 from stressml._core.array_types import Floats
 from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError
-from stressml._core.frequency_bands import Bands, bands_of
+from stressml._core.frequency_bands import Bands
 from stressml._core.messages.reasons import Unavailable
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN
 from stressml._features.prepared_recording import PreparedRecording
@@ -76,7 +76,7 @@ class Window:
 
     @property
     def bands(self) -> Bands:
-        return bands_of(self.settings.bands)
+        return self.settings.band_limits
 
     @cached_property
     def nn_with_trend(self) -> Tachogram:

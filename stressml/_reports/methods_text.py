@@ -9,7 +9,7 @@ from stressml._core.covariates import Covariates, levels_in, numbers_in
 from stressml._core.edits import ADD, EXCLUDE, REMOVE
 from stressml._core.errors import counted, listing
 from stressml._core.feature_table import FeatureTable
-from stressml._core.frequency_bands import bands_of
+from stressml._core.frequency_bands import STANDARD
 from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._core.user_inputs import describe_estimator
 from stressml._features.catalogue import FAMILIES
@@ -242,8 +242,10 @@ def _describe_spectra(table: FeatureTable, settings: Settings) -> list[str]:
         )
     if sentences and (table.frame["end_s"] - table.frame["start_s"] < segment).any():
         sentences.append("A shorter window was a single segment.")
-    if settings.bands:
-        bands = bands_of(settings.bands)._asdict()
+    if sentences and settings.exact_band_edges:
+        sentences.append("The density was interpolated at the limits of each band.")
+    if settings.bands or settings.band_limits != STANDARD:
+        bands = settings.band_limits._asdict()
         limits = (f"{name.upper()} {low:g}–{high:g}" for name, (low, high) in bands.items())
         sentences.append(f"The bands were {listing(limits)} Hz.")
     return sentences

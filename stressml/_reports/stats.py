@@ -6,7 +6,6 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import counted, listing
-from stressml._core.frequency_bands import bands_of
 from stressml._core.messages.notes import Notes
 from stressml._core.results.plot_data import StageSpectrum
 from stressml._core.results.verdict import SIGNIFICANCE_LEVEL
@@ -98,7 +97,7 @@ def stats_report(
     if "participants" in tables:
         sections.append(score_sections.participants_section(tables["participants"]))
     sections += time_course_sections(stages)
-    sections += hrv_sections.stage_spectra_sections(spectra, stages.names, bands_of(settings.bands))
+    sections += hrv_sections.stage_spectra_sections(spectra, stages.names, settings.band_limits)
     sections += shared_sections.closing_sections(
         shared_sections.quality_text(table),
         table.losses(),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args, get_origin
 
 from stressml._compat import first_release
+from stressml._core.frequency_bands import KUBIOS, Bands, bands_of
 from stressml._core.public_names import public
 from stressml._core.signal_kinds import KINDS_WITH_OPTIONS, AuxiliaryKind
 from stressml._core.user_inputs import DataSource, Estimator
@@ -159,6 +160,11 @@ class Settings(FileSettings):
         "other band limits in Hz, such as hf=0.24-1.04 for children",
         metavar="hf=LOW-HIGH",
         accepts="str | Sequence[float] | Mapping[str, Sequence[float]]",
+    )
+    exact_band_edges: bool = _setting(
+        True,
+        "features",
+        "with a preset, detrending or segments, sum band powers as stressml 0.1 did, unlike Kubios",
     )
     agreement: bool = _setting(
         False, "features", "run both beat detectors, and judge quality by their agreement"
@@ -375,6 +381,12 @@ class Settings(FileSettings):
     @property
     def is_detrended(self) -> bool:
         return self.detrend != "none"
+
+    @property
+    def band_limits(self) -> Bands:
+        """The bands that were given, or else the preset's or the standard ones."""
+        as_kubios = self.preset == "kubios" and self.exact_band_edges and not self.bands
+        return KUBIOS if as_kubios else bands_of(self.bands)
 
     def subset(self, *groups: str) -> dict[str, Any]:
         """Return the values of some groups of settings."""

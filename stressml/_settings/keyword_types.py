@@ -69,6 +69,7 @@ class _Features(TypedDict, total=False):
     detrend_lambda: float
     segment_s: float | None
     bands: str | Sequence[float] | Mapping[str, Sequence[float]] | None
+    exact_band_edges: bool
     agreement: bool
     ar_order: int | None
     ar_peak_correction: bool

@@ -24,6 +24,7 @@ IMPLIED: Mapping[str, Any] = {
     "clean_by_shape": True,
     "detrend": "none",
     "detrend_lambda": 500.0,
+    "exact_band_edges": True,
     "agreement": False,
     "ar_peak_correction": True,
     "resp_source": "auto",
@@ -91,5 +92,11 @@ def upgrade(stored: Mapping[str, Any], schema: object, names: Iterable[str]) -> 
     implied = dict(IMPLIED)
     if check_schema(schema) == first_release.SCHEMA:
         implied |= first_release.IMPLIED
+    # Before schema 2, these spectra had other band edges. No others did, so those stay comparable.
+    is_detrended = stored.get("detrend", "none") != "none"
+    if check_schema(schema) < 2 and (
+        stored.get("preset") or stored.get("segment_s") or is_detrended
+    ):
+        implied["exact_band_edges"] = False
     completed = {name: implied.get(name) for name in names if name not in MACHINE_SETTINGS}
     return completed | dict(stored)

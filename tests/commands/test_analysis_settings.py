@@ -8,7 +8,8 @@ from scipy.linalg import solve
 
 import stressml
 from stressml import InputError
-from stressml.signals._spectra.kubios import smooth_trend
+from stressml._settings.schema import upgrade
+from stressml.signals._spectra.kubios import GridSpectrum, smooth_trend
 from tests.helpers import row_of, steady_beats, two_tones
 
 DETRENDED = {"detrend": "smoothness-priors"}
@@ -31,23 +32,51 @@ def test_detrending_takes_out_a_slow_swing_and_keeps_the_mean_and_the_bands():
     assert row["welch_vlf_ms2"] < 0.01 * 80**2 / 2
 
 
+@pytest.mark.parametrize("low_hz, high_hz", [(0.04, 0.15), (0.15, 0.4), (0.0401, 0.0402)])
+def test_a_band_is_integrated_between_its_exact_limits(low_hz, high_hz):
+    frequency_hz = np.arange(513) / 256
+    power = GridSpectrum(frequency_hz, 5 + 300 * frequency_hz).power(low_hz, high_hz)
+    assert power == pytest.approx(5 * (high_hz - low_hz) + 150 * (high_hz**2 - low_hz**2))
+
+
 def test_kubioss_default_analysis(data):
-    kubios = {"sdnn_ms": 71.418, "rmssd_ms": 58.384, "welch_lf_ms2": 3377.5}
-    looser = {
-        "welch_hf_ms2": 1536.9,
-        "ar_modified_covariance_lf_ms2": 3347.9,
-        "ar_modified_covariance_hf_ms2": 1523.8,
+    """The file lacks the times that Kubios kept of corrected beats, so the bands are loose."""
+    ar = "ar_modified_covariance"
+    kubios_by_tolerance = {
+        0.002: {"sdnn_ms": 71.418, "rmssd_ms": 58.384},
+        0.02: {"welch_lf_ms2": 3377.5, f"{ar}_lf_ms2": 3347.90},
+        0.03: {"welch_vlf_ms2": 12.70, f"{ar}_vlf_ms2": 188.18},
+        0.05: {"welch_hf_ms2": 1536.9, f"{ar}_hf_ms2": 1523.76},
     }
     row = stressml.extract_features(
         data / "reported/kubios_detrended_rr.txt",
-        feature_set=[*kubios, *looser],
+        feature_set=[name for kubios in kubios_by_tolerance.values() for name in kubios],
         preset="kubios",
         detrend_lambda=256,
         segment_s=256,
         **DETRENDED,
     ).iloc[0]
-    assert dict(row[list(kubios)]) == pytest.approx(kubios, rel=0.01)
-    assert dict(row[list(looser)]) == pytest.approx(looser, rel=0.02)
+    for tolerance, kubios in kubios_by_tolerance.items():
+        assert dict(row[list(kubios)]) == pytest.approx(kubios, rel=tolerance)
+
+
+def test_the_presets_vlf_starts_at_0_hz_as_kubioss_does(data):
+    row = stressml.extract_features(data / "devices/kubios_rr.txt", preset="kubios").iloc[0]
+    assert row["welch_vlf_ms2"] == pytest.approx(4076.6, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "stored, schema, exact",
+    [
+        ({"preset": "kubios"}, 0, False),
+        ({"segment_s": 32}, 1, False),
+        (DETRENDED, 1, False),
+        ({"detrend": "none", "preset": None}, 1, True),
+        ({"preset": "kubios"}, 2, True),
+    ],
+)
+def test_only_what_a_release_stored_with_other_edges_keeps_them(stored, schema, exact):
+    assert upgrade(stored, schema, ["exact_band_edges"])["exact_band_edges"] is exact
 
 
 @pytest.mark.parametrize("bands", ["hf=0.24-1.04", {"hf": (0.24, 1.04)}, "0,.04,.04,.15,.24,1.04"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import pywt
 from scipy import stats
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.linalg import solve_toeplitz
 from scipy.signal import detrend, lfilter, lombscargle, welch
 
@@ -132,7 +132,18 @@ def test_welchs_bands_come_from_half_overlapping_hann_segments(preset, segment_s
     rr_ms = rhythm(2 * segment_s - 0.1)
     x = sampled(rr_ms)
     spectrum = welch(x - x.mean(), 4, "hann", 4 * segment_s, nfft=8 * segment_s, detrend=trend)
-    check(rr_ms, band_features("welch", *spectrum), preset=preset)
+    check(rr_ms, band_features("welch", *spectrum), preset=preset, exact_band_edges=False)
+
+
+@pytest.mark.parametrize("options", [{"preset": "kubios"}, {"segment_s": 256}])
+def test_kubioss_bands_are_integrals_of_the_interpolated_density(options):
+    rr_ms = rhythm(590)
+    x = sampled(rr_ms)
+    size = 4 * options.get("segment_s", 300)
+    density = make_interp_spline(*welch(x - x.mean(), 4, "hann", size, detrend=False), k=1)
+    bands = BANDS_HZ | ({"vlf": (0, 0.04)} if "preset" in options else {})
+    expected = {f"welch_{name}_ms2": density.integrate(*band) for name, band in bands.items()}
+    check(rr_ms, expected, **options)
 
 
 @pytest.mark.parametrize("mean_ms", [800, 1500])

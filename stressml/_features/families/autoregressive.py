@@ -27,7 +27,9 @@ def ar_of(method: str, window: Window) -> ARSpectrum | kubios.GridSpectrum:
     if order and order > len(tachogram) // 3:
         raise Unavailable(f"too short for an AR order of {order}")
     if as_kubios and order:
-        return kubios.autoregressive(tachogram, order, segment_s(settings))
+        return kubios.autoregressive(
+            tachogram, order, segment_s(settings), exact_edges=settings.exact_band_edges
+        )
     return signals.ar_spectrum(
         tachogram, method=method, order=order, peak_correction=settings.ar_peak_correction
     )

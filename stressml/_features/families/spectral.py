@@ -16,9 +16,11 @@ def segment_s(settings: Settings) -> float:
 
 def welch_of(window: Window) -> Spectrum | kubios.GridSpectrum:
     """Estimate Welch's spectrum of a window's tachogram, as the settings ask."""
-    if window.settings.segment_s or window.settings.is_detrended:
-        return kubios.welch(window.tachogram.rr_ms, segment_s(window.settings))
-    if window.settings.preset == "kubios":
+    settings = window.settings
+    exact = settings.exact_band_edges
+    if settings.segment_s or settings.is_detrended or (settings.preset and exact):
+        return kubios.welch(window.tachogram.rr_ms, segment_s(settings), exact_edges=exact)
+    if settings.preset:
         return signals.welch_spectrum(window.tachogram.rr_ms, segment_s=300, remove_trend=False)
     return signals.welch_spectrum(window.tachogram.rr_ms)
 
@@ -37,6 +39,6 @@ FAMILY = Family(
     "overlap by about half, each without its linear trend. The Lomb-Scargle spectrum is of the "
     "detrended intervals themselves, untapered. Both are scaled to integrate to the variance. "
     "A 60 s window holds under three cycles of LF's lowest frequency, so its LF is rough. "
-    "`--detrend`, `--segment` and `--bands` [change these](../docs/kubios.md).",
+    "`--preset`, `--detrend`, `--segment` and `--bands` [change these](../docs/kubios.md).",
     (band_group("welch", "Welch", welch_of), band_group("lomb", "Lomb-Scargle", _lomb_spectrum)),
 )

@@ -37,18 +37,27 @@ class GridSpectrum:
 
     frequency_hz: Floats
     density: Floats
+    exact_edges: bool = True
+    """If false, each limit of a band moves up to the grid, and 0 Hz counts in full."""
 
     def power(self, low_hz: float, high_hz: float) -> float:
-        """Integrate a band by trapezoids, between the first frequencies at or above its limits."""
-        first, last = np.searchsorted(self.frequency_hz, [low_hz - 1e-9, high_hz - 1e-9])
-        return float(np.trapezoid(self.density[first : last + 1], dx=self.frequency_hz[1]))
+        """Integrate a band by trapezoids between its limits, interpolating the density there."""
+        grid_hz = self.frequency_hz
+        density = self.density
+        if self.exact_edges:  # 0 Hz has no negative twin, so Kubios does not double it.
+            density = np.append(density[0] / 2, density[1:])
+        else:
+            above = np.searchsorted(grid_hz, [low_hz - 1e-9, high_hz - 1e-9])
+            low_hz, high_hz = grid_hz.take(above, mode="clip")
+        at_hz = np.r_[low_hz, grid_hz[(grid_hz > low_hz) & (grid_hz < high_hz)], high_hz]
+        return float(np.trapezoid(np.interp(at_hz, grid_hz, density), at_hz))
 
 
 def _fft_size(segment_s: float) -> int:
     return max(round(segment_s * RATE_HZ), _MIN_FFT_SIZE)
 
 
-def welch(x: Floats, segment_s: float) -> GridSpectrum:
+def welch(x: Floats, segment_s: float, *, exact_edges: bool = True) -> GridSpectrum:
     """Estimate Welch's spectrum of a 4 Hz series, from Hann segments with half overlap.
 
     What is left over at the end is not used.
@@ -58,10 +67,12 @@ def welch(x: Floats, segment_s: float) -> GridSpectrum:
     segments = sliding_window_view(x - x.mean(), length)[:: max(length // 2, 1)]
     power = np.mean(np.abs(np.fft.rfft(segments * window, _fft_size(segment_s))) ** 2, axis=0)
     frequency_hz = np.fft.rfftfreq(_fft_size(segment_s), 1 / RATE_HZ)
-    return GridSpectrum(frequency_hz, 2 * power / (RATE_HZ * window @ window))
+    return GridSpectrum(frequency_hz, 2 * power / (RATE_HZ * window @ window), exact_edges)
 
 
-def autoregressive(x: Floats, order: int, segment_s: float) -> GridSpectrum:
+def autoregressive(
+    x: Floats, order: int, segment_s: float, *, exact_edges: bool = True
+) -> GridSpectrum:
     """Estimate the AR spectrum of a 4 Hz series by forward-backward least squares.
 
     It is scaled by the prediction error. ``segment_s`` only sets the grid of frequencies.
@@ -72,4 +83,6 @@ def autoregressive(x: Floats, order: int, segment_s: float) -> GridSpectrum:
     error = np.mean((lagged @ coefficients) ** 2)
     response = np.abs(np.fft.rfft(coefficients, _fft_size(segment_s))) ** 2
     frequency_hz = np.fft.rfftfreq(_fft_size(segment_s), 1 / RATE_HZ)
-    return GridSpectrum(frequency_hz, 2 * error / RATE_HZ / np.maximum(response, 1e-300))
+    return GridSpectrum(
+        frequency_hz, 2 * error / RATE_HZ / np.maximum(response, 1e-300), exact_edges
+    )
