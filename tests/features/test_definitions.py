@@ -142,7 +142,9 @@ def test_kubioss_bands_are_integrals_of_the_interpolated_density(options):
     size = 4 * options.get("segment_s", 300)
     density = make_interp_spline(*welch(x - x.mean(), 4, "hann", size, detrend=False), k=1)
     bands = BANDS_HZ | ({"vlf": (0, 0.04)} if "preset" in options else {})
-    expected = {f"welch_{name}_ms2": density.integrate(*band) for name, band in bands.items()}
+    expected = {
+        f"welch_{name}_ms2": float(density.integrate(*band)) for name, band in bands.items()
+    }
     check(rr_ms, expected, **options)
 
 
