@@ -15,7 +15,8 @@ _SUMMARY = re.compile(
     r"|\bv?lf|\bhf|sampen|apen|entropy|\bdfa"
 )
 """Words in the name of a value that sums up many beats."""
-_MIN_SUMMARIES = 2
+_KEYS = frozenset(["subject", "participant", "person", "id", "condition", "group"])
+"""Beside one of these columns, a single summary shows a feature table."""
 
 
 def holds_summaries(file: DataSource, header: Collection[str], choice: SheetChoice) -> bool:
@@ -30,7 +31,8 @@ def holds_summaries(file: DataSource, header: Collection[str], choice: SheetChoi
     kinds = {kind_of(name) for name in header if name not in summaries}
     # Among summaries, a column such as HR is one too, unless the rows have times.
     samples = kinds & set(HEART_SIGNALS) - (set() if "time" in kinds else {"hr"})
-    if len(summaries) >= _MIN_SUMMARIES and not samples:
+    has_keys = "time" not in kinds and not _KEYS.isdisjoint(header)
+    if len(summaries) >= (1 if has_keys else 2) and not samples:
         return True
     if "subject" not in header:
         return False

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from stressml._core.errors import InputError
+from stressml._core.errors import InputError, counted
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, Probe
 from stressml._io.formats.text import numeric_columns
@@ -150,6 +150,8 @@ def _read_events(path: Path, start_s: float, notes: list[str]) -> list[event_mar
                     onset_s = parse_number(cells["onset"], marks)
                     length_s = parse_number(cells.get("duration", "0"), marks)
                 events.append(event_markers.Mark(name, onset_s - start_s, length_s))
+    if untimed := len(table.rows) - len(events):
+        notes.append(f"{file.name}: {counted(untimed, 'marker')} without an onset left out")
     return events
 
 

@@ -183,7 +183,7 @@ def read_sheet(
             lines = np.arange(len(frame)) + typed.first_row
             notes = list(typed.notes)
         else:
-            raw_table = table_reader.read_cells(source, expected, choice)
+            raw_table = table_reader.read_cells(source, expected, choice, skip_units=True)
             rows = raw_table.data_rows()
             columns = [np.array(c, object) for c in zip(*(row for _, row in rows), strict=True)]
             header = raw_table.header

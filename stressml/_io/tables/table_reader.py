@@ -183,12 +183,22 @@ def read_table(
 
 
 def read_cells(
-    source: DataSource, required: Collection[str], sheet: SheetChoice = BY_COLUMNS
+    source: DataSource,
+    required: Collection[str],
+    sheet: SheetChoice = BY_COLUMNS,
+    *,
+    skip_units: bool = False,
 ) -> RawTable:
-    """Read the likeliest header, which has most of the ``required`` names, and the rows below."""
+    """Read the likeliest header, which has most of the ``required`` names, and the data below.
+
+    Rows of labels are no data, and with ``skip_units`` neither is a row of units.
+    """
+    return _without_label_rows(_read_all_cells(source, required, sheet), skip_units)
+
+
+def _read_all_cells(source: DataSource, required: Collection[str], sheet: SheetChoice) -> RawTable:
     if typed := read_frame(source, sheet):
-        table = replace(dataframes.frame_cells(typed.frame, typed.first_row), notes=typed.notes)
-        return _without_label_rows(table)
+        return replace(dataframes.frame_cells(typed.frame, typed.first_row), notes=typed.notes)
     assert isinstance(source, Path)
     head = files.read_head(source)
     if is_spreadsheet(head):
@@ -234,12 +244,12 @@ def header_index(rows: Rows, required: Collection[str]) -> int:
 def _below_header(rows: Rows, notes: list[str], required: Collection[str]) -> RawTable:
     index = header_index(rows, required)
     body = [(line, cells) for line, cells in rows[index + 1 :] if any(cells)]
-    return _without_label_rows(RawTable(header=rows[index][1], rows=body, notes=tuple(notes)))
+    return RawTable(header=rows[index][1], rows=body, notes=tuple(notes))
 
 
-def _without_label_rows(table: RawTable) -> RawTable:
+def _without_label_rows(table: RawTable, units: bool) -> RawTable:
     """Take out the rows of labels or units below the header, and note that."""
-    if not (count := count_label_rows(table.header, table.rows)):
+    if not (count := count_label_rows(table.header, table.rows, units=units)):
         return table
     lines = " and ".join(str(line) for line, _ in table.rows[:count])
     example = next(cell for cell in reversed(table.rows[0][1]) if cell)[:40]

@@ -8,6 +8,8 @@ import pytest
 import stressml
 from stressml import InputError, Settings
 from stressml._io.tables.biomarker_table import read_biomarkers
+from stressml._io.tables.feature_sheet import read_sheet
+from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.table_reader import read_table
 from tests.helpers import lines, write
 
@@ -28,7 +30,7 @@ def test_qualtrics_has_two_more_header_rows(data):
     [
         ['Code,Arm,"Cortisol,\nbefore",2', ",".join(['"{""ImportId"":""QID1""}"'] * 4)],
         ["Interview-Nummer (fortlaufend),Gruppe,Cortisol: [01],Cortisol: [02]"],
-        ["Participant,Study arm,Before,After", ",,nmol/l,nmol/l"],
+        ["Participant,Study arm,Before,After", "ID,Arm,Sample 1,Sample 2"],
     ],
 )
 def test_rows_of_labels_are_skipped_with_a_note(labels):
@@ -43,6 +45,14 @@ def test_rows_of_labels_are_skipped_with_a_note(labels):
 def test_a_first_row_without_values_is_still_data(first):
     table = read_table(write("a.csv", lines(["subject,group,c1,c2", first, *DATA])), ["subject"])
     assert (len(table.rows), table.notes) == (4, ())
+
+
+def test_a_row_of_units_is_skipped_only_where_units_change_nothing():
+    features = write("a.csv", lines(["subject,group,c1,c2", ",,ms,-", *DATA]))
+    assert read_sheet(features, ["subject"], SheetChoice()).numbers("c1").tolist() == [4.9, 7, 5.5]
+    rows = ["subject,condition,file,start,end", ",,,min,min", "a,rest,a,0,5", "a,stress,a,5,10"]
+    with pytest.raises(InputError, match="'min' is not a number"):
+        stressml.read_study(write("study.csv", lines(rows)))
 
 
 def ratios_in(separator, cells):
@@ -73,6 +83,7 @@ def test_otherwise_the_comma_is_an_error_whose_remedy_works(separator, last):
     [
         {"subject": list("abcd"), "condition": "rest", "Mean RR (ms)": 800, "LF/HF ratio": 1.5},
         {"subject": list("abcd"), "RR": 800},
+        {"participant": list("abcd"), "Mean RR": 800},
         {"HRV_MeanNN": [800, 810], "HRV_RMSSD": 40},
         {"id": list("abcd"), "HR": 70, "RMSSD": 40, "SDNN": 50},
     ],
