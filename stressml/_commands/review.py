@@ -13,6 +13,7 @@ from stressml._core.user_inputs import PathLike
 from stressml._extraction import study_loading
 from stressml._extraction.edit_matching import stray_edits
 from stressml._io.files import naming
+from stressml._io.tables import workbook
 from stressml._review.edit_log import EditLog
 from stressml._review.server import ReviewServer, page_files
 from stressml._review.session import ReviewSession
@@ -20,7 +21,7 @@ from stressml._settings.declaration import Settings
 from stressml._settings.resolving import resolve
 from stressml._utils import atomic_write
 
-_NOT_TEXT = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet", ".sav", ".zsav", ".dta")
+_NOT_TEXT = (*workbook.SUFFIXES, ".parquet", ".sav", ".zsav", ".dta")
 
 
 def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Path]:

@@ -20,14 +20,15 @@ def rows_of(stretch: Stretch, rows: Sequence[EditRow]) -> list[int]:
 
     A row names its file relative to the edits table's folder, or else as the study spells it.
     """
-    file = stretch.source.file
+    file, sheet = stretch.source.file, stretch.source.sheet
     if not rows:
         return []
     path = (file if isinstance(file, Path) else Path(file.name)).resolve()
     return [
         index
         for index, row in enumerate(rows)
-        if row.path == path or (row.file == stretch.file and not row.path.exists())
+        if (row.path == path or (row.file == stretch.file and not row.path.exists()))
+        and (not sheet or row.sheet.casefold() in ("", sheet.casefold()))
     ]
 
 
@@ -38,7 +39,7 @@ def edits_of(stretch: Stretch, rows: Sequence[EditRow]) -> tuple[Edit, ...]:
 
 def stray_edits(study: Study, rows: Sequence[EditRow]) -> list[Problem]:
     """Return a warning if some edits match no recording of the study."""
-    by_file = {(stretch.source.file, stretch.file): stretch for stretch in study.stretches}
+    by_file = {(s.source.file, s.source.sheet, s.file): s for s in study.stretches}
     matched = {index for stretch in by_file.values() for index in rows_of(stretch, rows)}
     unmatched = [row.file for index, row in enumerate(rows) if index not in matched]
     text = (

@@ -50,6 +50,7 @@ class EditLog:
         times = ("" if time_s is None else f"{time_s:.4f}" for time_s in (edit.time_s, edit.end_s))
         file = escape_formula(path_from(self.path, stretch.source.file))
         cells = dict(zip(COLUMNS, (file, edit.action, *times), strict=True))
+        cells["sheet"] = escape_formula(stretch.source.sheet or "")
         path = self.saved_in
         try:
             content = EditsText(path).with_row(cells)

@@ -47,10 +47,10 @@ class EditsText:
         lines = list(self._lines)
         header_line, header = self._rows[self._header]
         keys = [column_key(name) for name in header]
-        if cells["end_s"] and "end_s" not in keys:
-            keys.append("end_s")
+        for name in [name for name, cell in cells.items() if cell and name not in keys]:
+            keys.append(name)
             old = lines[header_line - 1].rstrip("\r\n")
-            lines[header_line - 1] = f"{old}{self._separator}end_s{self._ending}"
+            lines[header_line - 1] = f"{old}{self._separator}{name}{self._ending}"
         mark = self._decimal_mark(keys)
         times = {name: cells[name].replace(".", mark) for name in ("time_s", "end_s")}
         row = io.StringIO()

@@ -8,8 +8,10 @@ import pytest
 
 import stressml
 from stressml import InputError
+from stressml._core.edits import Edit
 from stressml._extraction.study_loading import lone_study
 from stressml._io.tables.edits_table import read_edits
+from stressml._review.edit_log import EditLog
 from stressml._review.session import ReviewSession
 from stressml._settings.resolving import resolve
 from tests.helpers import lines, write
@@ -83,6 +85,14 @@ def test_any_other_table_is_left_as_it_is_and_continued(name):
     with pytest.raises(InputError, match=f"row 2 of {name}"):
         session.undo(0)
     assert Path(name).read_bytes() == before
+
+
+def test_an_edit_belongs_to_its_sheet():
+    study = pd.DataFrame({"subject": ["a", "b"], "condition": "rest", "file": "all.xlsx"})
+    first, second = stressml.read_study(study.assign(sheet=["A", "B"])).stretches
+    log = EditLog(Path("e.csv"))
+    log.append(second, edit := Edit("remove", 5.0))
+    assert (log.edits_for(first), log.edits_for(second)) == ((), (edit,))
 
 
 def test_two_reviews_keep_each_others_edits():

@@ -24,6 +24,8 @@ class EditRow(NamedTuple):
     table: DataSource
     """The table that holds the row."""
     line: int
+    sheet: str
+    """The sheet of the recording's workbook; empty if the edit is for any."""
 
 
 def continuation_of(path: Path) -> Path:
@@ -58,7 +60,8 @@ def _read_rows(source: DataSource, folder: Path, quiet: bool) -> list[EditRow]:
         for line, cells in table.rows:
             with files.naming(f"row {line}"):
                 path = files.locate(folder, cells["file"]).resolve()
-                rows.append(EditRow(_parse_edit(cells, table), cells["file"], path, source, line))
+                edit = _parse_edit(cells, table)
+            rows.append(EditRow(edit, cells["file"], path, source, line, cells.get("sheet", "")))
     for note in () if quiet else table.notes:
         warn(f"{source}: {note}")
     return rows

@@ -30,6 +30,7 @@ from stressml._io.channels import channel_names
 from stressml._io.tables import table_reader
 from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.time_cells import parse_time
+from stressml._io.tables.workbook import SUFFIXES
 from stressml._settings.argument_types import TableLike
 from stressml._settings.declaration import Settings
 
@@ -248,7 +249,7 @@ def _parse_stretch(
     source = Source(
         file=paths.get("file", folder / "missing"),
         timezone=_parse_timezone(schedule_cells.get("timezone"), [] if has_seconds else faults),
-        sheet=cells["sheet"] if cells.get("sheet", "").lower() not in MISSING else None,
+        sheet=_recording_sheet(cells),
         **{setting: values.get(column) for column, setting in SOURCE_COLUMNS.items()},
     )
     return Stretch(
@@ -316,6 +317,12 @@ def _parse_timezone(cell: str | None, faults: list[str]) -> str | None:
     except InputError as error:
         faults.append(f"column timezone: {error}")
         return None
+
+
+def _recording_sheet(cells: dict[str, str]) -> str | None:
+    """Return the sheet that a row names. Beside any other file than a workbook, it is a remark."""
+    is_named = cells.get("sheet", "").lower() not in MISSING
+    return cells["sheet"] if is_named and cells["file"].lower().endswith(SUFFIXES) else None
 
 
 def _parse_channel(cell: str) -> str:

@@ -13,6 +13,7 @@ from stressml._io import files
 from stressml._io.tables.cells import Rows, duration_text, tidy, unambiguous_number
 from stressml._io.tables.sheet_choice import SheetChoice
 
+SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _MAX_UNPACKED_BYTES = 2**30
 """The most bytes that a workbook may unpack to."""
 _MAX_UNCHECKED_CELLS = 2**20

@@ -170,6 +170,12 @@ def test_an_old_stata_file_states_no_encoding(encoding):
     assert columns_of(saved_as("dta114", frame)) == {"subject": [name]}
 
 
+def test_an_spss_file_may_state_the_wrong_encoding():
+    path = saved_as("sav", pd.DataFrame({"subject": ["JXrgen"]}))
+    path.write_bytes(path.read_bytes().replace(b"JXrgen", "Jürgen".encode("cp1252")))
+    assert columns_of(path) == {"subject": ["Jürgen"]}
+
+
 def test_parquet_keeps_its_index_categories_and_zones():
     frame = pd.DataFrame(
         {
