@@ -8,7 +8,8 @@ import os
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -22,6 +23,9 @@ LARGEST_IN_MEMORY = 4 * 2**30
 LARGEST_TABLE = 256 * 2**20
 HEAD_BYTES = 2**17
 """How much of a file's start is read to recognise its format and encoding."""
+NO_END_NOTE = "the file is cut short: it lacks the mark of its end"
+MAX_DEFLATE_RATIO = 1100
+"""No data at all shrink more than this under zlib."""
 _CHUNK_BYTES = 2**22
 _MAX_COMPRESSION_RATIO = 200
 """The highest compression ratio allowed.
@@ -70,9 +74,27 @@ def false_length_error(part: str) -> InputError:
     )
 
 
-def cut_short_note(present: int, declared: int, units: str) -> str:
-    """Return the note on a file that holds fewer samples or records than its header states."""
-    return f"the file is cut short: it has {present} of {declared} {units}"
+def cut_short_notes(present: int, declared: int, units: str) -> tuple[str, ...]:
+    """Return a note if a file holds fewer samples or records than its header states."""
+    note = f"the file is cut short: it has {present} of {declared} {units}"
+    return (note,) if present < declared else ()
+
+
+def readable_length(load: Callable[[int, int], Sized], declared: int, format_name: str) -> int:
+    """Return how many of its declared samples a file has, by trying ``load(start, stop)``."""
+
+    def is_missing(index: int) -> bool:
+        try:
+            with reading(format_name):
+                return not len(load(index, index + 1))
+        except InputError:
+            if index:
+                return True
+            raise
+
+    if not declared or not is_missing(declared - 1):
+        return declared
+    return bisect_left(range(declared), True, key=is_missing)
 
 
 @contextmanager

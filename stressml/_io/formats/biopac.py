@@ -1,8 +1,10 @@
 """BIOPAC AcqKnowledge: its .acq files and its text export."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +34,26 @@ def _is_acq(probe: Probe) -> bool:
     return likely and not probe.text and any(revision in _REVISIONS for revision in revisions)
 
 
+def _check_lengths(headers: Any, file_size: int) -> None:
+    """Refuse a file that claims more samples than it holds, which bioread would make room for."""
+    if headers is None:
+        return
+    size = sum(channel.point_count * channel.sample_size for channel in headers.channels)
+    if headers.is_compressed:
+        blocks = headers.channel_compression_headers
+        ends = [block.compressed_data_offset + block.compressed_data_len for block in blocks or ()]
+        is_whole = bool(ends) and max(*ends, size / files.MAX_DEFLATE_RATIO) <= file_size
+    else:
+        is_whole = size <= file_size
+    if not is_whole:
+        raise files.false_length_error("a channel")
+
+
 def _read_acq(path: Path) -> FileContents:
     bioread = import_extra("bioread", "biopac", "Reading a BIOPAC .acq file")
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
+        _check_lengths(bioread.read_headers(stream), stream.seek(0, os.SEEK_END))
+        stream.seek(0)
         acq = bioread.read_file(stream)
     if acq is None or any(channel.data is None for channel in acq.channels):
         raise InputError("its samples cannot be read. Save it again from AcqKnowledge.")

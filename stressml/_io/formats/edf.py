@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from stressml._core.array_types import Floats
-from stressml._core.errors import InputError, counted
-from stressml._core.recording import Samples
+from stressml._core.errors import InputError
 from stressml._io import event_markers, files
-from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Piece, Probe, Spliced
+from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
+from stressml._io.formats import pauses
 from stressml._io.formats.edf_records import (
     BDF_VERSION,
     RECORD_COUNT,
@@ -35,7 +35,7 @@ def _read_bdf_records(path: Path, header: EdfHeader, first: int, count: int) -> 
 
     content = bytearray(header.raw)
     content[RECORD_COUNT] = b"%-8d" % count
-    with path.open("rb") as stream:
+    with files.open_bytes(path) as stream:
         stream.seek(len(content) + first * header.record_bytes)
         content += stream.read(count * header.record_bytes)
     return edfio.read_bdf(content, header_encoding="latin-1")
@@ -76,19 +76,6 @@ def _find_resumptions(starts_s: Floats | None, record_s: float) -> dict[int, flo
     return {int(k) + 1: starts_s[k + 1] for k in np.flatnonzero(gaps_s > _ROUNDING_S)}
 
 
-def _with_gaps(
-    samples: Samples, per_record: int, rate_hz: float, resumptions_s: dict[int, float]
-) -> Samples:
-    """Insert NaN where the recording was interrupted. A record has ``per_record`` samples."""
-    if not resumptions_s:
-        return samples
-    firsts = [0, *(record * per_record for record in resumptions_s)]
-    positions = [0, *(round(at_s * rate_hz) for at_s in resumptions_s.values())]
-    sizes = np.diff([*firsts, len(samples)]).tolist()
-    pieces = list(map(Piece, positions, [samples] * len(positions), firsts, sizes))
-    return Spliced(pieces, positions[-1] + sizes[-1])
-
-
 def _read(path: Path) -> FileContents:
     header = read_header(path)
     in_pieces = header.is_bdf and not files.is_gzipped(path)
@@ -101,14 +88,13 @@ def _read(path: Path) -> FileContents:
     notes = [str(warning.message) for warning in caught]
     if in_pieces:
         n_records = (path.stat().st_size - len(header.raw)) // header.record_bytes
-        if (declared := header.declared_records) > n_records:
-            notes.append(f"the file is cut short: it has {n_records} of {declared} records")
+    if cut_short := files.cut_short_notes(n_records, header.declared_records, "records"):
+        notes = [*(note for note in notes if "data record" not in note), *cut_short]
     timing = read_timing(path, header)
     resumptions_s = (
         _find_resumptions(timing.record_starts_s, header.record_s) if edf.signals else {}
     )
-    if resumptions_s:
-        notes.append(f"it was interrupted {counted(len(resumptions_s), 'time')}, which left gaps")
+    notes += pauses.notes(len(resumptions_s))
     channels = []
     for index, signal in enumerate(edf.signals):
         per_record = signal.samples_per_data_record
@@ -118,9 +104,8 @@ def _read(path: Path) -> FileContents:
             else partial(_edf_slice, signal)
         )
         rate_hz = signal.sampling_frequency
-        samples = _with_gaps(
-            OnDisk(n_records * per_record, load, "EDF/BDF"), per_record, rate_hz, resumptions_s
-        )
+        places = {k * per_record: round(at_s * rate_hz) for k, at_s in resumptions_s.items()}
+        samples = pauses.with_gaps(OnDisk(n_records * per_record, load, "EDF/BDF"), places)
         channels.append(Channel(signal.label, samples, rate_hz, signal.physical_dimension))
     return FileContents(
         channels,

@@ -17,6 +17,8 @@ from stressml._io.file_contents import Channel, FileContents, Format, OnDisk
 _HEADER_BYTES = 522
 _LEADS = "ECG ECG X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split()  # noqa: SIM905
 """Lead names, indexed by their code in the header."""
+_MAX_PADDING = 256
+"""The most samples that may follow the declared ones, to fill a disk's block."""
 _LEAD_OFF = -32768
 """The sample value that marks a detached electrode."""
 
@@ -45,6 +47,12 @@ def _start_time(head: bytes) -> datetime | None:
     return None
 
 
+def _cut_short_notes(length: int, n_leads: int, declared: int) -> tuple[str, ...]:
+    """Return a note unless the declared size fits one lead, or all: writers differ on that."""
+    fits_all_leads = 0 <= length * n_leads - declared <= _MAX_PADDING
+    return () if fits_all_leads else files.cut_short_notes(length, declared, "samples")
+
+
 def _read(path: Path) -> FileContents:
     head = files.read_head(path)
     if files.is_gzipped(path):
@@ -54,7 +62,6 @@ def _read(path: Path) -> FileContents:
     (rate_hz,) = _unpack_int16(head, 272, 1)
     if not (1 <= n_leads <= 12 and rate_hz > 0 and _HEADER_BYTES <= offset <= path.stat().st_size):
         raise InputError("its ISHNE header is not valid. Export it again.")
-    # Writers differ on whether the declared size counts one lead or all.
     length = (path.stat().st_size - offset) // (2 * n_leads)
     channels = []
     lead_codes = _unpack_int16(head, 158, n_leads)
@@ -64,8 +71,7 @@ def _read(path: Path) -> FileContents:
         resolution_nv = resolution_nv if resolution_nv > 0 else 1000
         load = partial(_read_lead, path, offset, n_leads, index, resolution_nv)
         channels.append(Channel(name, OnDisk(length, load, "ISHNE"), rate_hz, "mV", "ecg"))
-    note = f"the file is cut short: it has {length * n_leads} of {declared_samples} samples"
-    notes = (note,) if declared_samples > length * n_leads else ()
+    notes = _cut_short_notes(length, n_leads, declared_samples)
     return FileContents(channels, notes=notes, start_time=_start_time(head))
 
 

@@ -9,6 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from stressml._core.errors import InputError
 from stressml._core.recording import Restart
 from stressml._io import event_markers, files
@@ -103,7 +105,9 @@ class _Block:
 def _is_time_column(column: ParsedColumn, step_s: float) -> bool:
     """Return whether a column rises by about ``step_s`` per row."""
     values = column[:1000]
-    return len(values) > 1 and abs((values[-1] - values[0]) / (len(values) - 1) / step_s - 1) < 0.1
+    if len(values) < 2 or np.mean(values[1:] < values[:-1]) > 0.05:  # A wave may end that high too.
+        return False
+    return abs((float(values[-1]) - float(values[0])) / (len(values) - 1) / step_s - 1) < 0.1
 
 
 def _sections(stream: IO[str]) -> Iterator[tuple[bool, int, str]]:

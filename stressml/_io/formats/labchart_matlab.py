@@ -15,6 +15,8 @@ from stressml._io.formats.named_arrays import Variables, strings_in
 REQUIRED_VARIABLES = {"data", "datastart", "dataend", "samplerate"}
 """The variables by which this export is recognised."""
 _MATLAB_DAYS_BEFORE_SPREADSHEETS = 693_960
+_RATES_HZ = (1e-4, 1e7)
+"""The lowest and the highest plausible sampling rate."""
 
 
 def to_contents(variables: Variables) -> FileContents:
@@ -32,9 +34,12 @@ def to_contents(variables: Variables) -> FileContents:
     is_recorded = (firsts >= 0) & (rates_hz > 0)
     if np.any(is_recorded & ((stops > variables["data"].size) | (stops < firsts))):
         raise InputError("its datastart and dataend do not fit its data. Export it again.")
-    lengths_s = np.where(is_recorded, (stops - firsts) / np.where(is_recorded, rates_hz, 1), 0).max(
-        axis=0
-    )
+    if np.any(is_recorded & ((rates_hz < _RATES_HZ[0]) | (rates_hz > _RATES_HZ[1]))):
+        raise InputError("one of its rates cannot be right. Export it again.")
+    durations_s = np.where(is_recorded, (stops - firsts) / np.where(is_recorded, rates_hz, 1), 0)
+    lengths_s = durations_s.max(axis=0)
+    if np.any(lengths_s > 100 * np.where(durations_s > 0, durations_s + 1, np.inf)):
+        raise InputError("the channels of a block do not last equally long. Export it again.")
     starts_s = np.append(0, np.cumsum(lengths_s + JOIN_S))
     offsets, scales = by_block("scaleoffset"), by_block("scaleunits", 1.0)
     units = ["", *strings_in(variables.get("unittext"))]

@@ -1,5 +1,6 @@
 """MATLAB files of every version."""
 
+import math
 import re
 import struct
 from collections.abc import Iterator, Mapping
@@ -11,9 +12,10 @@ import numpy as np
 from stressml._core.errors import import_extra
 from stressml._io import files
 from stressml._io.file_contents import FileContents, Format, Probe
-from stressml._io.formats import labchart_matlab, named_arrays
+from stressml._io.formats import labchart_matlab, matlab_lengths, named_arrays
 
-_MAX_UNPACKED_BYTES = 2 * files.LARGEST_IN_MEMORY
+_VERSION_5, _VERSION_7_3 = (b"\0\1IM", b"\1\0MI"), (b"\0\2IM", b"\2\0MI")
+"""The last four bytes of the header, in each byte order. The text before them is free."""
 _MAX_DEPTH = 8
 """How deeply nested structs and cells are read."""
 _MAX_TITLES = 1000
@@ -21,9 +23,24 @@ _MAX_TITLES = 1000
 
 
 def _matches(probe: Probe) -> bool:
-    return (probe.head.startswith(b"MATLAB ") and b"MAT-file" in probe.head[:30]) or any(
-        _is_version_4(probe.head, order) for order in "<>"
+    head = probe.head
+    return (
+        head[124:128] in _VERSION_5 + _VERSION_7_3
+        or (head.startswith(b"MATLAB ") and b"MAT-file" in head[:30])
+        or any(_is_version_4(head, order) for order in "<>")
     )
+
+
+def _is_hdf5(head: bytes) -> bool:
+    return head.startswith(b"MATLAB 7.3") or head[124:128] in _VERSION_7_3
+
+
+def check_lengths(path: Path) -> None:
+    """Refuse a file of versions 5 to 7 whose variables claim more than it holds."""
+    head = files.read_head(path)
+    if 0 not in head[:4] and not _is_hdf5(head):  # Version 4 begins with a small number.
+        with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
+            matlab_lengths.check_lengths(stream)
 
 
 def _is_version_4(head: bytes, byte_order: str) -> bool:
@@ -49,13 +66,10 @@ def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def _load_up_to_version_7(path: Path) -> Mapping[str, Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
+    check_lengths(path)
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
-        # Variables are compressed, so their declared shapes are checked before unpacking them.
-        declared_bytes = sum(8.0 * np.prod(shape, dtype=float) for _, shape, _ in whosmat(stream))
-        files.check_size(declared_bytes, _MAX_UNPACKED_BYTES)
-        stream.seek(0)
         return loadmat(stream, simplify_cells=True)
 
 
@@ -70,11 +84,16 @@ def _load_version_7_3(path: Path) -> Mapping[str, Any]:
             linked = (n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink))
             names = [name for name in linked if name[0] != "#"] if depth < _MAX_DEPTH else []
             return {name: read_node(node[name], depth + 1) for name in names}
-        declared_bytes += 8.0 * node.size
-        files.check_size(declared_bytes, _MAX_UNPACKED_BYTES)
         matlab_class = node.attrs.get("MATLAB_class", b"")
         if node.attrs.get("MATLAB_empty") or node.external or node.is_virtual:
             return None
+        if (
+            math.prod(node.shape) * node.dtype.itemsize
+            > files.MAX_DEFLATE_RATIO * path.stat().st_size
+        ):
+            raise files.false_length_error("a variable")
+        declared_bytes += 8.0 * node.size
+        files.check_size(declared_bytes, matlab_lengths.MAX_UNPACKED_BYTES)
         array = np.atleast_2d(node[()]).T  # MATLAB stores by column.
         if matlab_class in (b"char", "char"):
             return np.squeeze(["".join(map(chr, row)) for row in array])
@@ -91,7 +110,7 @@ def _load_version_7_3(path: Path) -> Mapping[str, Any]:
 
 
 def _read(path: Path) -> FileContents:
-    is_hdf5 = files.read_head(path).startswith(b"MATLAB 7.3")
+    is_hdf5 = _is_hdf5(files.read_head(path))
     variables = dict(_flatten(_load_version_7_3(path) if is_hdf5 else _load_up_to_version_7(path)))
     if variables.keys() >= labchart_matlab.REQUIRED_VARIABLES:
         return labchart_matlab.to_contents(variables)

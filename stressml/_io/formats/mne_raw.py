@@ -1,8 +1,9 @@
-"""MNE-Python's Raw objects, and through them BrainVision, EEGLAB, FIF and GDF files."""
+"""MNE-Python's Raw objects, and through them EEGLAB, FIF and GDF files."""
 
-import re
+import os
+import struct
 import warnings
-from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from stressml._core.recording import Restart
 from stressml._core.signal_kinds import RESPIRATION, SKIN, TEMPERATURE
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
+from stressml._io.formats import matlab
 
 _SIGNAL_BY_TYPE = {"ecg": "ecg", "resp": RESPIRATION, "gsr": SKIN, "temperature": TEMPERATURE}
 """The kind of signal for each of MNE's channel types that settles it."""
@@ -26,7 +28,9 @@ _JOIN_ANNOTATIONS = ("new segment", "boundary", "edge boundary")
 _LOCAL_TIME_SUFFIXES = (".eeg", ".dat", ".edf", ".bdf", ".gdf")
 """The suffixes of formats that give the wall clock's time, which MNE calls UTC."""
 _FIF_SIGNATURE = b"\0\0\0d\0\0\0\x1f"
-_BRAINVISION = re.compile(r"Brain ?Vision[ \w-]{0,40}? (Header|Marker) File", re.IGNORECASE)
+_FIF_TAG = struct.Struct(">iIii")
+"""A tag's kind, type and size, and where the next one is: 0 if it follows, and -1 at the end."""
+_MAX_CUT_TAG_BYTES = 2**24
 _VOLTS, _SIEMENS = 107, 110
 """FIF's codes for these units."""
 
@@ -64,11 +68,13 @@ def to_contents(raw: Any) -> FileContents:
     joins_s = [event.time_s for event in events if _is_join(event.name) and event.time_s > 0.1]
     events = [event for event in events if not _is_join(event.name)]
     joins = [round(at_s * rate_hz) for at_s in joins_s]
+    declared = int(raw.n_times)
+    length = files.readable_length(partial(_read_slice, raw, 0, []), declared, "MNE data")
     channels = []
     for index, (name, channel_type) in enumerate(
         zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ):
-        samples = OnDisk(int(raw.n_times), partial(_read_slice, raw, index, joins), "MNE data")
+        samples = OnDisk(length, partial(_read_slice, raw, index, joins), "MNE data")
         if channel_type == "stim" and not events:
             events = [
                 event_markers.Mark(code, sample / rate_hz)
@@ -80,6 +86,7 @@ def to_contents(raw: Any) -> FileContents:
         channels.append(Channel(name, samples, rate_hz, _unit(raw, index), signal))
     return FileContents(
         channels,
+        notes=files.cut_short_notes(length, declared, "samples"),
         start_time=_start_time(raw),
         restarts=tuple(Restart(at_s, None) for at_s in joins_s),
         **event_markers.as_events(events),
@@ -104,72 +111,64 @@ def _start_time(raw: Any) -> datetime | None:
     return start.replace(tzinfo=None) if is_local else start
 
 
-def _make_reader(
-    name: str, mne_function: str, find_header: Callable[[Path], Path]
-) -> Callable[[Path], FileContents]:
-    """Make a reader that calls ``mne.io.<mne_function>`` on the file that ``find_header`` gives."""
-
-    def read(path: Path) -> FileContents:
-        mne = import_extra("mne", "mne", f"Reading a {name} file")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                raw = getattr(mne.io, mne_function)(find_header(path), verbose="error")
-            except FileNotFoundError as error:
-                raise InputError(f"a part of it is missing ({error}). Copy that too.") from error
-        return to_contents(raw)
-
-    return read
+def open_raw(format_name: str, mne_function: str, path: Path) -> Any:
+    """Open a file with ``mne.io.<mne_function>``, which leaves its samples on disk."""
+    mne = import_extra("mne", "mne", f"Reading a {format_name} file")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return getattr(mne.io, mne_function)(path, verbose="error")
+        except FileNotFoundError as error:
+            raise InputError(f"a part of it is missing ({error}). Copy that too.") from error
 
 
-def _sibling(suffix: str, path: Path) -> Path:
+def sibling(suffix: str, path: Path) -> Path:
     """Return the file of the same name with another suffix, in whatever case it is written."""
     return files.locate(path.parent, path.with_suffix(suffix).name)
 
 
-def _is_brainvision(probe: Probe) -> bool:
-    is_data = probe.path.suffix.lower() in (".eeg", ".dat")
-    return bool(_BRAINVISION.search(probe.text[:200])) or (
-        is_data and _sibling(".vhdr", probe.path).is_file()
-    )
-
-
-def _brainvision_parts(path: Path) -> list[Path]:
-    header = _sibling(".vhdr", path)
-    text = files.head_text(files.read_head(header))
-    names = re.findall(r"^(?:Data|Marker)File=(.+)", text, re.MULTILINE)
-    candidates = [
-        files.locate(path.parent, name.strip().replace("$b", header.stem)) for name in names
-    ]
-    return [header, *(part for part in candidates if part.is_file())]
-
-
 def _is_eeglab(probe: Probe) -> bool:
     suffix = probe.path.suffix.lower()
-    return suffix == ".set" or (suffix == ".fdt" and _sibling(".set", probe.path).is_file())
+    return suffix == ".set" or (suffix == ".fdt" and sibling(".set", probe.path).is_file())
 
 
 def _eeglab_parts(path: Path) -> list[Path]:
-    return [part for suffix in (".set", ".fdt") if (part := _sibling(suffix, path)).is_file()]
+    return [part for suffix in (".set", ".fdt") if (part := sibling(suffix, path)).is_file()]
 
 
-BRAINVISION = Format(
-    "BrainVision",
-    _is_brainvision,
-    _make_reader("BrainVision", "read_raw_brainvision", partial(_sibling, ".vhdr")),
-    _brainvision_parts,
-)
-EEGLAB = Format(
-    "EEGLAB",
-    _is_eeglab,
-    _make_reader("EEGLAB", "read_raw_eeglab", partial(_sibling, ".set")),
-    _eeglab_parts,
-)
-FIF = Format(
-    "FIF",
-    lambda probe: probe.head.startswith(_FIF_SIGNATURE),
-    _make_reader("FIF", "read_raw_fif", Path),
-)
-GDF = Format(
-    "GDF", lambda probe: probe.head[:4] == b"GDF ", _make_reader("GDF", "read_raw_gdf", Path)
-)
+def _read_eeglab(path: Path) -> FileContents:
+    header = sibling(".set", path)
+    matlab.check_lengths(header)
+    return to_contents(open_raw("EEGLAB", "read_raw_eeglab", header))
+
+
+def _has_last_fif_tag(path: Path) -> bool:
+    """Follow a FIF file's tags, and refuse a false length or a circle, which MNE would trust."""
+    visited = set()
+    position = 0
+    with files.open_bytes(path) as stream:
+        file_size = stream.seek(0, os.SEEK_END)
+        while stream.seek(position) + _FIF_TAG.size <= file_size:
+            _, _, size, following = _FIF_TAG.unpack(stream.read(_FIF_TAG.size))
+            if position in visited or not 0 <= size <= max(file_size, _MAX_CUT_TAG_BYTES):
+                raise files.false_length_error("a tag")
+            if following < 0:
+                return True
+            visited.add(position)
+            position = following or position + _FIF_TAG.size + size
+    return False
+
+
+def _read_fif(path: Path) -> FileContents:
+    notes = () if _has_last_fif_tag(path) else (files.NO_END_NOTE,)
+    contents = to_contents(open_raw("FIF", "read_raw_fif", path))
+    return replace(contents, notes=notes or contents.notes)
+
+
+def _read_gdf(path: Path) -> FileContents:
+    return to_contents(open_raw("GDF", "read_raw_gdf", path))
+
+
+EEGLAB = Format("EEGLAB", _is_eeglab, _read_eeglab, _eeglab_parts)
+FIF = Format("FIF", lambda probe: probe.head.startswith(_FIF_SIGNATURE), _read_fif)
+GDF = Format("GDF", lambda probe: probe.head[:4] == b"GDF ", _read_gdf)

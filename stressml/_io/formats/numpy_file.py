@@ -17,7 +17,7 @@ _MAX_CHANNELS = 1024
 
 
 def _read_array(stream: IO[bytes]) -> np.ndarray:
-    """Read one .npy array without its axes of length 1, checking its size before loading it."""
+    """Read one .npy array without its axes of length 1."""
     version = np.lib.format.read_magic(stream)
     is_version_1 = version == (1, 0)
     read_header = (
@@ -27,8 +27,11 @@ def _read_array(stream: IO[bytes]) -> np.ndarray:
     if dtype.hasobject:
         raise InputError("it holds pickled objects, which are not read. Save arrays of numbers.")
     size = math.prod(shape) * dtype.itemsize
-    files.check_size(size, files.LARGEST_IN_MEMORY)
-    flat = np.frombuffer(stream.read(size), dtype)
+    # The stream has a limit, and gives no more than it holds.
+    data = stream.read(min(size, files.LARGEST_IN_MEMORY + 1)) if size > 0 else b""
+    if len(data) != size:
+        raise files.false_length_error("an array")
+    flat = np.frombuffer(data, dtype)
     return np.squeeze(flat.reshape(shape, order="F" if fortran_order else "C"))
 
 

@@ -8,6 +8,7 @@ from stressml._io.file_contents import Format, Probe
 from stressml._io.formats import (
     bids,
     biopac,
+    brainvision,
     delimited,
     edf,
     embrace,
@@ -37,7 +38,7 @@ FORMATS = (
     fit.FORMAT,
     xdf.FORMAT,
     ishne.FORMAT,
-    mne_raw.BRAINVISION,
+    brainvision.FORMAT,
     mne_raw.FIF,
     mne_raw.GDF,
     numpy_file.FORMAT,

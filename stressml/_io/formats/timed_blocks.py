@@ -1,7 +1,6 @@
 """Joining blocks of samples, each with a start and a rate of its own, into one even channel."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ class TimedBlocks:
         placed = []
         gaps_s = []
         stop = 0
-        for previous, block in pairwise([None, *blocks]):
+        for previous, block in zip([None, *blocks], blocks, strict=False):
             place = stop
             if previous is None or block.start_s > previous.end_s:
                 place = max(round((block.start_s - origin_s) * rate_hz), stop)

@@ -4,9 +4,11 @@ Not even NumPy's own constructors are called: stand-ins collect each array's byt
 arrays of plain numbers are built from them.
 """
 
+import os
 import pickle
+import pickletools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,14 @@ from stressml._io.file_contents import Channel, FileContents, Format, Probe
 
 RATE_HZ = 700.0
 """The sampling rate of the chest device and of the labels."""
+_OPCODES = {opcode.code.encode("latin-1"): opcode for opcode in pickletools.opcodes}
+_LENGTH_BYTES = {
+    pickletools.TAKEN_FROM_ARGUMENT1: 1,
+    pickletools.TAKEN_FROM_ARGUMENT4: 4,
+    pickletools.TAKEN_FROM_ARGUMENT4U: 4,
+    pickletools.TAKEN_FROM_ARGUMENT8U: 8,
+}
+"""The size of the length that comes before an opcode's data, by pickletools' code for it."""
 
 
 class _Sensor(NamedTuple):
@@ -95,8 +105,37 @@ def _single_channel(stand_in: _NumpyStandIn) -> np.ndarray:
     return rows[0]
 
 
+def _check_lengths(stream: IO[bytes]) -> None:
+    """Refuse a pickle that claims more bytes or objects than it has.
+
+    The unpickler sets aside the memory for them first, and would run out of it.
+    """
+    frame_end = 0
+    while (opcode := _OPCODES.get(stream.read(1))) and opcode.name != "STOP":
+        size = opcode.arg.n if opcode.arg else 0
+        if size == pickletools.UP_TO_NEWLINE:
+            line = stream.readline()
+            number = int(line) if opcode.name == "PUT" else 0
+            if opcode.name in ("GLOBAL", "INST"):
+                stream.readline()
+        else:
+            number = int.from_bytes(stream.read(_LENGTH_BYTES.get(size, size)), "little")
+        # Each object that is remembered takes at least a byte.
+        is_false_index = opcode.name in ("PUT", "LONG_BINPUT") and number > stream.tell()
+        if is_false_index or (size in _LENGTH_BYTES and number > files.LARGEST_IN_MEMORY):
+            raise files.false_length_error("a part of the pickle")
+        if size in _LENGTH_BYTES:
+            stream.seek(number, os.SEEK_CUR)
+        elif opcode.name == "FRAME":
+            frame_end = max(frame_end, stream.tell() + number)
+    if not opcode or frame_end > stream.tell():
+        raise files.false_length_error("a part of the pickle")
+
+
 def _unpickle(path: Path) -> Any:
     with files.open_bytes(path, files.LARGEST_IN_MEMORY) as stream:
+        _check_lengths(stream)
+        stream.seek(0)
         return _DataOnlyUnpickler(stream, encoding="latin1").load()
 
 

@@ -1,5 +1,6 @@
 """Signals and text files with known values, and checks of what is read from them."""
 
+import struct
 from datetime import datetime
 from pathlib import Path
 
@@ -59,6 +60,19 @@ def assert_beats_and_times(recording, start=None, events=None):
     np.testing.assert_allclose(beats.time_s, BEATS_S, atol=0.006)
     assert recording.start_time == start
     assert dict(recording.events) == pytest.approx(events or {}, abs=0.005)
+
+
+def write_ishne(n_leads, declared_samples):
+    """Write a Holter file whose last lead is ECG, and whose others are flat."""
+    header = bytearray(b"ISHNE1.0".ljust(522, b"\0"))
+    struct.pack_into("<4i", header, 10, 0, declared_samples, 522, 522)
+    struct.pack_into("<3h", header, 138, 1, 3, 2026)
+    struct.pack_into(f"<{4 + n_leads}h", header, 150, 14, 5, 30, n_leads, *range(5, 5 + n_leads))
+    struct.pack_into(f"<{n_leads}h", header, 206, *[1000] * (n_leads - 1), 2000)
+    struct.pack_into("<h", header, 272, 250)
+    counts = np.column_stack([np.zeros((len(ECG), n_leads - 1)), 500 * ECG]).round().astype("<i2")
+    Path("a.ecg").write_bytes(header + counts.tobytes())
+    return "a.ecg"
 
 
 INTERVAL_FILES = {

@@ -74,3 +74,9 @@ def test_labcharts_matlab_export_with_blocks_and_comments():
     recording = read_recording("a.mat")
     assert (recording.duration_s, recording.events) == (80.1, (("Task", 42.1),))
     assert recording.restarts == ((40.1, datetime(2026, 3, 1, 15)),)
+
+
+def test_a_wave_that_ends_as_high_as_time_would_is_no_time_column():
+    wave = np.append(0, [*SHORT_ECG[1:250], 1.0])
+    recording = read_file(write("a.txt", "Interval=\t0.004 s\nChannelTitle=\tECG\n" + lines(wave)))
+    np.testing.assert_array_equal(recording.cardiac.samples[:], wave)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+import stressml
 from stressml import InputError, read_recording
 from tests.io.formats.examples import (
     BELT,
@@ -44,3 +45,15 @@ def test_matlab_7_3():
         stream.write(b"MATLAB 7.3 MAT-file")
     assert_beats_and_times(read_recording("a.mat"))
     assert "rec.data:1 (ECG)" in read_recording("a.mat", channel="rec.data:1").description
+
+
+@pytest.mark.parametrize("text", [b"MATLAB 5.0", b"Written by a recorder"])
+def test_the_text_of_the_header_is_free(text):
+    savemat("a.mat", {"ecg": ECG, "fs": 250})
+    Path("a.mat").write_bytes(text.ljust(124, b"\0") + Path("a.mat").read_bytes()[124:])
+    assert_beats_and_times(read_recording("a.mat"))
+
+
+def test_physionets_export(reported):
+    row = stressml.extract_features(reported / "physionet_style.mat", rate_hz=360, clean=False)
+    assert row["mean_rr_ms"][0] == pytest.approx(855.9, abs=0.05)

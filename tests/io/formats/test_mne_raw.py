@@ -1,14 +1,13 @@
 """MNE's Raw objects, and the formats that MNE reads."""
 
 from datetime import UTC
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import stressml
-from stressml import InputError, read_recording
+from stressml import read_recording
 from tests.io.formats.examples import ECG, NOISE, START, assert_beats_and_times
 
 
@@ -34,31 +33,6 @@ def test_mne_raw_and_fif(raw):
     study["recording"] = pd.Series([None], dtype=object)
     study.at[0, "recording"] = raw
     assert stressml.extract_features(study)["start_s"][0] == 10
-
-
-def test_brainvision_by_any_of_its_files():
-    import pybv
-
-    pybv.write_brainvision(
-        data=np.array([NOISE / 1e3, ECG / 1e3, np.full(len(ECG), 5.0)]),
-        sfreq=250,
-        ch_names=["Fp1", "ECG", "GSR"],
-        unit=["µV", "µV", "µS"],
-        fname_base="a",
-        folder_out=".",
-        events=np.array([[2500, 7]]),
-        meas_date=START.replace(tzinfo=UTC),
-    )
-    for suffix in ("vhdr", "vmrk", "eeg"):
-        assert_beats_and_times(read_recording(f"a.{suffix}"), START, {"Stimulus/S 7": 10})
-    assert read_recording("a.vhdr").signals["eda"].samples[0] == pytest.approx(5)
-    study = pd.DataFrame(
-        [{"subject": 1, "condition": "rest", "file": "a.vhdr", "start_event": "S7"}]
-    )
-    assert stressml.extract_features(study)["start_s"][0] == 10
-    Path("a.eeg").unlink()
-    with pytest.raises(InputError, match="missing"):
-        read_recording("a.vhdr")
 
 
 def test_eeglab(raw):

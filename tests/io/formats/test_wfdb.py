@@ -32,3 +32,12 @@ def test_paced_beats_are_not_normal(data):
     with pytest.warns(stressml.StressmlWarning, match="paced, so this is not sinus rhythm"):
         row = stressml.extract_features(data / "mitdb/102.atr").iloc[0]
     assert row["quality"] == "unusable"
+
+
+def test_notes_that_look_like_directives_are_read():
+    """wfdb itself loops for ever on the first."""
+    notes = ["## made by hand", "", "## task", ""]
+    wfdb.wrann("a", "atr", np.array([0, 200, 400, 610]), list('"NNN'), aux_note=notes, fs=250)
+    recording = read_file("a.atr")
+    assert recording.cardiac.time_s.tolist() == [0.8, 1.6, 2.44]
+    assert recording.events == (("## task", 1.6),)
