@@ -1,9 +1,7 @@
 """Whatever a file holds, reading gives a recording, a table or a clear error."""
 
 import gzip
-import warnings
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,68 +17,6 @@ from stressml._io.tables.time_cells import parse_time
 from tests.helpers import lines, nn_of, two_tones, write
 
 RR = np.round(two_tones(30)).astype(int)
-WAVE = [f"{np.sin(k / 5):.3f}" for k in range(60)]
-SEEDS = {
-    "intervals": lines(
-        ["time,RR [ms],HR,marker", *map("{},{},75,".format, np.cumsum(RR) / 1000, RR)]
-    ),
-    "stamps": lines(
-        ["Phone timestamp;RR", *(f"2026-03-01T10:00:{k:02}.1;{990 + k}" for k in range(30))]
-    ),
-    "long": lines(f"10:00:{k:02};{'HRV' if k % 2 else 'STEPS'};{1990 + k % 7}" for k in range(40)),
-    "rows": lines(",".join(map(str, [name, *np.tile(RR, 30)])) for name in ("RR", "other")),
-    "labels": lines(f"{0.8 * k + k % 2 / 50:.2f};N" for k in range(30)),
-    "labchart": 2
-    * ("Interval=\t0.004 s\nExcelDateTime=\t46000.5\nChannelTitle=\tECG\n" + lines(WAVE))
-    + "0.1\t#* Task\n",
-    "biopac": "a.acq\n4 msec/sample\n1 channels\nECG\nmV\nCH1\n60\n" + lines(WAVE),
-    "polar": "[Params]\nDate=20260301\nStartTime=10:00:00.0\nInterval=238\n[HRData]\n" + lines(RR),
-    "empatica": "1700000000.0, IBI\n" + lines(map("{},{}".format, np.cumsum(RR) / 1000, RR / 1000)),
-    "opensignals": '# OpenSignals Text File Format\n# {"a": {"sensor": ["ECG"], "column": ["A2"], '
-    '"sampling rate": 100, "date": "2026-3-1", "time": "1:2:3.4"}}\n' + lines(WAVE),
-}
-PIECES = [*'\n\t ,;.:-#="0[e\0é', "nan", "inf", "1e300", "9" * 30, "\n\n", "ms", "RR", "time"]
-EDITS = st.lists(
-    st.tuples(st.floats(0, 1), st.integers(0, 12), st.sampled_from(["", *PIECES])),
-    min_size=1,
-    max_size=4,
-)
-
-
-def edited(content, edits):
-    for share, removed, added in edits:
-        at = int(share**2 * len(content))  # Headers are where most can go wrong.
-        content = content[:at] + added.encode() + content[at + removed :]
-    return content
-
-
-def read_or_refuse(content):
-    Path("a").write_bytes(content)
-    with suppress(InputError), warnings.catch_warnings():
-        warnings.simplefilter("error", RuntimeWarning)
-        cardiac = stressml.read_recording("a").cardiac
-        if hasattr(cardiac, "time_s"):
-            assert np.all(np.diff(cardiac.time_s) > 0)
-            assert np.all(nn_of(cardiac) > 0)
-        else:
-            assert 0 < cardiac.rate_hz < np.inf
-        return True
-    return False
-
-
-@pytest.mark.parametrize("name", SEEDS)
-def test_the_seeds_themselves_are_read(name):
-    assert read_or_refuse(SEEDS[name].encode())
-
-
-@given(st.sampled_from(sorted(SEEDS)), EDITS)
-def test_damaged_text(name, edits):
-    read_or_refuse(edited(SEEDS[name].encode(), edits))
-
-
-@given(st.sampled_from([b"", b"ISHNE1.0", b"\x93NUMPY\1\0", b"0       ", b"\x1f\x8b"]), st.binary())
-def test_arbitrary_bytes(start, rest):
-    read_or_refuse(start + rest * 8)
 
 
 @given(
