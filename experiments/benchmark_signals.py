@@ -1,9 +1,13 @@
-"""Beat detection, beat cleaning, ECG-derived respiration and AR peaks against references."""
+"""Beat detection, cleaning, pacing, ECG-derived respiration and AR peaks against references."""
 
 from common import DATA, run_parts  # isort: skip
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +106,66 @@ def cleaning() -> None:
     ]
     lost = np.concatenate([np.isnan(beats.rr_ms[1:]) for beats in healthy])
     print(f"gudb, healthy adults: {lost.mean():.2%} of {len(lost)} intervals left out")
+
+
+def _looks_paced(recording: stressml.Recording) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        stressml.extract_beats(recording)
+    return any("looks paced" in str(warning.message) for warning in caught)
+
+
+def rhythm_references() -> Iterator[tuple[str, stressml.Recording]]:
+    """Every ECG and series of intervals, with its group. Only mitdb says which are paced."""
+    for lead in (0, 1):
+        for record in mitdb(lead):
+            group = "mitdb, paced" if "/" in record.beat_symbols else "mitdb, others"
+            yield group, stressml.Recording.from_ecg(record.ecg, RATE_HZ)
+    for path in pd.read_csv(DATA / "eegmat/study.csv")["file"]:
+        yield "volunteers", stressml.read_recording(DATA / "eegmat" / path)
+    for path in (DATA / "gudb").glob("*.tsv"):
+        yield "volunteers", stressml.Recording.from_beats(np.loadtxt(path) / 250)
+    yield "volunteers", stressml.read_recording(DATA / "drivedb/drive17b.hea")
+    for name in ("kubios_rr.txt", "polar.hrm", "nsr001.ecg", "biopac.acq", "empatica_IBI.csv"):
+        yield "volunteers", stressml.read_recording(DATA / "devices" / name)
+    for path in (DATA / "bidmc").glob("*_Signals.csv.gz"):
+        ecg = pd.read_csv(path, skipinitialspace=True)["II"]
+        yield "patients", stressml.Recording.from_ecg(ecg, 125)
+    for path in (DATA / "capnobase").glob("*_signal.csv.gz"):
+        yield "patients", stressml.Recording.from_ecg(pd.read_csv(path)["ecg_y"], 300)
+    for name in ("03700181.hea", "icu.mat"):
+        yield "patients", stressml.read_recording(DATA / "devices" / name)
+    with TemporaryDirectory() as folder:
+        stressml.simulate_study(Path(folder, "study"), n_subjects=32, duration_s=240)
+        for path in Path(folder, "study").glob("*.edf"):
+            yield "simulated", stressml.read_recording(path)
+
+
+def pacing() -> None:
+    """How often the warning of a paced rhythm is given, in whole recordings and in their parts."""
+    rows = []
+    for group, recording in rhythm_references():
+        ecg = recording.sampled("ecg")
+        beats = stressml.detect_beats(ecg.samples, ecg.rate_hz) if ecg else recording.cardiac
+        rr_ms = np.where((beats.rr_ms > 200) & (beats.rr_ms < 3000), beats.rr_ms, np.nan)
+        forms = {"intervals": [stressml.Recording.from_intervals(rr_ms)]}
+        for grid_ms in (1000 / 128, 1000 / 64):
+            rounded_ms = np.round(rr_ms / grid_ms) * grid_ms
+            forms[f"on a grid of {grid_ms:.1f} ms"] = [
+                stressml.Recording.from_intervals(rounded_ms)
+            ]
+        if ecg:
+            forms["ECG"] = [recording]
+            forms["2 minutes of ECG"] = [
+                stressml.Recording.from_ecg(ecg.between(start_s, start_s + 120)[1], ecg.rate_hz)
+                for start_s in range(0, int(ecg.duration_s) - 119, 120)
+            ]
+        for form, parts in forms.items():
+            for part in parts:
+                with suppress(stressml.InputError):  # A part may be all noise.
+                    rows.append((form, group, _looks_paced(part)))
+    table = pd.DataFrame(rows, columns=["form", "group", "warned"])
+    print(table.groupby(["form", "group"])["warned"].agg(["sum", "size"]).to_string())
 
 
 def electrode_motion(rng: np.random.Generator, n: int, rate_hz: float) -> np.ndarray:
@@ -286,5 +350,14 @@ def ar_peaks() -> None:
 
 
 if __name__ == "__main__":
-    parts = (detection, cleaning, false_beats, respiration, no_breathing, noise_levels, ar_peaks)
+    parts = (
+        detection,
+        cleaning,
+        pacing,
+        false_beats,
+        respiration,
+        no_breathing,
+        noise_levels,
+        ar_peaks,
+    )
     run_parts({part.__name__: part for part in parts})

@@ -13,11 +13,13 @@ from stressml._core.class_labels import order_classes
 from stressml._core.errors import InputError, StressmlWarning, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import command
 from stressml._core.results.inspection import TableInspection
 from stressml._core.source import Source
 from stressml._core.study import ERROR, WARNING, Problem, Stretch
 from stressml._core.user_inputs import DataSource
 from stressml._extraction.covariate_columns import table_covariates
+from stressml._extraction.measure_study import add_made_with_column
 from stressml._extraction.segments.overlaps import LocatedStretch, find_overlaps
 from stressml._extraction.table_input.feature_tables import TableInput, open_tables
 from stressml._extraction.table_input.sheet_columns import as_feature_table
@@ -53,7 +55,7 @@ class _CheckedInput(TableInput):
 
     def table(self, notes: Notes, *, to_learn: bool = True) -> FeatureTable:
         table = as_feature_table(self.sheets[0], self.features, self.settings, notes)
-        return table.marked_if_empty()
+        return add_made_with_column(table.marked_if_empty(), self.settings)
 
 
 def inspect_table(
@@ -70,20 +72,24 @@ def inspect_table(
     findings.add(*(str(w.message) for w in caught if issubclass(w.category, StressmlWarning)))
     sheet = inputs.sheets[0]
     inputs = replace(inputs, features=_readable_features(sheet, inputs.features, findings))
-    # The table of a lone recording has no subject, and is still of use to predict.
-    is_lone = sheet.is_ours and not any(sheet.text(sheet.find("subject") or ""))
-    with findings.catching(WARNING if is_lone else ERROR):
-        inputs.table(findings)
-
-    inputs = _CheckedInput(**vars(inputs))
     target = None
-    # As for a study, what troubles only learning is a warning, since other commands may not mind.
-    with findings.catching(WARNING):
-        inputs = inputs.with_classes()
-        target = inputs.target
-        labelled = inputs.labelled_table(findings)
-        covariates = table_covariates(labelled, inputs.settings, findings)
-        build_dataset(labelled, covariates, inputs.settings, findings, target=target, holdout=None)
+    if sheet.is_ours and not any(sheet.text(sheet.find("subject") or "")):
+        findings.add(
+            "it has no subjects, as it was made from a lone recording. "
+            f"{command('predict')} takes it; to train, make the table from a study"
+        )
+        inputs = _CheckedInput(**vars(inputs))
+    else:
+        with findings.catching(ERROR):
+            inputs.table(findings)
+        inputs = _CheckedInput(**vars(inputs))
+        # As for a study, what troubles only learning is a warning: other commands may not mind.
+        with findings.catching(WARNING):
+            inputs = inputs.with_classes()
+            target = inputs.target
+            table = inputs.labelled_table(findings)
+            covariates = table_covariates(table, inputs.settings, findings)
+            build_dataset(table, covariates, inputs.settings, findings, target=target, holdout=None)
 
     table = inputs.table(findings)
     rows = pd.DataFrame({"subject": table.subjects, "usable": table.usable})
@@ -169,7 +175,10 @@ def _feature_warnings(features: pd.DataFrame) -> list[str]:
 def _row_warnings(table: FeatureTable, sheet: Sheet) -> list[str]:
     """Name the unusable rows by their reason, and the rows that repeat an earlier one."""
     kinds = np.array([reason.kind if reason else "" for reason in table.reasons])
-    faults = {f"unusable, since {kind}": kinds == kind for kind in dict.fromkeys(kinds) if kind}
+    alike = [kinds == kind for kind in dict.fromkeys(kinds) if kind]
+    faults = {
+        f"unusable, for a reason such as: {table.reasons[has.argmax()]}": has for has in alike
+    }
     if len(table.features) > 2:  # Fewer values can agree by chance.
         values = table.frame[["subject", *table.features]]
         is_measured = (values.iloc[:, 1:] % 1 > 0).sum(axis=1) > 1

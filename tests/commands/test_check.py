@@ -163,3 +163,15 @@ def test_settings_for_another_command_do_not_stop_a_study():
     assert stressml.check_study(study, settings).metrics["n_errors"] == 0
     with pytest.raises(InputError, match="applies to a lone recording"):
         stressml.check_study(study, rate_hz=250)
+
+
+def test_a_table_that_was_made_with_a_reference_or_from_one_recording():
+    recordings = [stressml.Recording.from_intervals(two_tones(125, seed=k)) for k in range(6)]
+    study = pd.DataFrame(
+        {"subject": list("aabbcc"), "condition": ["rest", "stress"] * 3, "recording": recordings}
+    )
+    table = stressml.extract_features(study, window_s=30)
+    result = stressml.check_study(table, calibrate_s=500)
+    assert result.metrics["n_rows"] == 24 and "baseline" in problems_of(result, "warning")
+    lone = stressml.check_study(stressml.extract_features(recordings[0], window_s=30))
+    assert lone.metrics["n_errors"] == 0 and "lone recording" in problems_of(lone, "warning")

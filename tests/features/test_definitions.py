@@ -137,7 +137,7 @@ def test_welchs_bands_come_from_half_overlapping_hann_segments(preset, segment_s
 
 @pytest.mark.parametrize("options", [{"preset": "kubios"}, {"segment_s": 256}])
 def test_kubioss_bands_are_integrals_of_the_interpolated_density(options):
-    rr_ms = rhythm(590)
+    rr_ms = rhythm(589.9)
     x = sampled(rr_ms)
     size = 4 * options.get("segment_s", 300)
     density = make_interp_spline(*welch(x - x.mean(), 4, "hann", size, detrend=False), k=1)

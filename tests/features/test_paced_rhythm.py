@@ -46,6 +46,10 @@ def test_a_small_variability_that_wanders_is_not_pacing(mean_ms):
     assert not paced_warning(Recording.from_intervals(mean_ms + wander_ms))
 
 
+def test_a_steady_swing_of_breathing_is_not_pacing():
+    assert not paced_warning(Recording.from_intervals([770, 800, 830, 800] * 90))
+
+
 def test_a_racing_heart_on_a_coarse_grid_is_not_pacing():
     assert not paced_warning(Recording.from_intervals([380] * 800))
 

@@ -33,6 +33,8 @@ _FEWEST_STEADY_SHARE = 0.2
 _MOST_WANDER = {100: 0.0003, 240: 0.0008}
 """The most that a clock's rate wanders, as a share of it, by the least duration in s. A very ill
 heart can be nearly as steady, but not for long."""
+_MOST_JITTER = 0.012
+"""Those limits hold for intervals whose SD is at most this share of their length."""
 _JITTERY_S, _MOST_JITTERY_WANDER = 580, 0.005
 """From this duration on, a rate may wander this much if rough timing explains it."""
 _JITTER_PER_WANDER = 10
@@ -113,8 +115,10 @@ def fixed_rate_bpm(rr_ms: Floats) -> float | None:
     wander = np.median(np.abs(means_ms[steady] - interval_ms)) / interval_ms
     jitter = np.median(runs_ms[steady].std(axis=1)) / interval_ms
     duration_s = np.nansum(rr_ms) / 1000
-    allowed = max((most for s, most in _MOST_WANDER.items() if duration_s >= s), default=0.0)
+    limits = [0.0]
+    if jitter < _MOST_JITTER:
+        limits += [most for least_s, most in _MOST_WANDER.items() if duration_s >= least_s]
     if duration_s >= _JITTERY_S:
-        allowed = np.clip(jitter / _JITTER_PER_WANDER, allowed, _MOST_JITTERY_WANDER)
+        limits.append(min(jitter / _JITTER_PER_WANDER, _MOST_JITTERY_WANDER))
     bpm = 60_000 / interval_ms
-    return bpm if wander < allowed and _PROGRAMMED_BPM[0] < bpm < _PROGRAMMED_BPM[1] else None
+    return bpm if wander < max(limits) and _PROGRAMMED_BPM[0] < bpm < _PROGRAMMED_BPM[1] else None
