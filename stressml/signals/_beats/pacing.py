@@ -74,7 +74,6 @@ def _has_spike(waves: Floats, time_s: Floats) -> Mask:
     around = sliding_window_view(waves, 2 * reach + 1, axis=1)
     time_s = time_s[reach:-reach]
     sharpness = np.abs(around[..., reach] - (around[..., 0] + around[..., -1]) / 2)
-    smooth = np.sort(around, axis=2)[..., reach]  # A median leaves out a very tall spike.
 
     def sharpest(first_s: float, last_s: float) -> tuple[Floats, Mask]:
         """Return the times since the sharpest point in a range, and where it is far gentler."""
@@ -86,11 +85,15 @@ def _has_spike(waves: Floats, time_s: Floats) -> Mask:
     atrial = (gentle | (np.abs(since_s) < _SPIKE_S)).all(axis=1)
     since_s, gentle = sharpest(-0.14, 0.05)
     beside = (np.abs(since_s) > _SPIKE_S) & (since_s > -0.06) & (since_s < 0.1)
+    ventricular = (gentle | ~beside).all(axis=1)
+    since_s, beside = since_s[ventricular], beside[ventricular]
+    smooth = np.sort(around[ventricular])[..., reach]  # A median leaves out a very tall spike.
     # A normal complex is over 40 ms after its sharpest point.
     late_swing = _swing(smooth, (since_s > 0.04) & (since_s < 0.14))
     is_broad = late_swing > _SLOW_SHARE * np.ptp(smooth, axis=1)
     is_sudden = late_swing > _SHARPER * _swing(smooth, beside & (since_s < 0))
-    return atrial | ((gentle | ~beside).all(axis=1) & is_broad & is_sudden)
+    ventricular[ventricular.copy()] = is_broad & is_sudden
+    return atrial | ventricular
 
 
 def _swing(waves: Floats, part: Mask) -> Floats:
