@@ -88,7 +88,9 @@ _HEART = (
     SignalKind(
         key="rr",
         title="intervals",
-        channel_pattern=r"\b(rri?|r r|ibi|nni?|ppi?|intervals?|inter ?beat|heart period)\b",
+        channel_pattern=(
+            r"\b(rri?|r r|r ?to ?r|ibi|nni?|ppi?|intervals?|inter ?beat|heart period)\b"
+        ),
     ),
     SignalKind(
         key="peaks",

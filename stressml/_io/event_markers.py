@@ -9,7 +9,7 @@ import numpy as np
 
 from stressml._core.recording import Event, Samples
 from stressml._io.channels.channel_names import words_of
-from stressml._io.file_contents import pieces
+from stressml._io.file_contents import Clock, pieces
 
 _DEFAULT_NAME = "tag"
 """The name of an event marker that has none."""
@@ -75,6 +75,13 @@ def unix_unit_s(stamp: float) -> float | None:
     """Return the unit, in seconds, in which a number is a Unix time of this century, if any."""
     earliest, latest = _UNIX_TIME_S
     return next((unit for unit in _UNIX_UNITS_S if earliest < stamp * unit < latest), None)
+
+
+def unix_start(clock: Clock) -> datetime | None:
+    """Return the time of a clock's first stamp, if its stamps are Unix times."""
+    first = clock.first_stamp
+    is_unix = clock.unit_s and unix_unit_s(first) == clock.unit_s
+    return from_unix(first * clock.unit_s) if is_unix and clock.unit_s else None
 
 
 def from_unix(seconds: float) -> datetime:

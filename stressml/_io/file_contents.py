@@ -4,8 +4,8 @@ import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError, MachineError
-from stressml._core.recording import Event, Restart, Samples
+from stressml._core.recording import UNDATED, Event, Restart, Samples
 from stressml._io import files
 
 _HELD_IN_MEMORY = 2**22
@@ -32,6 +32,7 @@ class Channel:
     name: str
     samples: Samples
     rate_hz: float | None = None
+    """The rate that the file declares. Time stamps, if it has them, may correct it."""
     unit: str = ""
     signal: str | None = None
     """The kind of signal, where the format settles it; empty where the name is no guide."""
@@ -61,6 +62,19 @@ class Clock:
     """The stamps' unit in seconds, or None if the file does not state it."""
     origin: float | None = None
     """The stamp of time 0, where that is not the first row's."""
+    origin_tolerance_s: float = 2.5
+    """Intervals that begin within this time of the origin are taken to begin with it."""
+
+    @property
+    def first_stamp(self) -> float:
+        """The stamp of the first row that has one; NaN if none has."""
+        filled = (piece[np.isfinite(piece)] for _, piece in pieces(self.stamps, 2**16))
+        return next((float(stamps[0]) for stamps in filled if len(stamps)), np.nan)
+
+    @property
+    def zero(self) -> float:
+        """The stamp of time 0."""
+        return self.first_stamp if self.origin is None else self.origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +106,22 @@ class FileContents:
     """Why a kind of signal that the file should hold could not be read."""
     remedy: str = ""
     """The format's specific advice for a file without a cardiac signal."""
+
+    def with_time_zero_at(self, offset_s: float) -> "FileContents":
+        """Return the contents with the start time, events and length counted from a later time."""
+        if not offset_s:
+            return self
+        moved = {e: Event(e.name, round(e.time_s - offset_s, 6)) for e in self.events}
+        start = self.start_time and self.start_time + timedelta(seconds=offset_s)
+        if start and start.date() < UNDATED:
+            start += timedelta(days=1)
+        return replace(
+            self,
+            start_time=start,
+            events=tuple(moved.values()),
+            event_lengths_s={moved[e]: length_s for e, length_s in self.event_lengths_s.items()},
+            duration_s=self.duration_s and self.duration_s - offset_s,
+        )
 
 
 @dataclass(frozen=True, eq=False)

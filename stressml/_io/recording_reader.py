@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
-from functools import partial
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from stressml._core import clock_times
 from stressml._core.beats import Beats
 from stressml._core.errors import InputError
 from stressml._core.messages.option_names import option
-from stressml._core.recording import UNDATED, Event, Recording, Restart, Signal
+from stressml._core.recording import Event, Recording, Restart, Signal
 from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
 from stressml._core.source import SignalRequest, Source
 from stressml._core.user_inputs import DataSource, InMemory
@@ -22,8 +21,9 @@ from stressml._io.channels import auxiliary_signals, beat_columns, cardiac_chann
 from stressml._io.channels.auxiliary_signals import CardiacContext
 from stressml._io.file_contents import Channel, FileContents
 from stressml._io.formats import in_memory, registry
-from stressml._io.timebase import uneven_sampling
-from stressml._io.timebase.even_sampling import SignalWithNotes, as_even_signal, delayed
+from stressml._io.timebase import clock_faults
+from stressml._io.timebase.even_sampling import delayed
+from stressml._io.timebase.stamped_signal import SignalWithNotes, as_signal
 from stressml.signals._pulses.detect import LOWEST_PULSE_HZ
 
 
@@ -123,7 +123,7 @@ def _read_separate_file(
         else:
             _, contents = read_contents(file)
             auxiliary = auxiliary_signals.read_auxiliary(
-                request, contents, context._replace(channel=None)
+                request, contents, context._replace(channel=None, offset_s=0.0)
             )
             auxiliary_start = contents.start_time
         signal = auxiliary.signal
@@ -176,7 +176,8 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
     """Build a Recording by choosing and reading the channels of a file or an array."""
     format_name, contents = read_contents(source.file)
     channel, kind, notes = cardiac_channel.choose_cardiac(contents, source)
-    contents = replace(contents, clock=channel.clock or contents.clock)
+    file_clock = contents.clock
+    contents = replace(contents, clock=channel.clock or file_clock)
     if (
         kind == "hr"
         and not source.rate_hz
@@ -186,17 +187,13 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
         kind = "rr"
         channel = replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan), unit="ms")
         notes.append("its heart rate has a row per beat, so it was turned into intervals")
-    if kind == PULSE_WAVE:
-        clock = uneven_sampling.infer_clock_unit(
-            contents.clock, source.rate_hz or channel.rate_hz, is_pulse=True
-        )
-        if not source.rate_hz:
-            notes += uneven_sampling.inferred_unit_notes(contents.clock, clock)
-        contents = replace(contents, clock=clock)
-    cardiac, detail, reading_notes, offset_s = _read_cardiac(channel, kind, contents, source)
+    cardiac, detail, reading_notes, offset_s, start_time = _read_cardiac(
+        channel, kind, contents, source
+    )
     if contents.events_by_row and not contents.events:
         contents = replace(contents, **event_markers.as_events(_time_row_events(contents, cardiac)))
-    contents = _shift_time_zero(contents, offset_s)
+    contents = replace(contents, start_time=contents.start_time or start_time)
+    contents = contents.with_time_zero_at(offset_s)
     recording = Recording(
         signals={kind: cardiac},
         start_time=contents.start_time,
@@ -208,7 +205,11 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
         session_s=contents.duration_s,
         open_ended=contents.open_ended,
     )
-    context = CardiacContext(kind, cardiac, source.rate_hz, source.timezone, channel)
+    # A row of intervals begins before its stamp, but the columns beside it do not.
+    if isinstance(cardiac, Beats) and contents.clock and contents.clock.origin is None:
+        offset_s = 0.0
+    contents = replace(contents, clock=file_clock)
+    context = CardiacContext(kind, cardiac, source.rate_hz, source.timezone, channel, offset_s)
     for request in requests:
         if request.file and request.file != source.file:
             auxiliary = _read_separate_file(request.file, request, context, contents.start_time)
@@ -231,21 +232,6 @@ def _time_row_events(contents: FileContents, cardiac: Signal | Beats) -> list[ev
     ]
 
 
-def _shift_time_zero(contents: FileContents, offset_s: float) -> FileContents:
-    """Move time 0 later by ``offset_s``, and adjust the start time and event markers to match."""
-    if not offset_s:
-        return contents
-    lengths_s = contents.event_lengths_s
-    moved = (
-        event_markers.Mark(e.name, e.time_s - offset_s, lengths_s.get(e, 0))
-        for e in contents.events
-    )
-    start = contents.start_time and contents.start_time + timedelta(seconds=offset_s)
-    if start and start.date() < UNDATED:
-        start += timedelta(days=1)
-    return replace(contents, start_time=start, **event_markers.as_events(moved))
-
-
 def parts_of(path: Path) -> list[Path]:
     """Return every file that makes up the recording at a path."""
     file_format, path = registry.recognise(path)
@@ -255,10 +241,10 @@ def parts_of(path: Path) -> list[Path]:
 def read_contents(file: DataSource) -> tuple[str, FileContents]:
     """Return the name of a recording's format, and its channels before any is chosen."""
     if isinstance(file, InMemory):
-        return in_memory.NAME, in_memory.read(file.data)
+        return in_memory.NAME, clock_faults.in_time_order(in_memory.read(file.data))
     file_format, path = registry.recognise(file)
     with files.reading(file_format.name):
-        return file_format.name, file_format.read(path)
+        return file_format.name, clock_faults.in_time_order(file_format.read(path))
 
 
 class _CardiacSignal(NamedTuple):
@@ -269,6 +255,8 @@ class _CardiacSignal(NamedTuple):
     notes: Sequence[str]
     offset_s: float = 0.0
     """How long after the file's time 0 the signal's time 0 is."""
+    start_time: datetime | None = None
+    """When its time 0 is, if the signal itself says so."""
 
 
 def _read_cardiac(
@@ -278,18 +266,16 @@ def _read_cardiac(
     if kind == "rr":
         if contents.beats:
             return _CardiacSignal(contents.beats, f"intervals in {channel.unit}", [])
-        beats, unit, notes, offset_s = beat_columns.from_intervals(channel, contents)
+        beats, unit, notes, offset_s, _ = beat_columns.from_intervals(channel, contents)
         return _CardiacSignal(beats, f"intervals in {unit}", notes, offset_s)
     if kind == "peaks":
         annotated_hz = channel.rate_hz if channel.code is not None else None
-        beats, unit, notes, _ = beat_columns.from_peaks(channel, annotated_hz or source.rate_hz)
-        return _CardiacSignal(beats, f"beat times in {unit}", notes)
-    read = (
-        partial(uneven_sampling.as_smooth_signal, is_pulse=True)
-        if kind == PULSE_WAVE
-        else as_even_signal
+        peaks = beat_columns.from_peaks(channel, annotated_hz or source.rate_hz)
+        detail = f"beat times in {peaks.unit}"
+        return _CardiacSignal(peaks.beats, detail, peaks.notes, start_time=peaks.start_time)
+    sampled, timing_notes, offset_s = as_signal(
+        channel, contents.clock, source.rate_hz, "pulse" if kind == PULSE_WAVE else "spiky"
     )
-    sampled, timing_notes = read(channel, contents.clock, source.rate_hz, "rate")
     if sampled is None:
         raise InputError(
             f"it does not give its sampling rate. Give it in Hz ({option('rate_hz')}, or the "
@@ -301,7 +287,7 @@ def _read_cardiac(
             "camera). Check the rate; if this is a heart rate, give the signal as hr."
         )
     detail = f"{SIGNAL_KINDS[kind].title} at {sampled.rate_hz:.6g} Hz"
-    return _CardiacSignal(sampled, detail, timing_notes)
+    return _CardiacSignal(sampled, detail, timing_notes, offset_s)
 
 
 class Timeline(NamedTuple):

@@ -14,8 +14,8 @@ from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, RESPIRATION, SKIN
 from stressml._core.source import SignalRequest
 from stressml._io.channels import cardiac_channel, unit_conversion
 from stressml._io.file_contents import Channel, FileContents
-from stressml._io.timebase import uneven_sampling
-from stressml._io.timebase.even_sampling import SignalWithNotes, as_even_signal
+from stressml._io.timebase import stamped_signal
+from stressml._io.timebase.stamped_signal import SignalWithNotes
 
 
 class CardiacContext(NamedTuple):
@@ -27,6 +27,8 @@ class CardiacContext(NamedTuple):
     timezone: str | None
     channel: Channel | None = None
     """Its channel, if that is in the file being read."""
+    offset_s: float = 0.0
+    """How long after that file's time 0 the recording's time 0 is."""
 
 
 def read_auxiliary(
@@ -88,21 +90,24 @@ def _as_signal(
     same_rows = context.channel is not None and len(channel.samples) == len(context.channel.samples)
     may_share_rate = same_rows or not (context.channel and cardiac)
     cardiac_rate_hz = cardiac.rate_hz if cardiac else context.user_rate_hz
-    rate_name = f"{request.kind.title} rate"
-    if request.kind.key == RESPIRATION and context.kind != PULSE_WAVE:
-        signal, _ = as_even_signal(channel, clock, request.rate_hz, rate_name)
-    elif same_rows and (context.kind == "ecg" or (cardiac and not clock)):
+    read = partial(
+        stamped_signal.as_signal,
+        channel,
+        clock,
+        rate_name=f"{request.kind.title} rate",
+        offset_s=context.offset_s,
+    )
+    shares_clock = same_rows and context.channel and context.channel.clock is channel.clock
+    if shares_clock and (context.kind == "ecg" or (cardiac and not clock)):
         # A column beside the cardiac one is timed as that is, so that each row has one time.
-        row_rate_hz = None if uneven_sampling.is_sparse(channel.samples) else request.rate_hz
-        signal, _ = as_even_signal(channel, clock, row_rate_hz or context.user_rate_hz, rate_name)
-        signal = signal and uneven_sampling.condense_sparse(signal)
+        row_rate_hz = None if stamped_signal.is_sparse(channel.samples) else request.rate_hz
+        signal = read(row_rate_hz or context.user_rate_hz, "spiky").signal
+        if signal and request.kind.key != RESPIRATION:
+            signal = stamped_signal.condense_sparse(signal)
+    elif request.kind.key == RESPIRATION and context.kind != PULSE_WAVE and not channel.clock:
+        signal = read(request.rate_hz, "spiky").signal
     else:
-        clock = uneven_sampling.infer_clock_unit(
-            clock, request.rate_hz or channel.rate_hz, is_pulse=False
-        )
-        signal, _ = uneven_sampling.as_smooth_signal(
-            channel, clock, request.rate_hz, rate_name, is_pulse=False
-        )
+        signal = read(request.rate_hz, "slow").signal
     if signal is None and cardiac_rate_hz and may_share_rate:
         signal = Signal(channel.samples, cardiac_rate_hz, channel.name)
     if signal is not None and signal.rate_hz >= request.kind.lowest_rate_hz:

@@ -1,6 +1,7 @@
 """Reading beats from a column of intervals or of beat times."""
 
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,16 @@ from stressml._core.beats import ARTEFACT, Beats
 from stressml._core.errors import InputError, counted
 from stressml._core.messages.option_names import option
 from stressml._core.rr_intervals import Intervals, checked_intervals, interval_unit, is_usual
+from stressml._io import event_markers
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
-from stressml._io.timebase import interval_stamps, uneven_sampling
+from stressml._io.timebase import stamped_signal
 from stressml._io.timebase.even_sampling import dropout_note
+from stressml._io.timebase.timing import time_intervals
 
 _MIN_UNIX_TIME_S = 1e8
 """Beat times that start later than this are Unix times, and are counted from the first beat."""
 _USUAL_UNITS = {1.0: "s", 1e-3: "ms"}
-_MAX_IGNORED_OFFSET_S = 2.5
-"""Intervals that begin within this time of the file's start are taken to begin with it."""
 _MAX_RATE_RATIO = 1.5
 """The largest ratio allowed between the intervals' heart rate and a heart-rate column."""
 
@@ -33,15 +34,18 @@ class ColumnBeats(NamedTuple):
     notes: list[str]
     offset_s: float = 0.0
     """How long after the file's first time stamp the beats' time 0 is."""
+    start_time: datetime | None = None
+    """When the beats' time 0 is, if they are Unix times."""
 
 
 def from_intervals(channel: Channel, contents: FileContents) -> ColumnBeats:
     """Read beats from a column of intervals, with gaps where the file shows dropouts."""
     values = np.asarray(channel.samples[:], dtype=float)
     clock = contents.clock if contents.clock and len(contents.clock.stamps) == len(values) else None
-    # Beside a faster signal, intervals fill only the rows at which they arrived.
-    is_sparse = clock is not None and uneven_sampling.is_sparse(values)
-    rows = np.flatnonzero(np.isfinite(values)) if is_sparse else np.arange(len(values))
+    values = _without_held_signs(values)
+    is_sparse = clock is not None and stamped_signal.is_sparse(values)
+    skips_blanks = is_sparse or (clock is not None and _blanks_take_no_time(values, clock))
+    rows = np.flatnonzero(np.isfinite(values)) if skips_blanks else np.arange(len(values))
     intervals = _parse_intervals(channel, values[rows])
     rows = rows[intervals.part]
     notes = list(intervals.notes)
@@ -55,20 +59,48 @@ def from_intervals(channel: Channel, contents: FileContents) -> ColumnBeats:
         code[contents.flagged[rows]] = ARTEFACT
         notes.append(f"{counted(int(np.count_nonzero(code)), 'interval')} flagged by the device")
     offset_s = 0.0
-    if clock and (timing := interval_stamps.estimate_timing(clock, rows, lasting_ms, channel.name)):
-        lasting_ms = np.insert(lasting_ms, timing.gap_indices, timing.lost_ms)
-        rr_ms = np.insert(rr_ms, timing.gap_indices, np.nan)
-        code = np.insert(code, timing.gap_indices, 0)
-        notes += [dropout_note(len(timing.gap_indices))] if len(timing.gap_indices) else []
-        offset_s = timing.offset_s
-    elif clock:
+    if clock and (timing := time_intervals(clock, rows, lasting_ms, channel.name)):
+        lasting_ms = np.insert(lasting_ms * timing.pace, timing.gap_rows, 1000 * timing.lost_s)
+        rr_ms = np.insert(rr_ms, timing.gap_rows, np.nan)
+        code = np.insert(code, timing.gap_rows, 0)
+        notes += timing.notes
+        notes += [dropout_note(len(timing.gap_rows))] if len(timing.gap_rows) else []
+        offset_s = timing.start_s
+    elif clock and np.count_nonzero(np.isfinite(clock.stamps[:])) > 1:
         notes.append("the time stamps do not fit the intervals, so dropouts cannot be seen")
     time_s = np.append(0.0, np.cumsum(lasting_ms) / 1000)
-    if clock and (is_sparse or clock.origin is not None):  # Time 0 is the file's, not a beat's.
-        time_s = time_s + (offset_s if offset_s > _MAX_IGNORED_OFFSET_S else 0)
-        offset_s = 0.0
+    if clock and (is_sparse or clock.origin is not None):
+        # Time 0 is the file's, unless the beats begin before it.
+        offset_s = offset_s if abs(offset_s) > clock.origin_tolerance_s else 0.0
+        time_s = time_s + max(offset_s, 0.0)
+        offset_s = min(offset_s, 0.0)
     beats = Beats(time_s, np.append(np.nan, rr_ms), np.insert(code, 0, 0))
     return ColumnBeats(beats, intervals.unit, notes, offset_s)
+
+
+def _without_held_signs(values: Floats) -> Floats:
+    """Blank the repeats where each interval is held, and its sign flips at the next (Zephyr)."""
+    is_new = np.diff(values, prepend=np.nan) != 0
+    flips = np.diff(np.sign(values[is_new]))
+    if len(flips) < 10 or is_new.mean() > 0.4 or np.mean(np.abs(flips) == 2) < 0.8:
+        return values
+    return np.where(is_new, np.abs(values), np.nan)
+
+
+def _blanks_take_no_time(values: Floats, clock: Clock) -> bool:
+    """Tell whether blank rows are seconds without a beat, rather than beats without a value.
+
+    The stamps then span what the filled rows add up to.
+    """
+    is_filled = np.isfinite(values)
+    unit = interval_unit(values)
+    if is_filled.all() or not unit or not clock.unit_s:
+        return False
+    stamps = clock.stamps[:]
+    span_s = (np.fmax.reduce(stamps) - np.fmin.reduce(stamps)) * clock.unit_s
+    filled_s = values[is_filled].sum() / (1 if unit == "s" else 1000)
+    blank_s = filled_s * np.count_nonzero(~is_filled) / np.count_nonzero(is_filled)
+    return bool(blank_s > 5 and span_s < filled_s + blank_s / 2)
 
 
 def _parse_intervals(channel: Channel, values: Floats) -> Intervals:
@@ -139,10 +171,12 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> ColumnBeats:
     rows = rows[np.diff(values[rows], prepend=-np.inf) > 0]
     if len(rows) < 2:
         raise InputError("it holds fewer than two beats. Check the file and the channel.")
-    unit_s = (
-        1 / rate_hz if rate_hz else channel_names.time_unit_s(channel.name, channel.unit) or 1.0
-    )
-    time_s = values[rows] * unit_s
+    stated_unit_s = channel_names.time_unit_s(channel.name, channel.unit)
+    unix_unit_s = event_markers.unix_unit_s(values[rows[0]])
+    unit_s = 1 / rate_hz if rate_hz else stated_unit_s or unix_unit_s or 1.0
+    first_s = values[rows[0]] * unit_s
+    is_clock_time = first_s > _MIN_UNIX_TIME_S or first_s < 0
+    time_s = (values[rows] - (values[rows[0]] if is_clock_time else 0)) * unit_s
     spacing_s = float(np.median(np.diff(time_s)))
     if not is_usual(spacing_s):
         raise InputError(
@@ -153,12 +187,11 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> ColumnBeats:
             f"are sample indices, give the sampling rate ({option('rate_hz')}, or the rate "
             "column); 1000 for ms."
         )
-    if time_s[0] > _MIN_UNIX_TIME_S or time_s[0] < 0:
-        time_s = time_s - time_s[0]
     beats = Beats.from_times(time_s)
     if channel.code is not None:
         beats = Beats(beats.time_s, beats.rr_ms, channel.code[rows])
     dropped = len(values) - len(rows)
     notes = [f"left out {counted(dropped, 'missing or repeated beat time')}"] if dropped else []
     unit = f"samples at {rate_hz:g} Hz" if rate_hz else channel_names.TIME_UNIT_NAMES[unit_s]
-    return ColumnBeats(beats, unit, notes)
+    start_time = event_markers.unix_start(Clock(values, unit_s))
+    return ColumnBeats(beats, unit, notes, start_time=start_time)

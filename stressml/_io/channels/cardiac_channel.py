@@ -13,8 +13,7 @@ from stressml._core.signal_kinds import CARDIAC_KINDS, HEART_SIGNALS, MOVEMENT, 
 from stressml._core.source import Source
 from stressml._io.channels import channel_names, channel_probing, interval_plausibility
 from stressml._io.file_contents import Channel, FileContents, Spliced, Spool, pieces
-from stressml._io.timebase import uneven_sampling
-from stressml._io.timebase.even_sampling import as_even_signal
+from stressml._io.timebase.stamped_signal import as_signal
 from stressml.signals._beats.detect import LOWEST_ECG_HZ
 
 _MAX_HR_SAMPLING_HZ = 16
@@ -82,6 +81,10 @@ def choose_cardiac(contents: FileContents, source: Source) -> CardiacChoice:
         notes.append(
             f"of {listing(c.name for c in candidates)}, the channel {channel.name} was used"
         )
+    if kind_of(channel) == "hr" and labelled_kind != "hr" and not source.signal:
+        notes.append(
+            f"{channel.name} is named as a heart rate, but was read as the wave that it is"
+        )
     if labelled_kind == "hr" and source.signal == "rr":
         raise InputError(f"{channel.name!r} is a heart rate, not intervals. Give the signal as hr.")
     if channel.may_be_pulse and not source.signal and not _holds_ecg(channel, contents, source):
@@ -99,17 +102,12 @@ def choose_cardiac(contents: FileContents, source: Source) -> CardiacChoice:
 
 def _try_even_signal(channel: Channel, contents: FileContents, source: Source) -> Signal | None:
     with suppress(InputError):  # Whichever channel is chosen will report it.
-        return as_even_signal(channel, contents.clock, source.rate_hz, "rate").signal
+        return as_signal(channel, contents.clock, source.rate_hz).signal
     return None
 
 
 def _as_pulse_wave(channel: Channel, contents: FileContents, source: Source) -> Signal | None:
-    clock = uneven_sampling.infer_clock_unit(
-        contents.clock, source.rate_hz or channel.rate_hz, is_pulse=True
-    )
-    return uneven_sampling.as_smooth_signal(
-        channel, clock, source.rate_hz, "rate", is_pulse=True
-    ).signal
+    return as_signal(channel, contents.clock, source.rate_hz, "pulse").signal
 
 
 def _holds_ecg(channel: Channel, contents: FileContents, source: Source) -> bool:
@@ -122,6 +120,8 @@ def _kind_from_name(channel: Channel, contents: FileContents, source: Source) ->
     A vague name is checked against the values: "pulse" may be a heart rate, and "red" an ECG lead.
     """
     kind = kind_of(channel)
+    if kind == "hr" and source.signal != "hr":
+        return _wave_named_as_rate(channel, contents, source) or kind
     if (
         kind != PULSE_WAVE
         or not channel_names.is_vague_pulse_name(channel.name)
@@ -143,6 +143,19 @@ def _kind_from_name(channel: Channel, contents: FileContents, source: Source) ->
     return kind
 
 
+def _wave_named_as_rate(channel: Channel, contents: FileContents, source: Source) -> str | None:
+    """Return ``ecg`` or ``ppg`` if a channel that is named as a heart rate holds such a wave."""
+    if not channel_probing.swings_like_a_wave(channel.samples):
+        return None
+    if _holds_ecg(channel, contents, source):
+        return "ecg"
+    with suppress(InputError):
+        wave = _as_pulse_wave(channel, contents, source)
+        if wave and wave.rate_hz > _MAX_HR_SAMPLING_HZ:
+            return PULSE_WAVE
+    return None
+
+
 def _candidate_channels(contents: FileContents, source: Source) -> list[Channel]:
     """Return the channels that may hold the cardiac signal, when the user named none."""
     user_kind = source.signal
@@ -160,6 +173,10 @@ def _candidate_channels(contents: FileContents, source: Source) -> list[Channel]
         # In a polysomnogram "RR" is the respiratory rate; intervals have no sampling rate.
         if matches := [c for c in matches if kind != "rr" or not c.rate_hz or user_kind]:
             return matches
+    if user_kind in ("ecg", PULSE_WAVE):
+        rates = [channel for channel in filled if kind_of(channel) == "hr"]
+        if misnamed := [c for c in rates if _wave_named_as_rate(c, contents, source) == user_kind]:
+            return misnamed
     pulses = [channel for channel in filled if kind_of(channel) == PULSE_WAVE]
     waves = [channel for channel in pulses if _kind_from_name(channel, contents, source)]
     unlabelled = [c for c in filled if kind_of(c) is None or (c in pulses and c not in waves)]
@@ -241,9 +258,7 @@ def _first_ecg(
 ) -> Channel:
     """Return the first candidate that holds an ECG, since leads of one heart are equivalent."""
     if (source.signal or labelled_kind or "ecg") == "ecg":
-        signals = [
-            as_even_signal(c, contents.clock, source.rate_hz, "rate").signal for c in candidates
-        ]
+        signals = [as_signal(c, contents.clock, source.rate_hz).signal for c in candidates]
         # If its name or the user says that it is an ECG, any beats in a lead will do.
         lenient_checks = (
             [channel_probing.has_beats] if labelled_kind or source.signal or source.channel else []
@@ -282,7 +297,7 @@ def _infer_kind(
     rising = len(steps) > 2 and np.mean(steps > 0) > 0.9 and np.ptp(steps) > 1e-9 * steps.max()
     if rising and (len(values) > 30 or not interval_unit(values) or values[-1] > 2.5 * values[0]):
         return "peaks"
-    if not rate_hz and (signal := as_even_signal(channel, contents.clock, None, "rate").signal):
+    if not rate_hz and (signal := as_signal(channel, contents.clock, None).signal):
         rate_hz = signal.rate_hz if signal.rate_hz >= LOWEST_ECG_HZ else None
     if rate_hz and rate_hz >= LOWEST_ECG_HZ:
         # A lone channel is left to the detector, whose refusal says what it looks like instead.

@@ -9,8 +9,8 @@ _NAME_PATTERNS = {
     "flag": r"^blocker$",
     "lost": r"^offline$",
     "time": (
-        r"^(t|s|sec|secs|seconds|ms|min|date|datetime|zeit)$"
-        r"|^(elapsed|since)\b|\btime( ?stamps?)?\b"
+        r"^(t|s|sec|secs|seconds|ms|min|date|datetime|zeit|timer|millis|micros)$"
+        r"|^(elapsed|since)\b|\btime\b|timestamps?\b"
     ),
     "other": (
         r"\b(eeg|eog|emg|eda|gsr|ppg|bvp|pleth|abp|art|pap|cvp|bp|nibp|spo|(et)?co|temp\w*|acc\w*|marker"
@@ -43,6 +43,8 @@ _UNITS_S = {
     "us": 1e-6,
     "µs": 1e-6,
     "μs": 1e-6,
+    "micros": 1e-6,
+    "millis": 1e-3,
     "ms": 1e-3,
     "msec": 1e-3,
     "millisec": 1e-3,

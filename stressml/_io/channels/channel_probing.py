@@ -71,6 +71,17 @@ def is_held_rate(samples: Samples) -> bool:
     return bool(np.mean(np.diff(values) == 0) > 0.9)
 
 
+def swings_like_a_wave(samples: Samples) -> bool:
+    """Tell whether a channel cannot be a heart rate in bpm, by its level or by its swings."""
+    values = np.asarray(samples[:_PROBE_SAMPLES], dtype=float)
+    values = values[np.isfinite(values) & (values != 0)]  # Devices write 0 for an unknown rate.
+    if len(values) < 500 or np.mean(np.diff(values) == 0) > 0.8:
+        return False
+    blocks = values[: len(values) // 250 * 250].reshape(-1, 250)
+    level = float(np.median(values))
+    return not 20 <= level <= 300 or bool(np.median(np.ptp(blocks, axis=1)) > 0.6 * level)
+
+
 def pulse_clarity(signal: Signal | None) -> float:
     """Return the share of a wave's power at one heart rate, from 0 to 1, over short excerpts."""
     if signal is None or signal.rate_hz < 4:

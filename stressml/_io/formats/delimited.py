@@ -10,7 +10,7 @@ from stressml._core.errors import InputError
 from stressml._io import files
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import FileContents, Format
-from stressml._io.formats.text import numeric_columns, series_per_line
+from stressml._io.formats.text import numeric_columns, series_per_line, siemens_log
 from stressml._io.formats.text.column_roles import columns_to_contents, parse_datetime
 from stressml._io.formats.text.layout import BLANK, TEXT, Layout, are_units, find_layout
 from stressml._io.formats.text.numeric_columns import ParsedColumn
@@ -27,6 +27,9 @@ _MAX_NAME_ROWS = 3
 
 def _read(path: Path) -> FileContents:
     head = files.head_text(files.read_head(path))
+    if siemens_log.holds_log(head):
+        with files.open_text(path, files.LARGEST_TABLE) as stream:
+            return siemens_log.read(stream.read())
     if series_per_line.holds_series(head):
         with files.open_text(path, files.LARGEST_TABLE) as stream:
             return series_per_line.read(stream.read())

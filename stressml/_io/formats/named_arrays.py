@@ -27,7 +27,9 @@ def to_contents(variables: Variables) -> FileContents:
     for name, value in numbers.items():
         is_vector = value.ndim == 1 and len(value) > 1
         if is_vector and channel_names.kind_of(_field_name(name)) == "time":
-            unit_s = channel_names.time_unit_s(name) or event_markers.unix_unit_s(float(value[0]))
+            unit_s = channel_names.time_unit_s(name) or event_markers.unix_unit_s(
+                Clock(value, None).first_stamp
+            )
             clock = Clock(value, unit_s)
         elif is_vector:
             channels += _row_channels(name, value[None], variables, numbered=False)
@@ -41,6 +43,7 @@ def to_contents(variables: Variables) -> FileContents:
             for channel in channels
         ],
         clock,
+        start_time=clock and event_markers.unix_start(clock),
     )
 
 

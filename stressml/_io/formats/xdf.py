@@ -1,20 +1,21 @@
-"""XDF, as Lab Streaming Layer's recorder writes it. Time 0 is the earliest sample of a signal."""
+"""XDF, as Lab Streaming Layer's recorder writes it. Time 0 is the earliest stamp of a signal."""
 
 import logging
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stressml._core.errors import InputError, import_extra
+from stressml._core.clock_times import DAY_S
+from stressml._core.errors import import_extra
 from stressml._io import event_markers, files
 from stressml._io.channels import channel_names
-from stressml._io.file_contents import Channel, Clock, FileContents, Format, Piece, Spliced
+from stressml._io.file_contents import Channel, Clock, FileContents, Format
 from stressml._io.formats.text.column_roles import parse_datetime
-from stressml._io.timebase.even_sampling import check_coverage, dropout_note
 
-_MIN_DROPOUT_S = 0.5
-"""A longer silence is a dropout. pyxdf's own limit would smear several seconds over the rest."""
+_CLOCK_CHECK_S = 5.0
+"""The recorder compares its clock with each stream's this often."""
 
 
 def _xml_text(node: Any, *keys: str) -> str:
@@ -50,7 +51,7 @@ def _is_event_stream(stream: dict[str, Any]) -> bool:
 
 def _stream_channels(stream: dict[str, Any], first_s: float) -> list[Channel]:
     info = stream["info"]
-    stamps_s = stream["time_stamps"]
+    clock = Clock(stream["time_stamps"], 1.0, origin=first_s, origin_tolerance_s=0.0)
     nominal_hz = _nominal_rate_hz(info)
     descriptions = _channel_descriptions(stream)
     channels = []
@@ -71,46 +72,43 @@ def _stream_channels(stream: dict[str, Any], first_s: float) -> list[Channel]:
         )
         values = stream["time_series"][:, index]
         name = f"{label} ({_xml_text(info, 'name')})" if label else stream_name
-        if not nominal_hz or signal == "rr":
-            clock = Clock(stamps_s, 1.0, origin=first_s)
-            channels.append(Channel(name, values, unit=unit, signal=signal, clock=clock))
-            continue
-        samples, rate_hz = _place_on_grid(values, stamps_s - first_s, nominal_hz)
-        notes = (dropout_note(len(samples.pieces) - 1),) if len(samples.pieces) > 1 else ()
-        channels.append(Channel(name, samples, rate_hz, unit, signal, notes=notes))
+        rate_hz = nominal_hz if nominal_hz and signal != "rr" else None
+        channels.append(Channel(name, values, rate_hz, unit, signal, clock=clock))
     return channels
-
-
-def _place_on_grid(
-    values: np.ndarray, time_s: np.ndarray, nominal_hz: float
-) -> tuple[Spliced, float]:
-    """Place samples on an even grid with NaN in the dropouts, and return them with their rate.
-
-    The rate comes from the time stamps, since a device's clock drifts from the event markers'.
-    """
-    steps_s = np.diff(time_s)
-    is_break = np.abs(steps_s) > max(_MIN_DROPOUT_S, 2.5 / nominal_hz)
-    recorded_s = steps_s[~is_break].sum()
-    rate_hz = (
-        float(f"{np.count_nonzero(~is_break) / recorded_s:.7g}") if recorded_s > 0 else nominal_hz
-    )
-    firsts = np.append(0, np.flatnonzero(is_break) + 1)
-    sizes = np.diff(firsts, append=len(values))
-    positions = np.round(time_s[firsts] * rate_hz).astype(int)
-    if np.any(np.diff(positions) < 0):
-        raise InputError("a stream's time runs backwards. Export its parts alone.")
-    length = int(positions[-1] + sizes[-1])
-    check_coverage(length - len(values), len(values))
-    pieces = map(
-        Piece, positions.tolist(), [values] * len(positions), firsts.tolist(), sizes.tolist()
-    )
-    return Spliced(list(pieces), length), rate_hz
 
 
 def _stream_events(stream: dict[str, Any], first_s: float) -> list[event_markers.Mark]:
     cells = (row[0] for row in stream["time_series"])
-    names = (cell if isinstance(cell, str) else f"{cell:g}" for cell in cells)
+    names = (
+        cell if isinstance(cell, str) else np.format_float_positional(cell, trim="-")
+        for cell in cells
+    )
     return list(map(event_markers.Mark, names, stream["time_stamps"] - first_s))
+
+
+def _earliest_s(moments_s: list[float], streams: list[dict[str, Any]]) -> float:
+    """Return the earliest moment, apart from those of a stream that stamps by its own clock."""
+    longest = max((stream["time_stamps"] for stream in streams), key=len, default=[0.0])
+    return min((at_s for at_s in moments_s if at_s > longest[0] - DAY_S), default=0.0)
+
+
+def _start_time(header: Any, streams: list[dict[str, Any]], first_s: float) -> datetime | None:
+    """Return the date and time of time 0. The header gives those at which the recorder began."""
+    began = parse_datetime(_xml_text((header or {}).get("info"), "datetime"))
+    began_s = _earliest_s(
+        [stream["time_stamps"][0] for stream in streams if len(stream["time_stamps"])], streams
+    )
+    # If all streams are silent at first, only its checks of their clocks show when that was.
+    checks_s = [
+        stream["clock_times"][0] + stream["clock_values"][0]
+        for stream in streams
+        if len(stream.get("clock_times", ()))
+    ]
+    if checks_s and (first_check_s := _earliest_s([*checks_s, began_s], streams)) < (
+        began_s - 2 * _CLOCK_CHECK_S
+    ):
+        began_s = first_check_s
+    return began and began + timedelta(seconds=max(first_s - began_s, 0.0))
 
 
 def _read(path: Path) -> FileContents:
@@ -125,21 +123,18 @@ def _read(path: Path) -> FileContents:
     logger.addFilter(collect_silently)
     try:
         with files.open_bytes(path, files.LARGEST_IN_MEMORY) as file:
-            streams, header = pyxdf.load_xdf(
-                file,
-                jitter_break_threshold_seconds=_MIN_DROPOUT_S,
-                jitter_break_threshold_samples=3,
-            )
+            # pyxdf's own smoothing would spread losses over a stream, and move event markers.
+            all_streams, header = pyxdf.load_xdf(file, dejitter_timestamps=False)
     finally:
         logger.removeFilter(collect_silently)
-    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    streams = [stream for stream in all_streams if len(stream["time_stamps"])]
     signals = [stream for stream in streams if not _is_event_stream(stream)]
-    first_s = min((stream["time_stamps"][0] for stream in signals or streams), default=0.0)
+    first_s = _earliest_s([stream["time_stamps"][0] for stream in signals or streams], streams)
     is_damaged = any(record.levelno >= logging.ERROR for record in log_records)
     return FileContents(
         [channel for stream in signals for channel in _stream_channels(stream, first_s)],
         notes=("a damaged part of it was skipped",) if is_damaged else (),
-        start_time=parse_datetime(_xml_text((header or {}).get("info"), "datetime")),
+        start_time=_start_time(header, all_streams, first_s) if streams else None,
         **event_markers.as_events(
             event
             for stream in streams

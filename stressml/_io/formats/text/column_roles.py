@@ -13,14 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressml._core.clock_times import DAY_S
 from stressml._core.errors import InputError
 from stressml._core.recording import UNDATED, Samples
-from stressml._core.signal_kinds import PULSE_WAVE
+from stressml._core.signal_kinds import PULSE_WAVE, SKIN
 from stressml._io import event_markers
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
 from stressml._io.formats import beat_symbols
-from stressml._io.formats.text import long_form
+from stressml._io.formats.text import interval_rows, long_form
 from stressml._io.formats.text.layout import BLANK, NUMBER, STAMP, TEXT
 from stressml._io.formats.text.numeric_columns import ParsedColumn
 
@@ -49,13 +50,14 @@ def columns_to_contents(
     notes = []
     has_offline = "offline" in map(str.lower, names)
     optical = _optical_columns(names)
+    device_roles = dict.fromkeys(optical, PULSE_WAVE) | _emotibit_roles(names)
     unused = ("ambient", "b", "blue") if optical or "green" in map(str.lower, names) else ()
     channels = []
     time_columns = []
     flags = {}
     typed_columns = zip(names, column_types, columns, strict=False)
     for index, (name, column_type, column) in enumerate(typed_columns):
-        role = PULSE_WAVE if name in optical else channel_names.kind_of(name)
+        role = device_roles.get(name) or channel_names.kind_of(name)
         # A pace or a lap's length is written like a time too.
         if column_type == STAMP and role != "time" and _mostly_rises(column):
             role = "time"
@@ -78,13 +80,11 @@ def columns_to_contents(
     clock = min(time_columns).clock if time_columns else None
     if clock and (fault := getattr(clock.stamps, "fault", "")):
         raise InputError(fault)
-    types = column_types[: len(columns)]
-    is_numeric_pair = types.count(NUMBER) == 2 and types[0] == NUMBER
-    # Of two columns without a header, a rising first one holds times or row numbers.
-    if is_numeric_pair and not names[0] and not clock and _strictly_rises(columns[0]):
-        channels[0] = Channel("0", columns[0], signal="time")
-        is_row_number = np.all(np.diff(columns[0][:1000]) == 1) and columns[0][:1][0] < 1e8
-        time_columns = [] if is_row_number else [_time_column(0, "", NUMBER, columns[0])]
+    if not clock and (ramp := _unnamed_clock(channels, names, column_types)) is not None:
+        column = columns[ramp]
+        channels[ramp] = replace(channels[ramp], signal="time")
+        is_row_number = np.all(np.diff(column[:1000]) == 1) and column[:1][0] < 1e8
+        time_columns = [] if is_row_number else [_time_column(ramp, "", NUMBER, column)]
         clock = time_columns[0].clock if time_columns else None
     contents = FileContents(
         _with_beat_labels(channels),
@@ -94,12 +94,27 @@ def columns_to_contents(
         notes=() if clock else tuple(notes),
         start_time=_start_time([candidate.clock for candidate in time_columns]),
     )
-    return long_form.split_by_measure(contents) or _with_events(contents)
+    return long_form.split_by_measure(contents) or interval_rows.join_intervals(
+        _with_events(contents)
+    )
+
+
+def _unnamed_clock(channels: list[Channel], names: list[str], column_types: str) -> int | None:
+    """Find a column of times or row numbers by its values, where no name shows one."""
+    types = column_types[: len(channels)]
+    if types.count(NUMBER) < 2:
+        return None
+    # Of two columns without a header, the first need not rise evenly: it may be the beats' times.
+    if types.count(NUMBER) == 2 and types[0] == NUMBER and not names[0]:
+        return 0 if _strictly_rises(channels[0].samples) else None
+    ramps = (k for k, c in enumerate(channels) if c.signal == "" and _rises_evenly(c.samples))
+    return next(ramps, None)
 
 
 def _time_column(index: int, name: str, column_type: str, column: Samples) -> _TimeColumn:
     unit_s = 1.0 if column_type == STAMP else channel_names.time_unit_s(name)
-    unit_s = unit_s or event_markers.unix_unit_s(column[:1][0])
+    unit_s = unit_s or event_markers.unix_unit_s(Clock(column, None).first_stamp)
+    unit_s = unit_s or (DAY_S if _counts_days(column) else None)
     return _TimeColumn(
         is_faulty=bool(getattr(column, "fault", "")),
         unit_unknown=unit_s is None,
@@ -107,6 +122,14 @@ def _time_column(index: int, name: str, column_type: str, column: Samples) -> _T
         position=index,
         clock=Clock(column, unit_s),
     )
+
+
+def _counts_days(column: Samples) -> bool:
+    """Tell whether times are a spreadsheet's days since 1900. As seconds they would hardly move."""
+    stamps = column[:100_000]
+    stamps = stamps[np.isfinite(stamps)]
+    is_this_century = len(stamps) > 2 and 36_500 < stamps[0] < 73_000
+    return bool(is_this_century and 0 < stamps[-1] - stamps[0] < 1e-4 * len(stamps))
 
 
 def parse_datetime(cell: str) -> datetime | None:
@@ -141,11 +164,8 @@ def _start_time(clocks: list[Clock]) -> datetime | None:
         # A time column that starts at midnight, with no date, counts from the file's start.
         if start and (start.date() != UNDATED or start.time() >= time(0, 0, 5)):
             return start
-    for clock in clocks:
-        first = clock.stamps[:1][0]
-        if clock.unit_s and event_markers.unix_unit_s(first) == clock.unit_s:
-            return event_markers.from_unix(first * clock.unit_s)
-    return None
+    days = (event_markers.from_serial(c.first_stamp) for c in clocks if c.unit_s == DAY_S)
+    return next(filter(None, map(event_markers.unix_start, clocks)), None) or next(days, None)
 
 
 def _with_events(contents: FileContents) -> FileContents:
@@ -161,7 +181,7 @@ def _with_events(contents: FileContents) -> FileContents:
     clock = contents.clock
     if not onsets or not clock or not clock.unit_s:
         return replace(contents, events_by_row=onsets)
-    first = clock.stamps[:1][0]
+    first = clock.first_stamp
     events = (
         event_markers.Mark(name, (clock.stamps[row : row + 1][0] - first) * clock.unit_s)
         for row, name in onsets
@@ -198,6 +218,28 @@ def _optical_columns(names: list[str]) -> list[str]:
         return [lower["r"], lower["g"]]
     numbered = [name for name in names if re.fullmatch(r"channel ?\d", name, re.IGNORECASE)]
     return numbered if "ambient" in lower else []
+
+
+def _emotibit_roles(names: list[str]) -> dict[str, str]:
+    """Return what the columns of an EmotiBit's export hold, by their names; none in other files."""
+    if "emotibittimestamp" not in map(str.lower, names):
+        return {}
+    roles = dict.fromkeys(("pg", "pi", "pr"), PULSE_WAVE) | {"bi": "rr", "ea": SKIN}
+    roles |= dict.fromkeys(("t1", "th"), "temp")
+    roles |= dict.fromkeys(
+        ("packetnumber", "datalength", "protocolversion", "datareliability"), "other"
+    )
+    return {name: roles[name.lower()] for name in names if name.lower() in roles}
+
+
+def _rises_evenly(column: Samples) -> bool:
+    """Tell whether a column rises in steps that are more even than a heart's beats."""
+    steps = np.diff(column[:100_000])
+    if len(steps) < 20 or not np.all(steps >= 0):
+        return False
+    low, high = np.quantile(steps, [0.1, 0.9])
+    is_unix_time = bool(event_markers.unix_unit_s(column[:1][0]))
+    return bool(high > 0 and (is_unix_time or high - low < 0.01 * high))
 
 
 def _strictly_rises(column: Samples) -> bool:

@@ -20,6 +20,12 @@ _STAMP = re.compile(
     r"( ?(Z|UTC|[AP]M|[-+]\d\d:?\d\d))?",
     re.IGNORECASE,
 )
+_INTERVAL = r"(([2-9]\d\d|[12]\d{3})(\.\d+)?|[0-2]\.\d+)"
+_BETWEEN_INTERVALS = r"( *[;|/] *|,? +|,(?=.*[\])]))"
+INTERVAL_LIST = re.compile(rf"[\[(]?{_INTERVAL}({_BETWEEN_INTERVALS}{_INTERVAL})+[\])]?")
+"""Several intervals in one cell, as in ``[812, 790]`` or ``0.812;0.790``."""
+MAX_INTERVALS_PER_ROW = 9
+"""The most intervals that one message of a chest strap holds."""
 MISSING_CELLS = MISSING | table_reader.SHEET_ERRORS
 """The ways to write a missing value, in lower case."""
 _SAMPLED_LINES = 300
@@ -51,7 +57,10 @@ def _all_cells(line: str, separator: str) -> list[str]:
     if not rows:
         return []
     _, cells = rows[0]
-    return [cell.strip("'[]") if _is_bracketed(cell) else cell for cell in cells]
+    return [
+        cell.strip("'[]") if _is_bracketed(cell) and not INTERVAL_LIST.fullmatch(cell) else cell
+        for cell in cells
+    ]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -102,7 +111,10 @@ def find_layout(text: str) -> Layout:
     sample = [line for _, line in content[len(content) // 2 :]]
     separator = _find_separator(sample, [line for _, line in content])
     rows = [_all_cells(line, separator) for _, line in content]
-    row_types = [_row_types(cells) for cells in rows]
+    row_types = [
+        _row_types(["1" if INTERVAL_LIST.fullmatch(cell) else cell for cell in cells])
+        for cells in rows
+    ]
     later_types = row_types[len(row_types) // 2 :]
     column_types = _column_types(later_types)
     column_types = column_types if column_types.strip(BLANK) else _column_types(row_types)
@@ -121,6 +133,13 @@ def find_layout(text: str) -> Layout:
     numbers = [cell for cells in rows[start:] for cell in cells if is_number(cell)]
     has_commas, has_points = (any(mark in cell for cell in numbers) for mark in ",.")
     first_line, _ = content[start]
+    # Some devices stamp only their first row.
+    column_types = "".join(
+        STAMP if column_type == BLANK and row_types[start][k : k + 1] == STAMP else column_type
+        for k, column_type in enumerate(column_types)
+    )
+    if (first := _first_of_ragged_intervals(rows[start:])) is not None:
+        column_types = column_types[: first + 1].ljust(first + MAX_INTERVALS_PER_ROW, BLANK)
     header_lines = tuple(line for n, line in non_empty if n < first_line)
     if start and separator != " " and len(column_types) > 1:
         # Rows may leave out their empty last cells.
@@ -133,6 +152,15 @@ def find_layout(text: str) -> Layout:
         column_types=column_types,
         header_lines=header_lines,
     )
+
+
+def _first_of_ragged_intervals(rows: list[list[str]]) -> int | None:
+    """Return the column from which rows end in a varying number of intervals, if they do."""
+    cells = [(k, cell) for row in rows for k, cell in enumerate(row) if cell]
+    last_other = max((k for k, cell in cells if not re.fullmatch(_INTERVAL, cell)), default=-1)
+    first = min((k for k, _ in cells if k > last_other), default=last_other + 1)
+    counts = [sum(map(bool, row[first:])) for row in rows]
+    return first if 1 in counts and 1 < max(counts) <= MAX_INTERVALS_PER_ROW else None
 
 
 def _too_wide_error() -> InputError:
@@ -162,7 +190,7 @@ def _find_separator(sample: list[str], lines: list[str]) -> str:
 def _are_integer_pairs(sample: list[str], lines: list[str]) -> bool:
     """Return whether lines such as ``12,805`` are two integers rather than one decimal number."""
     pairs = [line.strip().split(",") for line in sample]
-    if any(len(pair) != 2 or '"' in pair[0] or not pair[0].strip("+-") for pair in pairs):
+    if any(len(pair) != 2 or '"' in pair[0] for pair in pairs):
         return False
     headers = [line for line in lines if TEXT in _row_types(_cells(line, ","))]
     if headers:

@@ -17,6 +17,7 @@ from stressml._io.file_contents import Spool
 from stressml._io.formats.text.layout import (
     BLANK,
     BOOLEAN,
+    INTERVAL_LIST,
     MISSING_CELLS,
     STAMP,
     TEXT,
@@ -41,6 +42,8 @@ class ParsedColumn(Spool):
         self.fault = ""
         """The error message for the first cell that could not be read, which became NaN."""
         self.first_cell = ""
+        self.lists: dict[int, str] | None = {}
+        """The cells that list several intervals, by row; None if another cell is faulty."""
         self.words: dict[str, int] = {}
         """The code of each distinct text, counted from 1."""
         self.codes = Spool()
@@ -160,8 +163,8 @@ def _ragged_line_error(line: object, layout: Layout) -> InputError:
 
 def _append_cells(column: ParsedColumn, cells: pd.Series, column_type: str, decimal: str) -> None:
     """Convert cells to numbers and append them, noting the first unreadable one as the fault."""
-    if not len(column) and len(cells):
-        column.first_cell = str(cells.iloc[0]).strip()
+    if not column.first_cell and (first_filled := cells.first_valid_index()) is not None:
+        column.first_cell = str(cells[first_filled]).strip()
     if cells.dtype.kind in "fiub":
         column.append(mask_too_large(cells.to_numpy(float)))
         return
@@ -173,6 +176,13 @@ def _append_cells(column: ParsedColumn, cells: pd.Series, column_type: str, deci
     else:
         values = pd.to_numeric(text.str.replace(decimal, ".", regex=False), errors="coerce")
     unreadable = values.isna() & ~text.isin(MISSING_CELLS)
+    if unreadable.any() and column.lists is not None:
+        listed = cells[unreadable].astype(str).str.strip()
+        rows = len(column) + np.flatnonzero(unreadable)
+        are_lists = all(map(INTERVAL_LIST.fullmatch, listed))
+        column.lists = (
+            column.lists | dict(zip(rows.tolist(), listed, strict=True)) if are_lists else None
+        )
     if unreadable.any() and not column.fault and (column_type != BLANK or values.notna().any()):
         line = unreadable.idxmax()
         column.fault = (
