@@ -166,13 +166,17 @@ def _confirm(
         return bool(not is_catching_up and steady_s > 1.01 * np.quantile(stalls_s, 0.9))
 
     runs = list(map(slice, candidates.tolist(), [*candidates[1:].tolist(), len(delay_s)]))
+    least_s = np.minimum.reduceat(delay_s, candidates)
+    next_rises_s = np.diff(least_s, append=np.inf)
     starts = [0]
-    level_s = delay_s[runs[0]].min()
-    for run in runs[1:]:
-        if is_loss(run, level_s):
+    level_s = least_s[0]
+    for run, run_least_s, next_rise_s in list(zip(runs, least_s, next_rises_s, strict=True))[1:]:
+        # However short a run is, it follows the loss if most of the rise comes before it.
+        has_most_of_rise = run_least_s - level_s > 2 * max(next_rise_s, transport.packet_s / 2)
+        if (has_most_of_rise and next_rise_s > 0) or is_loss(run, level_s):
             starts.append(run.start)
             level_s = np.inf
-        level_s = min(level_s, delay_s[run].min())
+        level_s = min(level_s, run_least_s)
     # A run whose delay later fell back to that of an earlier one followed no loss.
     offsets_s = np.minimum.reduceat(delay_s, starts)
     highest_s = np.maximum.accumulate(offsets_s)

@@ -21,7 +21,7 @@ _RATE_LEEWAY = 0.02
 """Two rates agree if they differ by less than this share."""
 _MAX_RATE_FACTOR = 4.0
 """Stamps make no sense if they show a rate further than this from the one their file declares."""
-_IGNORED_START_S = 0.1
+_IGNORED_START_S = 0.03
 """A signal that begins within this time of its first stamp is taken to begin with it."""
 
 

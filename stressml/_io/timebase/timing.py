@@ -102,13 +102,21 @@ def _best_fit(
             fits.append(delays.fit_rough_pace(rows, stamps_s, pace, transport))
     if transport.packet_s:
         fits.append(delays.fit_close_pace(rows, stamps_s, paces[0], transport))
-    return min(fits, key=lambda fit: _cost_s(fit, rows, transport))
+    rounding_s = 1.0 if _are_whole_seconds(stamps_s) else 0.0
+    return min(fits, key=lambda fit: _cost_s(fit, rows, transport, rounding_s))
 
 
-def _cost_s(fit: DelayFit, positions: Floats, transport: Transport) -> float:
+def _are_whole_seconds(stamps_s: Floats) -> bool:
+    steps_s = np.diff(stamps_s)
+    return bool(np.allclose(steps_s, np.round(steps_s), atol=1e-4))
+
+
+def _cost_s(
+    fit: DelayFit, positions: Floats, transport: Transport, rounding_s: float = 0.0
+) -> float:
     """Score a fit by the lateness that it leaves and the losses that it needs. Lower is better."""
     loss_share = len(fit.run_starts) * transport.packet_s / (fit.pace * positions[-1])
-    return float(np.median(fit.lateness_s)) + 3 * transport.packet_s * loss_share
+    return max(float(np.median(fit.lateness_s)), rounding_s) + 3 * transport.packet_s * loss_share
 
 
 def _sample_timing(fit: DelayFit, arrivals: Arrivals, rows: Ints, mended: MendedStamps) -> Timing:
@@ -162,7 +170,7 @@ def _stamp_lead_s(fit: DelayFit, stamps_s: Floats, packet_s: float) -> float:
     An arrival is not before it. But a stamp that does not jitter is a device's, for its first
     sample, and one in whole seconds was rounded down.
     """
-    if np.allclose(np.diff(stamps_s), np.round(np.diff(stamps_s)), atol=1e-4):
+    if _are_whole_seconds(stamps_s):
         return min(packet_s, 1.0) - fit.pace
     has_jitter = np.quantile(fit.lateness_s, 0.9) > min(fit.pace + ROUNDING_S, packet_s / 4)
     return 0.0 if has_jitter else packet_s - fit.pace
@@ -234,7 +242,8 @@ def _stamped_moments_s(stamps_s: Floats, stamped: Ints, rr_ms: Floats) -> Floats
 def _interval_transport(stamps_s: Floats, signal_s: Floats, beat_s: float) -> Transport:
     """Tell whether intervals were stamped exactly, sent one by one, or sent at fixed times."""
     steps_s = np.diff(stamps_s)
-    if np.quantile(np.abs(steps_s - np.diff(signal_s)), 0.7) < 0.02 and not _on_grid(steps_s):
+    are_shared = np.mean(steps_s < 0.01) > 0.01 or _are_whole_seconds(stamps_s)
+    if np.quantile(np.abs(steps_s - np.diff(signal_s)), 0.7) < 0.02 and not are_shared:
         return Transport(0.0, _LEAST_LOST_BEAT_S)
     waits_s = steps_s[steps_s > 0.3 * beat_s]
     period_s = beat_s
@@ -249,13 +258,6 @@ def _interval_transport(stamps_s: Floats, signal_s: Floats, beat_s: float) -> Tr
     follows_beats = np.median(off_beats_s) < 0.7 * np.median(off_period_s)
     least_loss_s = max(0.45 * beat_s, _LEAST_LOST_BEAT_S)
     return Transport(max(period_s, beat_s), least_loss_s, 0.0 if follows_beats else period_s)
-
-
-def _on_grid(steps_s: Floats) -> bool:
-    """Tell whether stamps repeat, or are whole seconds apart."""
-    return bool(
-        np.mean(steps_s < 0.01) > 0.01 or np.allclose(steps_s, np.round(steps_s), atol=1e-4)
-    )
 
 
 def _check_pace(stamps_s: Floats, signal_s: Floats, name: str) -> None:

@@ -39,6 +39,37 @@ def text_table(header, *columns, separator=","):
     return header + lines(separator.join(map(str, row)) for row in zip(*columns, strict=True))
 
 
+def write_xdf(streams):
+    """Write streams, each given as (name, type, rate, time stamps, values)."""
+
+    def sized(content):
+        return b"\4" + struct.pack("<I", len(content)) + content
+
+    def chunk(tag, content):
+        return sized(struct.pack("<H", tag) + content)
+
+    header = b"<info><version>1.0</version><datetime>2026-03-01T14:05:30+0100</datetime></info>"
+    parts = [b"XDF:", chunk(1, header)]
+    for number, (name, kind, rate_hz, stamps_s, values) in enumerate(streams, 1):
+        is_text = isinstance(values[0], str)
+        info = (
+            f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count>"
+            f"<nominal_srate>{rate_hz}</nominal_srate>"
+            f"<channel_format>{'string' if is_text else 'float32'}</channel_format></info>"
+        )
+        samples = b"".join(
+            b"\x08"
+            + struct.pack("<d", at)
+            + (sized(v.encode()) if is_text else struct.pack("<f", v))
+            for at, v in zip(stamps_s, values, strict=True)
+        )
+        stream_id = struct.pack("<I", number)
+        parts += [chunk(2, stream_id + info.encode())]
+        parts += [chunk(3, stream_id + b"\4" + struct.pack("<I", len(values)) + samples)]
+    Path("a.xdf").write_bytes(b"".join(parts))
+    return "a.xdf"
+
+
 def assert_ecg_and_belt(recording, belt_hz=250):
     """Check that a recording holds SHORT_ECG and BELT."""
     assert (recording.signal, recording.cardiac.rate_hz, recording.respiration.rate_hz) == (
