@@ -20,7 +20,7 @@ from stressml._io import event_markers, files
 from stressml._io.channels import auxiliary_signals, beat_columns, cardiac_channel
 from stressml._io.channels.auxiliary_signals import CardiacContext
 from stressml._io.file_contents import Channel, FileContents
-from stressml._io.formats import in_memory, registry
+from stressml._io.formats import in_memory, registry, spreadsheet
 from stressml._io.timebase import clock_faults
 from stressml._io.timebase.even_sampling import delayed
 from stressml._io.timebase.stamped_signal import SignalWithNotes, as_signal
@@ -174,7 +174,7 @@ def _with_auxiliary(
 
 def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
     """Build a Recording by choosing and reading the channels of a file or an array."""
-    format_name, contents = read_contents(source.file)
+    format_name, contents = read_contents(source.file, source.sheet)
     channel, kind, notes = cardiac_channel.choose_cardiac(contents, source)
     file_clock = contents.clock
     contents = replace(contents, clock=channel.clock or file_clock)
@@ -238,13 +238,18 @@ def parts_of(path: Path) -> list[Path]:
     return file_format.parts(path)
 
 
-def read_contents(file: DataSource) -> tuple[str, FileContents]:
+def read_contents(file: DataSource, sheet: str | None = None) -> tuple[str, FileContents]:
     """Return the name of a recording's format, and its channels before any is chosen."""
     if isinstance(file, InMemory):
         return in_memory.NAME, clock_faults.in_time_order(in_memory.read(file.data))
     file_format, path = registry.recognise(file)
     with files.reading(file_format.name):
-        return file_format.name, clock_faults.in_time_order(file_format.read(path))
+        contents = (
+            spreadsheet.read_workbook(path, sheet)
+            if file_format is spreadsheet.WORKBOOK
+            else file_format.read(path)
+        )
+        return file_format.name, clock_faults.in_time_order(contents)
 
 
 class _CardiacSignal(NamedTuple):
@@ -306,7 +311,7 @@ def read_timeline(source: Source) -> Timeline:
     try:
         recording = read_source(source)
     except InputError:
-        _, recording = read_contents(source.file)
+        _, recording = read_contents(source.file, source.sheet)
         if recording.events_by_row:
             raise
     return Timeline(

@@ -93,7 +93,7 @@ def _are_bursts(
     if len(spacing) < 10 or mean < 1.02 * usual:
         return False
     low, high = np.quantile(spacing, [0.15, 0.85])
-    is_even = low >= 2 and high - low <= 1 + 0.05 * low
+    is_even = low >= 2 and high - low <= 2 + 0.05 * low
     return bool(is_even and low * mean * (unit_s or 0) <= MAX_PACKET_S)
 
 

@@ -68,15 +68,17 @@ def _better_order(clock: Clock, channels: list[Channel]) -> Ints | None:
         return len(stamps) - 1 - np.argsort(stamps[::-1], kind="stable")
     order = np.argsort(stamps, kind="stable")
     sorted_steps = np.diff(stamps[order])
-    if sorted_steps.min() > 0.5 * np.median(sorted_steps):
-        return order
-    evidence = 0.0
+    step_back = -steps.min()
+    if step_back > _LEAST_RESET_S / (clock.unit_s or 1) and sorted_steps.max() > step_back / 2:
+        return None  # The rows would not fill a hole among the others, so their stamps stray.
+    smoothing = 0.0
     for channel in channels:
         if channel.signal not in ("time", "other"):
             values = np.asarray(channel.samples[:], dtype=float)
             as_read, as_sorted = (np.nansum(np.abs(np.diff(v))) for v in (values, values[order]))
-            evidence += np.log(as_read / as_sorted) if as_read and as_sorted else 0.0
-    return order if evidence > 0 else None
+            smoothing += np.log(as_read / as_sorted) if as_read and as_sorted else 0.0
+    are_even = sorted_steps.min() > 0.5 * np.median(sorted_steps)
+    return order if smoothing > (-0.1 if are_even else 0.0) else None
 
 
 class MendedStamps(NamedTuple):

@@ -186,7 +186,7 @@ def test_refusals_say_what_to_do():
     with pytest.raises(InputError, match=r"12\.5 Hz, and needs 25 Hz"):
         read_recording(FRAME[::10])
     with pytest.raises(InputError, match="given is 64 Hz, but the file says 125 Hz"):
-        read_recording(FRAME, rate_hz=64)
+        read_recording(as_edf(), rate_hz=64)
     with pytest.raises(InputError, match="does not give its sampling rate"):
         read_recording(pd.DataFrame({"time": range(2500), "ppg": PPG}))
     with pytest.raises(InputError, match="backwards at sample 2501"):

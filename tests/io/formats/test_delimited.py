@@ -152,9 +152,9 @@ def test_sampled_text(name):
     assert_ecg_and_belt(read_file(write("file", DELIMITED_FILES[name])))
 
 
-def test_a_rate_that_contradicts_the_file_is_refused():
+def test_a_rate_that_contradicts_the_header_is_refused():
     with pytest.raises(InputError, match="file says 250"):
-        read_file(write("a", SAMPLED_FILES["time column"]), rate_hz=500)
+        read_file(write("a", SAMPLED_FILES["stated rate"]), rate_hz=500)
 
 
 def test_lost_samples_keep_the_later_ones_in_place():

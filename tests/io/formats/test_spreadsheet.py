@@ -37,3 +37,15 @@ def test_rmssd_matches_mindwares(reported):
 def test_a_far_cell_is_named(reported):
     with pytest.raises(InputError, match="Z1048576"):
         stressml.read_study(reported / "far_cell.xlsx")
+
+
+def test_a_recordings_sheet_is_named_as_the_error_advises():
+    with pd.ExcelWriter("a.xlsx") as book:
+        for name, rr_ms in (("Rest", 900), ("Task", 700)):
+            pd.DataFrame({"RR": [rr_ms] * 100}).to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(InputError, match=r"\(Rest, Task\).*`sheet`, or a column sheet"):
+        read_recording("a.xlsx")
+    assert set(nn_of(read_recording("a.xlsx", sheet="task").cardiac)) == {700}
+    study = pd.DataFrame({"subject": "a", "condition": ["rest", "stress"], "file": "a.xlsx"})
+    table = stressml.extract_features(study.assign(sheet=["Rest", "Task"]), feature_set="time")
+    assert table["mean_rr_ms"].tolist() == [900, 700]

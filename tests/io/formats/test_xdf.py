@@ -8,6 +8,12 @@ from stressml import read_recording
 from tests.io.formats.examples import BEATS_S, ECG, assert_beats_and_times, write_xdf
 
 
+def test_long_numbers_of_event_markers_stay_apart():
+    events = ("PsychoPy", "Markers", 0, [1, 2], [1_000_001, 1_000_002])
+    file = write_xdf([("Polar", "ECG", 250, np.arange(len(ECG)) / 250, ECG), events])
+    assert dict(read_recording(file).events) == {"1000001": 1, "1000002": 2}
+
+
 def test_xdf_puts_its_streams_on_one_clock():
     time_s = 5000 + np.arange(len(ECG)) / 250
     belt = ("belt", "Respiration", 10, 5002 + np.arange(380) / 10, np.ones(380))
