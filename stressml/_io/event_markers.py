@@ -1,15 +1,14 @@
-"""Reading event markers and start times, in the forms that several formats share."""
+"""Reading event markers, in the forms that several formats share."""
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stressml._core.recording import Event, Samples
 from stressml._io.channels.channel_names import words_of
-from stressml._io.file_contents import Clock, pieces
+from stressml._io.file_contents import pieces
 
 _DEFAULT_NAME = "tag"
 """The name of an event marker that has none."""
@@ -17,9 +16,6 @@ _MAX_EVENTS = 100_000
 """A channel with more onsets than this is a signal, and not event markers."""
 _MIN_LENGTH_S = 1.0
 """A shorter event is an instant, to which formats give the length of a sample or so."""
-_UNIX_TIME_S = (9.4e8, 4e9)
-_UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _EVENT_COLUMN = re.compile(
     r"\b(mark(er)?s?|events?|trig(ger)?s?|tags?|comments?|annotations?|stage|phase|condition)\b"
 )
@@ -69,26 +65,3 @@ def onsets(codes: Samples, words: Sequence[str] = ()) -> list[tuple[int, str]]:
         events += zip((first + changes).tolist(), names, strict=True)
         previous_code = piece[-1]
     return events
-
-
-def unix_unit_s(stamp: float) -> float | None:
-    """Return the unit, in seconds, in which a number is a Unix time of this century, if any."""
-    earliest, latest = _UNIX_TIME_S
-    return next((unit for unit in _UNIX_UNITS_S if earliest < stamp * unit < latest), None)
-
-
-def unix_start(clock: Clock) -> datetime | None:
-    """Return the time of a clock's first stamp, if its stamps are Unix times."""
-    first = clock.first_stamp
-    is_unix = clock.unit_s and unix_unit_s(first) == clock.unit_s
-    return from_unix(first * clock.unit_s) if is_unix and clock.unit_s else None
-
-
-def from_unix(seconds: float) -> datetime:
-    """Convert Unix time to a datetime in UTC."""
-    return datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)
-
-
-def from_serial(days: float) -> datetime:
-    """Convert a spreadsheet's count of days to a datetime, to the nearest ms."""
-    return _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * 86_400_000))

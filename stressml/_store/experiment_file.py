@@ -92,7 +92,7 @@ def read_experiment(path: Path) -> Experiment:
         with files.open_text(path, files.LARGEST_TABLE) as stream:
             try:
                 content = tomllib.loads(stream.read())
-            except tomllib.TOMLDecodeError as error:
+            except ValueError as error:
                 raise InputError(f"this is not valid TOML: {error}. Correct it.") from error
             except RecursionError:
                 raise InputError("it is nested too deeply to be an experiment file.") from None

@@ -11,10 +11,9 @@ from stressml._core.beats import ARTEFACT, Beats
 from stressml._core.errors import InputError, counted
 from stressml._core.messages.option_names import option
 from stressml._core.rr_intervals import Intervals, checked_intervals, interval_unit, is_usual
-from stressml._io import event_markers
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
-from stressml._io.timebase import stamped_signal
+from stressml._io.timebase import epochs, stamped_signal
 from stressml._io.timebase.even_sampling import dropout_note
 from stressml._io.timebase.timing import time_intervals
 
@@ -172,7 +171,7 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> ColumnBeats:
     if len(rows) < 2:
         raise InputError("it holds fewer than two beats. Check the file and the channel.")
     stated_unit_s = channel_names.time_unit_s(channel.name, channel.unit)
-    unix_unit_s = event_markers.unix_unit_s(values[rows[0]])
+    unix_unit_s = epochs.unix_unit_s(values[rows[0]])
     unit_s = 1 / rate_hz if rate_hz else stated_unit_s or unix_unit_s or 1.0
     first_s = values[rows[0]] * unit_s
     is_clock_time = first_s > _MIN_UNIX_TIME_S or first_s < 0
@@ -193,5 +192,5 @@ def from_peaks(channel: Channel, rate_hz: float | None) -> ColumnBeats:
     dropped = len(values) - len(rows)
     notes = [f"left out {counted(dropped, 'missing or repeated beat time')}"] if dropped else []
     unit = f"samples at {rate_hz:g} Hz" if rate_hz else channel_names.TIME_UNIT_NAMES[unit_s]
-    start_time = event_markers.unix_start(Clock(values, unit_s))
+    start_time = epochs.unix_start(Clock(values, unit_s))
     return ColumnBeats(beats, unit, notes, start_time=start_time)

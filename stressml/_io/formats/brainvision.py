@@ -6,13 +6,11 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from stressml._core.errors import InputError
 from stressml._core.recording import Restart
-from stressml._io import event_markers, files
+from stressml._io import files
 from stressml._io.file_contents import FileContents, Format, Probe
-from stressml._io.formats import mne_raw, pauses
+from stressml._io.formats import mne_raw
 
 _SIGNATURE = re.compile(r"Brain ?Vision[ \w-]{0,40}? (Header|Marker) File", re.IGNORECASE)
 _MARKER = re.compile(
@@ -20,11 +18,6 @@ _MARKER = re.compile(
     r"(?:, *(?P<date>\d{20}))?",
     re.MULTILINE,
 )
-_MAX_PAUSE_RATIO = 100
-"""Pauses that last this many times as long as the samples are not filled with gaps."""
-_MAX_PAUSE_S = 86_400
-_ROUNDING_S = 0.06
-"""A shorter pause is the clock's jitter. The gap that is left at any join is this long."""
 
 
 def _matches(probe: Probe) -> bool:
@@ -57,54 +50,6 @@ def _parse_date(digits: str | None) -> datetime | None:
     with suppress(ValueError):  # Writers put zeros for an unknown date.
         return datetime.strptime(digits or "", "%Y%m%d%H%M%S%f")
     return None
-
-
-def _pauses_s(
-    segments: dict[int, datetime | None], rate_hz: float, length: int
-) -> dict[int, float]:
-    """Return the length of each pause, by the index of the sample that follows it.
-
-    It is empty unless every segment is dated, and in order. Epochs cut from a recording overlap.
-    """
-    dates = [date for date in segments.values() if date]
-    if len(dates) < len(segments) or 0 not in segments:
-        return {}
-    elapsed_s = np.diff([(date - dates[0]).total_seconds() for date in dates])
-    lengths_s = elapsed_s - np.diff(list(segments)) / rate_hz
-    longest_s = min(_MAX_PAUSE_RATIO * length / rate_hz, _MAX_PAUSE_S)
-    if np.any(lengths_s < -_ROUNDING_S) or lengths_s.sum() > longest_s:
-        return {}
-    return dict(zip(list(segments)[1:], lengths_s.tolist(), strict=True))
-
-
-def _with_pauses(
-    contents: FileContents, pauses_s: dict[int, float], rate_hz: float
-) -> FileContents:
-    """Put a gap of its true length at each pause, and move the event markers to match."""
-    firsts = np.array(list(pauses_s))
-    delays = np.append(0, np.round(np.cumsum(list(pauses_s.values())) * rate_hz)).astype(int)
-    delays = np.maximum.accumulate(delays)
-    places = dict(zip(pauses_s, (firsts + delays[1:]).tolist(), strict=True))
-    marks = [
-        event_markers.Mark(
-            event.name,
-            event.time_s
-            + delays[np.searchsorted(firsts, round(event.time_s * rate_hz), "right")] / rate_hz,
-            contents.event_lengths_s.get(event, 0),
-        )
-        for event in contents.events
-    ]
-    n_pauses = sum(length_s > _ROUNDING_S for length_s in pauses_s.values())
-    return replace(
-        contents,
-        channels=[
-            replace(channel, samples=pauses.with_gaps(channel.samples, places))
-            for channel in contents.channels
-        ],
-        restarts=(),
-        notes=(*contents.notes, *pauses.notes(n_pauses)),
-        **event_markers.as_events(marks),
-    )
 
 
 def _stated_count(header_text: str, key: str) -> int:
@@ -140,14 +85,10 @@ def _read(path: Path) -> FileContents:
         for marker in markers
         if marker["type"] == "New Segment"
     }
-    segments = {first: dates[first] for first in sorted(dates) if first < length}
     restarts = [
-        Restart(restart.time_s, segments.get(round(restart.time_s * rate_hz)))
+        Restart(restart.time_s, dates.get(round(restart.time_s * rate_hz)))
         for restart in contents.restarts
     ]
-    all_dated = all(restart.start_time for restart in restarts)
-    if all_dated and restarts and (pauses_s := _pauses_s(segments, rate_hz, length)):
-        return _with_pauses(contents, pauses_s, rate_hz)
     return replace(contents, restarts=tuple(restarts))
 
 

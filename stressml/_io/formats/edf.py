@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from stressml._core.array_types import Floats
-from stressml._core.errors import InputError
+from stressml._core.errors import InputError, counted
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, FileContents, Format, OnDisk, Probe
-from stressml._io.formats import pauses
 from stressml._io.formats.edf_records import (
     BDF_VERSION,
     RECORD_COUNT,
@@ -19,7 +18,7 @@ from stressml._io.formats.edf_records import (
     read_header,
     read_timing,
 )
-from stressml._io.timebase.even_sampling import check_coverage
+from stressml._io.timebase.even_sampling import check_coverage, with_gaps
 
 _ROUNDING_S = 0.002
 """The tolerance for records' times, which writers add up in floating point or cut to ms."""
@@ -94,7 +93,8 @@ def _read(path: Path) -> FileContents:
     resumptions_s = (
         _find_resumptions(timing.record_starts_s, header.record_s) if edf.signals else {}
     )
-    notes += pauses.notes(len(resumptions_s))
+    if resumptions_s:
+        notes.append(f"it was interrupted {counted(len(resumptions_s), 'time')}, which left gaps")
     channels = []
     for index, signal in enumerate(edf.signals):
         per_record = signal.samples_per_data_record
@@ -105,7 +105,7 @@ def _read(path: Path) -> FileContents:
         )
         rate_hz = signal.sampling_frequency
         places = {k * per_record: round(at_s * rate_hz) for k, at_s in resumptions_s.items()}
-        samples = pauses.with_gaps(OnDisk(n_records * per_record, load, "EDF/BDF"), places)
+        samples = with_gaps(OnDisk(n_records * per_record, load, "EDF/BDF"), places)
         channels.append(Channel(signal.label, samples, rate_hz, signal.physical_dimension))
     return FileContents(
         channels,

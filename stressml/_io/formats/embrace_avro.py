@@ -11,7 +11,8 @@ import numpy as np
 from stressml._core.array_types import Floats
 from stressml._core.errors import InputError, MissingExtra, import_extra
 from stressml._core.signal_kinds import MOVEMENT, PULSE_WAVE, SKIN, TEMPERATURE
-from stressml._io import event_markers, files
+from stressml._io import files
+from stressml._io.timebase import epochs
 
 SIGNATURE = b"Obj\x01"
 _MAX_START_SPREAD_S = 6 * 3600
@@ -127,7 +128,7 @@ def _parse_record(record: Mapping[str, Any]) -> AvroRecord:
 
 
 def _is_unix_time(time_us: int) -> bool:
-    return event_markers.unix_unit_s(time_us) == 1e-6
+    return epochs.unix_unit_s(time_us) == 1e-6
 
 
 def _are_near(first_us: int, second_us: int, length_s: float = 0.0) -> bool:

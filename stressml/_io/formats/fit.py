@@ -12,6 +12,7 @@ import numpy as np
 from stressml._core.errors import InputError, import_extra
 from stressml._io import event_markers, files
 from stressml._io.file_contents import Channel, Clock, FileContents, Format
+from stressml._io.timebase import epochs
 
 _INVALID_S = 65.535
 """The value that pads a message with too few intervals."""
@@ -47,7 +48,7 @@ def _read(path: Path) -> FileContents:
     return FileContents(
         channels,
         _interval_clock(records_s, np.array(records_before)),
-        start_time=event_markers.from_unix(first_s),
+        start_time=epochs.from_unix(first_s),
         duration_s=float(np.ptp(records_s)) + 1,
         **event_markers.as_events(event_markers.Mark("lap", at_s - first_s) for at_s in lap_ends_s),
     )

@@ -28,6 +28,7 @@ from stressml._io.formats.text import numeric_columns
 from stressml._io.formats.text.layout import BLANK, NUMBER, Layout, find_layout
 from stressml._io.formats.text.numeric_columns import ParsedColumn
 from stressml._io.tables.cells import parse_number
+from stressml._io.timebase import epochs
 
 _INTERVAL = re.compile(
     r"^Interval=[ \t]*(?P<step>[\d.,eE+-]+) *(?P<unit>\w*)", re.MULTILINE | re.IGNORECASE
@@ -148,9 +149,7 @@ def _parse_block_header(header: str, previous: _Block | None) -> _Block:
             units[index] = cell.lstrip("*0123456789., ") or units[index]
     start = None
     with suppress(InputError, IndexError, OverflowError):
-        start = event_markers.from_serial(
-            parse_number(_header_values(header, "ExcelDateTime")[0], ".,")
-        )
+        start = epochs.from_serial(parse_number(_header_values(header, "ExcelDateTime")[0], ".,"))
     return _Block(step_s, titles, units, start)
 
 

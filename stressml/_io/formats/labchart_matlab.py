@@ -11,6 +11,7 @@ from stressml._core.recording import Restart
 from stressml._io import event_markers
 from stressml._io.file_contents import JOIN_S, Channel, FileContents, Piece, Spliced, join_notes
 from stressml._io.formats.named_arrays import Variables, strings_in
+from stressml._io.timebase import epochs
 
 REQUIRED_VARIABLES = {"data", "datastart", "dataend", "samplerate"}
 """The variables by which this export is recognised."""
@@ -71,7 +72,7 @@ def to_contents(variables: Variables) -> FileContents:
 
 def _from_datenum(days: float) -> datetime | None:
     with suppress(ValueError, OverflowError):
-        return event_markers.from_serial(days - _MATLAB_DAYS_BEFORE_SPREADSHEETS)
+        return epochs.from_serial(days - _MATLAB_DAYS_BEFORE_SPREADSHEETS)
     return None
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stressml._io import event_markers
 from stressml._io.channels import channel_names
 from stressml._io.file_contents import Channel, Clock, FileContents
+from stressml._io.timebase import epochs
 
 Variables = Mapping[str, np.ndarray]
 """Arrays of numbers or text, without axes of length 1. A struct's field is ``struct.field``."""
@@ -27,7 +27,7 @@ def to_contents(variables: Variables) -> FileContents:
     for name, value in numbers.items():
         is_vector = value.ndim == 1 and len(value) > 1
         if is_vector and channel_names.kind_of(_field_name(name)) == "time":
-            unit_s = channel_names.time_unit_s(name) or event_markers.unix_unit_s(
+            unit_s = channel_names.time_unit_s(name) or epochs.unix_unit_s(
                 Clock(value, None).first_stamp
             )
             clock = Clock(value, unit_s)
@@ -43,7 +43,7 @@ def to_contents(variables: Variables) -> FileContents:
             for channel in channels
         ],
         clock,
-        start_time=clock and event_markers.unix_start(clock),
+        start_time=epochs.unix_start(clock) if clock else None,
     )
 
 

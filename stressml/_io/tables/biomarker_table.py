@@ -83,7 +83,7 @@ def read_biomarkers(
         }
     problems: list[Problem] = []
     groups = _subject_groups(rows, problems)
-    units = _default_units(rows, problems)
+    units = _default_units(rows, problems, str(source))
     note_lines: dict[tuple[str, _CellNote], list[int]] = defaultdict(list)
     conditions = condition_names(settings.rest, settings.stress)
     readings: list[Reading] = []
@@ -211,7 +211,9 @@ def _biomarker_and_measure(row: dict[str, str]) -> tuple[str, str]:
     return biomarker, biomarker_units.standard_name(column_key(row.get("measure", ""))) or biomarker
 
 
-def _default_units(rows: _SampleRows, problems: list[Problem]) -> dict[tuple[str, str], str]:
+def _default_units(
+    rows: _SampleRows, problems: list[Problem], table_name: str
+) -> dict[tuple[str, str], str]:
     """Return the unit of each (biomarker, measure), for those of its rows that state none.
 
     Units that cannot be converted to each other are refused.
@@ -237,7 +239,7 @@ def _default_units(rows: _SampleRows, problems: list[Problem]) -> dict[tuple[str
             units[biomarker, measure] = stated_units[0] if stated_units else ""
         except InputError as error:
             problems.append(Problem(str(error), max(lines.values())))
-    raise_errors("the marker table", problems if len(units) < len(lines_by_unit) else [])
+    raise_errors(table_name, problems if len(units) < len(lines_by_unit) else [])
     return units
 
 

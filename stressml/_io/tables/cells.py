@@ -16,7 +16,7 @@ NO_VALUE = re.compile(
     r"|qns|#\w+[!?]|[–—]"
 )
 """What laboratories write in place of a value, such as "not detectable" or "QNS"."""
-_UNGROUPED = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_UNGROUPED = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _MIN_UNCLEAR_CELLS = 3

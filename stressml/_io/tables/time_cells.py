@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stressml._core import clock_times
 from stressml._core.errors import InputError
-from stressml._io import event_markers
+from stressml._io.timebase import epochs
 
 _CLOCK_TIME = re.compile(
     r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}),?[T ]+)?"
@@ -75,12 +75,12 @@ def _possible_dates(text: str) -> tuple[date, ...]:
 def _parse_numeric_time(cell: str) -> ClockTime:
     """Parse Unix time, or a spreadsheet's time cell that lost its format and shows as days."""
     number = float(cell.replace(",", "."))
-    if unit_s := event_markers.unix_unit_s(number):
-        moment = event_markers.from_unix(number * unit_s)
+    if unit_s := epochs.unix_unit_s(number):
+        moment = epochs.from_unix(number * unit_s)
         return ClockTime(moment.timetz(), (moment.date(),))
     # Two decimals are rather hours and minutes, as in 0.45.
     is_fraction = 0 <= number < 1 and (number in (0.25, 0.5, 0.75) or len(cell) > 4)
     if not is_fraction and not (_SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] and number % 1):
         raise ValueError(cell)
-    moment = event_markers.from_serial(number)
+    moment = epochs.from_serial(number)
     return ClockTime(moment.time(), () if is_fraction else (moment.date(),))

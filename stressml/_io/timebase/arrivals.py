@@ -52,7 +52,7 @@ def find_arrivals(
     declared_step = 1 / (declared_hz * unit_s) if declared_hz and unit_s else None
     mean = _mean_step(steps, unit_s)
     if _are_bursts(steps, usual, mean, declared_step, unit_s):
-        return _bursts(stamps, usual, mean)
+        return _bursts(stamps, float(np.quantile(steps, 0.4, method="lower")), mean)
     return _steady_rows(stamps, steps, usual, unit_s) if usual > 0 else None
 
 

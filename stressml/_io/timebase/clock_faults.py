@@ -11,6 +11,8 @@ from stressml._io.file_contents import Channel, Clock, FileContents, pieces
 
 _LEAST_RESET_S = 3.0
 """Stamps go back by up to a packet when a stall is caught up. A longer step back is a fault."""
+_MAX_DISORDER_S = 60.0
+"""No link delivers rows that are further out of order than this."""
 _LONGEST_DROPOUT_S = 60 * 86_400.0
 """A longer step forward is a clock that was set, as from its factory date."""
 _LEAST_FAULTY_SHARE = 0.1
@@ -68,9 +70,14 @@ def _better_order(clock: Clock, channels: list[Channel]) -> Ints | None:
         return len(stamps) - 1 - np.argsort(stamps[::-1], kind="stable")
     order = np.argsort(stamps, kind="stable")
     sorted_steps = np.diff(stamps[order])
-    step_back = -steps.min()
-    if step_back > _LEAST_RESET_S / (clock.unit_s or 1) and sorted_steps.max() > step_back / 2:
-        return None  # The rows would not fill a hole among the others, so their stamps stray.
+    step_back_s = -steps.min() * (clock.unit_s or 1)
+    if step_back_s > _MAX_DISORDER_S and sorted_steps.max() > -steps.min() / 2:
+        return None  # The rows would fill no hole among the others, so their stamps stray.
+    if (
+        step_back_s > _LEAST_RESET_S
+        and np.sum(sorted_steps == 0) > np.sum(steps == 0) + len(steps) / 5
+    ):
+        return None  # Two parts have the same stamps.
     smoothing = 0.0
     for channel in channels:
         if channel.signal not in ("time", "other"):

@@ -36,10 +36,7 @@ def with_unit(clock: Clock, rate_hz: float | None, *, is_pulse: bool) -> tuple[C
         lowest, highest = _PULSE_RATES_HZ
         units += [unit for unit in _UNIT_NAMES if lowest < 1 / (step * unit) < highest]
     unit_s = units[0] if units else 1.0 if step < 0.5 else None
-    is_guess = is_pulse and not rate_hz and unit_s in _UNIT_NAMES
-    notes = (
-        [f"its time column names no unit, and was read in {_UNIT_NAMES[unit_s]}"]
-        if is_guess
-        else []
-    )
+    notes = []
+    if is_pulse and not rate_hz and unit_s and unit_s in _UNIT_NAMES:
+        notes.append(f"its time column names no unit, and was read in {_UNIT_NAMES[unit_s]}")
     return replace(clock, unit_s=unit_s), notes

@@ -1,5 +1,7 @@
 """Putting evenly taken samples on a grid, with NaN where some were lost."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints
@@ -53,14 +55,23 @@ def put_on_grid(
             f"its time stamps skip samples, {n_filled[-1]} in all, which were interpolated"
         )
         gap_rows, n_lost = (gap_rows + n_filled)[~is_short], n_lost[~is_short]
-    if not len(gap_rows) and not first_place:
-        return samples, notes
-    firsts = np.append(0, gap_rows)
-    sizes = np.diff(firsts, append=len(samples))
-    places = firsts + first_place + np.append(0, np.cumsum(n_lost))
-    pieces = map(Piece, places.tolist(), [samples] * len(places), firsts.tolist(), sizes.tolist())
-    spliced = Spliced(list(pieces), max(int(places[-1] + sizes[-1]), 0))
-    return spliced, notes + ([dropout_note(len(gap_rows))] if len(gap_rows) else [])
+    places = {0: first_place} if first_place else {}
+    places |= zip(
+        gap_rows.tolist(), (gap_rows + first_place + np.cumsum(n_lost)).tolist(), strict=True
+    )
+    return with_gaps(samples, places), notes + (
+        [dropout_note(len(gap_rows))] if len(gap_rows) else []
+    )
+
+
+def with_gaps(samples: Samples, places: Mapping[int, int]) -> Samples:
+    """Insert NaN, so that each sample with an index in ``places`` moves to the index given."""
+    if not places:
+        return samples
+    places = {0: 0, **places}
+    sizes = np.diff([*places, len(samples)]).tolist()
+    pieces = list(map(Piece, places.values(), [samples] * len(places), places, sizes))
+    return Spliced(pieces, max(pieces[-1].place + sizes[-1], 0))
 
 
 def _fill_short_gaps(samples: Samples, gap_rows: Ints, n_lost: Ints) -> Spool:

@@ -61,7 +61,7 @@ def as_signal(
     clock = channel.clock or clock
     request = _Request(user_rate_hz, rate_name, waveform, offset_s)
     declared_hz = user_rate_hz or channel.rate_hz
-    if channel.rate_hz and not 0 < channel.rate_hz < np.inf:
+    if channel.rate_hz and not 1e-6 < channel.rate_hz < 1e9:
         raise InputError(f"the file gives a rate of {channel.rate_hz:g} Hz, so it is damaged.")
     notes: list[str] = []
     if clock and len(clock.stamps) == len(channel.samples) > 2:

@@ -58,22 +58,12 @@ def read_segments(second_date, third_date):
     return read_recording(write("a.vhdr", lines(header)))
 
 
-def test_dated_segments_keep_their_real_times():
-    recording = read_segments("20260301235915500000", "20260302000100000000")
-    assert (recording.duration_s, recording.restarts) == (130, ())
-    assert recording.event_lengths_s == {("Comment/Task", 120): 2}
-    for at_s, first in [(1, 250), (16.5, 2750), (121, 7750)]:
-        _, samples = recording.cardiac.between(at_s, at_s + 8)
-        np.testing.assert_allclose(samples, ECG[first : first + 2000], atol=1e-6)
-    assert np.isnan(recording.cardiac.between(35.5, 120)[1]).all()
-
-
 @pytest.mark.parametrize(
     "third_date, day",
-    [("0" * 20, None), ("20260301235920000000", 1), ("20260309120000000000", 9)],
-    ids=["undated", "overlapping", "a week later"],
+    [("0" * 20, None), ("20260302000100000000", 2), ("20260309120000000000", 9)],
+    ids=["undated", "after midnight", "a week later"],
 )
-def test_other_segments_stay_end_to_end_with_the_dates_that_they_have(third_date, day):
+def test_segments_stay_end_to_end_with_the_dates_that_they_have(third_date, day):
     recording = read_segments("20260301235915500000", third_date)
     assert (recording.duration_s, recording.events) == (40, (("Comment/Task", 30),))
     restarts = [(at_s, start and start.day) for at_s, start in recording.restarts]
@@ -82,4 +72,4 @@ def test_other_segments_stay_end_to_end_with_the_dates_that_they_have(third_date
 
 def test_a_time_by_the_clock_after_a_pause(reported):
     features = stressml.extract_features(reported / "brainvision_paused/study.csv")
-    assert features["start_s"].tolist() == [10, 610]
+    assert features["start_s"].tolist() == [10, 70]

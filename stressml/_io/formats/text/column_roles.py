@@ -24,6 +24,7 @@ from stressml._io.formats import beat_symbols
 from stressml._io.formats.text import interval_rows, long_form
 from stressml._io.formats.text.layout import BLANK, NUMBER, STAMP, TEXT
 from stressml._io.formats.text.numeric_columns import ParsedColumn
+from stressml._io.timebase import epochs
 
 _ISO_DATE = re.compile(r"(\d{4})([-/.])(\d\d)\2(\d\d),?[T ]+")
 _TIME_OF_DAY = re.compile(r"(?:^|[T ])(\d\d?):(\d\d):(\d\d)([.,]\d+)? ?([AP]M)?$", re.IGNORECASE)
@@ -113,7 +114,7 @@ def _unnamed_clock(channels: list[Channel], names: list[str], column_types: str)
 
 def _time_column(index: int, name: str, column_type: str, column: Samples) -> _TimeColumn:
     unit_s = 1.0 if column_type == STAMP else channel_names.time_unit_s(name)
-    unit_s = unit_s or event_markers.unix_unit_s(Clock(column, None).first_stamp)
+    unit_s = unit_s or epochs.unix_unit_s(Clock(column, None).first_stamp)
     unit_s = unit_s or (DAY_S if _counts_days(column) else None)
     return _TimeColumn(
         is_faulty=bool(getattr(column, "fault", "")),
@@ -164,8 +165,8 @@ def _start_time(clocks: list[Clock]) -> datetime | None:
         # A time column that starts at midnight, with no date, counts from the file's start.
         if start and (start.date() != UNDATED or start.time() >= time(0, 0, 5)):
             return start
-    days = (event_markers.from_serial(c.first_stamp) for c in clocks if c.unit_s == DAY_S)
-    return next(filter(None, map(event_markers.unix_start, clocks)), None) or next(days, None)
+    days = (epochs.from_serial(c.first_stamp) for c in clocks if c.unit_s == DAY_S)
+    return next(filter(None, map(epochs.unix_start, clocks)), None) or next(days, None)
 
 
 def _with_events(contents: FileContents) -> FileContents:
@@ -238,7 +239,7 @@ def _rises_evenly(column: Samples) -> bool:
     if len(steps) < 20 or not np.all(steps >= 0):
         return False
     low, high = np.quantile(steps, [0.1, 0.9])
-    is_unix_time = bool(event_markers.unix_unit_s(column[:1][0]))
+    is_unix_time = bool(epochs.unix_unit_s(column[:1][0]))
     return bool(high > 0 and (is_unix_time or high - low < 0.01 * high))
 
 
