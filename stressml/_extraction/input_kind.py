@@ -10,9 +10,9 @@ from stressml._core.study import UNSAVED_STUDY, Study
 from stressml._core.user_inputs import as_data_source
 from stressml._extraction import study_loading
 from stressml._extraction.covariate_columns import looks_personal
+from stressml._extraction.table_input.foreign_tables import holds_summaries
 from stressml._extraction.table_input.sheet_columns import numeric_features
-from stressml._features.catalogue import FEATURES
-from stressml._io.channels.channel_names import kind_of, words_of
+from stressml._io.channels.channel_names import kind_of
 from stressml._io.recording_reader import read_source
 from stressml._io.tables.cells import column_key
 from stressml._io.tables.feature_sheet import Sheet, is_feature_table, is_ours, read_sheet
@@ -22,7 +22,6 @@ from stressml._io.tables.table_reader import peek_header
 from stressml._settings.declaration import Settings
 
 InputKind = Literal["study", "table", "recording"]
-_HRV_NAME = re.compile(r"\b(rmssd|sdnn|sdsd|pnn\d+|v?lf|hf|sd[12]|sampen)\b")
 _KEY_NAME = re.compile(r"^(subject|participant|person|id|condition|file|path|recording)")
 """How the keys of a study or a feature table may be called, rightly or not."""
 _FILE_NAME = re.compile(r".+\.[a-z]\w{1,4}|.*[a-z].*[/\\].+", re.IGNORECASE)
@@ -46,13 +45,14 @@ def input_kind(data: object, settings: Settings) -> InputKind:
         return "table"
     if is_study(source, choice) and not is_feature_table(header):
         return "study"
-    n_features = sum(name in FEATURES or bool(_HRV_NAME.search(words_of(name))) for name in header)
-    if len(header) < 2 or not (n_features > 1 or any(map(_KEY_NAME.match, header))):
+    # A line such as "Subject, S01" above a recording's columns has only two cells.
+    has_summaries = len(header) > 2 and holds_summaries(source, header, choice)
+    if len(header) < 2 or not (has_summaries or any(map(_KEY_NAME.match, header))):
         return "recording"
     if (settings.signal or settings.channel) and _is_readable(data, settings):
         return "recording"
     try:
-        kind = _kind_by_cells(read_sheet(source, REQUIRED, choice), header, n_features)
+        kind = _kind_by_cells(read_sheet(source, REQUIRED, choice), header, has_summaries)
     except InputError:
         kind = "study" if is_study(source, choice) else None
     if kind or _has_signal(header) or _is_readable(data, settings):
@@ -74,11 +74,8 @@ def _is_readable(recording: object, settings: Settings) -> bool:
     return True
 
 
-def _kind_by_cells(sheet: Sheet, header: list[str], n_features: int) -> InputKind | None:
-    """Judge a table whose header leaves a doubt. None means that it may be a recording.
-
-    ``n_features`` counts the columns that are named like measures of HRV.
-    """
+def _kind_by_cells(sheet: Sheet, header: list[str], has_summaries: bool) -> InputKind | None:
+    """Judge a table whose header leaves a doubt. None means that it may be a recording."""
     has_signal = _has_signal(header)
     measures = [
         name
@@ -87,11 +84,7 @@ def _kind_by_cells(sheet: Sheet, header: list[str], n_features: int) -> InputKin
     ]
     if len(measures) < _FEWEST_FEATURES and not has_signal and _names_files(sheet):
         return "study"
-    subject = sheet.find("subject")
-    # A line such as "Subject, S01" above a recording's columns has only two cells.
-    has_subjects = subject and len(header) > 2 and len(set(sheet.text(subject))) > 1
-    has_keys = subject and "condition" in header and not has_signal
-    if n_features > 1 or has_subjects or has_keys:
+    if has_summaries or ({"subject", "condition"} <= set(header) and not has_signal):
         return "table" if measures and is_feature_table(header) else "study"
     return None
 

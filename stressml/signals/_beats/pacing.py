@@ -85,7 +85,7 @@ def _has_spike(waves: Floats, time_s: Floats) -> Mask:
     atrial = (gentle | (np.abs(since_s) < _SPIKE_S)).all(axis=1)
     since_s, gentle = sharpest(-0.14, 0.05)
     beside = (np.abs(since_s) > _SPIKE_S) & (since_s > -0.06) & (since_s < 0.1)
-    ventricular = (gentle | ~beside).all(axis=1)
+    ventricular: Mask = np.all(gentle | ~beside, axis=1)
     since_s, beside = since_s[ventricular], beside[ventricular]
     smooth = np.sort(around[ventricular])[..., reach]  # A median leaves out a very tall spike.
     # A normal complex is over 40 ms after its sharpest point.
