@@ -14,6 +14,8 @@ from stressml._utils.arrays import last_true_index
 
 MAX_PACKET_S = 2.5
 """The longest time between a radio's packets."""
+LEAST_RECEIVED_LOSS_S = 0.03
+"""A receiver's least delay changes by less than this, as its load or its radio's timing does."""
 _MAX_BURST_WAIT_S = 10.0
 """A longer step between stamps is a dropout, and not the wait for a burst."""
 _ORDINARY_STEP = (0.45, 1.55)
@@ -159,11 +161,13 @@ def _steps_between_packets(rows: Ints, arrived: Floats) -> tuple[float, float]:
 def _steady_rows(stamps: Samples, steps: Floats, usual: float, unit_s: float | None) -> Arrivals:
     """Find the arrivals where most rows are stamped one step after the last."""
     lowest, highest = (share * usual for share in _ORDINARY_STEP)
-    every = -(-len(stamps) // _MAX_STEADY_ARRIVALS)
-    rows, arrived = _rows_before_steps(stamps, lowest, highest, every)
     is_ordinary = (steps >= lowest) & (steps <= highest)
     estimates = [float(steps[is_ordinary].mean())]
     has_catch_up = bool(np.any(steps < lowest))
+    # Jitter that is too small for a loss would keep most rows of a long recording.
+    jitter = LEAST_RECEIVED_LOSS_S / 2 / unit_s if has_catch_up and unit_s else 0.0
+    every = -(-len(stamps) // _MAX_STEADY_ARRIVALS)
+    rows, arrived = _rows_before_steps(stamps, lowest - jitter, highest + jitter, every)
     packet_rows = 1
     if has_catch_up:  # The stamps are a receiver's, and jump at the ends of its packets.
         ends = np.flatnonzero(~is_ordinary)

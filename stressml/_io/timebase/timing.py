@@ -9,14 +9,12 @@ from stressml._core.errors import InputError, counted
 from stressml._core.messages.option_names import option
 from stressml._io.file_contents import CLOCK_UNITS_S, Clock
 from stressml._io.timebase import delays
-from stressml._io.timebase.arrivals import Arrivals, find_arrivals
+from stressml._io.timebase.arrivals import LEAST_RECEIVED_LOSS_S, Arrivals, find_arrivals
 from stressml._io.timebase.clock_faults import MendedStamps, mend_stamps
 from stressml._io.timebase.delays import DelayFit, Transport
 
 ROUNDING_S = 0.0006
 """The error allowed in exact stamps, so that those rounded to whole ms still count."""
-_LEAST_RECEIVED_LOSS_S = 0.03
-"""A receiver's least delay changes by less than this, as its load or its radio's timing does."""
 _LEAST_LOST_BEAT_S = 0.25
 _COARSEST_STAMPS_S = 15.0
 """Stamps that change less often than this cannot time beats."""
@@ -63,7 +61,7 @@ def time_samples(clock: Clock, declared_hz: float | None) -> Timing | None:
     packet_s = arrivals.packet_rows * paces[0]
     least_loss_s = max(0.4 * packet_s, 0.55 * paces[0])
     if arrivals.has_catch_up:
-        least_loss_s = max(least_loss_s, _LEAST_RECEIVED_LOSS_S)
+        least_loss_s = max(least_loss_s, LEAST_RECEIVED_LOSS_S)
     stamps_s = (arrivals.stamps - clock.zero) * clock.unit_s
     mended = mend_stamps(arrivals.rows * paces[0], stamps_s, packet_s, least_loss_s)
     if mended is None or len(mended.stamps_s) < 3:
