@@ -54,6 +54,9 @@ def _stream_channels(stream: dict[str, Any], first_s: float) -> list[Channel]:
     clock = Clock(stream["time_stamps"], 1.0, origin=first_s, origin_tolerance_s=0.0)
     nominal_hz = _nominal_rate_hz(info)
     descriptions = _channel_descriptions(stream)
+    series = stream["time_series"]
+    if series.dtype.kind == "f":
+        series[~np.isfinite(series)] = np.nan
     channels = []
     for index, description in enumerate(descriptions):
         stream_name = _xml_text(info, "name") + (f":{index}" if len(descriptions) > 1 else "")
@@ -70,7 +73,7 @@ def _stream_channels(stream: dict[str, Any], first_s: float) -> list[Channel]:
         signal = next(filter(None, kinds[:2]), None) or next(
             (kind for kind in kinds[2:] if kind and kind != "other"), ""
         )
-        values = stream["time_series"][:, index]
+        values = series[:, index]
         name = f"{label} ({_xml_text(info, 'name')})" if label else stream_name
         rate_hz = nominal_hz if nominal_hz and signal != "rr" else None
         channels.append(Channel(name, values, rate_hz, unit, signal, clock=clock))

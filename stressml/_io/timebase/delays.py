@@ -179,8 +179,8 @@ def _confirm(
         level_s = min(level_s, run_least_s)
     # A run whose delay later fell back to that of an earlier one followed no loss.
     offsets_s = np.minimum.reduceat(delay_s, starts)
-    highest_s = np.maximum.accumulate(offsets_s)
-    return np.array(starts)[np.append(True, np.diff(highest_s) > least_loss_s / 2)]
+    lasting_s = np.minimum.accumulate(offsets_s[::-1])[::-1]
+    return np.array(starts)[np.append(True, np.diff(lasting_s) > least_loss_s / 2)]
 
 
 def _pace_within_runs(

@@ -95,9 +95,8 @@ def columns_to_contents(
         notes=() if clock else tuple(notes),
         start_time=_start_time([candidate.clock for candidate in time_columns]),
     )
-    return long_form.split_by_measure(contents) or interval_rows.join_intervals(
-        _with_events(contents)
-    )
+    contents = interval_rows.join_intervals(contents)
+    return long_form.split_by_measure(contents) or _with_events(contents)
 
 
 def _unnamed_clock(channels: list[Channel], names: list[str], column_types: str) -> int | None:
@@ -223,14 +222,15 @@ def _optical_columns(names: list[str]) -> list[str]:
 
 def _emotibit_roles(names: list[str]) -> dict[str, str]:
     """Return what the columns of an EmotiBit's export hold, by their names; none in other files."""
-    if "emotibittimestamp" not in map(str.lower, names):
+    keys = {name: re.sub(r"[\W_]", "", name.lower()) for name in names}
+    if "emotibittimestamp" not in keys.values():
         return {}
     roles = dict.fromkeys(("pg", "pi", "pr"), PULSE_WAVE) | {"bi": "rr", "ea": SKIN}
     roles |= dict.fromkeys(("t1", "th"), "temp")
     roles |= dict.fromkeys(
         ("packetnumber", "datalength", "protocolversion", "datareliability"), "other"
     )
-    return {name: roles[name.lower()] for name in names if name.lower() in roles}
+    return {name: roles[key] for name, key in keys.items() if key in roles}
 
 
 def _rises_evenly(column: Samples) -> bool:

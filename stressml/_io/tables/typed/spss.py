@@ -36,6 +36,8 @@ def _parse(path: Path, limit: int, **options: Any) -> tuple[Any, Any, list[str]]
                 str(path), encoding=_FALLBACK_ENCODING, **options
             )
             notes = ["its text is not in the encoding that it states, and was read as cp1252"]
+    if None in dictionary.column_names:
+        raise InputError("a variable has no name, so the file is damaged. Save it again.")
     return frame, dictionary, notes
 
 
