@@ -45,8 +45,7 @@ def input_kind(data: object, settings: Settings) -> InputKind:
         return "table"
     if is_study(source, choice) and not is_feature_table(header):
         return "study"
-    # A line such as "Subject, S01" above a recording's columns has only two cells.
-    has_summaries = len(header) > 2 and holds_summaries(source, header, choice)
+    has_summaries = holds_summaries(source, header, choice)
     if len(header) < 2 or not (has_summaries or any(map(_KEY_NAME.match, header))):
         return "recording"
     if (settings.signal or settings.channel) and _is_readable(data, settings):

@@ -34,7 +34,8 @@ def holds_summaries(file: DataSource, header: Collection[str], choice: SheetChoi
     has_keys = "time" not in kinds and not _KEYS.isdisjoint(header)
     if len(summaries) >= (1 if has_keys else 2) and not samples:
         return True
-    if "subject" not in header:
+    # A line such as "Subject, S01" above a recording's columns has only two cells.
+    if "subject" not in header or len(header) < 3:
         return False
     try:
         sheet = read_sheet(file, ["subject"], choice)
