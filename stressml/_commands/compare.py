@@ -7,7 +7,7 @@ from typing import Unpack
 
 from stressml._core.errors import InputError
 from stressml._core.messages.notes import Notes
-from stressml._core.messages.option_names import option
+from stressml._core.messages.option_names import features_chosen_by, option
 from stressml._core.user_inputs import PathLike
 from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
@@ -68,19 +68,20 @@ def compare(
             f"two {option('models')}."
         )
     named = settings.sets != Settings.sets
-    inputs = open_input(study, settings, settings.sets, named=named).with_classes()
-    settings = inputs.settings
-    check_output_folder(out, settings, inputs.files)
+    with features_chosen_by("sets"):
+        inputs = open_input(study, settings, settings.sets, named=named).with_classes()
+        settings = inputs.settings
+        check_output_folder(out, settings, inputs.files)
 
-    notes = Notes()
-    table = inputs.labelled_table(notes)
-    settings = as_recorded(settings, table)
-    covariates = table_covariates(table, settings, notes)
-    data = build_dataset(
-        table, covariates, settings, notes, target=inputs.target, holdout=inputs.holdout
-    )
-    sets = members_of(inputs.sets, settings.sets, table)
-    comparison = validate_candidates(data, sets, classifiers, settings, notes)
+        notes = Notes()
+        table = inputs.labelled_table(notes)
+        settings = as_recorded(settings, table)
+        covariates = table_covariates(table, settings, notes)
+        data = build_dataset(
+            table, covariates, settings, notes, target=inputs.target, holdout=inputs.holdout
+        )
+        sets = members_of(inputs.sets, settings.sets, table)
+        comparison = validate_candidates(data, sets, classifiers, settings, notes)
     settings = replace(settings, permutations=comparison.shuffled.plan.requested)
 
     result = Result(

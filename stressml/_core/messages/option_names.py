@@ -6,6 +6,7 @@ either: it calls ``option("rate_hz")``.
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _FUNCTIONS = {
     "beats": "extract_beats",
@@ -23,6 +24,7 @@ _FUNCTIONS = {
 
 # Not a context variable, since the review page's threads must see it too.
 _flags: Mapping[str, str] | None = None
+_FEATURES_SETTING = ContextVar("features_setting", default="feature_set")
 
 
 def command_line_flags() -> Mapping[str, str] | None:
@@ -41,12 +43,24 @@ def using_flags(flags: Mapping[str, str] | None) -> Iterator[None]:
         _flags = before
 
 
+@contextmanager
+def features_chosen_by(setting: str) -> Iterator[None]:
+    """Within the block, a message that would name ``feature_set`` names this setting instead."""
+    token = _FEATURES_SETTING.set(setting)
+    try:
+        yield
+    finally:
+        _FEATURES_SETTING.reset(token)
+
+
 def option(name: str, value: object = None) -> str:
     """Name a setting, with a value if one is given.
 
     ``option("signal", "ecg")`` is ``--signal ecg`` in a terminal and ``signal='ecg'`` in Python.
     A switch takes its value too: ``option("clean", False)`` is ``--no-clean`` or ``clean=False``.
     """
+    if name == "feature_set":
+        name = _FEATURES_SETTING.get()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if _flags is None or name not in _flags:
@@ -54,6 +68,8 @@ def option(name: str, value: object = None) -> str:
     flag = _flags[name]
     if value is False:
         return f"--no-{flag.removeprefix('--').removeprefix('no-')}"
+    if isinstance(value, str) and " " in value:
+        value = f'"{value}"'  # Every shell takes double quotes.
     return flag if value is None or value is True else f"{flag} {value}"
 
 
