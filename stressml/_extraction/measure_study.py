@@ -126,6 +126,8 @@ def measure_study(
 
     problems = row_problems(study, results)
     overlaps = overlap_problems(study, results, settings.target or "condition")
+    if settings.baseline and not study.stretches[-1].row:
+        overlaps = []  # A lone recording may be its own baseline.
     excluded = [problem for problem in problems if problem.level == ERROR]
     if excluded and study_loading.is_lone(study):
         raise InputError(str(excluded[0]))
