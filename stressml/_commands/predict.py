@@ -131,10 +131,11 @@ def predict(
     elif needs_labels := [
         option(name) for name in ("report", "covariates") if getattr(settings, name)
     ]:
+        mapping = f" map other names with {option('rest')} and {option('stress')},"
         raise InputError(
             f"{data_source}: {needs_labels[0]} needs a labelled cohort, with the columns subject "
             f"and {loaded.target}, and a prediction for each of {listing(loaded.classes)}. Add the "
-            "labels, or leave it out."
+            f"labels,{mapping if loaded.target == 'condition' else ''} or leave it out."
         )
     if score and settings.report:
         result = Result(
@@ -190,7 +191,7 @@ def _predict_windows(
 def _windows_from_table(
     model: Model, source: DataSource, settings: Settings, notes: Notes
 ) -> FeatureTable:
-    study_loading.refuse_file_options(settings)
+    study_loading.refuse_file_options(settings, "This is a feature table, so leave it out.")
     if settings.baseline:
         raise InputError(
             f"{option('baseline')} does not apply: in a table, each subject's first rest is the "

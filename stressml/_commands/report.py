@@ -65,7 +65,7 @@ def report_recording(
     20.0
     """
     settings = replace(resolve("report", settings, options), track=False)
-    if settings.window_s:
+    if settings.window_s or settings.step_s:
         raise InputError(
             f"report takes a recording as a whole. For windows, use {command('features')}."
         )

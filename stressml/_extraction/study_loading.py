@@ -137,14 +137,13 @@ def load_either(data: object, settings: Settings) -> Study:
     return load_study(data, settings)
 
 
-def refuse_file_options(settings: Settings) -> None:
+def refuse_file_options(
+    settings: Settings, remedy: str = "For a study, put the value in a column of the study table."
+) -> None:
     """Raise an error if an option is set that applies only to a lone recording."""
     file_options = settings.subset("file")
     if used := [option(name) for name, value in file_options.items() if value is not None]:
-        raise InputError(
-            f"{listing(used)} applies to a lone recording. For a study, put the value in a column "
-            "of the study table."
-        )
+        raise InputError(f"{listing(used)} applies to a lone recording. {remedy}")
 
 
 def lone_study(recording: object, settings: Settings) -> Study:

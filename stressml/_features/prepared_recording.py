@@ -186,6 +186,8 @@ def _with_beats(
         if _looks_like_ecg(cardiac):
             raise InputError(
                 f"this is an ECG, not a pulse wave. Write signal = ecg ({option('signal', 'ecg')})."
+                f" If its channel is named as a pulse wave, choose that too ({option('channel')}, "
+                "or the channel column)."
             )
         beats, rate = analyse_pulses(cardiac, prepared.auxiliary.get(MOVEMENT))
         return replace(prepared, cardiac=beats, pulse_rate=rate)

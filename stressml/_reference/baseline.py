@@ -88,7 +88,7 @@ class Baseline(Reference):
     def remedy_for_few_windows(self, table: FeatureTable) -> str:
         if SESSION in table.carried and NO_BASELINE in table.reasons:
             per_subject = option("baseline_per", "subject")
-            return f"Each session needs rest of its own, unless you add {per_subject}."
+            return f"Each session needs rest of its own, unless you train with {per_subject}."
         return ""
 
     def metrics(self) -> dict[str, Any]:
@@ -139,8 +139,8 @@ def _split_off_baselines(table: FeatureTable, baseline_s: float, per: str) -> Fe
     if not in_baseline.any():
         raise InputError(
             f"{table.origin.name}: none of its windows of rest fits in a baseline of "
-            f"{baseline_s:g} s. Use a {option('calibrate_s')} that holds a window, or give the "
-            "recordings."
+            f"{baseline_s:g} s. Give the recordings, or train with a {option('calibrate_s')} "
+            "between the length of a window and that of the rest."
         )
     return replace(table.rows(~overlapping), reference_windows=frame[in_baseline & table.usable])
 
@@ -156,5 +156,6 @@ def _note_partial_baselines(table: FeatureTable, notes: Notes) -> None:
     for subjects, names in features_of.items():
         notes.add(
             f"{data_of_subjects(subjects)} have a baseline without {listing(names, 4)}, so "
-            f"those count as empty in that visit; a longer {option('calibrate_s')} may help"
+            f"those count as empty in that visit; training with a longer {option('calibrate_s')} "
+            "may help"
         )

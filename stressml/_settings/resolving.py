@@ -36,7 +36,7 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     defaults = COMMANDS[command].defaults
     values |= {name: default for name, default in defaults.items() if values[name] is None}
     resolved = validated(values)
-    if resolved.step_s and not resolved.window_s:
+    if resolved.step_s and not resolved.window_s and command != "report":  # It refuses both.
         raise InputError(
             f"{option('step_s')} needs {option('window_s')}. Give both, or neither for whole "
             "stretches."
@@ -96,9 +96,13 @@ def _resolve_sets(settings: Settings, command: str, sets_are_explicit: bool) -> 
         return settings
     sets = SIGNAL_SETS if sets == Settings.sets else sets
     if len(sets) < 2:
+        for_one = f"use {option('feature_set')} instead"
+        if command == "compare":
+            for_one = f"leave {option('strategies')} out"
+        elif settings.strategy:
+            for_one += f", and leave {option('strategy')} out"
         raise InputError(
-            f"fusing needs two {option('sets')}, such as cardiac,eda. For one, use "
-            f"{option('feature_set')}."
+            f"fusing needs two {option('sets')}, such as cardiac,eda. For one, {for_one}."
         )
     if command == "compare":
         return replace(settings, sets=sets, strategies=tuple(dict.fromkeys(settings.strategies)))

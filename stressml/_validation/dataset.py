@@ -255,10 +255,13 @@ def note_unequal_lengths(table: FeatureTable, labels: Labels, notes: Notes) -> N
         return
     lengths_s = (table.frame["end_s"] - table.frame["start_s"]).groupby(labels).median()
     if lengths_s.max() > 1.25 * lengths_s.min():
+        remedy = f"use {option('window_s')}"
+        if table.origin.from_table:
+            remedy = f"make the table again, with {command('features')} and {option('window_s')}"
         notes.add(
             f"the classes' stretches differ in length ({lengths_s.min():.0f} to "
             f"{lengths_s.max():.0f} s), and features such as SDNN grow with length, which can "
-            f"pass for an effect; use {option('window_s')}"
+            f"pass for an effect; {remedy}"
         )
 
 

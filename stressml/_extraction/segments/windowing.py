@@ -129,7 +129,7 @@ def _span_windows(
         if length_s + _LAST_BEAT_S < span.baseline_s:
             text = (
                 f"it lasts {length_s:.0f} s, too short for a baseline of {span.baseline_s:g} s. "
-                f"Record more rest, or use a shorter {option('calibrate_s')}."
+                f"Record more rest, or train with a shorter {option('calibrate_s')}."
             )
             remarks.append(SpanRemark(index, ERROR, text))
             return []

@@ -71,7 +71,7 @@ def _merge_stored(sheet: Sheet, requested: Settings, stored: Mapping[str, Any]) 
             detail = "" if stored.get(name) is None else f", with {option(name, stored[name])}"
             raise InputError(
                 f"{sheet.place}: {option(name)} applies to recordings, and this is a feature table "
-                f"that was made already{detail}. Leave the option out."
+                f"that was made already{detail}. Leave the option out, or give the recordings."
             )
     merged = replace(requested, **stored)
     references = [option(name) for name in REFERENCE_SETTINGS[::-1] if getattr(merged, name)]
