@@ -174,7 +174,8 @@ def _counted(
     rate_hz, notes = chosen
     start_s = timing.start_s
     first_stamp_s = (clock.first_stamp - clock.zero) * (clock.unit_s or 1.0)
-    if abs(start_s - first_stamp_s) < _IGNORED_START_S or not _agree(rate_hz, 1 / timing.pace):
+    is_overruled = abs(rate_hz * timing.pace - 1) > 0.1
+    if abs(start_s - first_stamp_s) < _IGNORED_START_S or is_overruled:
         start_s = first_stamp_s
     offset_s = min(start_s, 0.0) if request.offset_s is None else request.offset_s
     first_place = (start_s - offset_s) * rate_hz

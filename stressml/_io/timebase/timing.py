@@ -98,8 +98,8 @@ def _best_fit(
     for k, pace in enumerate(paces):
         if not any(abs(pace / other - 1) < 0.002 for other in paces[:k]):
             fits.append(delays.fit_rough_pace(rows, stamps_s, pace, transport))
-    if transport.packet_s:
-        fits.append(delays.fit_close_pace(rows, stamps_s, paces[0], transport))
+            if transport.packet_s:
+                fits.append(delays.fit_close_pace(rows, stamps_s, pace, transport))
     rounding_s = 1.0 if _are_whole_seconds(stamps_s) else 0.0
     return min(fits, key=lambda fit: _cost_s(fit, rows, transport, rounding_s))
 

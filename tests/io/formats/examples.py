@@ -149,6 +149,7 @@ INTERVAL_FILES = {
     "stamps to the minute": text_table(
         "Time,RR\n", (f"01/03/2024 12:{58 + ms // 30_000}" for ms in ENDS_MS), RR_MS
     ),
+    "row of units": text_table("time,RR\n,ms\n", (iso_time(ms)[:19] for ms in ENDS_MS), RR_MS),
     "polar hrm": "[Params]\nInterval=238\n\n[HRData]\n" + lines(RR_MS),
     "empatica": text_table("1560279825.000000, IBI\n", 5 + ENDS_MS / 1000, RR_MS / 1000),
     "beat times": lines(np.append(0, ENDS_MS) / 1000 + 3),

@@ -8,61 +8,17 @@ from scipy.io import savemat
 from stressml import read_recording
 from tests.helpers import ecg_of, steady_beats
 from tests.io.formats.examples import write_xdf
-from tests.io.timebase.transport import (
-    UNIX_S,
-    Link,
-    random_link,
-    send_intervals,
-    send_samples,
-)
-
-SEEDS = range(40)
+from tests.io.timebase.transport import Link, send_samples
+from tests.io.timebase.trials import try_intervals, try_samples
 
 
-def allowed_error_s(link, beat_s=0.0):
-    """Return a packet's length, and what rounding and jitter add to the stamps themselves."""
-    return max(link.packet_s, beat_s) + link.resolution_s + link.jitter_s + 0.03
-
-
+@pytest.mark.parametrize("attempt", [try_samples, try_intervals])
 @pytest.mark.parametrize("is_lossy", [False, True])
-def test_samples_land_within_a_packet_of_their_true_times(is_lossy):
-    for seed in SEEDS:
-        rng = np.random.default_rng(seed)
-        link = random_link(rng, is_lossy)
-        rate_hz = float(rng.choice([130, 250]))
-        sent = send_samples(rng, link, int(120 * rate_hz), rate_hz)
-        # Each sample's value is its number, so that it can be found again.
-        table = pd.DataFrame({"timestamp": sent.stamps, "ecg": sent.index.astype(float)})
-        recording = read_recording(table, rate_hz=rate_hz if seed % 2 else None)
-        ecg = recording.cardiac
-        places = np.flatnonzero(np.isfinite(ecg.samples))
-        time_s = recording.start_time.timestamp() - UNIX_S + places / ecg.rate_hz
-        true_s = np.interp(ecg.samples[places], np.arange(len(sent.true_s)), sent.true_s)
-        assert np.abs(time_s - true_s).max() <= allowed_error_s(link), (seed, link)
-        if not is_lossy:
-            assert len(ecg.samples) == len(sent.index), (seed, link)
-
-
-@pytest.mark.parametrize("is_lossy", [False, True])
-def test_beats_land_within_a_packet_of_their_true_times(is_lossy):
-    for seed in SEEDS:
-        rng = np.random.default_rng(seed)
-        link = random_link(rng, is_lossy, for_intervals=True)
-        beat = np.arange(600)
-        swing = 0.04 * np.sin(0.6 * beat) + 0.03 * np.sin(1.5 * beat) + rng.normal(0, 0.01, 600)
-        rr_ms = rng.uniform(500, 1200) * (1 + swing)
-        sent = send_intervals(rng, link, rr_ms)
-        recording = read_recording(pd.DataFrame({"time": sent.stamps, "rr": rr_ms[sent.index]}))
-        beats = recording.cardiac
-        is_interval = np.isfinite(beats.rr_ms)
-        order = np.argsort(rr_ms)
-        index = order[np.searchsorted(rr_ms[order], beats.rr_ms[is_interval])]
-        assert sorted(index) == sorted(sent.index)
-        time_s = recording.start_time.timestamp() - UNIX_S + beats.time_s[is_interval]
-        error_s = np.abs(time_s - sent.true_s[index]).max()
-        assert error_s <= allowed_error_s(link, rr_ms.max() / 1000), (seed, link)
-        if not is_lossy:
-            assert is_interval[1:].all(), (seed, link)
+def test_no_gap_is_made_up_and_all_lands_within_a_packet_of_its_time(attempt, is_lossy):
+    for seed in range(40):
+        trial = attempt(seed, is_lossy)
+        assert not trial.has_false_gap, (seed, trial)
+        assert trial.error_s <= trial.allowed_s, (seed, trial)
 
 
 @pytest.mark.parametrize("stamps", ["sampled", "shared", "burst", "counted back"])

@@ -195,6 +195,8 @@ def _are_integer_pairs(sample: list[str], lines: list[str]) -> bool:
     headers = [line for line in lines if TEXT in _row_types(_cells(line, ","))]
     if headers:
         names = _cells(headers[-1], ",")
+        if len(headers) > 1 and len(names) == 2 and all(map(channel_names.is_unit, names)):
+            names = _cells(headers[-2], ",")
         return len(names) == 2 and not channel_names.is_unit(names[1])  # "RR, s" is one name.
     if any(len(right) > 1 and right[0] == "0" for _, right in pairs):
         return False
