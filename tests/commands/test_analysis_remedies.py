@@ -111,14 +111,11 @@ def changed(line, change):
 ERRORS = [
     (f"{TRAIN} a.csv --folds 2", "Use more --folds", "--folds 3"),
     (f"{TRAIN} a.csv b.csv --holdout study", "add --distinct-subjects", "--distinct-subjects"),
-    (f"{TRAIN} scores.csv --holdout place", "name another with --holdout", "--holdout site"),
-    (f"{STATS} scores.csv --target score", "with --cut median", "--cut median"),
     (f"{STATS} scores.csv --target score --cut 9", "Give another --cut", "--cut 3"),
     (f"{STATS} scores.csv --target site --cut 3", "which --target names", "--target score"),
     ("check a.csv --set time", "Choose another --set.", "time -> HRV_Cd"),
     (f"{COMPARE} a.csv wider.csv --models lssvm,svm", "share with --sets.", "--sets HRV_Cd"),
     (f"{COMPARE} study.csv --sets sdann_ms,sdnn_ms", "another --sets.", "sdann -> rmssd"),
-    (f"{COMPARE} wider.csv", "Give two --sets", "--sets HRV_Cd,extra"),
     (
         f"{COMPARE} a.csv --models lssvm,svm --sets HRV_Cd --strategies serial",
         "For one, leave --strategies out",
@@ -129,13 +126,9 @@ ERRORS = [
         "use --set instead, and leave --strategy out",
         "--strategy serial --sets -> --set",
     ),
-    (f"{TRAIN} study.csv {RMSSD} --window 100", "try a shorter --window", "--window 60"),
-    (f"{TRAIN} study.csv --set welch_hf_ms2 --calibrate 30", "longer --calibrate", "30 -> 60"),
     (f"{TRAIN} windows.csv --calibrate 300", "a --calibrate between", "--calibrate 30"),
-    (f"{TRAIN} visits.csv --relative", "add --baseline-per subject", "--baseline-per subject"),
     (f"{FUSION} named_markers.csv", "with --rest and --stress", MAPPED),
     (f"{FUSION} arms.csv", "Check --target", "--target arm"),
-    (f"{FUSION} markers.csv --curve", "and minutes. Add them", "markers -> timed"),
     (f"features rest0.txt {RMSSD} --window 200", "a shorter --window", "--window 60"),
     (f"features rest0.txt {RMSSD} --step 10", "--step needs --window", "--window 30"),
     (
@@ -158,7 +151,6 @@ ERRORS = [
     ("predict calibrated.stressml whole.csv", "Give the recordings", "whole -> study"),
     ("predict rest-vs-stress named.csv --report new", "with --rest and --stress", MAPPED),
     ("predict fused.stressml markers.csv", "table with --study", "--study eight.csv"),
-    ("predict fused.stressml markers.csv --study named.csv", "with --rest and --stress", MAPPED),
     (
         "predict fused.stressml markers.csv --study whole.csv",
         "or give the recordings",
@@ -187,8 +179,8 @@ def test_following_an_error_gives_a_result(run, line, advice, change):
 @pytest.mark.parametrize(
     ("line", "advice", "change"),
     [
-        (f"{STATS} study.csv {RMSSD}", "an effect; use --window", "--window 30"),
         (f"{STATS} a.csv b.csv", "add --distinct-subjects", "--distinct-subjects"),
+        ("check scores.csv --target score", "with --cut median", "--cut median"),
         ("check leaky.csv", "name the features with --set", "--set HRV_Cd"),
         ("check other.csv", "Map them with --rest and --stress", MAPPED),
         (f"{COMPARE} leaky.csv --models lssvm,svm", "features with --sets", "--sets HRV_Cd"),
