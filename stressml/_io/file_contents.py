@@ -94,7 +94,7 @@ class FileContents:
     events: tuple[Event, ...] = ()
     event_lengths_s: Mapping[Event, float] = field(default_factory=dict)
     events_by_row: Sequence[tuple[int, str]] = ()
-    """Event markers as (row, name), which have no time until the signal's rate is known."""
+    """Event markers as (row, name), for where no stamp gives their rows' true times."""
     restarts: tuple[Restart, ...] = ()
     duration_s: float = 0.0
     """How long the device recorded, where the format says."""

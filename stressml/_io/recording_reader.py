@@ -1,6 +1,6 @@
 """Reading a Recording from a file or from data in memory, with the user's reading options."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -24,7 +24,10 @@ from stressml._io.formats import in_memory, registry, spreadsheet
 from stressml._io.timebase import clock_faults
 from stressml._io.timebase.even_sampling import delayed
 from stressml._io.timebase.stamped_signal import SignalWithNotes, as_signal
+from stressml._io.timebase.uneven_sampling import Waveform
 from stressml.signals._pulses.detect import LOWEST_PULSE_HZ
+
+_WAVEFORMS: dict[str, Waveform] = {"ecg": "spiky", PULSE_WAVE: "pulse", "hr": "heart rate"}
 
 
 def read_source(source: Source, wanted: Collection[str] = ()) -> Recording:
@@ -187,12 +190,11 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
         kind = "rr"
         channel = replace(channel, samples=60_000 / np.where(bpm > 0, bpm, np.nan), unit="ms")
         notes.append("its heart rate has a row per beat, so it was turned into intervals")
-    cardiac, detail, reading_notes, offset_s, start_time = _read_cardiac(
-        channel, kind, contents, source
-    )
-    if contents.events_by_row and not contents.events:
-        contents = replace(contents, **event_markers.as_events(_time_row_events(contents, cardiac)))
-    contents = replace(contents, start_time=contents.start_time or start_time)
+    read = _read_cardiac(channel, kind, contents, source)
+    cardiac, offset_s = read.signal, read.offset_s
+    contents = replace(contents, start_time=contents.start_time or read.start_time)
+    if contents.events_by_row and (read.row_time_s or not contents.events):
+        contents = replace(contents, **event_markers.as_events(_time_row_events(contents, read)))
     contents = contents.with_time_zero_at(offset_s)
     recording = Recording(
         signals={kind: cardiac},
@@ -200,8 +202,8 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
         events=contents.events,
         event_lengths_s=contents.event_lengths_s,
         restarts=contents.restarts,
-        description=f"{format_name}, channel {channel.name}: {detail}",
-        notes=(*notes, *channel.notes, *contents.notes, *reading_notes),
+        description=f"{format_name}, channel {channel.name}: {read.detail}",
+        notes=(*notes, *channel.notes, *contents.notes, *read.notes),
         session_s=contents.duration_s,
         open_ended=contents.open_ended,
     )
@@ -209,7 +211,9 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
     if isinstance(cardiac, Beats) and contents.clock and contents.clock.origin is None:
         offset_s = 0.0
     contents = replace(contents, clock=file_clock)
-    context = CardiacContext(kind, cardiac, source.rate_hz, source.timezone, channel, offset_s)
+    context = CardiacContext(
+        kind, cardiac, source.rate_hz, source.timezone, channel, offset_s, bool(read.row_time_s)
+    )
     for request in requests:
         if request.file and request.file != source.file:
             auxiliary = _read_separate_file(request.file, request, context, contents.start_time)
@@ -219,17 +223,18 @@ def _from_channels(source: Source, requests: list[SignalRequest]) -> Recording:
     return recording
 
 
-def _time_row_events(contents: FileContents, cardiac: Signal | Beats) -> list[event_markers.Mark]:
-    """Time the event markers of a table without a clock by the cardiac signal on their rows."""
-    if isinstance(cardiac, Signal):
-        return [
-            event_markers.Mark(name, row / cardiac.rate_hz) for row, name in contents.events_by_row
-        ]
-    last = len(cardiac) - 1
-    return [
-        event_markers.Mark(name, cardiac.time_s[min(row, last)])
-        for row, name in contents.events_by_row
-    ]
+def _time_row_events(contents: FileContents, read: "_CardiacSignal") -> list[event_markers.Mark]:
+    """Time the event markers of a table by the cardiac signal on their rows."""
+    cardiac = read.signal
+
+    def time_s(row: int) -> float:
+        if read.row_time_s:
+            return read.row_time_s(row) + read.offset_s
+        if isinstance(cardiac, Signal):
+            return row / cardiac.rate_hz
+        return cardiac.time_s[min(row, len(cardiac) - 1)]
+
+    return [event_markers.Mark(name, time_s(row)) for row, name in contents.events_by_row]
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -262,6 +267,8 @@ class _CardiacSignal(NamedTuple):
     """How long after the file's time 0 the signal's time 0 is."""
     start_time: datetime | None = None
     """When its time 0 is, if the signal itself says so."""
+    row_time_s: Callable[[int], float] | None = None
+    """Gives a row's time in the signal, where its stamp is only that of its packet."""
 
 
 def _read_cardiac(
@@ -278,8 +285,8 @@ def _read_cardiac(
         peaks = beat_columns.from_peaks(channel, annotated_hz or source.rate_hz)
         detail = f"beat times in {peaks.unit}"
         return _CardiacSignal(peaks.beats, detail, peaks.notes, start_time=peaks.start_time)
-    sampled, timing_notes, offset_s = as_signal(
-        channel, contents.clock, source.rate_hz, "pulse" if kind == PULSE_WAVE else "spiky"
+    sampled, timing_notes, offset_s, row_time_s = as_signal(
+        channel, contents.clock, source.rate_hz, _WAVEFORMS[kind]
     )
     if sampled is None:
         raise InputError(
@@ -292,7 +299,7 @@ def _read_cardiac(
             "camera). Check the rate; if this is a heart rate, give the signal as hr."
         )
     detail = f"{SIGNAL_KINDS[kind].title} at {sampled.rate_hz:.6g} Hz"
-    return _CardiacSignal(sampled, detail, timing_notes, offset_s)
+    return _CardiacSignal(sampled, detail, timing_notes, offset_s, row_time_s=row_time_s)
 
 
 class Timeline(NamedTuple):
@@ -312,7 +319,7 @@ def read_timeline(source: Source) -> Timeline:
         recording = read_source(source)
     except InputError:
         _, recording = read_contents(source.file, source.sheet)
-        if recording.events_by_row:
+        if recording.events_by_row and not recording.events:
             raise
     return Timeline(
         recording.start_time,

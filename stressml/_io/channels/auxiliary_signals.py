@@ -29,6 +29,8 @@ class CardiacContext(NamedTuple):
     """Its channel, if that is in the file being read."""
     offset_s: float = 0.0
     """How long after that file's time 0 the recording's time 0 is."""
+    in_packets: bool = False
+    """Whether its rows were counted, since their stamps are those of packets."""
 
 
 def read_auxiliary(
@@ -98,11 +100,11 @@ def _as_signal(
         offset_s=context.offset_s,
     )
     shares_clock = same_rows and context.channel and context.channel.clock is channel.clock
-    if shares_clock and (context.kind == "ecg" or (cardiac and not clock)):
+    if shares_clock and (context.kind == "ecg" or context.in_packets or (cardiac and not clock)):
         # A column beside the cardiac one is timed as that is, so that each row has one time.
         row_rate_hz = None if stamped_signal.is_sparse(channel.samples) else request.rate_hz
         signal = read(row_rate_hz or context.user_rate_hz, "spiky").signal
-        if signal and request.kind.key != RESPIRATION:
+        if signal and (request.kind.key != RESPIRATION or context.kind == PULSE_WAVE):
             signal = stamped_signal.condense_sparse(signal)
     elif request.kind.key == RESPIRATION and context.kind != PULSE_WAVE and not channel.clock:
         signal = read(request.rate_hz, "spiky").signal

@@ -185,7 +185,8 @@ def _candidate_channels(contents: FileContents, source: Source) -> list[Channel]
     if waves and user_kind == "ecg" and all(map(_never_falls, unlabelled)):
         raise InputError(
             f"it has no ECG, but a pulse wave ({listing(c.name for c in waves)}). Write "
-            f"signal = ppg ({option('signal', PULSE_WAVE)})."
+            f"signal = ppg ({option('signal', PULSE_WAVE)}), or if that is an ECG after all, name "
+            f"it ({option('channel')})."
         )
     is_only_channel = len(filled) == 1 and not contents.remedy and kind_of(filled[0]) != PULSE_WAVE
     is_only_channel = is_only_channel and not (

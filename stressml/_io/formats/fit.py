@@ -47,7 +47,7 @@ def _read(path: Path) -> FileContents:
     first_s = records_s[0]
     return FileContents(
         channels,
-        _interval_clock(records_s, np.array(records_before)),
+        _interval_clock(records_s, np.array(records_before), np.array(intervals_s)),
         start_time=epochs.from_unix(first_s),
         duration_s=float(np.ptp(records_s)) + 1,
         **event_markers.as_events(event_markers.Mark("lap", at_s - first_s) for at_s in lap_ends_s),
@@ -70,7 +70,9 @@ def _lap_end_s(lap: Any) -> float | None:
     return stamp_s if stamp_s and abs(stamp_s - end_s) <= 2 else end_s
 
 
-def _interval_clock(records_s: np.ndarray, records_before: np.ndarray) -> Clock | None:
+def _interval_clock(
+    records_s: np.ndarray, records_before: np.ndarray, intervals_s: np.ndarray
+) -> Clock | None:
     """Estimate when each interval was logged, from the number of records before it.
 
     It was logged by the time of the next record, unless the watch was paused before that.
@@ -78,7 +80,8 @@ def _interval_clock(records_s: np.ndarray, records_before: np.ndarray) -> Clock 
     if len(np.unique(records_before)) < 3:
         return None  # Some watches write all the intervals after the last record.
     steps_s = np.diff(records_s)
-    longest_s = np.quantile(steps_s, 0.9)
+    beating_s = np.bincount(records_before, intervals_s, len(records_s) + 1)[1:-1]
+    longest_s = np.maximum(np.quantile(steps_s, 0.9), beating_s)
     logged_s = np.concatenate(
         [records_s[:1], records_s + np.append(np.minimum(steps_s, longest_s), 1)]
     )

@@ -98,19 +98,17 @@ def _earliest_s(moments_s: list[float], streams: list[dict[str, Any]]) -> float:
 def _start_time(header: Any, streams: list[dict[str, Any]], first_s: float) -> datetime | None:
     """Return the date and time of time 0. The header gives those at which the recorder began."""
     began = parse_datetime(_xml_text((header or {}).get("info"), "datetime"))
-    began_s = _earliest_s(
-        [stream["time_stamps"][0] for stream in streams if len(stream["time_stamps"])], streams
-    )
-    # If all streams are silent at first, only its checks of their clocks show when that was.
+    firsts_s = [stream["time_stamps"][0] for stream in streams if len(stream["time_stamps"])]
+    began_s = _earliest_s(firsts_s, streams)
+    # Its first check of a clock came soon after. Streams may be silent at first, or stamp wrongly.
     checks_s = [
         stream["clock_times"][0] + stream["clock_values"][0]
         for stream in streams
         if len(stream.get("clock_times", ()))
     ]
-    if checks_s and (first_check_s := _earliest_s([*checks_s, began_s], streams)) < (
-        began_s - 2 * _CLOCK_CHECK_S
-    ):
-        began_s = first_check_s
+    if checks_s and abs((check_s := min(checks_s)) - first_s) < DAY_S:
+        near_s = (at_s for at_s in firsts_s if abs(at_s - check_s) <= 2 * _CLOCK_CHECK_S)
+        began_s = min(near_s, default=check_s)
     return began and began + timedelta(seconds=max(first_s - began_s, 0.0))
 
 
@@ -134,16 +132,15 @@ def _read(path: Path) -> FileContents:
     signals = [stream for stream in streams if not _is_event_stream(stream)]
     first_s = _earliest_s([stream["time_stamps"][0] for stream in signals or streams], streams)
     is_damaged = any(record.levelno >= logging.ERROR for record in log_records)
+    marks = [mark for s in streams if _is_event_stream(s) for mark in _stream_events(s, first_s)]
+    notes = ["a damaged part of it was skipped"] if is_damaged else []
+    if marks and not any(-DAY_S < mark.time_s < 60 * DAY_S for mark in marks):
+        notes.append("its event markers are stamped by another clock than its signals")
     return FileContents(
         [channel for stream in signals for channel in _stream_channels(stream, first_s)],
-        notes=("a damaged part of it was skipped",) if is_damaged else (),
+        notes=tuple(notes),
         start_time=_start_time(header, all_streams, first_s) if streams else None,
-        **event_markers.as_events(
-            event
-            for stream in streams
-            if _is_event_stream(stream)
-            for event in _stream_events(stream, first_s)
-        ),
+        **event_markers.as_events(marks),
     )
 
 

@@ -94,9 +94,21 @@ def _are_bursts(
     spacing = np.diff(np.flatnonzero(steps > _ORDINARY_STEP[1] * usual))
     if len(spacing) < 10 or mean < 1.02 * usual:
         return False
+    is_long = steps > _ORDINARY_STEP[1] * usual
+    if (
+        np.median(steps[is_long]) > 2.1 * usual
+        and _exact_share(steps[~is_long], usual, unit_s) > 0.9
+    ):
+        return False  # A device's own clock shows pauses.
     low, high = np.quantile(spacing, [0.15, 0.85])
     is_even = low >= 2 and high - low <= 2 + 0.05 * low
     return bool(is_even and low * mean * (unit_s or 0) <= MAX_PACKET_S)
+
+
+def _exact_share(steps: Floats, usual: float, unit_s: float | None) -> float:
+    """Return the share of steps that equal the usual one, apart from rounding to whole ms."""
+    rounding = min(0.00101 / unit_s, 0.51 * usual) if unit_s else 0.0
+    return float(np.mean(np.abs(steps - usual) <= max(0.02 * usual, rounding)))
 
 
 def _rows_before_steps(
@@ -177,8 +189,9 @@ def _steady_rows(stamps: Samples, steps: Floats, usual: float, unit_s: float | N
         if len(ends) > 10:
             estimates += _steps_between_packets(ends, np.cumsum(steps)[ends] - steps[ends])
     # Stamps that were counted back from an arrival are exact within their packet.
-    is_exact = np.abs(steps - usual) <= max(0.02 * usual, 0.001 / (unit_s or np.inf))
-    is_counted_back = is_exact.mean() > 0.7 and np.any((steps < lowest) & (steps != 0))
+    is_counted_back = _exact_share(steps, usual, unit_s) > 0.7 and np.any(
+        (steps < lowest) & (steps != 0)
+    )
     return Arrivals(
         rows,
         arrived,

@@ -1,8 +1,8 @@
 """Making an evenly sampled signal of a channel, from its stamps and the rates declared for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from stressml._core.recording import Samples, Signal
 from stressml._io.file_contents import Channel, Clock
 from stressml._io.timebase import clock_units, even_sampling, uneven_sampling
 from stressml._io.timebase.timing import Timing, time_samples
+from stressml._io.timebase.uneven_sampling import Waveform
 
-Waveform = Literal["spiky", "pulse", "slow"]
-"""How a signal may be interpolated: hardly, as an ECG; as a pulse wave; or as skin conductance."""
 _MAX_FILLED_SPIKY_GAP_S = 0.02
 """The longest gap in an ECG that is interpolated: too short to hide a QRS complex."""
 _RATE_LEEWAY = 0.02
@@ -32,6 +31,8 @@ class SignalWithNotes(NamedTuple):
     notes: Sequence[str] = ()
     offset_s: float = 0.0
     """How long after the file's time 0 the signal's time 0 is."""
+    row_time_s: Callable[[int], float] | None = None
+    """Gives a row's time in the signal, where its stamp is only that of its packet."""
 
 
 class _Request(NamedTuple):
@@ -82,7 +83,9 @@ def as_signal(
     if not declared_hz:
         return SignalWithNotes()
     signal = Signal(channel.samples, declared_hz, channel.name)
-    return SignalWithNotes(signal if waveform == "spiky" else condense_sparse(signal), notes)
+    return SignalWithNotes(
+        condense_sparse(signal) if waveform in ("pulse", "slow") else signal, notes
+    )
 
 
 def is_sparse(samples: Samples) -> bool:
@@ -114,21 +117,27 @@ def _by_stamps(channel: Channel, clock: Clock, request: _Request) -> SignalWithN
     timing = time_samples(clock, request.user_rate_hz or channel.rate_hz)
     if timing is None:
         return None
-    if request.waveform == "spiky" or timing.is_exact or timing.notes:
+    if request.waveform == "heart rate":
+        has_few_gaps = len(timing.gap_rows) <= 2 + len(channel.samples) / 20
+        is_counted = has_few_gaps and (timing.in_packets or timing.jitter_s < timing.pace / 2)
+    else:
+        is_counted = request.waveform == "spiky" or timing.is_exact
+    if is_counted or timing.notes:
         return _counted(channel, clock, timing, request)
     time_s = (np.asarray(clock.stamps[:], dtype=float) - clock.zero) * (clock.unit_s or 1.0)
     values = np.asarray(channel.samples[:], dtype=float)
     is_even = timing.in_packets or uneven_sampling.only_stamps_jitter(time_s, values)
+    is_even = is_even and request.waveform != "heart rate"
     if is_even and timing.wander_s <= _most_wander_s(timing):
         return _counted(channel, clock, timing, request)
-    if timing.in_packets:
+    if timing.in_packets and request.waveform != "heart rate":
         time_s = _spread_over_packets(time_s)
     time_s, values = uneven_sampling.without_repeats(time_s, values)
     if len(time_s) < 3:
         return None
     clock = Clock(time_s, 1.0, origin=0.0)
     distinct = time_samples(clock, None)
-    if distinct and distinct.is_exact:
+    if distinct and distinct.is_exact and request.waveform != "heart rate":
         return _counted(replace(channel, samples=values), clock, distinct, request)
     return _resampled(channel, time_s, values, request) or _counted(channel, clock, timing, request)
 
@@ -151,7 +160,7 @@ def _resampled(
 ) -> SignalWithNotes | None:
     """Resample a channel by its stamps. None if the user's rate overrules them."""
     offset_s = min(time_s[0], 0.0) if request.offset_s is None else request.offset_s
-    even = uneven_sampling.resample(time_s - offset_s, values, is_pulse=request.waveform == "pulse")
+    even = uneven_sampling.resample(time_s - offset_s, values, request.waveform)
     lowest_hz, highest_hz = even.rate_range_hz
     if request.user_rate_hz and not 0.9 * lowest_hz <= request.user_rate_hz <= 1.1 * highest_hz:
         return None
@@ -182,10 +191,7 @@ def _counted(
     if even_sampling.is_mostly_missing(abs(first_place), n_samples):
         notes.append("its time stamps are far from the file's others, so it was put at the start")
         first_place, offset_s = 0.0, request.offset_s or 0.0
-    if request.waveform == "spiky":
-        max_filled = int(_MAX_FILLED_SPIKY_GAP_S * rate_hz) if timing.is_exact else 0
-    else:
-        max_filled = 0 if timing.in_packets else int(uneven_sampling.MAX_FILLED_GAP_S * rate_hz) - 1
+    max_filled = 0 if timing.in_packets else _max_filled(request.waveform, rate_hz)
     samples, gap_notes = even_sampling.put_on_grid(
         channel.samples, round(first_place), timing.gap_rows, n_lost.astype(int), max_filled
     )
@@ -194,8 +200,23 @@ def _counted(
             f"its time stamps stray by {timing.wander_s:.1f} s from an even rate, so times in it "
             "may be off by as much"
         )
-    signal = Signal(samples, rate_hz, channel.name)
-    return SignalWithNotes(signal, [*timing.notes, *notes, *gap_notes], offset_s)
+
+    def row_time_s(row: int) -> float:
+        return (round(first_place) + row + n_lost[timing.gap_rows <= row].sum()) / rate_hz
+
+    return SignalWithNotes(
+        Signal(samples, rate_hz, channel.name),
+        [*timing.notes, *notes, *gap_notes],
+        offset_s,
+        row_time_s if timing.in_packets else None,
+    )
+
+
+def _max_filled(waveform: Waveform, rate_hz: float) -> int:
+    """Return the most lost samples in a row that are interpolated."""
+    if waveform == "spiky":
+        return int(_MAX_FILLED_SPIKY_GAP_S * rate_hz)
+    return 1 if waveform == "heart rate" else int(uneven_sampling.MAX_FILLED_GAP_S * rate_hz) - 1
 
 
 def _choose_rate(

@@ -10,7 +10,7 @@ from stressml._core.messages.option_names import option
 from stressml._io.file_contents import CLOCK_UNITS_S, Clock
 from stressml._io.timebase import delays
 from stressml._io.timebase.arrivals import LEAST_RECEIVED_LOSS_S, Arrivals, find_arrivals
-from stressml._io.timebase.clock_faults import MendedStamps, mend_stamps
+from stressml._io.timebase.clock_faults import LONGEST_CATCH_UP_S, MendedStamps, mend_stamps
 from stressml._io.timebase.delays import DelayFit, Transport
 
 ROUNDING_S = 0.0006
@@ -39,6 +39,8 @@ class Timing(NamedTuple):
     """When the signal began, after the clock's origin or else its first stamp."""
     tolerance_s: float
     """How far a row's time may be off."""
+    jitter_s: float = 0.0
+    """How late a stamp commonly is."""
     wander_s: float = 0.0
     """How far the stamps stray for long from the even pace."""
     is_exact: bool = False
@@ -66,7 +68,7 @@ def time_samples(clock: Clock, declared_hz: float | None) -> Timing | None:
     mended = mend_stamps(arrivals.rows * paces[0], stamps_s, packet_s, least_loss_s)
     if mended is None or len(mended.stamps_s) < 3:
         return None
-    if len(mended.resets) and not declared_hz:
+    if mended.largest_reset_s > LONGEST_CATCH_UP_S and not declared_hz:
         raise InputError(
             f"time runs backwards at sample {arrivals.rows[mended.resets[0] - 1] + 2}. Split the "
             f"file there. If only its clock was set, give the rate ({option('rate_hz')}, or the "
@@ -141,6 +143,7 @@ def _sample_timing(fit: DelayFit, arrivals: Arrivals, rows: Ints, mended: Mended
         lost_s=n_lost[n_lost > 0] * pace,
         start_s=start_s,
         tolerance_s=exact_s if is_exact else max(min(packet_s / 2, 4 * jitter_s), 2 * pace),
+        jitter_s=jitter_s,
         wander_s=delays.wander_s(fit, places),
         is_exact=bool(is_exact),
         in_packets=arrivals.in_packets,

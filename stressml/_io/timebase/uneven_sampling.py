@@ -3,7 +3,7 @@
 An ECG's spikes would not survive interpolation, so its samples are always counted instead.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from stressml._core.array_types import Floats, Mask
 from stressml._io.timebase.even_sampling import check_coverage, dropout_note, interpolate_cubic
 from stressml._utils.arrays import true_runs
 
+Waveform = Literal["spiky", "pulse", "slow", "heart rate"]
+"""The shape of a signal, which limits interpolation. An ECG is spiky, and skin conductance slow."""
+_MAX_HEART_RATE_STEP_S = 15.0
+"""A watch that saves a heart rate only when it changes waits up to this long."""
 MAX_FILLED_GAP_S = 0.15
 """The longest gap that is interpolated: a few dropped frames, too short to hide a pulse."""
 _DROPOUT_STEP_RATIO = 2.5
@@ -57,17 +61,15 @@ def _ordinary_step(steps: Floats) -> float:
     return float(steps[steps <= 1.6 * middle].mean())
 
 
-def resample(time_s: Floats, values: Floats, *, is_pulse: bool) -> Resampled:
+def resample(time_s: Floats, values: Floats, waveform: Waveform) -> Resampled:
     """Resample samples with rising stamps at an even rate."""
     from scipy.ndimage import median_filter
 
     steps = np.diff(time_s)
     local_step_s = median_filter(steps, min(_LOCAL_RATE_STEPS, len(steps)), mode="reflect")
-    dropout: Mask = steps > (
-        MAX_FILLED_GAP_S
-        if is_pulse
-        else np.maximum(MAX_FILLED_GAP_S, _DROPOUT_STEP_RATIO * local_step_s)
-    )
+    longest_step_s = _MAX_HEART_RATE_STEP_S if waveform == "heart rate" else MAX_FILLED_GAP_S
+    ratio = 0.0 if waveform == "pulse" else _DROPOUT_STEP_RATIO
+    dropout: Mask = steps > np.maximum(longest_step_s, ratio * local_step_s)
     shortest_s, longest_s = np.quantile(local_step_s, [0.05, 0.95])
     rate_changes = longest_s > 1.3 * shortest_s
     # The grid is as fine as the fastest part, so that nothing is lost there.
@@ -81,7 +83,7 @@ def resample(time_s: Floats, values: Floats, *, is_pulse: bool) -> Resampled:
         samples[part] = interpolate_cubic(
             time_s[first : last + 1], values[first : last + 1], grid_s[part]
         )
-    rate_range = f" (about {1 / longest_s:.0f} to {1 / shortest_s:.0f} Hz)" if rate_changes else ""
+    rate_range = f" (about {1 / longest_s:.3g} to {1 / shortest_s:.3g} Hz)" if rate_changes else ""
     notes = [f"its time stamps are uneven{rate_range}, so it was interpolated to {rate_hz:g} Hz"]
     notes += [dropout_note(int(dropout.sum()))] if dropout.any() else []
     return Resampled(samples, rate_hz, (1 / longest_s, 1 / shortest_s), notes)

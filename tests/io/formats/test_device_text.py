@@ -45,6 +45,17 @@ def test_a_second_without_a_beat_is_no_gap():
     np.testing.assert_array_equal(beats.rr_ms[1:], RR_MS[: len(beats) - 1])
 
 
+def test_a_shorter_series_beside_another_is_not_joined():
+    table = pd.DataFrame({"RR 1": pd.Series(RR_MS), "RR 2": pd.Series(RR_MS[300:])})
+    np.testing.assert_array_equal(nn_of(read_recording(table, channel="RR 2").cardiac), RR_MS[300:])
+
+
+def test_an_index_with_holes_is_no_clock():
+    table = pd.DataFrame({"rr": RR_MS}).drop(range(5, 700, 30))
+    beats = read_recording(write("a.csv", table.to_csv())).cardiac
+    np.testing.assert_array_equal(beats.rr_ms[1:], table["rr"])
+
+
 def test_raw_and_corrected_intervals_are_not_joined():
     corrected = ["" if k % 5 == 0 else rr for k, rr in enumerate(RR_MS)]
     file = write("a.csv", text_table("RR,NN\n", RR_MS, corrected))
@@ -80,10 +91,10 @@ def test_emotibit_with_its_first_packet_on_one_stamp():
     np.testing.assert_array_equal(wave.samples[-700:], PULSE_WAVE[::8][-700:])
 
 
-@pytest.mark.parametrize("clock_name", ["timer", "x"])
-def test_a_ramp_is_a_clock_and_a_wave_is_no_heart_rate(clock_name):
+@pytest.mark.parametrize("clock_name, first_s", [("timer", 0), ("x", 1.7e9)])
+def test_a_ramp_is_a_clock_and_a_wave_is_no_heart_rate(clock_name, first_s):
     for values, rate_hz, signal in [(PULSE_WAVE, 200, "ppg"), (512 + 100 * ECG, 250, "ecg")]:
-        table = pd.DataFrame({clock_name: np.arange(len(values)) / rate_hz, "hr": values})
+        table = pd.DataFrame({clock_name: first_s + np.arange(len(values)) / rate_hz, "hr": values})
         assert read_recording(table).signals[signal].rate_hz == rate_hz
 
 

@@ -135,3 +135,36 @@ def test_an_interval_that_is_held_for_many_rows_is_refused_unless_its_sign_marks
         read_recording(pd.DataFrame({"time (s)": time_s, "RtoR": RR_MS[beat]}))
     zephyr = pd.DataFrame({"time (s)": time_s, "RtoR": RR_MS[beat] * (-1) ** beat})
     np.testing.assert_array_equal(nn_of(read_recording(zephyr).cardiac), RR_MS)
+
+
+@pytest.mark.parametrize("change_s", [-2, -65.536])
+def test_a_clock_that_is_set_or_wraps_round_reorders_nothing(change_s):
+    stamps = with_changes(70 + TIME_S, slice(5000, None), change_s)
+    recording = read_recording(pd.DataFrame({"time (s)": stamps, "ecg": ECG}), rate_hz=250)
+    np.testing.assert_array_equal(recording.cardiac.samples, ECG)
+    assert "set anew" in recording.notes[0]
+
+
+def test_regular_pauses_by_a_devices_own_clock_are_gaps():
+    stamps = TIME_S + 0.048 * (np.arange(len(ECG)) // 128)
+    ecg = read_recording(pd.DataFrame({"time (s)": stamps, "ecg": ECG})).cardiac
+    assert (ecg.rate_hz, np.isnan(ecg.samples).sum()) == (250, 12 * (len(ECG) // 128))
+
+
+def test_a_heart_rate_that_is_saved_when_it_changes_has_no_gaps():
+    time_s = np.cumsum(np.random.default_rng(0).integers(1, 8, 300)).astype(float)
+    table = pd.DataFrame({"time (s)": time_s, "hr": 80 + 10 * np.sin((time_s - time_s[0]) / 50)})
+    rate = read_recording(table).cardiac
+    expected = 80 + 10 * np.sin(np.arange(len(rate.samples)) / rate.rate_hz / 50)
+    np.testing.assert_allclose(rate.samples, expected, atol=0.05)
+
+
+def test_markers_and_sparse_columns_go_with_their_rows_in_a_packet():
+    row = np.arange(64 * 60)
+    stamps = (row // 64 + 1) + np.repeat(np.random.default_rng(0).uniform(0, 0.05, 60), 64)
+    table = pd.DataFrame({"time (s)": stamps, "ppg": np.sin(row / 9), "marker": ""})
+    table["eda"] = np.where(row % 16, np.nan, 5 + row / 640)
+    table.loc[64 * 30, "marker"] = "Task"
+    recording = read_recording(table)
+    assert dict(recording.events) == {"Task": pytest.approx(30, abs=0.01)}
+    assert recording.signals["eda"].between(30, 31)[1][0] == pytest.approx(8, abs=0.01)

@@ -81,12 +81,13 @@ def columns_to_contents(
     clock = min(time_columns).clock if time_columns else None
     if clock and (fault := getattr(clock.stamps, "fault", "")):
         raise InputError(fault)
-    if not clock and (ramp := _unnamed_clock(channels, names, column_types)) is not None:
-        column = columns[ramp]
+    if not clock and (ramp := _unnamed_ramp(channels, names, column_types)) is not None:
         channels[ramp] = replace(channels[ramp], signal="time")
-        is_row_number = np.all(np.diff(column[:1000]) == 1) and column[:1][0] < 1e8
-        time_columns = [] if is_row_number else [_time_column(ramp, "", NUMBER, column)]
-        clock = time_columns[0].clock if time_columns else None
+        candidate = _time_column(ramp, "", NUMBER, columns[ramp])
+        if _is_clock(
+            candidate.clock, is_bare_pair=not names[0] and column_types.count(NUMBER) == 2
+        ):
+            time_columns, clock = [candidate], candidate.clock
     contents = FileContents(
         _with_beat_labels(channels),
         clock,
@@ -99,7 +100,7 @@ def columns_to_contents(
     return long_form.split_by_measure(contents) or _with_events(contents)
 
 
-def _unnamed_clock(channels: list[Channel], names: list[str], column_types: str) -> int | None:
+def _unnamed_ramp(channels: list[Channel], names: list[str], column_types: str) -> int | None:
     """Find a column of times or row numbers by its values, where no name shows one."""
     types = column_types[: len(channels)]
     if types.count(NUMBER) < 2:
@@ -109,6 +110,19 @@ def _unnamed_clock(channels: list[Channel], names: list[str], column_types: str)
         return 0 if _strictly_rises(channels[0].samples) else None
     ramps = (k for k, c in enumerate(channels) if c.signal == "" and _rises_evenly(c.samples))
     return next(ramps, None)
+
+
+def _is_clock(ramp: Clock, is_bare_pair: bool) -> bool:
+    """Tell whether a rising column whose name says nothing holds times, and not row numbers.
+
+    Its size may show a date. The first of two columns without a header need not.
+    """
+    stamps = ramp.stamps[:1000]
+    steps = np.diff(stamps)
+    if ramp.unit_s:
+        return is_bare_pair or not np.all(steps == 1)
+    is_index = np.all(stamps == np.round(stamps)) and np.median(steps) == 1
+    return is_bare_pair and not is_index
 
 
 def _time_column(index: int, name: str, column_type: str, column: Samples) -> _TimeColumn:
@@ -186,7 +200,7 @@ def _with_events(contents: FileContents) -> FileContents:
         event_markers.Mark(name, (clock.stamps[row : row + 1][0] - first) * clock.unit_s)
         for row, name in onsets
     )
-    return replace(contents, **event_markers.as_events(events))
+    return replace(contents, events_by_row=onsets, **event_markers.as_events(events))
 
 
 def _with_beat_labels(channels: list[Channel]) -> list[Channel]:

@@ -27,7 +27,10 @@ def join_intervals(contents: FileContents) -> FileContents:
             continue
         rows, positions = np.nonzero(cells > 0)
         clock = contents.clock and Clock(contents.clock.stamps[:][rows], contents.clock.unit_s)
-        joined = replace(channel, samples=cells[rows, positions], signal="rr", clock=clock)
+        notes = (f"{count} columns were read row by row, as one series of intervals",) * (count > 1)
+        joined = replace(
+            channel, samples=cells[rows, positions], signal="rr", clock=clock, notes=notes
+        )
         # The later columns give the same intervals, so that naming one loses none.
         channels[first : first + count] = [joined] + [
             replace(joined, name=later.name, signal="other")
@@ -49,23 +52,28 @@ def _continued_in_columns(channels: list[Channel]) -> Floats | None:
     columns = [np.asarray(first.samples[:], dtype=float)]
     unit = interval_unit(columns[0])
     for channel in channels[1:MAX_INTERVALS_PER_ROW] if unit else ():
-        is_nameless = channel.name.isdecimal()
-        if len(channel.samples) != len(first.samples) or not (
-            is_nameless or channel.signal == "rr"
-        ):
+        is_same_name = _stem(channel.name) in ("", _stem(first.name))
+        if len(channel.samples) != len(first.samples) or not is_same_name:
             break
         values = np.asarray(channel.samples[:], dtype=float)
         is_filled, was_filled = values > 0, columns[-1] > 0
         if interval_unit(values) != unit or np.any(is_filled & ~was_filled):
             break
-        # Raw and corrected intervals also stand side by side, but are mostly the same.
-        if np.mean(values[is_filled] == columns[-1][is_filled]) > 0.5 and is_filled.sum() > 10:
+        # A shorter series is filled from the top, and a corrected one repeats the first.
+        n_filled = np.count_nonzero(is_filled)
+        is_repeat = np.mean(values[is_filled] == columns[-1][is_filled]) > 0.5
+        if n_filled > 10 and (is_repeat or is_filled[:n_filled].all()):
             break
         columns.append(values)
     is_ragged = np.count_nonzero(columns[-1] > 0) < 0.9 * np.count_nonzero(columns[0] > 0)
     for channel in channels[: len(columns)] if is_ragged else ():
         channel.raise_if_faulty()
     return np.column_stack(columns) if is_ragged else None
+
+
+def _stem(name: str) -> str:
+    """Return a column's name without its number. A column without a name has only its number."""
+    return re.sub(r"[\W\d_]", "", name.lower())
 
 
 def _listed_in_cells(channel: Channel) -> Floats | None:
