@@ -12,7 +12,7 @@ from stressml._cli.main import main
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("STRESSML_DATA_DIR") or ROOT.parent / "shared" / "data").resolve()
 
-LONGEST_FIRST = ("test_docs.py", "test_install.py", "test_tutorial.py", "test_mlflow.py")
+LONGEST_FIRST = ("test_docs.py", "test_install.py", "test_tutorial.py", "test_tracking.py")
 
 gc.set_threshold(100_000)  # As the command line does.
 settings.register_profile(
@@ -33,8 +33,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def _quick_figures(request, monkeypatch):
-    """Fitting the margins takes half of a figure's time, so only the whole-run tests do it."""
-    if request.path.name not in LONGEST_FIRST:
+    """Fitting the margins takes half of a figure's time, so only the tutorial's test does it."""
+    if request.path.name != "test_tutorial.py":
         monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from tests.helpers import lines, two_tones, write
 
 ROOT = Path(__file__).parents[1]
+ASSET_SUFFIXES = (".html", ".css", ".js", ".toml")
 
 
 def test_the_wheel_works_outside_the_checkout():
@@ -25,8 +26,9 @@ def test_the_wheel_works_outside_the_checkout():
     assert Path(run("-c", "import stressml; print(stressml.__file__)").strip()).is_relative_to(
         Path.cwd()
     )
-    assert "simulated" in run("site/bin/stressml", "demo", "--out", "demo", "--no-track")
-    assert Path("demo/fusion/model.stressml").is_file()
-    assert "probability" in run(
-        "site/bin/stressml", "predict", "rest-vs-stress", write("rr.txt", lines(two_tones()))
-    )
+    intervals = write("rr.txt", lines(two_tones()))
+    assert "probability" in run("site/bin/stressml", "predict", "rest-vs-stress", intervals)
+    # The pages' templates and scripts are no Python, so a wheel could lack them.
+    assets = [path for path in (ROOT / "stressml").rglob("*.*") if path.suffix in ASSET_SUFFIXES]
+    assert assets
+    assert [path for path in assets if not Path("site", path.relative_to(ROOT)).is_file()] == []

@@ -35,7 +35,7 @@ def holds_summaries(file: DataSource, header: Collection[str], choice: SheetChoi
     if len(summaries) >= (1 if has_keys else 2) and not samples:
         return True
     # A line such as "Subject, S01" above a recording's columns has only two cells.
-    if "subject" not in header or len(header) < 3:
+    if "subject" not in header or (len(header) < 3 and not samples):
         return False
     try:
         sheet = read_sheet(file, ["subject"], choice)
