@@ -124,7 +124,9 @@ def _readable_features(
 
 def _class_summary(rows: pd.DataFrame) -> pd.DataFrame:
     summary = rows.groupby("class").agg(
-        n_subjects=("subject", "nunique"), n_rows=("usable", "size"), n_usable=("usable", "sum")
+        n_subjects=("subject", lambda names: len(set(names) - {""})),
+        n_rows=("usable", "size"),
+        n_usable=("usable", "sum"),
     )
     return summary.loc[list(order_classes(summary.index))].reset_index()
 

@@ -76,6 +76,10 @@ class Clock:
         """The stamp of time 0."""
         return self.first_stamp if self.origin is None else self.origin
 
+    def seconds(self) -> Floats:
+        """Return every stamp in seconds from time 0. Stamps without a unit are taken for seconds."""
+        return (np.asarray(self.stamps[:], dtype=float) - self.zero) * (self.unit_s or 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class FileContents:

@@ -117,29 +117,34 @@ def _by_stamps(channel: Channel, clock: Clock, request: _Request) -> SignalWithN
     timing = time_samples(clock, request.user_rate_hz or channel.rate_hz)
     if timing is None:
         return None
-    if request.waveform == "heart rate":
-        has_few_gaps = len(timing.gap_rows) <= 2 + len(channel.samples) / 20
-        is_counted = has_few_gaps and (timing.in_packets or timing.jitter_s < timing.pace / 2)
-    else:
-        is_counted = request.waveform == "spiky" or timing.is_exact
-    if is_counted or timing.notes:
+    if timing.notes or _were_taken_evenly(channel, clock, timing, request.waveform):
         return _counted(channel, clock, timing, request)
-    time_s = (np.asarray(clock.stamps[:], dtype=float) - clock.zero) * (clock.unit_s or 1.0)
-    values = np.asarray(channel.samples[:], dtype=float)
-    is_even = timing.in_packets or uneven_sampling.only_stamps_jitter(time_s, values)
-    is_even = is_even and request.waveform != "heart rate"
-    if is_even and timing.wander_s <= _most_wander_s(timing):
-        return _counted(channel, clock, timing, request)
-    if timing.in_packets and request.waveform != "heart rate":
+    time_s, values = clock.seconds(), np.asarray(channel.samples[:], dtype=float)
+    is_wave = request.waveform != "heart rate"
+    if is_wave and timing.in_packets:
         time_s = _spread_over_packets(time_s)
     time_s, values = uneven_sampling.without_repeats(time_s, values)
     if len(time_s) < 3:
         return None
-    clock = Clock(time_s, 1.0, origin=0.0)
-    distinct = time_samples(clock, None)
-    if distinct and distinct.is_exact and request.waveform != "heart rate":
-        return _counted(replace(channel, samples=values), clock, distinct, request)
+    distinct_clock = Clock(time_s, 1.0, origin=0.0)
+    if is_wave and (distinct := time_samples(distinct_clock, None)) and distinct.is_exact:
+        return _counted(replace(channel, samples=values), distinct_clock, distinct, request)
     return _resampled(channel, time_s, values, request) or _counted(channel, clock, timing, request)
+
+
+def _were_taken_evenly(channel: Channel, clock: Clock, timing: Timing, waveform: Waveform) -> bool:
+    """Tell whether samples were taken at an even rate, however uneven their stamps are."""
+    if waveform == "heart rate":
+        has_few_gaps = len(timing.gap_rows) <= 2 + len(channel.samples) / 20
+        return has_few_gaps and (timing.in_packets or timing.jitter_s < timing.pace / 2)
+    if waveform == "spiky" or timing.is_exact:
+        return True
+    return timing.wander_s <= _most_wander_s(timing) and (
+        timing.in_packets
+        or uneven_sampling.only_stamps_jitter(
+            clock.seconds(), np.asarray(channel.samples[:], float)
+        )
+    )
 
 
 def _most_wander_s(timing: Timing) -> float:
