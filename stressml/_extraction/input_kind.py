@@ -1,17 +1,20 @@
 """Telling apart a study table, a feature table and a recording, where a command takes all three."""
 
 import re
+from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Literal
 
 from stressml._core.errors import InputError
+from stressml._core.messages.option_names import command
 from stressml._core.signal_kinds import HEART_SIGNALS
 from stressml._core.study import UNSAVED_STUDY, Study
 from stressml._core.user_inputs import as_data_source
 from stressml._extraction import study_loading
 from stressml._extraction.covariate_columns import looks_personal
 from stressml._extraction.table_input.foreign_tables import holds_summaries
-from stressml._extraction.table_input.sheet_columns import numeric_features
+from stressml._extraction.table_input.sheet_columns import names_a_file, numeric_features
 from stressml._io.channels.channel_names import kind_of
 from stressml._io.recording_reader import read_source
 from stressml._io.tables.cells import column_key
@@ -43,9 +46,13 @@ def input_kind(data: object, settings: Settings) -> InputKind:
         return "recording"
     if is_ours(header):
         return "table"
+    if {"biomarker", "value"} <= set(header):
+        raise InputError(
+            f"{source}: this is a marker table. Give it to {command('fusion')}, which checks it."
+        )
     if is_study(source, choice) and not is_feature_table(header):
         return "study"
-    has_summaries = holds_summaries(source, header, choice)
+    has_summaries = holds_summaries(source, header, settings)
     if len(header) < 2 or not (has_summaries or any(map(_KEY_NAME.match, header))):
         return "recording"
     if (settings.signal or settings.channel) and _is_readable(data, settings):
@@ -81,16 +88,20 @@ def _kind_by_cells(sheet: Sheet, header: list[str], has_summaries: bool) -> Inpu
         for name in numeric_features(sheet, [], "")
         if column_key(name) not in (*READ_COLUMNS, *SCHEDULE_COLUMNS) and not looks_personal(name)
     ]
-    if len(measures) < _FEWEST_FEATURES and not has_signal and _names_files(sheet):
+    has_keys = {"subject", "condition"} <= set(header)
+    may_be_study = len(measures) < _FEWEST_FEATURES and not has_signal
+    if may_be_study and _names_files(sheet, must_exist=has_keys and bool(measures)):
         return "study"
-    if has_summaries or ({"subject", "condition"} <= set(header) and not has_signal):
+    if has_summaries or (has_keys and not has_signal):
         return "table" if measures and is_feature_table(header) else "study"
     return None
 
 
-def _names_files(sheet: Sheet) -> bool:
-    """Tell whether most cells of some column look like the names of files."""
+def _names_files(sheet: Sheet, must_exist: bool) -> bool:
+    """Tell whether most cells of some column are the names of files, or else look like them."""
+    folder = sheet.place.parent if isinstance(sheet.place, Path) else Path()
+    is_file = partial(names_a_file, folder) if must_exist else _FILE_NAME.fullmatch
     return any(
-        2 * sum(bool(_FILE_NAME.fullmatch(cell)) for cell in cells) > len(cells)
+        2 * sum(bool(is_file(cell)) for cell in cells) > len(cells)
         for cells in (sheet.text(name)[:50] for name in sheet.columns)
     )

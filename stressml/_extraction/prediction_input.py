@@ -117,7 +117,7 @@ def refuse_other_features(file: DataSource, features: Sequence[str], settings: S
         header = peek_header(file, REQUIRED, choice)
     except InputError:
         return
-    if holds_summaries(file, header, choice):
+    if holds_summaries(file, header, settings):
         raise _absent_features_error(read_sheet(file, REQUIRED, choice), features)
 
 

@@ -77,7 +77,7 @@ class Clock:
         return self.first_stamp if self.origin is None else self.origin
 
     def seconds(self) -> Floats:
-        """Return every stamp in seconds from time 0. Stamps without a unit are taken for seconds."""
+        """Return every stamp in seconds from time 0. Without a unit, they are seconds already."""
         return (np.asarray(self.stamps[:], dtype=float) - self.zero) * (self.unit_s or 1.0)
 
 

@@ -89,6 +89,8 @@ def test_figures_mark_the_stages_and_a_lone_recordings_markers():
     ],
 )
 def test_a_faulty_table_is_not_taken_for_something_else(text, missing):
+    for name in ("a.edf", "b.edf"):
+        write(name, "")
     with pytest.raises(InputError, match=rf"t\.csv: the table has no column '{missing}'"):
         stressml.check_study(write("t.csv", text))
 

@@ -247,7 +247,7 @@ def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
             notes.add(f"the column {name!r} holds more text than numbers, so it is no feature")
         elif not sheet.numeric_share(name) and _holds_quantities(sheet.text(name)):
             notes.add(f"the column {name!r} has units in its cells, so it is no feature")
-        elif not sheet.numeric_share(name) and _names_a_file(folder, sheet.text(name)[0]):
+        elif not sheet.numeric_share(name) and names_a_file(folder, sheet.text(name)[0]):
             notes.add(
                 f"the column {name!r} names files, which are not read, since this is taken for a "
                 "feature table. If it is a study, call that column file"
@@ -260,8 +260,8 @@ def _holds_quantities(cells: Labels) -> bool:
     return len(distinct) > 2 and all(_QUANTITY.fullmatch(cell) for cell in distinct)
 
 
-def _names_a_file(folder: Path, cell: str) -> bool:
+def names_a_file(folder: Path, cell: str) -> bool:
     try:
-        return files.locate(folder, cell).is_file()
+        return bool(cell) and files.locate(folder, cell).exists()
     except InputError:
         return False

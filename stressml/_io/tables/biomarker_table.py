@@ -17,6 +17,7 @@ from stressml._io.tables import biomarker_units, table_reader
 from stressml._io.tables.cells import NO_VALUE, Labelled, column_key, is_number, tidy
 from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import condition_names
+from stressml._io.tables.typed.value_labels import NO_ANSWER
 from stressml._settings.declaration import Settings
 
 _LONG_COLUMNS = ("subject", "biomarker", "condition", "value")
@@ -308,7 +309,10 @@ def _parse_value(
 ) -> tuple[float, _CellNote | None]:
     """Parse a value, or NaN for a missing one, with a note if it was not taken as typed."""
     text = cell.lower()
-    if text in MISSING or _is_missing_code(cell, missing_codes) or NO_VALUE.fullmatch(text):
+    is_missing = text in MISSING or NO_VALUE.fullmatch(text)
+    if isinstance(cell, Labelled):  # "None" is then a level of a rating.
+        is_missing = is_missing and NO_ANSWER.search(text)
+    if is_missing or _is_missing_code(cell, missing_codes):
         missing_note = _CellNote("missing sample", f", typed as {cell!r}")
         return math.nan, missing_note if cell else _CellNote("empty sample")
     if isinstance(cell, Labelled):

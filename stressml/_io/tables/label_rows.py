@@ -7,6 +7,7 @@ from stressml._io.tables.cells import NO_VALUE, Labelled, Rows, is_number
 
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']\s*:""")
 """How each cell of Qualtrics's third header row starts."""
+_FILE_NAME = re.compile(r"\S+\w\.[A-Za-z]\w{1,3}")
 _MAX_LABEL_ROWS = 2
 _SAMPLE_ROWS = 200
 """The number of rows below from which a column's usual content is judged."""
@@ -32,11 +33,13 @@ def count_label_rows(header: list[str], rows: Rows, *, units: bool) -> int:
 def _describes(cells: list[str], header: list[str], below: list[list[str]], units: bool) -> bool:
     """Tell whether a row is one of labels.
 
-    It has no number, and nothing that recurs below it, as a subject or a group would. At least
-    two of its cells repeat their header, or are words above a column of numbers. A row of units
-    has only such words, and nothing above the columns of text.
+    It has no number or file, and nothing that recurs below it, as a subject or a group would. At
+    least two of its cells repeat their header, or are words above a column of numbers. A row of
+    units has only such words, and nothing above the columns of text.
     """
     if cells == header or any(is_number(cell) or isinstance(cell, Labelled) for cell in cells):
+        return False
+    if any(map(_FILE_NAME.fullmatch, cells)):
         return False
     signs = n_filled = 0
     for position, (name, cell) in enumerate(zip(header, cells, strict=False)):

@@ -126,3 +126,15 @@ def test_the_remedies_of_a_feature_table_work():
             stressml.train(tables, **options)
         options[name] = value
     assert stressml.train(tables, **options).model.classes == ("x", "y")
+
+
+@pytest.mark.parametrize(
+    "columns, options",
+    [
+        ({"ID": "P1", "HRV_RR": [790, 810] * 45}, {}),
+        ({"time (s)": range(70), "avg_hr": 70, "rmssd": 30}, {}),
+        ({"HR": [70] * 70, "RMSSD": 30, "SDNN": 40}, {"rate_hz": 1}),
+    ],
+)
+def test_predict_takes_a_recording_whose_columns_are_named_like_summaries(columns, options):
+    assert len(stressml.predict("rest-vs-stress", pd.DataFrame(columns), **options)) == 1

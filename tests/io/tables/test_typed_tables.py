@@ -270,3 +270,17 @@ def test_features_written_as_parquet_give_what_the_csv_gives():
     )
     scored = stressml.predict(from_csv.model, "table.parquet", out="scored.parquet")
     assert pd.read_parquet("scored.parquet")["probability"].equals(scored["probability"])
+
+
+@pytest.mark.parametrize(
+    "labels, values",
+    [
+        (["Not at all", "2", "Very much"], [1, 2, 3]),
+        (["0 Not at all", "1", "2 Very much"], [1, 2, 3]),
+        (["10", "20", "40"], [10, 20, 40]),
+    ],
+)
+def test_a_rating_gives_either_its_codes_or_its_numerals_and_never_a_mixture(labels, values):
+    frame = pd.DataFrame({"subject": list("abc"), "rating": [1.0, 2.0, 3.0]})
+    path = saved_as("sav", frame, {"rating": dict(enumerate(labels, 1))})
+    assert read_sheet(path, ["subject"], SheetChoice(None)).numbers("rating").tolist() == values
