@@ -81,7 +81,7 @@ def _better_order(clock: Clock, channels: list[Channel]) -> Ints | None:
     if step_back_s > _MAX_DISORDER_S and sorted_steps.max() > -steps.min() / 2:
         return None  # The rows would fill no hole among the others, so their stamps stray.
     has_new_ties = np.sum(sorted_steps == 0) > np.sum(steps == 0) + len(steps) / 5
-    has_new_hole = sorted_steps.max() > 1.5 * steps.max()
+    has_new_hole = sorted_steps.max() / 1.5 > steps.max()
     if step_back_s > LONGEST_CATCH_UP_S and (has_new_ties or has_new_hole):
         return None  # The clock started again.
     smoothing = 0.0

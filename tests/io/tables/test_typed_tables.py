@@ -221,7 +221,8 @@ def test_a_recording_has_its_intervals_and_start(kind, written):
     frame = pd.DataFrame({"time": times.astype(str) if written else times, "RR": rr_ms})
     recording = stressml.read_recording(saved_as(kind, frame))
     np.testing.assert_allclose(nn_of(recording.cardiac), rr_ms)
-    assert abs(recording.start_time - start).total_seconds() < 1
+    # The first beat is an interval before its stamp, and an older pyreadstat writes whole seconds.
+    assert abs(recording.start_time - start).total_seconds() < 1.5
 
 
 @pytest.mark.parametrize("kind", ["parquet", "sav", "zsav", "dta114", "dta118"])
