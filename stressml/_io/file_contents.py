@@ -111,6 +111,11 @@ class FileContents:
     remedy: str = ""
     """The format's specific advice for a file without a cardiac signal."""
 
+    def with_flags_of(self, rows: Ints) -> "FileContents":
+        """Return the contents with ``flagged`` and ``lost`` taken from these rows in turn."""
+        flagged, lost = (None if mask is None else mask[rows] for mask in (self.flagged, self.lost))
+        return replace(self, flagged=flagged, lost=lost)
+
     def with_time_zero_at(self, offset_s: float) -> "FileContents":
         """Return the contents with the start time, events and length counted from a later time."""
         if not offset_s:

@@ -258,6 +258,12 @@ def open_text(path: Path, limit: int = LARGEST_FILE) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(stream, encoding, errors="replace")
 
 
+def read_text(path: Path) -> str:
+    """Read the whole of a text file of any encoding, if it is no larger than a table may be."""
+    with open_text(path, LARGEST_TABLE) as stream:
+        return stream.read()
+
+
 def locate(folder: Path, name: str) -> Path:
     """Find the file that a table names, allowing for Windows' backslashes and letter case."""
     path = folder

@@ -41,7 +41,7 @@ def from_intervals(channel: Channel, contents: FileContents) -> ColumnBeats:
     """Read beats from a column of intervals, with gaps where the file shows dropouts."""
     values = np.asarray(channel.samples[:], dtype=float)
     clock = contents.clock if contents.clock and len(contents.clock.stamps) == len(values) else None
-    values = _without_held_signs(values)
+    values = _blank_held_repeats(values)
     is_sparse = clock is not None and stamped_signal.is_sparse(values)
     skips_blanks = is_sparse or (clock is not None and _blanks_take_no_time(values, clock))
     rows = np.flatnonzero(np.isfinite(values)) if skips_blanks else np.arange(len(values))
@@ -77,8 +77,11 @@ def from_intervals(channel: Channel, contents: FileContents) -> ColumnBeats:
     return ColumnBeats(beats, intervals.unit, notes, offset_s)
 
 
-def _without_held_signs(values: Floats) -> Floats:
-    """Blank the repeats where each interval is held, and its sign flips at the next (Zephyr)."""
+def _blank_held_repeats(values: Floats) -> Floats:
+    """Keep only each interval's first row, if it fills every row until the next beat.
+
+    A Zephyr strap writes them so, and flips the sign at each beat. Other values stay as they are.
+    """
     is_new = np.diff(values, prepend=np.nan) != 0
     flips = np.diff(np.sign(values[is_new]))
     if len(flips) < 10 or is_new.mean() > 0.4 or np.mean(np.abs(flips) == 2) < 0.8:

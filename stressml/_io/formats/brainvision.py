@@ -27,11 +27,6 @@ def _matches(probe: Probe) -> bool:
     )
 
 
-def _text_of(path: Path) -> str:
-    with files.open_text(path, files.LARGEST_TABLE) as stream:
-        return stream.read()
-
-
 def _named_files(header: Path, key: str) -> list[Path]:
     """Return the existing files that the header names under keys that match an expression."""
     names = re.findall(rf"^{key}=(.+)", files.head_text(files.read_head(header)), re.MULTILINE)
@@ -69,7 +64,7 @@ def _cut_short_notes(header_text: str, positions: list[int], length: int) -> tup
 
 def _read(path: Path) -> FileContents:
     header = mne_raw.sibling(".vhdr", path)
-    header_text = _text_of(header)
+    header_text = files.read_text(header)
     if _stated_count(header_text, "NumberOfChannels") > header_text.count("\n"):
         raise InputError("its header counts more channels than it lists. Export it again.")
     raw = mne_raw.open_raw("BrainVision", "read_raw_brainvision", header)
@@ -77,7 +72,9 @@ def _read(path: Path) -> FileContents:
     rate_hz, length = float(raw.info["sfreq"]), len(contents.channels[0].samples)
     # After renaming, the header may still have the marker file's old name.
     marker_files = [*_named_files(header, "MarkerFile"), mne_raw.sibling(".vmrk", path)]
-    markers = list(_MARKER.finditer(next((_text_of(f) for f in marker_files if f.is_file()), "")))
+    markers = list(
+        _MARKER.finditer(next((files.read_text(f) for f in marker_files if f.is_file()), ""))
+    )
     notes = _cut_short_notes(header_text, [int(marker["position"]) for marker in markers], length)
     contents = replace(contents, notes=contents.notes or notes)
     dates = {

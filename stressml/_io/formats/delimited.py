@@ -28,11 +28,9 @@ _MAX_NAME_ROWS = 3
 def _read(path: Path) -> FileContents:
     head = files.head_text(files.read_head(path))
     if siemens_log.holds_log(head):
-        with files.open_text(path, files.LARGEST_TABLE) as stream:
-            return siemens_log.read(stream.read())
+        return siemens_log.read(files.read_text(path))
     if series_per_line.holds_series(head):
-        with files.open_text(path, files.LARGEST_TABLE) as stream:
-            return series_per_line.read(stream.read())
+        return series_per_line.read(files.read_text(path))
     layout = find_layout(head)
     return _to_contents(layout, numeric_columns.read_file(path, layout))
 

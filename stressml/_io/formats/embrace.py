@@ -22,7 +22,7 @@ from stressml._io.formats.embrace_avro import (
     Sensor,
     read_records,
 )
-from stressml._io.formats.timed_blocks import TimedBlocks
+from stressml._io.timebase.timed_blocks import TimedBlocks
 
 _MAX_DEPTH = 9
 """Empatica's download has its files at ORG/STUDY/SITE/participant_data/DATE/ID/raw_data/v6."""

@@ -19,8 +19,7 @@ _LAPS_ONLY = 204
 
 
 def _read(path: Path) -> FileContents:
-    with files.open_text(path, files.LARGEST_TABLE) as stream:
-        text = stream.read()
+    text = files.read_text(path)
     interval = re.search(
         r"^\s*Interval\s*=\s*(?P<value>[1-9]\d*)", text, re.MULTILINE | re.IGNORECASE
     )

@@ -28,8 +28,8 @@ def _header_path(path: Path) -> Path:
 
 def _record_parts(path: Path) -> list[Path]:
     """Return the header, and the signal files and segments that it names."""
-    with files.open_text(_header_path(path), files.LARGEST_TABLE) as stream:
-        names = dict.fromkeys(re.findall(r"^[\w\-.]+", stream.read(), re.MULTILINE)[1:])
+    header = files.read_text(_header_path(path))
+    names = dict.fromkeys(re.findall(r"^[\w\-.]+", header, re.MULTILINE)[1:])
     candidates = [
         path.with_name(name + suffix) for name in names for suffix in ("", ".hea", ".dat", ".mat")
     ]

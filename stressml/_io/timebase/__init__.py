@@ -3,4 +3,5 @@
 A stamp says when a row arrived, which is late by a varying delay. ``arrivals`` finds the rows that
 came together, ``delays`` tells a late packet from a lost one, and ``timing`` joins the two for
 samples and for intervals. ``even_sampling`` and ``uneven_sampling`` then place the samples.
+``timed_blocks`` joins files that each state their own start and rate, and have no stamps.
 """

@@ -37,7 +37,6 @@ def in_time_order(contents: FileContents) -> FileContents:
         if order is None:
             continue
         stamps = np.asarray(clock.stamps[:], dtype=float)
-        origin = stamps[np.argmax(np.isfinite(stamps))] if clock.origin is None else clock.origin
         sorted_clock = replace(clock, stamps=stamps[order])
         n_late = int(np.count_nonzero(np.diff(stamps) < 0))
         note = f"its rows go back in time at {counted(n_late, 'place')}, so they were sorted"
@@ -50,16 +49,13 @@ def in_time_order(contents: FileContents) -> FileContents:
                 notes=(*channel.notes, note),
             )
         if clock is contents.clock:
-            flagged, lost = (
-                None if m is None else m[order] for m in (contents.flagged, contents.lost)
-            )
             new_rows = np.argsort(order)
             marked = [(int(new_rows[row]), name) for row, name in contents.events_by_row]
             contents = replace(
-                contents, clock=sorted_clock, flagged=flagged, lost=lost, events_by_row=marked
+                contents.with_flags_of(order), clock=sorted_clock, events_by_row=marked
             )
             if clock.origin is None and clock.unit_s:
-                earlier_s = (np.nanmin(stamps) - origin) * clock.unit_s
+                earlier_s = (np.nanmin(stamps) - clock.zero) * clock.unit_s
                 contents = contents.with_time_zero_at(earlier_s)
     return replace(contents, channels=channels)
 

@@ -13,7 +13,7 @@ import pytest
 
 import stressml
 from stressml import InputError, read_recording
-from stressml._io.formats.timed_blocks import TimedBlocks
+from stressml._io.timebase.timed_blocks import TimedBlocks
 from tests.helpers import lines, nn_of, pulses_of, steady_beats, write
 from tests.io.formats.embrace_files import UNIX_START_S, write_avro
 

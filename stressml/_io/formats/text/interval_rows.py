@@ -36,8 +36,7 @@ def join_intervals(contents: FileContents) -> FileContents:
             replace(joined, name=later.name, signal="other")
             for later in channels[first + 1 : first + count]
         ]
-        flagged, lost = (None if m is None else m[rows] for m in (contents.flagged, contents.lost))
-        return replace(contents, channels=channels, flagged=flagged, lost=lost)
+        return replace(contents.with_flags_of(rows), channels=channels)
     return contents
 
 
