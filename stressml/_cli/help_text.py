@@ -67,7 +67,7 @@ HEADINGS = {
     "features": ("features",),
     "the classifier": ("model", "blocks", "strategy", "compare"),
     "validation and selection": ("windows", "test", "learning", "stats"),
-    "output": ("predict", "export", "review", "cache"),
+    "output": ("predict", "export", "live", "review", "cache"),
     "running": ("work", "seed", "track", "overwrite"),
 }
 """Each heading's groups of settings."""

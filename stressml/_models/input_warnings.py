@@ -10,7 +10,8 @@ from stressml._core.array_types import Labels
 from stressml._core.errors import counted, listing
 from stressml._core.messages.notes import Notes
 from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
-from stressml._models.model import Model, prediction_columns, preprocess
+from stressml._models.model_parts import ModelParts
+from stressml._models.scoring import prediction_columns, preprocess
 
 _OUTLIER_SDS = 4.0
 _WARNED_SHARE = 0.1
@@ -18,7 +19,7 @@ _WARNED_SHARE = 0.1
 
 
 def predict_with_warnings(
-    model: Model, table: pd.DataFrame, reasons: Labels, notes: Notes, unit: str
+    model: ModelParts, table: pd.DataFrame, reasons: Labels, notes: Notes, unit: str
 ) -> dict[str, Any]:
     """Return the prediction columns, a ``reason`` for unusable rows and a ``note`` on inputs.
 
@@ -59,7 +60,7 @@ def predict_with_warnings(
     }
 
 
-def note_other_sensor(model: Model, signals: Collection[str], notes: Notes) -> None:
+def note_other_sensor(model: ModelParts, signals: Collection[str], notes: Notes) -> None:
     """Note if a model of heartbeats is applied to pulse waves, or the reverse.
 
     ``signals`` are the kinds that were recorded. A model that names none learned from heartbeats.

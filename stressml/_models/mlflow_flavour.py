@@ -15,10 +15,11 @@ from typing import Any
 import pandas as pd
 
 from stressml._learning.user_classifier import required_packages
-from stressml._models.model import Model, prediction_columns, read_model
+from stressml._models.model import Model, read_model
 from stressml._models.model_file import MODEL_FILE_NAME
 from stressml._models.model_parts import reference_of_model
 from stressml._models.quiet_mlflow import using_mlflow
+from stressml._models.scoring import prediction_columns
 
 _PICKLE_NAME = "model.pkl"
 _NEEDED_TO_LOAD = ("numpy", "scipy", "pandas", "numba", "PyWavelets", "pydantic")

@@ -14,8 +14,7 @@ from stressml._extraction.covariate_columns import class_column, table_covariate
 from stressml._extraction.numeric_target import cut_labels
 from stressml._io.tables.cells import Labelled, column_key, is_number
 from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
-from stressml._models.model import Model
-from stressml._models.model_parts import reference_of_model
+from stressml._models.model_parts import ModelParts, reference_of_model
 from stressml._reference.visit_averaging import is_active
 from stressml._settings.declaration import Settings
 from stressml._validation.external_cohort import ExternalScore, score_cohort
@@ -35,7 +34,9 @@ class Answered:
     score: ExternalScore | None
 
 
-def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes: Notes) -> Answered:
+def answer_windows(
+    model: ModelParts, table: FeatureTable, settings: Settings, notes: Notes
+) -> Answered:
     """Predict every window of a table, with the ``settings`` that the model was trained with."""
     if table.frame.empty:
         raise InputError(
@@ -45,6 +46,18 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
     reference = reference_of_model(model)
     table = reference.add_columns(table)
     reference.check_prediction(table, model.classes[-1], notes)
+    columns = window_predictions(model, table, notes)
+    predictions = pd.concat([table.keys, columns, table.others], axis=1)
+    labels = target_labels(model, table)
+    score = None
+    if labels is not None and "subject" in table.frame:
+        covariates = table_covariates(table, replace(settings, target=model.target), notes)
+        score = score_model(model, table, labels, columns, covariates, settings)
+    return Answered(table=table, predictions=predictions, labels=labels, score=score)
+
+
+def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> pd.DataFrame:
+    """Return the prediction columns for a table that has its reference's columns."""
     trained_on = set(model.about.get("respiration", []))
     if trained_on and table.resp_sources - trained_on:
         notes.add(
@@ -57,17 +70,11 @@ def answer_windows(model: Model, table: FeatureTable, settings: Settings, notes:
     )
     if model.about.get("marks_activity"):
         _mark_activity(columns, table, notes)
-    predictions = pd.concat([table.keys, columns, table.others], axis=1)
-    labels = target_labels(model, table)
-    score = None
-    if labels is not None and "subject" in table.frame:
-        covariates = table_covariates(table, replace(settings, target=model.target), notes)
-        score = score_model(model, table, labels, columns, covariates, settings)
-    return Answered(table=table, predictions=predictions, labels=labels, score=score)
+    return columns
 
 
 def score_model(
-    model: Model,
+    model: ModelParts,
     table: FeatureTable,
     labels: Labels,
     predictions: pd.DataFrame,
@@ -101,7 +108,7 @@ def _mark_activity(predictions: pd.DataFrame, table: FeatureTable, notes: Notes)
         notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
 
 
-def target_labels(model: Model, table: FeatureTable) -> Labels | None:
+def target_labels(model: ModelParts, table: FeatureTable) -> Labels | None:
     """Return each row's class, if the table has the target. Numbers are cut as in training."""
     column = column_key(model.target)
     if column not in table.carried and not (column == "condition" and column in table.frame):
@@ -115,7 +122,7 @@ def target_labels(model: Model, table: FeatureTable) -> Labels | None:
     return labels
 
 
-def _is_quantity(cell: str, model: Model) -> bool:
+def _is_quantity(cell: str, model: ModelParts) -> bool:
     """Tell whether a cell is a number, or a rating's value label that stands for one."""
     return is_number(cell) or (isinstance(cell, Labelled) and cell not in model.classes)
 

@@ -118,6 +118,13 @@ class Reference:
         """
         raise NotImplementedError
 
+    def follow_visit(self) -> Callable[[FeatureTable], FeatureTable]:
+        """Return an ``add_columns`` for one visit's windows as they arrive, a few in each call.
+
+        It raises an InputError if the reference needs later windows.
+        """
+        return self.add_columns
+
     def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
         """Stop, or warn, if a model cannot score this table, which has the reference columns."""
 

@@ -228,6 +228,9 @@ class Settings(FileSettings):
     relative: bool = _setting(
         False, "windows", "compare each window with the mean of the person's own visit"
     )
+    running: bool = _setting(
+        False, "windows", "compare each window with the calmer part of the person's visit so far"
+    )
     clip_reference: bool = _setting(
         True, "windows", "let a wild window count in full towards the visit's mean"
     )
@@ -340,7 +343,24 @@ class Settings(FileSettings):
         None, "predict", "for a labelled cohort, write a report to this folder", metavar="FOLDER"
     )
 
+    by: Literal["window", "stretch", "episode"] = _setting(
+        "window", "predict", "what a row of the output is; an episode is sustained stress"
+    )
+
     format: Literal["onnx", "mlflow"] = _setting("onnx", "export", "the format to write")
+    input: Literal["features", "signal"] = _setting(
+        "features", "export", "what an MLflow model takes: a feature table, or recordings"
+    )
+
+    speed: float = _setting(
+        1.0, "live", "replay a recording at this many times real time", least=0.01
+    )
+    publish: str | None = _setting(
+        None, "live", "also send the scores as an LSL stream of this name", metavar="NAME"
+    )
+    record: Path | None = _setting(
+        None, "live", "save the signal that arrives, in a form that predict reads", metavar="FILE"
+    )
 
     wrist: bool = _setting(
         False, "wesad", "for WESAD, take the wristband's signals and not the chest's"

@@ -101,6 +101,7 @@ class _Joining(TypedDict, total=False):
 class _Windows(TypedDict, total=False):
     calibrate_s: float | None
     relative: bool
+    running: bool
     clip_reference: bool
     baseline_per: Literal["visit", "subject"]
     holdout: str | None
@@ -162,10 +163,18 @@ class _Predict(TypedDict, total=False):
     baseline: RecordingLike | None
     plot: PathLike | None
     report: PathLike | None
+    by: Literal["window", "stretch", "episode"]
 
 
 class _Export(TypedDict, total=False):
     format: Literal["onnx", "mlflow"]
+    input: Literal["features", "signal"]
+
+
+class _Live(TypedDict, total=False):
+    speed: float
+    publish: str | None
+    record: PathLike | None
 
 
 class _Wesad(TypedDict, total=False):
@@ -263,5 +272,5 @@ class FileOptions(_File, _Sheet, total=False):
     pass
 
 
-class AnyOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
+class AnyOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _Covariates, _Joining, _Windows, _Model, _Test, _Learning, _Blocks, _Strategy, _Compare, _Markers, _Fusion, _Stats, _Predict, _Export, _Live, _Wesad, _Review, _Scan, _Cache, _Seed, _Track, _Work, _Overwrite, total=False):
     pass
