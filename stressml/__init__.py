@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from stressml._learning.sklearn_api.lssvc import LSSVC
     from stressml._learning.sklearn_api.reactivity_normalizer import ReactivityNormalizer
     from stressml._models.model import Model
+    from stressml._models.stream import Stream
     from stressml._settings.declaration import Settings
     from stressml._store.model_lookup import load_model
     from stressml._store.result import Result
@@ -62,6 +63,7 @@ _MODULES = {
     "Result": "_store.result",
     "SerialFusion": "_learning.sklearn_api.fusion_estimators",
     "Settings": "_settings.declaration",
+    "Stream": "_models.stream",
     "StressmlWarning": "_core.errors",
     "Study": "_core.study",
     "check_study": "_commands.check",
@@ -97,6 +99,7 @@ __all__ = [
     "Result",
     "SerialFusion",
     "Settings",
+    "Stream",
     "StressmlWarning",
     "Study",
     "check_study",

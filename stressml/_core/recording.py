@@ -278,13 +278,19 @@ class Recording:
         return max(float(self.cardiac.time_s[-1]), self.session_s)
 
 
-def _single_channel(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
+def checked_rate(rate_hz: object, name: str) -> float:
+    """Return a signal's sampling rate, or raise an InputError if it cannot be one."""
     if not isinstance(rate_hz, Real) or not 0 < float(rate_hz) < math.inf:
         raise InputError(f"the rate of {name} must be a number of Hz above 0, not {rate_hz!r}.")
+    return float(rate_hz)
+
+
+def _single_channel(samples: ArrayLike, rate_hz: float | None, name: str) -> Signal:
+    rate_hz = checked_rate(rate_hz, name)
     values = as_vector(samples, name).astype(float)
     if not len(values):
         raise InputError(f"{name} has no samples.")
-    return Signal(values, float(rate_hz))
+    return Signal(values, rate_hz)
 
 
 def _multi_axis(samples: ArrayLike, rate_hz: float, name: str) -> Signal:

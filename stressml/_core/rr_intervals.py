@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stressml._core.array_types import Floats
+from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError, counted
 
 USUAL_INTERVAL_S = (0.25, 2.5)
@@ -34,6 +34,11 @@ def is_usual(seconds: float) -> bool:
     return USUAL_INTERVAL_S[0] <= seconds <= USUAL_INTERVAL_S[1]
 
 
+def is_valid_interval(rr_ms: Floats) -> Mask:
+    """Mark the intervals that are neither missing nor impossible."""
+    return np.isfinite(rr_ms) & (rr_ms >= 1)
+
+
 def interval_unit(values: Floats) -> str | None:
     """Return ``ms`` or ``s`` if the values could be intervals in that unit, and otherwise None."""
     positive = values[np.isfinite(values) & (values > 0)]
@@ -51,7 +56,7 @@ def checked_intervals(values: Floats, name: str) -> Intervals:
         )
     _refuse_mixed_units(values, unit)
     rr_ms = values * (1000 if unit == "s" else 1)
-    valid = np.isfinite(rr_ms) & (rr_ms >= 1)
+    valid = is_valid_interval(rr_ms)
     part = slice(np.argmax(valid), len(valid) - np.argmax(valid[::-1]))
     faulty = "missing or impossible interval"
     notes = []

@@ -145,7 +145,7 @@ def measure_study(
     notes.add_exclusions(*map(str, excluded))
     notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
     notes.add(*map(str, overlaps))
-    table = _build_table(study, results, names, _build_origin(study, results, excluded))
+    table = build_table(study, results, names, _build_origin(study, results, excluded))
     return add_made_with_column(reference.choose_measured_windows(table), settings)
 
 
@@ -212,7 +212,7 @@ def _build_origin(study: Study, results: Sequence[MeasuredJob], excluded: list[P
     )
 
 
-def _build_table(
+def build_table(
     study: Study, results: Sequence[MeasuredJob], names: tuple[str, ...], origin: Origin
 ) -> FeatureTable:
     """Join the recordings' windows into one table, in the order of the study's rows."""

@@ -90,11 +90,14 @@ def prepare(
     settings: Settings,
     wanted: Collection[str] = (),
     edits: Sequence[Edit] = (),
+    *,
+    is_excerpt: bool = False,
 ) -> PreparedRecording:
     """Find the beats of a recording. ``wanted`` are the other kinds of signal to keep.
 
     Movement is always kept, since it bears on quality. A cardiac signal that is refused is an
-    error, unless a signal that stands alone remains, such as skin conductance.
+    error, unless a signal that stands alone remains, such as skin conductance. In an
+    excerpt of a longer signal it never is, since the rest may be sound.
     """
     auxiliary = {
         key: decimate(signal, kind.working_rate_hz)
@@ -112,7 +115,7 @@ def prepare(
     try:
         prepared = _with_beats(without_beats, recording.cardiac, settings)
     except InputError as error:
-        if not without_beats.standalone or _is_mislabelled(recording):
+        if not is_excerpt and (not without_beats.standalone or _is_mislabelled(recording)):
             raise
         prepared = replace(without_beats, refusal=str(error))
     if acceleration and (spans := excluded_spans(edits)):

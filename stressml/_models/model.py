@@ -2,17 +2,22 @@
 
 from html import escape
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
 from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import listing
 from stressml._core.public_names import public
+from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._core.user_inputs import PathLike
 from stressml._learning.steps import apply_chain
 from stressml._models import model_file
 from stressml._models.model_parts import ModelParts, reference_of_model
 from stressml._models.scoring import prediction_columns, preprocess
+from stressml._models.stream import Stream
+from stressml._models.stream_scorer import StreamScorer
+from stressml._settings.argument_types import RecordingLike
 from stressml._utils import atomic_write
 
 
@@ -92,6 +97,49 @@ class Model(ModelParts):
     def predict(self, table: pd.DataFrame | Floats) -> Labels:
         """Return the likeliest class of each row of a feature table; None for an unusable row."""
         return prediction_columns(self, table)["predicted"]
+
+    def stream(
+        self,
+        signal: Literal["rr", "ecg", "ppg", "hr"],
+        rate_hz: float | None = None,
+        *,
+        baseline: RecordingLike | None = None,
+        **auxiliary_rates_hz: float | None,
+    ) -> Stream:
+        """Open a ``Stream``, which scores one person's windows as their signals arrive.
+
+        The model must have windows, and no reference that needs later ones, as ``relative`` does.
+
+        Parameters
+        ----------
+        signal
+            The kind of heart signal: intervals in ms, an ECG, a pulse wave or a heart rate in bpm.
+        rate_hz
+            Its sampling rate. Intervals have none.
+        baseline
+            The person's resting recording, for a model with a personal baseline. Without it, the
+            stream's first seconds are the baseline, and no window that overlaps them is returned.
+        **auxiliary_rates_hz
+            The rate of each other signal that will be pushed: ``resp_rate_hz``, ``eda_rate_hz``,
+            ``acc_rate_hz`` or ``temp_rate_hz``. All signals start at the same instant.
+
+        Examples
+        --------
+        >>> import stressml
+        >>> stressml.load_model("rest-vs-stress").stream(signal="ecg", rate_hz=130)
+        <Stream of 0 s: ecg>
+        """
+        kinds = {f"{key}_rate_hz": key for key in AUXILIARY_KINDS}
+        if unexpected := [name for name in auxiliary_rates_hz if name not in kinds]:
+            raise TypeError(
+                f"unexpected keyword {unexpected[0]!r}. Other signals are declared by "
+                f"{listing(kinds)}."
+            )
+        rates_hz = {kinds[name]: hz for name, hz in auxiliary_rates_hz.items() if hz is not None}
+        scorer = StreamScorer(
+            self, signal=signal, rate_hz=rate_hz, auxiliary_rates_hz=rates_hz, baseline=baseline
+        )
+        return Stream(scorer, signal)
 
 
 def read_model(path: Path) -> Model:

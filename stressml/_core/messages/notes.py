@@ -11,8 +11,10 @@ _MAX_WARNINGS = 25
 class Notes(list[str]):
     """Everything that a run must tell its user: warned at once, and kept for the report."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, quiet: bool = False) -> None:
+        """With ``quiet``, messages are only kept."""
         super().__init__()
+        self._quiet = quiet
         self._exclusions: set[str] = set()
 
     def add(self, *messages: str) -> None:
@@ -20,6 +22,8 @@ class Notes(list[str]):
         for message in messages:
             if message not in self:
                 self.append(message)
+                if self._quiet:
+                    continue
                 if len(self) <= _MAX_WARNINGS or message in self._exclusions:
                     warn(message)
                 elif len(self) == _MAX_WARNINGS + 1:

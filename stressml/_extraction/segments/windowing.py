@@ -114,8 +114,19 @@ def _sliding_windows(start_s: float, end_s: float, settings: Settings) -> list[t
             f"it would give {count} windows; the limit is {_MAX_WINDOWS}. Use a longer "
             f"{option('step_s')}."
         )
-    starts_s = (start_s + k * settings.step_s for k in range(count))
-    return [(round(at, 6), round(at + settings.window_s, 6)) for at in starts_s]
+    return [window_at(index, start_s, settings) for index in range(count)]
+
+
+def window_at(index: int, first_s: float, settings: Settings) -> tuple[float, float]:
+    """Return the start and end of a sliding window, where the first starts at ``first_s``."""
+    assert settings.window_s and settings.step_s
+    start_s = first_s + index * settings.step_s
+    return round(start_s, 6), round(start_s + settings.window_s, 6)
+
+
+def baseline_windows(start_s: float, end_s: float, settings: Settings) -> list[tuple[float, float]]:
+    """Return the windows of a baseline. One that is shorter than a window is its own only one."""
+    return _sliding_windows(start_s, end_s, settings) or [(start_s, end_s)]
 
 
 def _span_windows(
@@ -134,10 +145,10 @@ def _span_windows(
             remarks.append(SpanRemark(index, ERROR, text))
             return []
         baseline_end_s = min(start_s + span.baseline_s, end_s)
-        baseline_windows = _sliding_windows(start_s, baseline_end_s, settings) or [
-            (start_s, baseline_end_s)
+        windows += [
+            WindowBounds(index, True, *bounds_s)
+            for bounds_s in baseline_windows(start_s, baseline_end_s, settings)
         ]
-        windows += [WindowBounds(index, True, *bounds_s) for bounds_s in baseline_windows]
         start_s = start_s if settings.window_s else baseline_end_s
     if start_s < end_s:
         windows += [

@@ -87,12 +87,7 @@ def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
     """Find beats as ``detect_beats`` does, with only some ten minutes in memory at a time."""
     if detector not in DETECTORS:
         raise unknown_name_error("detector", detector, DETECTORS)
-    if not LOWEST_ECG_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
-        raise InputError(
-            f"an ECG's rate must be {LOWEST_ECG_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz, "
-            f"not {rate_hz:g}. Check the rate, and that this channel is an ECG. "
-            f"{_pulse_wave_hint()}"
-        )
+    check_ecg_rate(rate_hz)
     if len(ecg) < 2 * rate_hz:
         raise InputError(f"the ECG lasts {len(ecg) / rate_hz:.2g} s; at least 2 s are needed.")
     size = int(_PIECE_S * min(rate_hz, 2000))
@@ -107,6 +102,16 @@ def detect_in_pieces(ecg: Samples, rate_hz: float, detector: str) -> Beats:
         raise InputError("the ECG is flat or empty. Check the electrodes, or name another channel.")
     waves = np.concatenate([piece.waves for piece in pieces], axis=1)
     return _assemble_beats(complexes, waves, _credible_complexes(complexes), gaps_s)
+
+
+def check_ecg_rate(rate_hz: float) -> None:
+    """Raise an InputError if beats cannot be found at this sampling rate."""
+    if not LOWEST_ECG_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
+        raise InputError(
+            f"an ECG's rate must be {LOWEST_ECG_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz, "
+            f"not {rate_hz:g}. Check the rate, and that this channel is an ECG. "
+            f"{_pulse_wave_hint()}"
+        )
 
 
 def _pulse_wave_hint() -> str:

@@ -117,12 +117,17 @@ def analyse_pulses(ppg: Signal, movement: Signal | None) -> Pulses:
     return Pulses(beats, rate)
 
 
-def _check_rate_and_length(ppg: Signal) -> None:
-    if not LOWEST_PULSE_HZ <= ppg.rate_hz <= _HIGHEST_RATE_HZ:
+def check_pulse_rate(rate_hz: float) -> None:
+    """Raise an InputError if pulses cannot be found at this sampling rate."""
+    if not LOWEST_PULSE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
         raise InputError(
-            f"a pulse wave's rate must be 25 to {_HIGHEST_RATE_HZ:g} Hz, not {ppg.rate_hz:g}. "
+            f"a pulse wave's rate must be 25 to {_HIGHEST_RATE_HZ:g} Hz, not {rate_hz:g}. "
             "Check the rate, and that this channel is a pulse wave."
         )
+
+
+def _check_rate_and_length(ppg: Signal) -> None:
+    check_pulse_rate(ppg.rate_hz)
     if ppg.duration_s < _SHORTEST_S:
         raise InputError(
             f"the pulse wave lasts {ppg.duration_s:.2g} s; at least {_SHORTEST_S:g} s are needed."
