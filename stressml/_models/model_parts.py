@@ -9,9 +9,10 @@ import numpy as np
 from stressml._compat import first_release
 from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError, listing
-from stressml._learning.steps import Chain, holds_only_arrays
+from stressml._learning.steps import Chain, Log, holds_only_arrays
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
+from stressml._reference.running import HEART_RATE_KEY, AsTrained
 from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
 from stressml._settings.schema import SCHEMA, newer_release_error, upgrade
 
@@ -121,4 +122,10 @@ def reference_of_model(model: ModelParts) -> Reference:
     """Return the personal reference that a model was trained with."""
     stored = model.measurement.settings
     settings = Settings(**{name: stored[name] for name in _OF_REFERENCE})
-    return reference_of(settings, model.shortest_reference_s)
+    trained = None
+    if HEART_RATE_KEY in model.about:
+        logarithm = model.computation.preprocessing[0]
+        assert isinstance(logarithm, Log)
+        floors = dict(zip(model.computation.measures, logarithm.floor, strict=False))
+        trained = AsTrained(model.about[HEART_RATE_KEY], floors)
+    return reference_of(settings, model.shortest_reference_s, trained)

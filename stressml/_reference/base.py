@@ -95,14 +95,17 @@ class Reference:
 
     def metrics(self) -> dict[str, Any]:
         """Return the entries of metrics.json that say which reference was used."""
-        return {"calibrated": False, "relative": False}
+        return {"calibrated": False, "relative": False, "running": False}
 
     # How it is exported and applied.
 
-    request_columns: ClassVar[tuple[str, ...]] = ()
-    """The columns from which an exported model computes the reference. Empty if it cannot."""
     why_no_baseline_file: ClassVar[str] = "this model was trained without one"
     """Why ``predict`` refuses a baseline's recording, where it does."""
+
+    @property
+    def request_columns(self) -> tuple[str, ...]:
+        """The other columns from which a model computes the reference. Empty if it cannot."""
+        return ()
 
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
         """Return the ``about`` entries that say what a model of this table asks of new data."""

@@ -1,5 +1,6 @@
 """The reference of ``relative``: the mean of the person's whole visit, whatever its labels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +13,6 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
-from stressml._core.quality import MOVEMENT_COLUMN, UNUSABLE
-from stressml._core.study import SESSION
 from stressml._reference.base import (
     Reference,
     average_features,
@@ -27,9 +26,15 @@ from stressml._reference.visit_averaging import (
     WILD_SHARE,
     WILD_WIDTHS,
     covered_s,
-    is_active,
     plan_visit_averaging,
     timeline,
+)
+from stressml._reference.visits import (
+    REQUEST_COLUMNS,
+    activity_requirement,
+    request_visits,
+    require_varied_visits,
+    usable_in_request,
 )
 from stressml._settings.declaration import REFERENCE_PREFIX
 
@@ -38,8 +43,6 @@ _MIN_VISIT_S = 200.0
 """How long a model asks a new visit to be, unless it learned from shorter ones."""
 _MIN_VISIT_SHARE = 0.8
 """A new visit may be as short as this share of the median visit in training."""
-_MAX_ACTIVE_SHARE = 0.1
-"""A model that saw much movement in a larger share of its windows has learned to judge them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +57,6 @@ class VisitMean(Reference):
     prefix = REFERENCE_PREFIX
     uses_unlabelled_rows = True
     anchors_threshold = True
-    request_columns = ("subject", SESSION, "file", "start_s", "end_s", "quality", MOVEMENT_COLUMN)
     why_no_baseline_file = "this model takes its reference from the recording itself"
     phrase = "relative to each person's own visit"
     centre = "visit's mean"
@@ -89,24 +91,7 @@ class VisitMean(Reference):
             )
 
     def check_design(self, table: FeatureTable, target: str, notes: Notes) -> None:
-        """Require visits with several classes. The labels have no part in the reference itself."""
-        visits = table.visit_keys(table.frame, self.per)
-        varied = pd.Series(table.labels(target), visits).groupby(level=[0, 1]).nunique() > 1
-        relative = option("relative", True)
-        if not varied.any():
-            remedy = "Leave it out"
-            if SESSION in table.carried and self.per == "visit":
-                per_subject = option("baseline_per", "subject")
-                remedy += f", or add {per_subject} to take a person's sessions together"
-            raise InputError(
-                f"{table.origin.name}: {relative} needs visits with several classes of {target}, "
-                f"since it removes what a visit's windows share, and there is none. {remedy}."
-            )
-        if unvaried := list(varied.index[~varied].get_level_values(0).unique()):
-            notes.add(
-                f"{data_of_subjects(unvaried)} have a visit of one class, which {relative} cannot "
-                "tell apart"
-            )
+        require_varied_visits(table, target, self.per, option("relative", True), notes)
 
     def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
         return True
@@ -119,23 +104,25 @@ class VisitMean(Reference):
     def metrics(self) -> dict[str, Any]:
         return super().metrics() | {"relative": True}
 
+    @property
+    def request_columns(self) -> tuple[str, ...]:
+        return REQUEST_COLUMNS
+
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
         windows = table.frame[table.usable].reset_index(drop=True)
         visits = table.visit_keys(windows, self.per)
         median_s = covered_s(timeline(windows, visits)).fillna(0).median()
         return {
             "shortest_reference_s": float(min(_MIN_VISIT_S, _MIN_VISIT_SHARE * median_s)),
-            "marks_activity": bool(is_active(windows).mean() < _MAX_ACTIVE_SHARE),
+            **activity_requirement(table),
         }
 
     def compute_for_request(
         self, rows: pd.DataFrame, values: Floats, floors: Floats, is_angle: Mask
     ) -> Floats:
         """Compute each row's visit mean. Without subject or session, all rows are one visit."""
-        columns = ["subject", SESSION] if self.per == "visit" else ["subject"]
-        visits = rows.reindex(columns=columns).astype(str).fillna("")
-        windows = timeline(rows, pd.MultiIndex.from_frame(visits))
-        usable = (rows.get("quality", pd.Series("", rows.index)) != UNUSABLE).to_numpy(bool)
+        windows = timeline(rows, request_visits(rows, self.per))
+        usable = usable_in_request(rows)
         by_visit = plan_visit_averaging(windows, windows[usable], self.shortest_s, clip=self.clips)
         if not by_visit.enough.any():
             raise InputError(
@@ -144,6 +131,13 @@ class VisitMean(Reference):
             )
         finite = np.where(np.isfinite(values), values, np.nan)
         return average_features(finite[usable], floors, is_angle, by_visit)
+
+    def follow_visit(self) -> Callable[[FeatureTable], FeatureTable]:
+        raise InputError(
+            "this model compares each window with the whole visit, so it needs later windows and "
+            "cannot score a signal as it arrives. Use the model live-stress, or train one with "
+            f"{option('running', True)}."
+        )
 
     def check_prediction(self, table: FeatureTable, last_class: str, notes: Notes) -> None:
         if NO_REFERENCE in table.reasons and not table.usable.any():

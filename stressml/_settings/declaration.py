@@ -15,8 +15,9 @@ from stressml._settings.schema import SCHEMA, upgrade
 Strategy = Literal["serial", "euclidean", "kernel", "decision"]
 BASELINE_PREFIX = "baseline_"
 REFERENCE_PREFIX = "reference_"
-"""How the columns of a personal reference start: for a baseline, and for a visit's mean."""
-REFERENCE_SETTINGS = ("calibrate_s", "relative")
+RUNNING_PREFIX = "running_"
+"""How a personal reference's columns start: for a baseline, a visit's mean and the visit so far."""
+REFERENCE_SETTINGS = ("calibrate_s", "relative", "running")
 """Each of these chooses a kind of personal reference, so at most one may be set."""
 SIGNAL_SETS = ("cardiac", "eda")
 """What is fused if no sets are named."""
@@ -232,7 +233,7 @@ class Settings(FileSettings):
         False, "windows", "compare each window with the calmer part of the person's visit so far"
     )
     clip_reference: bool = _setting(
-        True, "windows", "let a wild window count in full towards the visit's mean"
+        True, "windows", "let a wild window count in full towards the reference"
     )
     baseline_per: Literal["visit", "subject"] = _setting(
         "visit",
@@ -396,7 +397,9 @@ class Settings(FileSettings):
     @property
     def reference_prefix(self) -> str:
         """How the columns of each row's personal reference start; empty if there is none."""
-        return BASELINE_PREFIX if self.calibrate_s else REFERENCE_PREFIX if self.relative else ""
+        if self.calibrate_s:
+            return BASELINE_PREFIX
+        return REFERENCE_PREFIX if self.relative else RUNNING_PREFIX if self.running else ""
 
     @property
     def is_detrended(self) -> bool:

@@ -32,7 +32,12 @@ from stressml._io.tables.feature_sheet import Sheet
 from stressml._io.tables.made_with import MadeWith
 from stressml._io.tables.study_table import READ_COLUMNS, condition_names
 from stressml._reference.registry import reference_of
-from stressml._settings.declaration import BASELINE_PREFIX, REFERENCE_PREFIX, Settings
+from stressml._settings.declaration import (
+    BASELINE_PREFIX,
+    REFERENCE_PREFIX,
+    RUNNING_PREFIX,
+    Settings,
+)
 
 _NEVER_FEATURES = {*KEY_COLUMNS, *QUALITY_COLUMNS, "session", "study", "simulated"}
 _TIME_COLUMNS = ("start", "end")
@@ -41,6 +46,7 @@ _NUMERIC_COLUMNS = {"start_s", "end_s", *QUALITY_NUMBERS}
 _HEART_RATE_NAME = re.compile(
     r"(s\d+)?(hrv|ecg|ppg)?(mean|avg)?(rri?|nni?|ibi|hr|heartrate|rate)(mean|avg)?(ms|bpm|1min)?"
 )
+_REFERENCE_PREFIXES = (BASELINE_PREFIX, REFERENCE_PREFIX, RUNNING_PREFIX)
 _QUANTITY = re.compile(r"[-+<>]?\d+([.,]\d+)? ?[^\d\s.,:_-][^\s.]{0,7}")
 _MIN_RATING_LABELS = 4
 """A column with this many value labels may be a rating, and so be meant as a feature."""
@@ -127,7 +133,7 @@ def as_feature_table(
     columns |= {name: _finite_values(sheet, name, notes) for name in numeric}
     carried = {}
     for name in sheet.columns:
-        is_feature = name.removeprefix(BASELINE_PREFIX).removeprefix(REFERENCE_PREFIX) in FEATURES
+        is_feature = any(name.removeprefix(start) in FEATURES for start in _REFERENCE_PREFIXES)
         if name not in (*standard.values(), *numeric, MADE_WITH) and not is_feature:
             column = f"study_{name}" if name in RESERVED_COLUMNS else name
             carried[column_key(name) if column_key(name) not in carried else name] = column
