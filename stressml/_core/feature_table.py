@@ -39,12 +39,12 @@ def quality_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
     Recordings with fewer signals have fewer columns, and get empty cells.
     """
-    frame = pd.DataFrame(rows)
-    for name in frame.columns.intersection(REASON_COLUMNS):
-        frame[name] = [reason_text(row.get(name)) for row in rows]
-    frame["why_empty"] = why_empty_column(row["why_empty"] for row in rows)
-    frame = frame[[name for name in QUALITY_COLUMNS if name in frame]]
-    return frame.fillna({name: "" for name in frame if name not in QUALITY_NUMBERS})
+    present = set().union(*rows)
+    columns: dict[str, list[Any]] = {}
+    for name in (name for name in QUALITY_COLUMNS if name in present):
+        cells = [row.get(name, np.nan if name in QUALITY_NUMBERS else "") for row in rows]
+        columns[name] = list(map(reason_text, cells)) if name in REASON_COLUMNS else cells
+    return pd.DataFrame(columns | {"why_empty": why_empty_column(columns["why_empty"])})
 
 
 def why_empty_column(empty_features: Iterable[tuple[EmptyFeatures, ...]]) -> list[str]:

@@ -37,8 +37,12 @@ STREAMED_SIGNALS = ("rr", "ecg", PULSE_WAVE, "hr")
 _NAME = "the stream"
 _BEFORE_S = 60.0
 """How much signal before a window the finding of its beats sees."""
-_AFTER_S = 4.0
-"""How much signal after a window it waits for, if beats must be detected or movement filtered."""
+_AFTER_S = {"ecg": 3.0, PULSE_WAVE: 4.95, MOVEMENT: 4.95}
+"""How much of these signals after a window it waits for. Others have no bearing beyond its end.
+
+A file's pulse rate is judged with some 20 s of what follows, so every second brings a stream nearer
+to it. But a window must be out within 5 s.
+"""
 _MAX_LAG_S = 60.0
 """How far another signal may fall behind the heart's before windows go on without it."""
 _HEART_RATE_S = 10.0
@@ -185,7 +189,7 @@ class LiveWindows:
 
 def _wait_s(kind: str) -> float:
     """Return how much of a kind of signal after a window's end bears on that window."""
-    return _AFTER_S if kind in ("ecg", PULSE_WAVE, MOVEMENT) else 0.0
+    return _AFTER_S.get(kind, 0.0)
 
 
 def _all_windows(settings: Settings, baseline_s: float | None) -> Iterator[WindowBounds]:

@@ -27,7 +27,7 @@ class Stream:
     def __init__(self, scorer: StreamScorer, signal: str) -> None:
         self._scorer = scorer
         self._signal = signal
-        self._no_rows = scorer.no_rows.drop(columns=list(DISPLAY_COLUMNS))
+        self._no_rows = _as_predict(scorer.no_rows)
 
     def push(self, samples: ArrayLike | None = None, **auxiliary: ArrayLike | None) -> pd.DataFrame:
         """Take any number of new samples, or of intervals in ms, and return the finished windows.
@@ -45,7 +45,7 @@ class Stream:
         """
         pieces = {**auxiliary, self._signal: samples}
         rows = self._scorer.push_or_none({k: v for k, v in pieces.items() if v is not None})
-        return self._no_rows.copy() if rows is None else rows.drop(columns=list(DISPLAY_COLUMNS))
+        return self._no_rows.copy(deep=False) if rows is None else _as_predict(rows)
 
     def close(self) -> pd.DataFrame:
         """End the stream, and return the finished windows that were waiting for more signal.
@@ -56,7 +56,11 @@ class Stream:
         >>> len(stressml.load_model("rest-vs-stress").stream(signal="rr").close())
         0
         """
-        return self._scorer.close().drop(columns=list(DISPLAY_COLUMNS))
+        return _as_predict(self._scorer.close())
 
     def __repr__(self) -> str:
         return f"<Stream of {self._scorer.duration_s:.0f} s: {self._signal}>"
+
+
+def _as_predict(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.drop(columns=list(DISPLAY_COLUMNS))
