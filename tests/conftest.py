@@ -12,7 +12,13 @@ from stressml._cli.main import main
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("STRESSML_DATA_DIR") or ROOT.parent / "shared" / "data").resolve()
 
-LONGEST_FIRST = ("test_docs.py", "test_install.py", "test_tutorial.py", "test_tracking.py")
+LONGEST_FIRST = (
+    "test_docs.py",
+    "test_install.py",
+    "test_tutorial.py",
+    "test_tracking.py",
+    "test_mlflow_flavour.py",
+)
 
 gc.set_threshold(100_000)  # As the command line does.
 settings.register_profile(

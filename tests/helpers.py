@@ -82,13 +82,13 @@ def saved(table, name="study.csv"):
 
 
 @contextmanager
-def local_server(arguments, health):
+def local_server(arguments, health, python=sys.executable):
     """An MLflow server on a free loopback port. Gives its address."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     command = [
-        sys.executable,
+        python,
         "-m",
         "mlflow",
         *arguments,
@@ -99,7 +99,7 @@ def local_server(arguments, health):
         "--workers",
         "1",
     ]
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    path = f"{Path(python).parent}{os.pathsep}{os.environ['PATH']}"
     own = {"PATH": path, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with Path("server.log").open("w") as log:
         process = subprocess.Popen(command, env=os.environ | own, stdout=log, stderr=log)

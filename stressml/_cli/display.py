@@ -78,6 +78,8 @@ def show(outcome: Any, out: Any) -> None:
             print(f"Read as {read_as}.", file=sys.stderr)
         if str(out) != "-":
             print(f"Wrote {counted(len(outcome), 'row')} to {out}.", file=sys.stderr)
+        if summary := outcome.attrs.get("summary"):
+            print(summary, file=sys.stderr)
         if finding := outcome.attrs.get("finding"):
             print(finding, file=sys.stderr if str(out) == "-" else sys.stdout)
         if report := outcome.attrs.get("report"):

@@ -13,10 +13,9 @@ from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
-from stressml._core.study import UNSAVED_STUDY
+from stressml._core.study import STRESS, UNSAVED_STUDY, Stretch
 from stressml._core.user_inputs import DataSource, InMemory, PathLike, as_data_source, on_disk
 from stressml._extraction import study_loading
-from stressml._extraction.measure_study import measure_study
 from stressml._extraction.prediction_input import (
     SCORED_STRETCH,
     holds_inputs,
@@ -24,26 +23,28 @@ from stressml._extraction.prediction_input import (
     table_to_score,
     with_baseline_row,
 )
-from stressml._features.catalogue import HEART_RATE_FEATURE
 from stressml._io.files import naming
 from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.workbook import check_sheet
+from stressml._models.episodes import Clock, episode_class, episode_table, read_clocks
+from stressml._models.labelled_windows import Answered, answer_windows
 from stressml._models.model import Model
+from stressml._models.model_measuring import measure_for_model, with_model_settings
 from stressml._models.predict_biomarkers import predict_markers
-from stressml._models.predict_windows import answer_windows
+from stressml._models.predict_stretches import stretch_table
+from stressml._models.predict_windows import note_simulated
 from stressml._reports.figures.timeline import plot_kind, write_timeline
 from stressml._reports.predict import cohort_finding, cohort_report
 from stressml._settings.argument_types import RecordingLike, StudyLike
 from stressml._settings.declaration import FIELDS, Settings
 from stressml._settings.keyword_types import PredictOptions
-from stressml._settings.resolving import resolve, validated
+from stressml._settings.resolving import resolve
 from stressml._settings.signatures import settings_of
 from stressml._store.csv_json import write_table
 from stressml._store.model_lookup import load_model, shipped_models
 from stressml._store.result import Result
 from stressml._store.write_result import check_output_folder, write_and_track
 from stressml._utils import atomic_write
-from stressml._validation.external_cohort import ExternalScore
 
 
 @settings_of("predict")
@@ -80,7 +81,8 @@ def predict(
         A row per window, or per subject for biomarkers, with ``predicted`` and ``probability``. If
         the windows are labelled with the model's classes, ``attrs["metrics"]`` has their score,
         its test and the controls, as in a result, and ``attrs["finding"]`` has them in words.
-        ``report=`` then names a folder for a whole report.
+        ``report=`` then names a folder for a whole report. With ``by="stretch"`` or
+        ``by="episode"``, the rows are those instead, and the score stays that of the windows.
 
     Examples
     --------
@@ -92,7 +94,8 @@ def predict(
     """
     loaded = model if isinstance(model, Model) else load_model(model)
     requested = resolve("predict", settings, options)
-    settings = _with_model_settings(requested, loaded)
+    _check_options(requested, loaded)
+    settings = with_model_settings(requested, loaded)
     outputs = on_disk(out, settings.plot)
     input_files = on_disk(model, source, settings.columns, settings.study, settings.edits)
     for path in outputs:
@@ -102,22 +105,23 @@ def predict(
         plot_kind(settings.plot)
 
     notes = Notes()
-    if loaded.about.get("simulated"):
-        notes.add("this model was trained on simulated data, and says nothing about real people")
+    note_simulated(loaded, notes)
     data_source = as_data_source(source, UNSAVED_STUDY)
     sheet = SheetChoice(settings.sheet)
+    answered = None
+    stretches: dict[int, Stretch] = {}
     if holds_inputs(
         data_source, loaded.needed_inputs, sheet, only_tables=not loaded.measurement.features
     ):
-        table, score = _predict_windows(
-            loaded, _windows_from_table(loaded, data_source, settings, notes), settings, notes
-        )
+        windows = _windows_from_table(loaded, data_source, settings, notes)
+        answered = answer_windows(loaded, windows, settings, notes)
     elif loaded.measurement.marker_units is not None:
         table, score = predict_markers(loaded, data_source, outputs, settings, notes)
+        rows = table
     elif loaded.measurement.features:
         refuse_other_features(data_source, _used_measures(loaded), settings)
-        windows = _windows_from_recordings(loaded, source, outputs, settings, notes)
-        table, score = _predict_windows(loaded, windows, settings, notes)
+        windows, stretches = _windows_from_recordings(loaded, source, outputs, settings, notes)
+        answered = answer_windows(loaded, windows, settings, notes)
     else:
         with naming(data_source):
             check_sheet(data_source, sheet)
@@ -125,9 +129,12 @@ def predict(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
             f"a feature table with the columns {listing(loaded.needed_inputs)}."
         )
+    if answered:
+        table, score = answered.predictions, answered.score
+        rows = _summarise_and_plot(answered, loaded, stretches, settings, notes)
     if score:
-        table.attrs["metrics"] = score.metrics()
-        table.attrs["finding"] = cohort_finding(score)
+        rows.attrs["metrics"] = score.metrics()
+        rows.attrs["finding"] = cohort_finding(score)
     elif needs_labels := [
         option(name) for name in ("report", "covariates") if getattr(settings, name)
     ]:
@@ -150,10 +157,10 @@ def predict(
             **_repeatable_inputs(model, source, settings),
         )
         write_and_track(result, settings.report)
-        table.attrs["report"] = str(settings.report / "report.html")
+        rows.attrs["report"] = str(settings.report / "report.html")
     if out:
-        write_table(table, Path(out))
-    return table
+        write_table(rows, Path(out))
+    return rows
 
 
 def _repeatable_inputs(model: object, source: object, settings: Settings) -> dict[str, Any]:
@@ -167,25 +174,43 @@ def _repeatable_inputs(model: object, source: object, settings: Settings) -> dic
     }
 
 
-def _with_model_settings(settings: Settings, model: Model) -> Settings:
-    """Return the settings with those that the model measured its features with laid over them."""
+def _check_options(settings: Settings, model: Model) -> None:
+    """Refuse the options that do not apply to this model, before any work is done."""
     if model.measurement.marker_units is None and (settings.study or settings.columns):
         raise InputError(
             f"{option('study')} and {option('columns')} are for a fused model, and this one is "
             "not. Leave them out."
         )
-    stored = model.measurement.settings
-    checked = validated(stored)
-    return replace(settings, **{name: getattr(checked, name) for name in stored})
+    if model.measurement.marker_units is not None and settings.by != "window":
+        raise InputError(
+            f"a fused model gives a row per subject, so {option('by', settings.by)} does not "
+            "apply. Leave it out."
+        )
+    if settings.by == "episode":
+        episode_class(model.classes)
 
 
-def _predict_windows(
-    model: Model, windows: FeatureTable, settings: Settings, notes: Notes
-) -> tuple[pd.DataFrame, ExternalScore | None]:
-    scored = answer_windows(model, windows, settings, notes)
+def _summarise_and_plot(
+    answered: Answered,
+    model: Model,
+    stretches: dict[int, Stretch],
+    settings: Settings,
+    notes: Notes,
+) -> pd.DataFrame:
+    """Return a row per window, stretch or episode, and draw the timeline if one is wanted."""
+    clocks: dict[str, Clock] = {}
+    if stretches and (settings.plot or settings.by == "episode"):
+        clocks = read_clocks(stretches[position] for position in set(answered.table.stretch))
+    rows = answered.predictions
+    if settings.by == "stretch":
+        rows = stretch_table(answered, model, stretches)
+    elif settings.by == "episode":
+        rows = episode_table(answered, model.classes, clocks)
     if settings.plot:
-        write_timeline(scored, model, settings.plot, notes)
-    return scored.predictions, scored.score
+        # Other classes, such as groups of people, need not come and go.
+        shaded = settings.by == "episode" or STRESS in map(str.casefold, model.classes)
+        write_timeline(answered, model, clocks, settings.plot, notes, shade_episodes=shaded)
+    return rows
 
 
 def _windows_from_table(
@@ -208,15 +233,16 @@ def _used_measures(model: Model) -> list[str]:
 
 def _windows_from_recordings(
     model: Model, source: object, outputs: list[Path], settings: Settings, notes: Notes
-) -> FeatureTable:
+) -> tuple[FeatureTable, dict[int, Stretch]]:
+    """Measure the windows to be scored. Also return their stretches, by position in the study."""
     study = with_baseline_row(study_loading.load_either(source, settings), settings)
     for path in outputs:
         atomic_write.check_file(path, study_loading.input_files(study))
     check_output_folder(settings.report, settings, study_loading.input_files(study))
-    names = dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE])  # For the timeline.
-    table = measure_study(study, settings, tuple(names), notes)
+    table = measure_for_model(model, study, settings, notes)
     if not settings.baseline:
-        return table
+        return table, dict(enumerate(study.stretches))
     if table.origin.excluded:
         raise InputError(str(table.origin.excluded[0]))
-    return table.rows(table.stretch == SCORED_STRETCH)
+    scored = {SCORED_STRETCH: study.stretches[SCORED_STRETCH]}
+    return table.rows(table.stretch == SCORED_STRETCH), scored

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ _MEASURING_CODE = (
 _DEFAULT_LIMIT_MB = 500
 _ENTRY_NAME = re.compile(r"[0-9a-f]{40}\.npz|\.[0-9a-f]{40}\.npz\.partial-\w+")
 """The name of an entry, complete or half written. The folder may hold other files too."""
+_ENABLED = ContextVar("cache_enabled", default=True)
 
 
 class Kept(NamedTuple):
@@ -61,8 +63,24 @@ def limit_bytes() -> float:
 
 
 @contextmanager
-def open_folder() -> Iterator[Path]:
-    """Yield the cache folder, and trim it to its limit afterwards if the block added to it."""
+def disabled() -> Iterator[None]:
+    """Within the block, neither read nor write the cache."""
+    token = _ENABLED.set(False)
+    try:
+        yield
+    finally:
+        _ENABLED.reset(token)
+
+
+@contextmanager
+def open_folder() -> Iterator[Path | None]:
+    """Yield the cache folder, and trim it to its limit afterwards if the block added to it.
+
+    It yields None while the cache is ``disabled``.
+    """
+    if not _ENABLED.get():
+        yield None
+        return
     folder = cache_folder().absolute()
     limit = limit_bytes()
     before = _changed_ns(folder)

@@ -140,18 +140,18 @@ def measure_all(
 
 
 def _measure_or_load(
-    settings: Settings, names: tuple[str, ...], folder: Path, job: RecordingJob
+    settings: Settings, names: tuple[str, ...], folder: Path | None, job: RecordingJob
 ) -> MeasuredRecording:
-    """Measure a recording, or load the same work's result from the cache in ``folder``."""
+    """Measure a recording, or load the same work's result from the cache in ``folder``, if any."""
     try:
         kinds = signals_of(names)
         recording = None if job.source.is_on_disk else read_source(job.source, kinds)
         content = _digest_recording(recording) if recording else _digest_files(job.source)
         reading_options = job.source.with_only_file(Path()), list(job.source.places)
-        entry = cache.entry_path(
+        entry = folder and cache.entry_path(
             folder, (content, reading_options, job.spans, job.edits, names, settings.measurement())
         )
-        if cached := _load_cached(entry):
+        if entry and (cached := _load_cached(entry)):
             return cached
         recording = recording or read_source(job.source, kinds)
         prepared = prepare(recording, settings, kinds, job.edits)
@@ -159,7 +159,7 @@ def _measure_or_load(
     except Exception as error:
         return failed_result(job, explain_failure(error))
     measured = replace(measured, fingerprint=f"{content}{job.edits}" if job.edits else content)
-    if not _store_cached(entry, measured):
+    if entry and not _store_cached(entry, measured):
         message = f"nothing can be cached in {folder}; set STRESSML_CACHE_DIR"
         measured.remarks.append(SpanRemark(None, WARNING, message))
     return measured

@@ -23,8 +23,8 @@ from stressml._core.user_inputs import DataSource
 from stressml._io.tables.biomarker_table import read_biomarkers
 from stressml._io.tables.cells import column_key
 from stressml._models.input_warnings import predict_with_warnings
+from stressml._models.labelled_windows import score_model, target_labels
 from stressml._models.model import Model
-from stressml._models.predict_windows import score_model, target_labels
 from stressml._settings.declaration import Settings
 from stressml._utils import atomic_write
 from stressml._validation.external_cohort import ExternalScore

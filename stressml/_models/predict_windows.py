@@ -1,43 +1,27 @@
-"""Applying a model to the windows of a feature table, and scoring it where they have labels."""
+"""Applying a model to the windows of a feature table.
 
-from dataclasses import dataclass, replace
+Exported models import this. So it imports nothing that trains, which they lack the packages for.
+"""
 
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Floats, Labels
-from stressml._core.covariates import Covariates
+from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
-from stressml._extraction.covariate_columns import class_column, table_covariates
-from stressml._extraction.numeric_target import cut_labels
-from stressml._io.tables.cells import Labelled, column_key, is_number
 from stressml._models.input_warnings import note_other_sensor, predict_with_warnings
 from stressml._models.model_parts import ModelParts, reference_of_model
 from stressml._reference.visit_averaging import is_active
-from stressml._settings.declaration import Settings
-from stressml._validation.external_cohort import ExternalScore, score_cohort
 
 ACTIVITY = "activity"
 """The prediction for a window with too much movement to be classified."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Answered:
-    """A model's predictions for the windows of a table, and its score if they have labels."""
-
-    table: FeatureTable
-    predictions: pd.DataFrame
-    labels: Labels | None
-    """Each window's value of the model's target, if the table has that."""
-    score: ExternalScore | None
-
-
-def answer_windows(
-    model: ModelParts, table: FeatureTable, settings: Settings, notes: Notes
-) -> Answered:
-    """Predict every window of a table, with the ``settings`` that the model was trained with."""
+def predict_table(
+    model: ModelParts, table: FeatureTable, notes: Notes
+) -> tuple[FeatureTable, pd.DataFrame]:
+    """Return a table with its reference's columns added, and the rows that ``predict`` gives."""
     if table.frame.empty:
         raise InputError(
             f"{table.origin.name}: no window of the model fits outside the baseline. Record for "
@@ -47,13 +31,13 @@ def answer_windows(
     table = reference.add_columns(table)
     reference.check_prediction(table, model.classes[-1], notes)
     columns = window_predictions(model, table, notes)
-    predictions = pd.concat([table.keys, columns, table.others], axis=1)
-    labels = target_labels(model, table)
-    score = None
-    if labels is not None and "subject" in table.frame:
-        covariates = table_covariates(table, replace(settings, target=model.target), notes)
-        score = score_model(model, table, labels, columns, covariates, settings)
-    return Answered(table=table, predictions=predictions, labels=labels, score=score)
+    return table, pd.concat([table.keys, columns, table.others], axis=1)
+
+
+def note_simulated(model: ModelParts, notes: Notes) -> None:
+    """Note if a model learned from simulated data."""
+    if model.about.get("simulated"):
+        notes.add("this model was trained on simulated data, and says nothing about real people")
 
 
 def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> pd.DataFrame:
@@ -68,66 +52,25 @@ def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> 
     columns = pd.DataFrame(
         predict_with_warnings(model, table.frame, table.reason_texts, notes, "window")
     )
-    if model.about.get("marks_activity"):
-        _mark_activity(columns, table, notes)
+    if (active := mark_activity(model, columns, table.frame)).any():
+        columns.loc[active, ["reason", "note"]] = ["much movement", ""]
+        notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
     return columns
 
 
-def score_model(
-    model: ModelParts,
-    table: FeatureTable,
-    labels: Labels,
-    predictions: pd.DataFrame,
-    covariates: Covariates,
-    settings: Settings,
-) -> ExternalScore | None:
-    """Score a model's predictions for the rows of a table; None unless every class is there."""
-    target = column_key(model.target)
-    used = set(model.needed_inputs)
-    return score_cohort(
-        replace(table, features=tuple(name for name in table.features if name in used)),
-        labels,
-        _probabilities(predictions, model.classes),
-        classes=model.classes,
-        target=class_column(target) if "cut" in model.about else target,
-        reference=reference_of_model(model),
-        covariates=covariates,
-        settings=settings,
-    )
-
-
-def _mark_activity(predictions: pd.DataFrame, table: FeatureTable, notes: Notes) -> None:
-    """Replace the predictions of windows with much movement by "activity".
+def mark_activity(model: ModelParts, predictions: pd.DataFrame, windows: pd.DataFrame) -> Mask:
+    """Predict "activity" for windows with more movement than the model knows, and return which.
 
     Exercise speeds up the heart more than any stress that the model has seen.
     """
-    active = is_active(table.frame)
+    active = is_active(windows) & bool(model.about.get("marks_activity"))
     if active.any():
         predictions.loc[active, predictions.filter(like="probability").columns] = np.nan
-        predictions.loc[active, ["predicted", "reason", "note"]] = [ACTIVITY, "much movement", ""]
-        notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
+        predictions.loc[active, "predicted"] = ACTIVITY
+    return active
 
 
-def target_labels(model: ModelParts, table: FeatureTable) -> Labels | None:
-    """Return each row's class, if the table has the target. Numbers are cut as in training."""
-    column = column_key(model.target)
-    if column not in table.carried and not (column == "condition" and column in table.frame):
-        return None
-    labels = table.labels(column)
-    if "cut" not in model.about:
-        return labels
-    numbers = [label if _is_quantity(label, model) else "" for label in labels]
-    if any(numbers):
-        return np.array(cut_labels(numbers, model.about["cut"]), object)
-    return labels
-
-
-def _is_quantity(cell: str, model: ModelParts) -> bool:
-    """Tell whether a cell is a number, or a rating's value label that stands for one."""
-    return is_number(cell) or (isinstance(cell, Labelled) and cell not in model.classes)
-
-
-def _probabilities(predictions: pd.DataFrame, classes: tuple[str, ...]) -> Floats:
+def class_probabilities(predictions: pd.DataFrame, classes: tuple[str, ...]) -> Floats:
     """Return the probability columns as an array of shape (windows, classes)."""
     if len(classes) == 2:
         return np.column_stack([1 - predictions["probability"], predictions["probability"]])

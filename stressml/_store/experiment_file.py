@@ -21,6 +21,8 @@ from stressml._store.folders import RESULT_MARK
 from stressml._utils.serialise import serialisable
 
 _PATH_SETTINGS = list(filter(is_path, FIELDS))
+_EXPORT_INPUT = "export_input"
+"""The key of the setting ``input``, since the key ``input`` holds the command's inputs."""
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
@@ -115,6 +117,8 @@ def read_experiment(path: Path) -> Experiment:
         input_names = options.pop("input", [])
         input_names = input_names if isinstance(input_names, list) else [input_names]
         inputs = [_resolve_path(path, name) for name in input_names]
+        if _EXPORT_INPUT in options:
+            options["input"] = options.pop(_EXPORT_INPUT)
         out = options.pop("out", None)
         options |= {
             name: _resolve_path(path, options[name]) for name in _PATH_SETTINGS if name in options

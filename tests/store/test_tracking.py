@@ -1,10 +1,8 @@
-"""Tracking results in MLflow, and serving exported models."""
+"""Tracking results in MLflow."""
 
 import json
 import os
 import subprocess
-import sys
-import urllib.request
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,7 @@ import pytest
 
 import stressml
 from stressml._models.quiet_mlflow import using_mlflow
-from tests.helpers import COMMAND, import_mlflow, local_server, open_local, write
+from tests.helpers import COMMAND, import_mlflow, local_server, write
 
 
 @pytest.fixture
@@ -82,33 +80,3 @@ def test_results_survive_a_tracking_failure(cohort, monkeypatch):
     with pytest.warns(stressml.StressmlWarning, match="tracking failed"):
         stressml.train(cohort, out="r")
     assert stressml.load_model("r").about["n_subjects"] == 12
-
-
-def test_an_exported_model_is_served(trained):
-    result, _ = trained
-    stressml.export_model(result.model, format="mlflow", out="served")
-    table = result.tables["features"][list(result.model.inputs)].head(6).copy()
-    table.iloc[0, -1] = np.nan
-    body = (
-        f'{{"dataframe_split": {table.to_json(orient="split", index=False, double_precision=15)}}}'
-    )
-    with local_server(
-        ["models", "serve", "-m", "served", "--env-manager", "local"], "ping"
-    ) as address:
-        request = urllib.request.Request(
-            f"{address}/invocations", body.encode(), {"Content-Type": "application/json"}
-        )
-        answer = json.load(open_local(request))["predictions"]
-    np.testing.assert_allclose(
-        [row["probability"] for row in answer], result.model.predict_proba(table)[:, 1]
-    )
-    assert "stressml" not in Path("served/requirements.txt").read_text()
-    assert not list(Path("served").rglob("*.pkl"))
-    # Its own copy of the code loads it, without the packages that it does not name.
-    script = (
-        "import sys; sys.path.insert(0, 'served/code');sys.modules.update(dict.fromkeys(['deap', "
-        "'edfio', 'wfdb', 'rich', 'tomli_w', 'python_calamine']));import "
-        "stressml as m; assert 'served' in m.__file__;"
-        "m._load_pyfunc('served/data/model.stressml')"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)

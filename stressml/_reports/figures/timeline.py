@@ -1,7 +1,6 @@
 """The plot of ``predict``: each recording's probabilities over time, with heart rate beneath."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,17 +9,29 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats
+from stressml._core.clock_times import is_dated
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
+from stressml._models.episodes import (
+    SMOOTHING_S,
+    Clock,
+    RecordingWindows,
+    episode_class,
+    find_episodes,
+    smoothed,
+    split_recordings,
+)
+from stressml._models.labelled_windows import Answered
 from stressml._models.model import Model
-from stressml._models.predict_windows import ACTIVITY, Answered
+from stressml._models.predict_windows import ACTIVITY
 from stressml._reports.figures import style
 from stressml._reports.figures.style import (
     BLACK,
     GREEN,
     GREY,
     ORANGE,
+    RED,
     colour,
     shorten_label,
 )
@@ -30,9 +41,8 @@ _FILE_FORMATS = ("png", "svg", "pdf")
 _MAX_RECORDINGS = 24
 _MAX_IN_MINUTES_S = 2 * 3600
 """The time axis of a longer recording is in hours."""
-_SMOOTHED_WINDOWS = 5
 _SMOOTHED_SHARE = 1 / 50
-"""The moving average spans this share of the windows, if that is over ``_SMOOTHED_WINDOWS``."""
+"""The line is a mean over this share of a recording, if that is longer than ``SMOOTHING_S``."""
 
 
 class _TimeAxis(NamedTuple):
@@ -55,23 +65,29 @@ def plot_kind(path: Path) -> str:
     return path.suffix[1:].lower()
 
 
-def write_timeline(answered: Answered, model: Model, path: Path, notes: Notes) -> None:
+def write_timeline(
+    answered: Answered,
+    model: Model,
+    clocks: Mapping[str, Clock],
+    path: Path,
+    notes: Notes,
+    *,
+    shade_episodes: bool,
+) -> None:
     """Draw the predictions of each recording over time, and write them to one file."""
     table = answered.predictions
-    if "start_s" not in table or "end_s" not in table:
+    if "start_s" not in table or "end_s" not in table or table["start_s"].isna().all():
         raise InputError(
             f"{option('plot')} needs the columns start_s and end_s. Add them, or leave it out."
         )
     table = table.assign(
-        **{name: "" for name in ("subject", "file") if name not in table},
         _stage="" if answered.labels is None else answered.labels,
         _bpm=_heart_rate_bpm(answered),
     )
-    order = table.groupby(["subject", "file"], sort=False).ngroup()
-    if order.max() >= _MAX_RECORDINGS:
-        notes.add(f"the plot shows the first {_MAX_RECORDINGS} of {order.max() + 1} recordings")
-    start_times = answered.table.origin.start_times
-    draw = partial(_draw_timelines, table[order < _MAX_RECORDINGS], model, start_times)
+    recordings = list(split_recordings(answered, table))
+    if len(recordings) > _MAX_RECORDINGS:
+        notes.add(f"the plot shows the first {_MAX_RECORDINGS} of {len(recordings)} recordings")
+    draw = partial(_draw_timelines, recordings[:_MAX_RECORDINGS], model, clocks, shade_episodes)
     with atomic_write.new_file(path) as partial_file:
         style.save_figure(draw, partial_file, plot_kind(path))
 
@@ -83,8 +99,13 @@ def _heart_rate_bpm(answered: Answered) -> Floats:
     return np.where(table.usable, 60_000 / table.frame["mean_rr_ms"], np.nan)
 
 
-def _draw_timelines(table: pd.DataFrame, model: Model, start_times: Mapping[str, datetime]) -> Any:
-    recordings = list(table.groupby(["subject", "file"], sort=False))
+def _draw_timelines(
+    recordings: Sequence[RecordingWindows],
+    model: Model,
+    clocks: Mapping[str, Clock],
+    shade_episodes: bool,
+) -> Any:
+    table = pd.concat([recording.windows for recording in recordings])
     heights = [2.0, 1.0] if table["_bpm"].notna().any() else [2.0]
     figure, axes = style.new_figure(
         style.PAGE_WIDTH,
@@ -95,9 +116,11 @@ def _draw_timelines(table: pd.DataFrame, model: Model, start_times: Mapping[str,
     )
     stage_colours = style.stage_colours(table["_stage"])
     for panels, (keys, rows) in zip(axes.reshape(len(recordings), -1), recordings, strict=True):
-        rows = rows.sort_values("start_s")
-        axis = _choose_time_axis(rows["end_s"].max(), start_times.get(keys[1]))
-        _draw_probabilities(panels[0], rows, model.classes, axis)
+        clock = clocks.get(keys.get("file", ""), ())
+        axis = _choose_time_axis(rows["end_s"].max(), clock)
+        _draw_probabilities(panels[0], rows, model.classes, clock, axis)
+        if shade_episodes:
+            _shade_episodes(panels[0], rows, model.classes, clock, axis)
         if len(panels) > 1:
             panels[1].plot(*_line_with_breaks(rows, rows["_bpm"], axis), color=BLACK, linewidth=0.9)
             panels[1].set_ylabel("Heart rate (bpm)")
@@ -108,18 +131,22 @@ def _draw_timelines(table: pd.DataFrame, model: Model, start_times: Mapping[str,
         panels[-1].set_xlabel(axis.label)
         panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
         simulated = " (model of simulated data)" if model.about.get("simulated") else ""
-        panels[0].set_title(shorten_label(" ".join(keys).strip(), 80) + simulated)
+        panels[0].set_title(
+            shorten_label(" ".join(filter(None, keys.values())).strip(), 80) + simulated
+        )
     return figure
 
 
-def _choose_time_axis(end_s: float, start: datetime | None) -> _TimeAxis:
+def _choose_time_axis(end_s: float, clock: Clock) -> _TimeAxis:
     if end_s <= _MAX_IN_MINUTES_S:
         return _TimeAxis(60, 0, "Minutes from the recording's start")
+    start = clock[0].start_time if len(clock) == 1 else None  # The seconds leave out any pause.
     if start is None:
         return _TimeAxis(3600, 0, "Hours from the recording's start")
     hour = start.hour + start.minute / 60 + start.second / 3600
     zone = f" ({start.tzname()})" if start.tzname() else ""
-    return _TimeAxis(3600, hour, f"Clock time{zone}, from {start:%Y-%m-%d}", is_clock=True)
+    day = f", from {start:%Y-%m-%d}" if is_dated(start) else ""
+    return _TimeAxis(3600, hour, f"Clock time{zone}{day}", is_clock=True)
 
 
 def _set_time_axis(ax: Any, rows: pd.DataFrame, axis: _TimeAxis) -> None:
@@ -150,12 +177,14 @@ def _line_with_breaks(
 
 
 def _draw_probabilities(
-    ax: Any, rows: pd.DataFrame, classes: Sequence[str], axis: _TimeAxis
+    ax: Any, rows: pd.DataFrame, classes: Sequence[str], clock: Clock, axis: _TimeAxis
 ) -> None:
     """Plot each window's probabilities and their moving average, and mark unscored windows."""
     is_binary = len(classes) == 2
-    columns = {"probability": "smoothed"} if is_binary else {f"probability_{c}": c for c in classes}
-    width = max(_SMOOTHED_WINDOWS, int(len(rows) * _SMOOTHED_SHARE)) | 1
+    span_s = max(SMOOTHING_S, _SMOOTHED_SHARE * (rows["end_s"].max() - rows["start_s"].min()))
+    columns = {f"probability_{name}": name for name in classes}
+    if is_binary:
+        columns = {"probability": f"smoothed over {span_s / 60:.0f} min"}
     size = 4 if len(rows) < 400 else 1.5
     for index, (column, name) in enumerate(columns.items()):
         shade = colour(index)
@@ -168,10 +197,7 @@ def _draw_probabilities(
             ms=size,
             label=point_label,
         )
-        rolling = (
-            rows[column].groupby(_run_numbers(rows)).rolling(width, min_periods=1, center=True)
-        )
-        smooth = rolling.mean().droplevel(0).where(rows[column].notna())
+        smooth = pd.Series(smoothed(rows, rows[column].to_numpy(float), span_s, clock))
         ax.plot(
             *_line_with_breaks(rows, smooth, axis),
             color=shade,
@@ -189,6 +215,17 @@ def _draw_probabilities(
     ax.axhline(1 / len(classes), color=GREY, linestyle=":")
     label = f"Probability of {shorten_label(classes[1], 14)}" if is_binary else "Probability"
     ax.set(ylim=(-0.04, 1.04), ylabel=label)
+
+
+def _shade_episodes(
+    ax: Any, rows: pd.DataFrame, classes: tuple[str, ...], clock: Clock, axis: _TimeAxis
+) -> None:
+    """Shade the upper half of each episode's time, so that a stage's colour shows beneath it."""
+    label: str | None = f"episode of {shorten_label(episode_class(classes), 14)}"
+    for episode in find_episodes(rows, classes, clock):
+        span = axis.position([episode.start_s, episode.end_s])
+        ax.axvspan(*span, ymin=0.5, color=RED, alpha=0.3, linewidth=0, label=label)
+        label = None
 
 
 def _shade_stages(
