@@ -73,6 +73,7 @@ nav:
           - docs/fusion.md
       - Use a model:
           - docs/predicting.md
+          - docs/live.md
           - models/*.md
           - docs/mlflow.md
       - Script and scale:

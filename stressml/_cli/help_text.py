@@ -35,6 +35,9 @@ COMMAND_HELP = {
         "relative-stress visit.edf --out scored.csv --plot timeline.png",
         ("plot", "report", "baseline", *_FILE),
     ),
+    "live": CommandHelp(
+        "live-stress visit.edf --speed 10", ("speed", "record", "publish", "baseline", *_FILE)
+    ),
     "fusion": CommandHelp(
         "biomarkers.csv --out fused", ("study", "columns", "missing", "biomarkers", "target")
     ),
@@ -51,11 +54,12 @@ COMMAND_HELP = {
 }
 INPUT_HELP = {
     "FILE": "a recording",
+    "SOURCE": "- for standard input, lsl:NAME for an LSL stream, or a recording to replay",
     "STUDY": "a study table, with the columns subject, condition and file",
     "TABLE": "a table of features",
     "FOLDER": "the folder of recordings",
     "NAME": "eegmat, gudb, hongn, stress-predict or wesad",
-    "MODEL": "a result folder, a model file, an MLflow URI, or relative-stress or rest-vs-stress",
+    "MODEL": "a result folder, a model file, an MLflow URI, or the name of a shipped model",
     "MARKERS": "a table of biomarkers, such as cortisol and blood pressure",
     "EXPERIMENT.toml": "an experiment file",
 }

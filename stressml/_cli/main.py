@@ -71,6 +71,7 @@ def main(argv: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     parser = build_parser()
     arguments = vars(parser.parse_args(_join_missing_codes(argv) or ["--help"]))
+    is_live = arguments["command"] == "live"  # It caches nothing, and keeps what it has written.
     flags = {name: flag(name) for name in FIELDS if has_flag(name)} | {"out": "--out"}
     with warnings.catch_warnings(), using_flags(flags):
         warnings.simplefilter("always", StressmlWarning)
@@ -81,7 +82,8 @@ def main(argv: Sequence[str]) -> int:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT
         except KeyboardInterrupt:
-            print("Stopped. A rerun resumes from the cached features.", file=sys.stderr)
+            resuming = "" if is_live else " A rerun resumes from the cached features."
+            print(f"Stopped.{resuming}", file=sys.stderr)
             return INTERRUPTED
         except BrokenPipeError:  # The reader, such as `head`, has had enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -91,7 +93,8 @@ def main(argv: Sequence[str]) -> int:
             return FAILED
         except (OSError, MemoryError) as error:
             cause = str(error) or "out of memory"
-            print(f"error: {cause}. No partial result was kept; a rerun resumes.", file=sys.stderr)
+            resuming = "" if is_live else " No partial result was kept; a rerun resumes."
+            print(f"error: {cause}.{resuming}", file=sys.stderr)
             return FAILED
 
 

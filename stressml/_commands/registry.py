@@ -77,6 +77,9 @@ COMMANDS = {
     "predict": Command(
         "predict.predict", ("MODEL", "FILE|STUDY|TABLE"), "[CSV]", "apply a model to new recordings"
     ),
+    "live": Command(
+        "live.live", ("MODEL", "SOURCE"), "", "apply a model to a signal as it arrives"
+    ),
     "fusion": Command(
         "fusion.compare_fusion",
         ("MARKERS",),

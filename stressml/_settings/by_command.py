@@ -59,6 +59,7 @@ COMMANDS = {
             "overwrite",
         )
     ),
+    "live": CommandSettings((*_RECORDING_GROUPS, "live", "overwrite"), single=("baseline",)),
     "fusion": CommandSettings(
         (*_STUDY_GROUPS, "markers", "fusion", "model", "test", "learning"),
         {"target": "group", "select": "ga", "permutations": 199, "folds": 5},

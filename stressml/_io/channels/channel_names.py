@@ -1,6 +1,7 @@
 """Recognising a channel's kind of signal and its unit from its name."""
 
 import re
+from collections.abc import Iterable
 
 from stressml._core.signal_kinds import PULSE_WAVE, RESPIRATION, SIGNAL_KINDS, SKIN
 
@@ -108,6 +109,17 @@ def kind_of(name: str, unit: str = "") -> str | None:
         if re.search(_NAME_PATTERNS[kind], words) or re.search(_NAME_PATTERNS[kind], leading_words):
             return (_sensor_kind(name, unit) or kind) if kind == "other" else kind
     return "hr" if words_of(unit) == "bpm" else _sensor_kind(name, unit)
+
+
+def kind_in_stream(of_channel: Iterable[str], of_stream: Iterable[str], unit: str) -> str:
+    """Return the kind of an LSL stream's channel, by the words on it or else on its stream.
+
+    It is empty if they say nothing. An EEG amplifier's unnamed channels may still hold an ECG.
+    """
+    stream_kinds = (kind_of(word, unit) for word in of_stream)
+    return next(filter(None, (kind_of(word, unit) for word in of_channel)), None) or next(
+        (kind for kind in stream_kinds if kind and kind != "other"), ""
+    )
 
 
 def _sensor_kind(name: str, unit: str) -> str | None:

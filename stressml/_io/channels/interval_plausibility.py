@@ -51,6 +51,17 @@ def why_not_intervals(values: Floats) -> str:
     return next((reason for reason, applies in reasons.items() if applies), "")
 
 
+def needs_more_values(values: Floats) -> bool:
+    """Tell whether a series resembles a wave or a clock, and is too short to be sure of it."""
+    values = values[np.isfinite(values)]
+    if len(values) > _MIN_WAVE_VALUES:
+        return False
+    seconds = values / (1000 if interval_unit(values) == "ms" else 1)
+    if len(values) <= _MIN_VALUES:
+        return bool(np.all(np.diff(values) > 0))
+    return _is_smooth(seconds) or _is_periodic(seconds)
+
+
 def _scatter(seconds: Floats) -> float:
     """Return the median change between intervals, relative to the median interval.
 

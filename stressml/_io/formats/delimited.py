@@ -41,7 +41,7 @@ def read_string(text: str) -> FileContents:
     return _to_contents(layout, numeric_columns.read_columns(io.StringIO(text), layout))
 
 
-def _column_names(layout: Layout, width: int) -> list[str]:
+def column_names(layout: Layout, width: int) -> list[str]:
     """Return a name for each column, with its unit if a later header row gives one."""
     lines = [line for line in layout.header_lines if width > 1 or not line.startswith(("#", "%"))]
     header = [layout.cells(line.lstrip("#% ")) for line in lines[-_MAX_NAME_ROWS - 1 :]]
@@ -73,12 +73,16 @@ def _column_names(layout: Layout, width: int) -> list[str]:
     return (names + [""] * width)[:width]
 
 
+def stated_rate_hz(layout: Layout) -> float | None:
+    """Return the sampling rate that the lines above the numbers state, if they do."""
+    match = _STATED_RATE.search("\n".join(layout.header_lines))
+    return float(match["rate"]) * (1000 if match["khz"] else 1) if match else None
+
+
 def _to_contents(layout: Layout, columns: list[ParsedColumn]) -> FileContents:
     columns = numeric_columns.drop_trailing_empty(columns, layout)
-    names = _column_names(layout, len(columns))
-    rate_match = _STATED_RATE.search("\n".join(layout.header_lines))
-    rate_hz = float(rate_match["rate"]) * (1000 if rate_match["khz"] else 1) if rate_match else None
-    contents = columns_to_contents(names, layout.column_types, columns, rate_hz)
+    names = column_names(layout, len(columns))
+    contents = columns_to_contents(names, layout.column_types, columns, stated_rate_hz(layout))
     return replace(contents, start_time=contents.start_time or _start_from_summary(layout))
 
 

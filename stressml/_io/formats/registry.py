@@ -16,6 +16,7 @@ from stressml._io.formats import (
     fit,
     ishne,
     labchart,
+    live_recording,
     matlab,
     mne_raw,
     numpy_file,
@@ -31,6 +32,7 @@ from stressml._io.formats import (
 # The first match wins, so formats with a signature come before those without.
 FORMATS = (
     edf.FORMAT,
+    live_recording.FORMAT,
     embrace.FORMAT,
     wfdb.RECORD,
     mne_raw.EEGLAB,

@@ -62,16 +62,10 @@ def _stream_channels(stream: dict[str, Any], first_s: float) -> list[Channel]:
         stream_name = _xml_text(info, "name") + (f":{index}" if len(descriptions) > 1 else "")
         label = _xml_text(description, "label")
         unit = _xml_text(description, "unit")
-        words = (
-            label,
-            _xml_text(description, "type"),
-            _xml_text(info, "type"),
-            _xml_text(info, "name"),
-        )
-        kinds = [channel_names.kind_of(word, unit) for word in words]
-        # An EEG amplifier's unnamed channels may still hold an ECG.
-        signal = next(filter(None, kinds[:2]), None) or next(
-            (kind for kind in kinds[2:] if kind and kind != "other"), ""
+        signal = channel_names.kind_in_stream(
+            (label, _xml_text(description, "type")),
+            (_xml_text(info, "type"), _xml_text(info, "name")),
+            unit,
         )
         values = series[:, index]
         name = f"{label} ({_xml_text(info, 'name')})" if label else stream_name

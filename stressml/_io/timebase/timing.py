@@ -122,7 +122,7 @@ def _cost_s(
 def _sample_timing(fit: DelayFit, arrivals: Arrivals, rows: Ints, mended: MendedStamps) -> Timing:
     """Turn a fit of the delays into whole numbers of lost samples, and refine its pace by them."""
     jitter_s = float(np.quantile(fit.lateness_s, 0.7))
-    n_lost = _count_lost(
+    n_lost = count_lost(
         np.diff(fit.offsets_s) / fit.pace, arrivals.packet_rows, jitter_s / fit.pace
     )
     places = rows + np.repeat(np.cumsum([0, *n_lost]), np.diff(fit.run_starts, append=len(rows)))
@@ -151,7 +151,7 @@ def _sample_timing(fit: DelayFit, arrivals: Arrivals, rows: Ints, mended: Mended
     )
 
 
-def _count_lost(estimates: Floats, packet_rows: int, jitter_rows: float) -> Ints:
+def count_lost(estimates: Floats, packet_rows: int, jitter_rows: float) -> Ints:
     """Round each loss to whole packets if it is near that, and else to whole samples."""
     counts = []
     surplus = 0.0
@@ -206,7 +206,7 @@ def time_intervals(clock: Clock, rows: Ints, rr_ms: Floats, name: str) -> Timing
     stamps_s = (all_stamps[stamped] - clock.zero) * unit_s
     signal_s = _stamped_moments_s(stamps_s, stamped, rr_ms)
     _check_pace(stamps_s, signal_s, name)
-    transport = _interval_transport(stamps_s, signal_s, beat_s)
+    transport = interval_transport(stamps_s, signal_s, beat_s)
     mended = mend_stamps(signal_s, stamps_s, transport.packet_s, transport.least_loss_s)
     if mended is None or transport.packet_s > _COARSEST_STAMPS_S:
         return None
@@ -240,7 +240,7 @@ def _stamped_moments_s(stamps_s: Floats, stamped: Ints, rr_ms: Floats) -> Floats
     return starts_s if by_start < 0.7 * by_end else ends_s
 
 
-def _interval_transport(stamps_s: Floats, signal_s: Floats, beat_s: float) -> Transport:
+def interval_transport(stamps_s: Floats, signal_s: Floats, beat_s: float) -> Transport:
     """Tell whether intervals were stamped exactly, sent one by one, or sent at fixed times."""
     steps_s = np.diff(stamps_s)
     are_shared = np.mean(steps_s < 0.01) > 0.01 or _are_whole_seconds(stamps_s)

@@ -1,0 +1,1 @@
+"""Where a live signal comes from: a replayed recording, standard input, or LSL."""
