@@ -42,6 +42,7 @@ from stressml._utils import atomic_write
 _STANDARD_INPUT = "-"
 _TEXT_SUFFIXES = ("", ".csv", ".txt")
 _HEART_RATE_EVERY_S = 1.0
+_LEAST_HEART_RATE_S = 6.0
 _EXACT_GAP_S = 3.0
 """The scorer takes a longer interval for a gap. A shorter gap is a number of lost beats."""
 _DRAIN_S = 2.0
@@ -94,6 +95,7 @@ def _score(
     scorer = _open_scorer(model, feed.signals, baseline)
     status.description = feed.signals.description
     since_heart_rate = Stopwatch()
+    measured_at_s = 0.0
     n_windows = 0
     with closing(Recorder(settings.record, feed.signals, settings.overwrite)) as recorder:
         for piece in chain([first], pieces):
@@ -103,7 +105,10 @@ def _score(
                     n_windows += len(windows)
                     yield windows
             if view.shows_heart_rate and since_heart_rate.elapsed_s > _HEART_RATE_EVERY_S:
-                status.heart_rate_bpm = scorer.recent_heart_rate_bpm()
+                is_stale = feed.trouble and scorer.duration_s == measured_at_s
+                measured_at_s = scorer.duration_s
+                has_signal = measured_at_s >= _LEAST_HEART_RATE_S and not is_stale
+                status.heart_rate_bpm = scorer.recent_heart_rate_bpm() if has_signal else None
                 since_heart_rate.restart()
             status.trouble, status.duration_s = feed.trouble, scorer.duration_s
             view.update(status)

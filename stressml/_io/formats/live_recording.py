@@ -89,10 +89,7 @@ def _append(lines: str, columns: list[Spool]) -> None:
         return
     # Lost samples pass as infinite, to tell them from empty cells.
     table = pd.read_csv(
-        io.StringIO(lines.replace("nan", "inf")),
-        names=range(len(columns)),
-        dtype=float,
-        float_precision="round_trip",
+        io.StringIO(lines.replace("nan", "inf")), names=range(len(columns)), dtype=float
     )
     for column, cells in zip(columns, table.to_numpy().T, strict=True):
         values = cells[~np.isnan(cells)]

@@ -33,7 +33,8 @@ class Status:
     """What the source gives; empty until that is known."""
     trouble: str = ""
     duration_s: float = 0.0
-    heart_rate_bpm: float = math.nan
+    heart_rate_bpm: float | None = None
+    """NaN if the signal has no clear beats, and None if there is too little recent signal."""
     has_ended: bool = False
 
 
@@ -105,6 +106,10 @@ class Screen:
         facts.add_row("Time", _clock(status.duration_s))
         facts.add_row("Heart rate", _heart_rate_text(status))
         facts.add_row("Quality", self._quality_text())
+        if self._windows and (note := self._windows[-1]["reason"] or self._windows[-1]["note"]):
+            text = Text(note)
+            text.truncate(max(2 * (self._console.width - 20), 10), overflow="ellipsis")
+            facts.add_row("Note", text)
         ending = "" if status.has_ended else " Ctrl-C ends."
         parts = (facts, "", self._scores(status), "", Text(_CAUTION + ending, "dim"))
         return Panel(Group(*parts), title=Text(self._title), title_align="left")
@@ -112,11 +117,8 @@ class Screen:
     def _quality_text(self) -> Text:
         if not self._windows:
             return Text("not graded before the first window", "dim")
-        quality, reason, note = (self._windows[-1][key] for key in ("quality", "reason", "note"))
-        text = Text(quality, _QUALITY_STYLES.get(quality, "yellow"))
-        text = Text.assemble(text, f" ({reason or note})" if reason or note else "")
-        text.truncate(max(2 * (self._console.width - 20), 10), overflow="ellipsis")
-        return text
+        quality = self._windows[-1]["quality"]
+        return Text(quality, _QUALITY_STYLES.get(quality, "yellow"))
 
     def _scores(self, status: Status) -> Table | Text:
         if not self._windows:
@@ -126,13 +128,13 @@ class Screen:
             when = f"after {left_s:.0f} s more of signal" if left_s >= 1 else "in a moment"
             return Text(f"Warming up: the first window comes {when}.")
         has_two = len(self._classes) == 2
-        bar_width = min(self._console.width - 40, 40)
+        bar_width = min(self._console.width - 34, 40)
         table = Table(box=None, pad_edge=False, header_style="dim")
         table.add_column("Until", justify="right", no_wrap=True)
         table.add_column("bpm", justify="right", no_wrap=True)
         table.add_column("Class", no_wrap=True)
         table.add_column(Text(f"P({self._classes[1]})" if has_two else "P"), no_wrap=True)
-        room = max(self._console.height - 15, 1)
+        room = max(self._console.height - 16, 1)
         for window in list(self._windows)[-room:]:
             bpm, probability = window["mean_hr_bpm"], window["probability"]
             score = Text(str(window["reason"]), "dim")
@@ -162,9 +164,10 @@ def _source_text(status: Status) -> Text:
 
 
 def _heart_rate_text(status: Status) -> Text:
-    if status.trouble or math.isnan(status.heart_rate_bpm):
-        is_unclear = status.duration_s > 10 and not status.trouble
-        return Text("no clear beats", "yellow") if is_unclear else Text("–")
+    if status.heart_rate_bpm is None:
+        return Text("–")
+    if math.isnan(status.heart_rate_bpm):
+        return Text("no clear beats", "yellow")
     return Text(f"{status.heart_rate_bpm:.0f} bpm", "bold")
 
 

@@ -78,6 +78,8 @@ class Columns(NamedTuple):
     """The kind of the heart's signal."""
     heart: list[int]
     """Its column, and any that take up a row's further intervals."""
+    flags: list[int]
+    """The columns in which the device marks the intervals that it distrusts."""
     rate_hz: float | None
     to_ms: Callable[[Floats], Floats]
     """Converts its values to ms, if they are intervals or beat times."""
@@ -161,7 +163,8 @@ def _choose(head: Head, source: Source) -> Columns:
             others |= {request.kind.key: other} if other else {}
             notes += other_notes
     unit_s = clock.unit_s if clock else None
-    return Columns(kind, heart, rate_hz, to_ms, unit_s, others, is_guessed, notes)
+    flags = [k for k, other in enumerate(contents.channels) if other.signal == "flag"]
+    return Columns(kind, heart, flags, rate_hz, to_ms, unit_s, others, is_guessed, notes)
 
 
 def _known(values: Floats) -> Floats:
@@ -223,8 +226,8 @@ def _fits(clock: Clock, row_s: float) -> bool:
 
 
 def _stamped_rate_hz(head: Head, channel: Channel, clock: Clock | None, kind: str) -> float:
-    if clock and clock.unit_s:
-        span_s = np.ptp(_known(clock.seconds()))
+    if clock and clock.unit_s and len(stamps_s := _known(clock.seconds())):
+        span_s = np.ptp(stamps_s)
         if max(span_s, head.waited_s) < _RATE_SPAN_S and not head.is_all:
             raise _TooEarly
         if signal := as_signal(channel, clock, None).signal:

@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from stressml._core.array_types import Floats
-from stressml._core.beats import Beats
+from stressml._core.beats import ARTEFACT, Beats
 from stressml._core.clock_times import DAY_S
 from stressml._core.errors import InputError, warn
 from stressml._core.messages.option_names import option
@@ -77,13 +77,10 @@ class RowDecoder:
         for run in self._losses.push(rows, stamps_s, lengths_s):
             yield from self._pieces(run)
 
-    def flush(self, *, may_be_late: bool = False) -> Iterator[Piece]:
-        """Yield what is held back. With ``may_be_late``, its delay is taken for no loss."""
-        for run in self._losses.flush():
-            yield from self._pieces(run._replace(lost_s=0.0) if may_be_late else run)
-
     def close(self) -> Iterator[Piece]:
-        yield from self.flush(may_be_late=not self.is_stamped)
+        """Yield what is held back. Without stamps, nothing says that it followed a loss."""
+        for run in self._losses.flush():
+            yield from self._pieces(run if self.is_stamped else run._replace(lost_s=0.0))
         self._dropouts.close()
 
     def _row_per_interval(self, rows: Floats, stamps_s: Floats) -> tuple[Floats, Floats]:
@@ -164,7 +161,8 @@ class RowDecoder:
             time_s = np.round(self.duration_s + np.cumsum(rows[:, -1]) / 1000, 9)
             first = [] if self._count else [0.0]  # The beat that begins the first interval.
             rr_ms = np.append(np.full(len(first), np.nan), rows[:, -2])
-            piece["rr"] = Beats(np.append(first, time_s), rr_ms, np.zeros(len(rr_ms), np.uint8))
+            code = np.append(first, ARTEFACT * (rows[:, self._columns.flags] > 0).any(axis=1))
+            piece["rr"] = Beats(np.append(first, time_s), rr_ms, code.astype(np.uint8))
             self.duration_s = float(time_s[-1])
         self._count += len(rows)
         for key, other in self._columns.others.items():

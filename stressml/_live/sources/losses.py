@@ -22,6 +22,7 @@ _SAMPLES_MEMORY_S = 12.0
 _INTERVALS_MEMORY_S = 60.0
 """The usual delay and the size of packets are judged over this much signal."""
 _LEAST_STAMPS = 8
+_LEAST_EARLY_LOSS_S = 0.3
 
 
 class Run(NamedTuple):
@@ -51,6 +52,7 @@ class LossFinder:
         """``least_loss_s`` overrules what the stamps show of the link."""
         self._rate_hz = rate_hz
         self._fixed_link = _Link(least_loss_s, 1.0) if least_loss_s else None
+        self._has_catch_up = False
         self._held = np.empty((0, 0))
         self._stamps_s = np.empty(0)
         """The stamps of the recent rows, of which the held ones are the last."""
@@ -88,11 +90,13 @@ class LossFinder:
                 self._update_offset(raised)
                 yield Run(lost_s, rows)
             held = slice(raised, None)
-            if not len(self._held) or not (
-                is_last or _stays_up(delay_s[held], stamps_s[held], link)
-            ):
+            if not len(self._held):
                 break
-            lost_s = self._loss_s(rise_s, link)
+            is_loss = _stays_up(delay_s[held], stamps_s[held], link)
+            if not is_loss and not is_last:
+                break
+            # A last packet may well be a little late, or cut short.
+            lost_s = self._loss_s(rise_s, link) if is_loss or rise_s > HOLD_S else 0.0
             self._ends_s[held] += lost_s
             undecided = raised + 1
         self._forget()
@@ -132,7 +136,10 @@ class LossFinder:
             return _UNKNOWN_LINK
         packet_s = arrivals.packet_rows / self._rate_hz
         least_loss_s = max(0.4 * packet_s, 0.55 / self._rate_hz)
-        if not arrivals.has_catch_up:
+        self._has_catch_up |= arrivals.has_catch_up
+        if ends_s[-1] < _SAMPLES_MEMORY_S:  # Stamps may have looked exact so far only by chance.
+            least_loss_s = max(least_loss_s, _LEAST_EARLY_LOSS_S)
+        if not self._has_catch_up:
             return _Link(least_loss_s, packet_s)
         ends_s = self._ends_s[arrivals.rows]
         delay_s = arrivals.stamps - ends_s

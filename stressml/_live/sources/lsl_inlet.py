@@ -17,7 +17,8 @@ from stressml._io.formats.text.numeric_columns import mask_too_large
 from stressml._live.feed import PAUSE_S, Stopwatch
 from stressml._live.lsl_library import load_pylsl
 
-_SEARCH_S = 0.5
+_SEARCH_S = 0.8
+"""liblsl asks known peers only after half a second."""
 _CONNECT_S = 3.0
 _PULL_S = 0.02
 _MAX_PULLED = 4096
