@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats
-from stressml._core.beats import Beats
+from stressml._core.beats import STATUS_NAMES, Beats
 from stressml._core.errors import InputError
 from stressml._core.signal_kinds import AUXILIARY_KINDS
 from stressml._io import files
@@ -69,12 +69,17 @@ def _read(path: Path) -> FileContents:
     channels = []
     if _BEAT_COLUMNS[0] in columns:
         time_s, rr_ms, code = (columns.pop(name)[:] for name in _BEAT_COLUMNS)
+        is_whole = (
+            len(time_s) == len(rr_ms) == len(code) and np.isin(code, range(len(STATUS_NAMES))).all()
+        )
+        if not is_whole or not np.all(np.diff(time_s, prepend=0) >= 0):
+            raise InputError("its beats are incomplete or out of order, so it is damaged.")
         beats = Beats(time_s, rr_ms, code.astype(np.uint8))
         channels.append(Channel("rr", rr_ms, unit="ms", signal="rr"))
     for name, samples in columns.items():
         kind = re.sub("_[xyz]$", "", name)
         unit = AUXILIARY_KINDS[kind].unit if kind in AUXILIARY_KINDS else ""
-        channels.append(Channel(name, samples, about["rates_hz"][kind], unit, kind))
+        channels.append(Channel(name, samples, float(about["rates_hz"][kind]), unit, kind))
     return FileContents(
         channels,
         beats=beats,
