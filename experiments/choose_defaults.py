@@ -39,6 +39,8 @@ def scores() -> pd.DataFrame:
     rows = {}
     for study, timing in ALL_STUDIES.items():
         wrist = WHERE_RECORDED["default"] if study in ("hongn", "stress_predict") else []
+        # The amplitude is measured apart, by the part gain of live_stress.py.
+        wrist = [name for name in wrist if name != "pulse_amplitude"]
         sets = {
             f"v{k}": members([*SEVEN, *wrist, *own]) for k, own in enumerate(ADDITIONS.values())
         }

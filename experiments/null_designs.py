@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import question_designs
 
 FEATURES = ["a", "b", "c", "d", "e"]
 _MIXING = np.linalg.cholesky(0.6 * np.eye(len(FEATURES)) + 0.4)
@@ -39,6 +40,10 @@ def _unequal(person: int) -> list[Part]:
     return [Part(REST, 7, 0), Part(STRESS, 1, 1)]
 
 
+def _rest_first(person: int) -> list[Part]:
+    return [Part(REST, 4, 0), Part(STRESS, 8, 1)]
+
+
 def _one(person: int) -> list[Part]:
     return [Part((REST, STRESS)[person % 2], 4, 0)]
 
@@ -63,6 +68,12 @@ class Design:
     window_sd: float = _WINDOW_SD
     own_response_sd: float = 0.0
     """How much people differ in their response, around the common effect."""
+    drift_sd: float = 0.0
+    """The SD of a random walk's step from each window to the next."""
+    noises: tuple[str, ...] = ("Gaussian",)
+    """The kinds of noise, which take turns from study to study."""
+    has_heart_rate: bool = False
+    """Whether the first feature is named as a heart rate."""
     options: dict[str, Any] = field(default_factory=dict)
 
 
@@ -70,6 +81,14 @@ class Design:
 _BASELINE = Design(_both, window_sd=0.1, options={"calibrate_s": 2 * _WINDOW_S})
 # The shorter stretch lies further from the visit's mean.
 _RELATIVE = Design(_unequal, window_sd=0.1, options={"relative": True})
+# Late windows lie further above the calmer half than early ones, the more so if the features drift.
+_RUNNING = Design(
+    _rest_first,
+    noises=question_designs.NOISES,
+    has_heart_rate=True,
+    options={"running": True, "folds": 4},
+)
+_DRIFTING = replace(_RUNNING, recording_sd=0.0, window_sd=0.1, drift_sd=0.3)
 DESIGNS = {
     "within subjects": Design(_both),
     "between subjects": Design(_one),
@@ -80,6 +99,9 @@ DESIGNS = {
     "baseline, RBF": replace(_BASELINE, options=_BASELINE.options | {"kernel": "rbf"}),
     "relative, linear": _RELATIVE,
     "relative, RBF": replace(_RELATIVE, options=_RELATIVE.options | {"kernel": "rbf"}),
+    "running, linear": _RUNNING,
+    "running, drift": _DRIFTING,
+    "running, RBF": replace(_DRIFTING, options=_RUNNING.options | {"kernel": "rbf"}),
 }
 
 
@@ -87,7 +109,8 @@ def simulate(design: Design, subjects: int, effect: float, seed: int) -> pd.Data
     rng = np.random.default_rng(seed)
 
     def noise(sd: float, *shape: int) -> np.ndarray:
-        return sd * rng.normal(size=(*shape, len(FEATURES))) @ _MIXING.T
+        kind = design.noises[seed % len(design.noises)]
+        return sd * question_designs.noise(rng, kind, *shape, len(FEATURES)) @ _MIXING.T
 
     keys = []
     values = []
@@ -104,4 +127,9 @@ def simulate(design: Design, subjects: int, effect: float, seed: int) -> pd.Data
                 start_s += _WINDOW_S
     table = pd.DataFrame(keys, columns=["subject", "session", "condition", "start_s", "end_s"])
     table[FEATURES] = np.vstack(values)
+    if design.drift_sd:
+        steps = pd.DataFrame(noise(design.drift_sd, len(table)), columns=FEATURES)
+        table[FEATURES] += steps.groupby(table["subject"]).cumsum()
+    if design.has_heart_rate:
+        table = table.rename(columns={FEATURES[0]: "heart_rate"})
     return table.assign(simulated="yes")

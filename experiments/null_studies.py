@@ -34,7 +34,7 @@ OWN = {
     for kind in ("baseline", "relative")
     for design in [DESIGNS[f"{kind}, linear"]]
 }
-SLOW = {*OWN, "relative, RBF"}
+SLOW = {*OWN, "relative, RBF", "running, RBF"}
 """These get a fifth of the runs."""
 
 
@@ -44,10 +44,12 @@ def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, fl
     truth = 0.5
     if effect:
         new = stressml.predict(result.model, simulate(design, 300, effect, 10**6 + seed))
+        new = new.dropna(subset="probability")
         truth = balanced_accuracy_score(new["condition"], new["predicted"])
     score = result.metrics["balanced_accuracy"]
     return {
         "subjects": subjects,
+        "noise": design.noises[seed % len(design.noises)],
         "found": result.metrics["above_chance"] is True,
         "score": score["value"],
         "width": score["high"] - score["low"],
@@ -69,8 +71,11 @@ def train(names: list[str]) -> None:
         design = (DESIGNS | OWN)[name]
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
             found = runs(design, effect, count // 5 if name in SLOW else count)
+            noises = found.pop("noise")
             means = found.groupby("subjects").mean()
             means.loc["both"] = found.drop(columns="subjects").mean()
+            if noises.nunique() > 1:
+                means = pd.concat([means, found.drop(columns="subjects").groupby(noises).mean()])
             print(f"\n{name}, effect {effect:g}, {len(found)} runs", flush=True)
             print(means.round(3).to_string(), flush=True)
 
@@ -175,7 +180,20 @@ def cohort() -> None:
         report(f"predict, {accuracy}", partial(cohort_passes, model, accuracy), 600)
 
 
+def running_cohort() -> None:
+    """Second cohorts of 12 with drifting features, for a model with a running reference."""
+    design = DESIGNS["running, drift"]
+    model = stressml.train(simulate(design, 40, EFFECT, 10**6), permutations=0, running=True).model
+
+    def passes(effect: float, kind: str, seed: int) -> bool:
+        table = simulate(replace(design, noises=(kind,)), 12, effect, seed)
+        return stressml.predict(model, table).attrs["metrics"]["above_chance"] is True
+
+    for effect, count in ((0.0, 450), (EFFECT, 90)):
+        report(f"predict, running, effect {effect:g}", partial(passes, effect), count)
+
+
 if __name__ == "__main__":
     parts = {name: partial(train, [name]) for name in DESIGNS | OWN}
-    questions = (fusion, signals, compare, covariates, cohort)
+    questions = (fusion, signals, compare, covariates, cohort, running_cohort)
     run_parts(parts | {part.__name__: part for part in questions})

@@ -72,7 +72,7 @@ _CARDIAC = [
     *("welch_lf_ms2", "welch_hf_ms2", "resp_rate_hz", "resp_peakness_pct"),
     *("resp_centroid_hz", "resp_entropy", "resp_autocorrelation", "resp_coherence"),
 ]
-_PULSE = ["pulse_rate_sd_bpm", "pulse_rise_ms"]
+_PULSE = ["pulse_rate_sd_bpm", "pulse_amplitude", "pulse_rise_ms"]
 _SKIN = ["eda_level_us", "eda_slope_log", "eda_phasic_us", "eda_responses_min"]
 _OF_OPTIONAL_KINDS = _names_in(pulse.FAMILY, *CHECKED_FAMILIES.values())
 SETS = {

@@ -12,6 +12,7 @@ from stressml._models.model import Model
 from stressml._models.model_parts import Computation, Measurement, model_setting_names
 from stressml._settings.declaration import Settings
 from stressml._utils.serialise import serialisable
+from stressml._validation.sensor_scale import AMPLITUDE_FEATURE, has_amplitude, trusted_range
 from stressml._validation.training import Training
 
 _OFTEN_EMPTY_SHARE = 0.25
@@ -40,6 +41,8 @@ def trained_model(training: Training, settings: Settings) -> Model:
         members = ([names[column] for column in block] for block in fusion.blocks)
         about["strategy"] = fusion.strategy
         about["blocks"] = dict(zip(settings.sets, members, strict=True))
+    if settings.prior:
+        about["prior"] = settings.prior
     if data.table.origin.cut is not None:
         about["cut"] = data.table.origin.cut
     measured = data.table.origin.measurable
@@ -48,6 +51,10 @@ def trained_model(training: Training, settings: Settings) -> Model:
     x = data.matrix(names)
     if often_empty := np.array(names)[np.isnan(x).mean(axis=0) > _OFTEN_EMPTY_SHARE].tolist():
         about["often_empty"] = often_empty
+    used = np.isin(np.arange(len(names)), training.final.columns)
+    if has_amplitude(data.table) and used[column := names.index(AMPLITUDE_FEATURE)]:
+        limits = trusted_range(x[:, column], has_reference=bool(data.reference.prefix))
+        about["amplitude_range"] = list(limits)
     about |= data.reference.model_requirements(data.table)
     return Model(
         target=settings.target or "condition",
@@ -57,7 +64,7 @@ def trained_model(training: Training, settings: Settings) -> Model:
         computation=Computation(
             preprocessing=data.reference.preprocessing(data.table, names),
             measures=names,
-            used=np.isin(np.arange(len(names)), training.final.columns),
+            used=used,
             typical=np.array(nan_moments(x)),
             classifier=convert_to_arrays(training.final.chain),
         ),

@@ -11,7 +11,8 @@ from stressml._core.errors import counted, listing
 from stressml._core.messages.notes import Notes
 from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._models.model_parts import ModelParts
-from stressml._models.scoring import prediction_columns, preprocess
+from stressml._models.scoring import classify, guarded_measures, off_scale_warning
+from stressml._validation.sensor_scale import AMPLITUDE_FEATURE
 
 _OUTLIER_SDS = 4.0
 _WARNED_SHARE = 0.1
@@ -28,16 +29,22 @@ def predict_with_warnings(
     """
     used = model.computation.used
     names = np.array(model.computation.measures)[used]
-    x = preprocess(model, table)[:, used]
+    measures, off_scale = guarded_measures(model, table)
+    x = measures[:, used]
+    emptied = off_scale[:, None] & (names == AMPLITUDE_FEATURE)
     mean, sd = model.computation.typical[:, used]
     checks = {
         f"over {_OUTLIER_SDS:g} SD from the training data": np.abs(x - mean) > _OUTLIER_SDS * sd,
-        "empty, so taken as the training mean": np.isnan(x),
+        "empty, so taken as the training mean": np.isnan(x) & ~emptied,
     }
     blank = (reasons == "") & np.isnan(x).all(axis=1)
     reasons = np.where(blank, "none of the model's inputs could be measured", reasons)
     usable = reasons == ""
     remarks: list[list[str]] = [[] for _ in range(len(table))]
+    for row in np.flatnonzero(off_scale & (usable | blank)):
+        remarks[row].append(f"{AMPLITUDE_FEATURE}: on another scale than in training, so not used")
+    if off_scale[usable | blank].any():
+        notes.add(off_scale_warning(model, off_scale[usable | blank], unit))
     for problem, flagged in checks.items():
         unusual = flagged & ~(np.isnan(x) & np.isin(names, model.about.get("often_empty", [])))
         for row in np.flatnonzero(flagged.any(axis=1) & usable):
@@ -54,7 +61,7 @@ def predict_with_warnings(
         notes.add(
             f"unusable: {np.sum(~usable)} of {counted(len(usable), unit)}; see the column reason"
         )
-    return prediction_columns(model, table) | {
+    return classify(model, table, measures) | {
         "reason": reasons,
         "note": ["; ".join(texts) for texts in remarks],
     }

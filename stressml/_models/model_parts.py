@@ -9,12 +9,13 @@ import numpy as np
 from stressml._compat import first_release
 from stressml._core.array_types import Floats, Mask
 from stressml._core.errors import InputError, listing
-from stressml._learning.steps import Chain, Log, holds_only_arrays
+from stressml._learning.steps import Chain, holds_only_arrays
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._reference.running import HEART_RATE_KEY, AsTrained
 from stressml._settings.declaration import FIELDS, REFERENCE_SETTINGS, Settings
 from stressml._settings.schema import SCHEMA, newer_release_error, upgrade
+from stressml._validation.sensor_scale import AMPLITUDE_FEATURE
 
 _OF_REFERENCE = (*REFERENCE_SETTINGS, "baseline_per", "clip_reference")
 
@@ -105,6 +106,14 @@ class ModelParts:
         return float(self.about.get("shortest_reference_s", 0))
 
     @property
+    def amplitude_range(self) -> tuple[int, tuple[float, float]] | None:
+        """The pulse amplitude's place among the measures, and the range in which it is trusted."""
+        if "amplitude_range" not in self.about:
+            return None
+        low, high = self.about["amplitude_range"]
+        return self.computation.measures.index(AMPLITUDE_FEATURE), (float(low), float(high))
+
+    @property
     def is_data(self) -> bool:
         """Whether the model is only arrays, and holds no user's classifier as code."""
         return holds_only_arrays(self.computation.classifier)
@@ -124,8 +133,10 @@ def reference_of_model(model: ModelParts) -> Reference:
     settings = Settings(**{name: stored[name] for name in _OF_REFERENCE})
     trained = None
     if HEART_RATE_KEY in model.about:
-        logarithm = model.computation.preprocessing[0]
-        assert isinstance(logarithm, Log)
-        floors = dict(zip(model.computation.measures, logarithm.floor, strict=False))
-        trained = AsTrained(model.about[HEART_RATE_KEY], floors)
+        trained = AsTrained(
+            heart_rate=model.about[HEART_RATE_KEY],
+            features=model.computation.measures,
+            preprocessing=model.computation.preprocessing,
+            classifier=model.computation.classifier,
+        )
     return reference_of(settings, model.shortest_reference_s, trained)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stressml._core.array_types import Floats
 from stressml._core.errors import import_extra
 from stressml._learning import steps
 from stressml._models.model import Model
@@ -46,6 +47,11 @@ class _Graph:
     def is_missing(self, x: str) -> str:
         """Test for NaN or infinity by a comparison, since some runtimes lack IsNaN for doubles."""
         return self.op("Not", self.op("Less", self.op("Abs", x), np.inf))
+
+    def emptied_outside(self, x: str, low: Floats, high: Floats) -> str:
+        """Replace the values outside each column's limits by NaN."""
+        is_outside = self.op("Or", self.op("Less", x, low), self.op("Greater", x, high))
+        return self.op("Where", is_outside, np.nan, x)
 
     @singledispatchmethod
     def step(self, step: object, x: str) -> str:
@@ -120,7 +126,13 @@ def write_onnx(model: Model, path: Path) -> None:
     onnx = import_extra("onnx", "onnx", "Exporting to ONNX")
     helper = onnx.helper
     graph = _Graph(onnx)
-    result = graph.chain(model.computation.chain, "features")
+    measures = graph.chain(model.computation.preprocessing, "features")
+    if model.amplitude_range:
+        column, limits = model.amplitude_range
+        bounds = np.tile([-np.inf, np.inf], (len(model.computation.measures), 1))
+        bounds[column] = limits
+        measures = graph.emptied_outside(measures, bounds[:, 0], bounds[:, 1])
+    result = graph.chain(model.computation.classifier, measures)
     graph.nodes.append(helper.make_node("Identity", [result], ["probabilities"]))
     ports = [
         helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["rows", len(columns)])

@@ -5,18 +5,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Floats
+from stressml._core.array_types import Floats, Mask
 from stressml._core.class_labels import probability_columns
-from stressml._core.errors import InputError, listing
+from stressml._core.errors import InputError, counted, listing, warn
 from stressml._core.quality import UNUSABLE
 from stressml._features.catalogue import angles
 from stressml._io.tables.dataframes import header_text
 from stressml._learning.steps import Log, apply_chain
 from stressml._models.model_parts import ModelParts, reference_of_model
+from stressml._validation.sensor_scale import AMPLITUDE_FEATURE, MAX_CHANGE, is_off_scale
 
 
 def preprocess(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
-    """Return a feature table after the model's preprocessing, with shape (rows, measures)."""
+    """Return a feature table after the model's preprocessing, with shape (rows, measures).
+
+    A pulse amplitude that seems to be another sensor's is emptied, with a warning.
+    """
+    x, off_scale = guarded_measures(model, table)
+    # An export probes its model with a row of ones, which is nobody's data.
+    if off_scale.any() and not pd.DataFrame(table).isin([1]).all(axis=None):
+        warn(off_scale_warning(model, off_scale, "row"))
+    return x
+
+
+def guarded_measures(model: ModelParts, table: pd.DataFrame | Floats) -> tuple[Floats, Mask]:
+    """Return what ``preprocess`` does, and whether each row's amplitude was emptied."""
+    x = _measures(model, table)
+    if model.amplitude_range is None:
+        return x, np.zeros(len(x), bool)
+    column, limits = model.amplitude_range
+    off_scale = is_off_scale(x[:, column], limits)
+    x[off_scale, column] = np.nan
+    return x, off_scale
+
+
+def off_scale_warning(model: ModelParts, off_scale: Mask, unit: str) -> str:
+    """Say that some rows' amplitudes were not used. ``unit`` is what a row is called."""
+    rows = f"{off_scale.sum()} of {counted(len(off_scale), unit)}"
+    if reference_of_model(model).prefix:
+        return (
+            f"in {rows}, {AMPLITUDE_FEATURE} is over {MAX_CHANGE:g} times above or below its "
+            "reference, so it was not used; keep to one sensor and gain within a visit"
+        )
+    return (
+        f"in {rows}, {AMPLITUDE_FEATURE} is off the scale of the training data, so it was not "
+        "used. If this is another sensor or gain, trust the others less too, and train without "
+        "that feature or with a personal reference"
+    )
+
+
+def _measures(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
     if isinstance(table, pd.DataFrame):
         table = table.set_axis([header_text(name) for name in table.columns], axis=1)
         table = _with_reference(model, table)
@@ -64,7 +102,11 @@ def _to_numbers(table: pd.DataFrame) -> Floats:
 
 def prediction_columns(model: ModelParts, table: pd.DataFrame | Floats) -> dict[str, Any]:
     """Return the prediction columns, empty where a row is unusable or has no input at all."""
-    x = preprocess(model, table)
+    return classify(model, table, preprocess(model, table))
+
+
+def classify(model: ModelParts, table: pd.DataFrame | Floats, x: Floats) -> dict[str, Any]:
+    """Return ``prediction_columns`` for a table that was preprocessed to ``x`` already."""
     unusable = np.isnan(x[:, model.computation.used]).all(axis=1)
     if isinstance(table, pd.DataFrame) and "quality" in table:
         unusable |= (table["quality"] == UNUSABLE).to_numpy()

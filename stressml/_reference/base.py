@@ -85,6 +85,25 @@ class Reference:
         """
         return False
 
+    favours_late_windows: ClassVar[bool] = False
+    """Whether changes grow during a visit without any effect, so that chance is above guessing."""
+
+    def with_mirrored_references(self, table: FeatureTable) -> FeatureTable | None:
+        """Return the table with the references that its visits would get if they were mirrored.
+
+        They are mirrored back, so a mirrored visit's changes are the opposite of those from them.
+        None if they are the references that the table has.
+        """
+        return None
+
+    def mirrored_probabilities(self, table: FeatureTable) -> Floats | None:
+        """Return a model's probabilities for each row of the mirrored visits; None as above."""
+        return None
+
+    def is_warm_up(self, table: FeatureTable) -> Mask:
+        """Return whether each row is unusable only by design, and so is no loss of data."""
+        return np.zeros(len(table.frame), bool)
+
     def prepare_confound(self, x: Floats, table: FeatureTable) -> Floats:
         """Treat the usable rows' values of a confound as the model's features are treated."""
         return x

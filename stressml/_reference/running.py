@@ -1,6 +1,6 @@
 """The reference of ``running``: the calmer half of the person's visit so far."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +13,14 @@ from stressml._core.feature_table import MADE_WITH, FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
+from stressml._learning.steps import Chain, Log, apply_chain
 from stressml._reference.base import Reference, log_floors, with_stored_references
 from stressml._reference.calm_half import WILD_DEVIATIONS
 from stressml._reference.running_averaging import (
     HALF_LIFE_S,
     WARM_UP_S,
     VisitFollower,
+    visit_order,
     windows_of,
 )
 from stressml._reference.visits import (
@@ -35,14 +37,22 @@ HEART_RATE_KEY = "reference_heart_rate"
 """The entry of a model's ``about`` that names its heart rate's column; empty if it had none."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class AsTrained:
-    """How a model's running reference was computed in training, and so must be for new data."""
+    """A model of a running reference, which must be computed for new data as it was in training."""
 
     heart_rate: str
     """The column that ranked the windows. Empty if there was none."""
-    log_floors: Mapping[str, float]
-    """Every feature of the model, with the floor for its logarithm, or 0."""
+    features: tuple[str, ...]
+    preprocessing: Chain
+    classifier: Chain
+
+    @property
+    def log_floors(self) -> dict[str, float]:
+        """Each feature's floor for its logarithm, or 0."""
+        logarithm = self.preprocessing[0]
+        assert isinstance(logarithm, Log)
+        return dict(zip(self.features, logarithm.floor, strict=False))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +65,7 @@ class Running(Reference):
 
     prefix = RUNNING_PREFIX
     uses_unlabelled_rows = True
+    favours_late_windows = True
     why_no_baseline_file = "this model takes its reference from the recording itself"
     phrase = "relative to each person's visit so far"
     centre = "running reference"
@@ -79,7 +90,9 @@ class Running(Reference):
             was_warming_up = table.frame.get("reason", "") == str(WARMING_UP)
             is_empty = stored.isna().all(axis=1) & ("reason" not in table.frame)
             return table.marked_unusable((was_warming_up | is_empty).to_numpy(), WARMING_UP)
-        return self._with_columns(table, *self._of_table(table, _averaged(table), mirrored=False))
+        if table.reference_windows is None:
+            table = self.choose_measured_windows(table)
+        return self._with_columns(table, *self._of_table(table, mirrored=False))
 
     def follow_visit(self) -> Callable[[FeatureTable], FeatureTable]:
         followers: list[VisitFollower] = []
@@ -114,16 +127,14 @@ class Running(Reference):
         )
         return means
 
-    def _of_table(
-        self, table: FeatureTable, names: Sequence[str], *, mirrored: bool
-    ) -> tuple[Floats, Mask]:
+    def _of_table(self, table: FeatureTable, *, mirrored: bool) -> tuple[Floats, Mask]:
         """Return the reference of each usable row, and whether it is past the warm-up."""
-        usable, windows = table.usable, table.reference_windows
-        windows = table.frame[usable] if windows is None else windows
+        usable, windows, names = table.usable, table.reference_windows, _averaged(table)
+        assert windows is not None
         of_windows, are_warm = self._of_visits(
             windows,
             table.visit_keys(windows, self.per),
-            windows[list(names)].to_numpy(float),
+            windows[names].to_numpy(float),
             self._scales(table, names),
             self._heart_rate(windows, table.heart_rate),
             mirrored=mirrored,
@@ -145,7 +156,7 @@ class Running(Reference):
     ) -> tuple[Floats, Mask]:
         windows = windows_of(rows, heart_rate, mirrored=mirrored)
         means, is_warm = np.full(values.shape, np.nan), np.zeros(len(rows), bool)
-        for visit in rows.groupby(visits.factorize()[0]).indices.values() if windows else ():
+        for visit in _rows_by_visit(visits):
             follower = VisitFollower(*scales, clip=self.clips)
             means[visit], is_warm[visit] = follower.references(
                 [windows[row] for row in visit], values[visit]
@@ -212,6 +223,38 @@ class Running(Reference):
     def mirrors_changes(self, table: FeatureTable, target: str) -> bool:
         return True
 
+    def with_mirrored_references(self, table: FeatureTable) -> FeatureTable:
+        """Take the half with the faster heart, which is the calmer half of a mirrored visit.
+
+        Even with no effect, windows lie above the calmer half, and late ones further than early
+        ones. Reversed changes would lie below it, so real visits would beat them by order alone.
+        """
+        means, is_warm = self._of_table(table, mirrored=True)
+        columns = [self.prefix + name for name in _averaged(table)]
+        # A stored table may have lost the unlabelled rows that were its warm-up.
+        means[~is_warm] = table.frame.reindex(columns=columns).to_numpy(float)[~is_warm]
+        return self._with_columns(table, means, table.usable)
+
+    def mirrored_probabilities(self, table: FeatureTable) -> Floats:
+        assert self.trained
+        frame = self.with_mirrored_references(table).frame
+        inputs = frame.reindex(columns=self.input_columns(self.trained.features)).to_numpy(float)
+        changes = apply_chain(self.trained.preprocessing, inputs)
+        return apply_chain(self.trained.classifier, -changes)
+
+    def is_warm_up(self, table: FeatureTable) -> Mask:
+        return table.reasons == WARMING_UP
+
+    def prepare_confound(self, x: Floats, table: FeatureTable) -> Floats:
+        """Subtract the mean of the visit's scored windows so far."""
+        rows = table.frame[table.usable]
+        windows = windows_of(rows, None, mirrored=False)
+        changes = x.copy()
+        for visit in _rows_by_visit(table.visit_keys(rows, self.per)):
+            ordered = visit[visit_order([windows[row] for row in visit])]
+            changes[ordered] -= pd.DataFrame(x[ordered]).expanding().mean().to_numpy()
+        return np.round(changes, 9)  # What never varied within a visit must not vary by rounding.
+
     def remedy_for_few_windows(self, table: FeatureTable) -> str:
         if WARMING_UP not in table.reasons:
             return ""
@@ -227,7 +270,7 @@ class Running(Reference):
     @property
     def request_columns(self) -> tuple[str, ...]:
         trained = self.trained
-        if trained and trained.heart_rate not in ("", *trained.log_floors):
+        if trained and trained.heart_rate not in ("", *trained.features):
             return (*REQUEST_COLUMNS, trained.heart_rate)
         return REQUEST_COLUMNS
 
@@ -271,6 +314,11 @@ class Running(Reference):
 def _averaged(table: FeatureTable) -> list[str]:
     """Name the columns that get a reference."""
     return list(dict.fromkeys(filter(None, [*table.features, table.heart_rate])))
+
+
+def _rows_by_visit(visits: pd.MultiIndex) -> list[Ints]:
+    numbers = pd.Series(visits.factorize()[0] if len(visits) else [])
+    return list(numbers.groupby(numbers).indices.values())
 
 
 def _places_among(windows: pd.DataFrame, table: FeatureTable) -> Ints:

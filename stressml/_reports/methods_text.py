@@ -55,6 +55,11 @@ def describe_validation(
 ) -> dict[str, str]:
     """Write the methods of ``train`` or ``compare``, by subject."""
     learning = describe_learning(Recipe.from_settings(settings).search, len(data.y), classifiers)
+    if settings.prior:
+        learning += (
+            f" Its probabilities were then adjusted to a prior of {settings.prior:g} for "
+            f"{data.classes[-1]}; those of the controls and of the test were not."
+        )
     intervals = describe_intervals(data.variance_factor)
     if data.has_threshold_noise:
         intervals += " The intervals also allow for how the threshold varies between resamples."
@@ -152,6 +157,11 @@ def _describe_permutation_test(plan: Plan, data: Dataset) -> str:
         scheme += " and the same site or study"
     if plan.mirrors:
         scheme = f"each subject's changes from {reference} were mirrored, or left alone, at random"
+    if data.reference.favours_late_windows:
+        scheme = (
+            "each subject's features were mirrored, or left alone, at random, before "
+            f"{reference} was computed anew"
+        )
     return (
         f"The one-sided p-value is from {counted(plan.count, 'shuffle')}, in which {scheme}. "
         f"Everything was refitted each time, on {plan.folds.max() + 1} folds of subjects, and "

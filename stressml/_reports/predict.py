@@ -68,12 +68,14 @@ def _describe_methods(score: ExternalScore, model: Model, settings: Settings) ->
     permutations = f"{count} random permutations"
     if 1 / score.test.smallest_p <= MAX_PERMUTATIONS:
         permutations = f"all {count + 1} permutations"
+    scheme = "the classes within each subject, or between subjects who had only one class"
+    if data.reference.favours_late_windows:
+        scheme = "each subject's real and mirrored features, each with their own reference"
     return methods | {
         "Model": f"The model was a {model.about.get('classifier', 'classifier')} that had been "
         "trained beforehand. The controls were cross-validated within this cohort.",
         **methods_text.describe_classes(model.target, model.about.get("cut"), data.covariates),
         "Test": "Each subject's predicted log odds were averaged per class. The one-sided p-value "
-        f"is from {permutations} of the classes within each subject, or between subjects who had "
-        "only one class.",
+        f"is from {permutations} of {scheme}.",
         "Intervals": methods_text.describe_intervals(None),
     }

@@ -35,6 +35,9 @@ def verdict_clause(
     above = "above" if verdict.above_chance else "not clearly above"
     p_text = f"{'corrected ' if corrected else ''}{format_p(verdict.p_value)}"
     if null_mean is not None:
+        if data.reference.favours_late_windows:
+            level = max(null_mean, data.chance_level)
+            return f", which is {above} chance for that reference ({level:.2f}; {p_text})"
         if _scores_by_distance(data, null_mean):
             return f", which is {above} chance ({p_text})"
         if data.covariates.names and (data.class_of_subject >= 0).any():
@@ -61,6 +64,8 @@ def _withheld_reason(verdict: Verdict, data: Dataset) -> str:
 
 def _scores_by_distance(data: Dataset, null_mean: float | None) -> bool:
     lowest = data.chance_level + _DISTANCE_MARGIN
+    if data.reference.favours_late_windows:  # There the verdict names the level itself.
+        return False
     return data.mirrors_changes and null_mean is not None and null_mean >= lowest
 
 

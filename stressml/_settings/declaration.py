@@ -283,6 +283,12 @@ class Settings(FileSettings):
     strategy: Strategy | None = _setting(
         None, "strategy", "how to fuse the --sets (default: serial)"
     )
+    prior: float | None = _setting(
+        None,
+        "strategy",
+        "how common the model takes the last class, such as stress, to be (default: all equally)",
+        metavar="SHARE",
+    )
     strategies: tuple[Strategy, ...] = _setting(
         (), "compare", "also fuse the --sets in these ways: serial, euclidean, kernel or decision"
     )

@@ -131,6 +131,7 @@ class _Blocks(TypedDict, total=False):
 
 class _Strategy(TypedDict, total=False):
     strategy: Literal["serial", "euclidean", "kernel", "decision"] | None
+    prior: float | None
 
 
 class _Compare(TypedDict, total=False):

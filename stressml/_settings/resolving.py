@@ -55,6 +55,8 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         )
     if isinstance(resolved.cut, float) and not math.isfinite(resolved.cut):
         raise InputError(f"{option('cut')} must be a number or median, not {resolved.cut}.")
+    if resolved.prior is not None and not 0 < resolved.prior < 1:
+        raise InputError(f"{option('prior')} must lie between 0 and 1, not {resolved.prior:g}.")
     if resolved.port > 65_535:
         raise InputError(f"{option('port')} must be at most 65535, not {resolved.port}.")
     if resolved.jobs == 0:
@@ -76,6 +78,7 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
         feature_set=resolved.feature_set or None,
         step_s=resolved.step_s or resolved.window_s,
         clean=resolved.clean and not kubios,
+        prior=resolved.prior if command == "train" else None,
     )
 
 

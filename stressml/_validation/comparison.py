@@ -192,7 +192,7 @@ def validate_candidates(
                 continue
             recipe = replace(Recipe.from_settings(settings), classifier=classifier, fusing=fusion)
             recipe = data.recipe(recipe, features)
-            candidates.append(Candidate(x, recipe))
+            candidates.append(Candidate(x, recipe, data.mirrored_matrix(features)))
             cross_validation.note_limits(data, recipe, notes)
             label = ", ".join(filter(None, [name, strategy, model]))
             fits = cross_validation.fit_folds(data, x, recipe, settings, label)

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Floats, Ints, Labels
+from stressml._core.array_types import Floats, Ints, Labels, Mask
 from stressml._core.class_labels import check_classes, order_classes
 from stressml._core.covariates import Covariates
 from stressml._core.errors import InputError, listing
@@ -24,6 +25,7 @@ from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
 from stressml._validation.covariates import covariate_design, matched_strata
 from stressml._validation.folds import Folds, folds_by_column, folds_by_subject, grouped_folds
+from stressml._validation.sensor_scale import AMPLITUDE_FEATURE, find_other_scales, has_amplitude
 
 STUDY = "study"
 """The column that tells pooled studies apart."""
@@ -55,6 +57,8 @@ class Dataset:
     It must where one class lies nearer to the personal references even without an effect. A
     classifier may then learn only the direction of a change.
     """
+    off_scale: Mask | None = None
+    """The rows whose pulse amplitude counts as empty, since it seems to be another sensor's."""
 
     @property
     def has_threshold_noise(self) -> bool:
@@ -100,9 +104,23 @@ class Dataset:
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Return the named features of the usable rows, after the reference's preprocessing."""
-        columns = self.reference.input_columns(names)
-        raw = self.table.frame.loc[self.table.usable, columns].to_numpy(float)
-        return apply_chain(self.reference.preprocessing(self.table, names), raw)
+        return self._matrix_of(self.table, names)
+
+    def mirrored_matrix(self, names: Sequence[str]) -> Floats | None:
+        """Return ``matrix`` for the mirror image of every visit; None if it is simply reversed."""
+        table = self._with_mirrored_references
+        return None if table is None else -self._matrix_of(table, names)
+
+    @cached_property
+    def _with_mirrored_references(self) -> FeatureTable | None:
+        return self.reference.with_mirrored_references(self.table)
+
+    def _matrix_of(self, table: FeatureTable, names: Sequence[str]) -> Floats:
+        raw = table.frame.loc[table.usable, self.reference.input_columns(names)].to_numpy(float)
+        x = apply_chain(self.reference.preprocessing(table, names), raw)
+        if self.off_scale is not None and AMPLITUDE_FEATURE in names:
+            x[self.off_scale, list(names).index(AMPLITUDE_FEATURE)] = np.nan
+        return x
 
     def checked_matrix(self, names: Sequence[str]) -> Floats:
         """Return ``matrix(names)``, or raise an InputError if it holds no value at all."""
@@ -110,7 +128,9 @@ class Dataset:
         if np.isnan(x).all():
             reasons = self.table.frame.get("why_empty")
             why = "the columns are empty" if reasons is None else reasons.mode()[0]
-            if self.table.frame.loc[self.table.usable, list(names)].notna().any(axis=None):
+            if AMPLITUDE_FEATURE in names and self.off_scale is not None and self.off_scale.any():
+                why = "the recordings differ in its scale, as sensors or gains do"
+            elif self.table.frame.loc[self.table.usable, list(names)].notna().any(axis=None):
                 raise InputError(
                     f"no baseline has a value of {listing(names, 4)}. Use a longer "
                     f"{option('calibrate_s')}, or other features."
@@ -174,6 +194,12 @@ def build_dataset(
     data = encode_dataset(
         table, reference, covariates, classes=classes, target=target, site_column=holdout or STUDY
     )
+    if has_amplitude(table):
+        amplitudes = data.matrix([AMPLITUDE_FEATURE])[:, 0]
+        off_scale = find_other_scales(
+            table, amplitudes, data.sites, notes, has_reference=bool(reference.prefix)
+        )
+        data = replace(data, off_scale=off_scale)
     if holdout:
         folds = folds_by_column(table.labels(holdout)[table.usable], data.y, data.subjects, holdout)
     else:

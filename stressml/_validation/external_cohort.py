@@ -20,6 +20,7 @@ from stressml._validation import cross_validation, result_tables
 from stressml._validation.checks.controls import Controls, run_controls
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset, encode_dataset
+from stressml._validation.mirrored_cohort_test import mirrored_test
 from stressml._validation.score_breakdown import Breakdown, break_down
 
 _NO_PREDICTION = Reason("the model gave no prediction")
@@ -90,6 +91,7 @@ def score_cohort(
     scored = has_prediction & (known != "")
     if len(set(known[scored])) < len(classes):
         return None
+    mirrored = reference.mirrored_probabilities(table)
     table = table.with_labels(target, known).marked_unusable(~has_prediction, _NO_PREDICTION)
     unmeasured = tuple(s for s in table.origin.unmeasured if s.label(target) in classes)
     table = replace(table, origin=replace(table.origin, unmeasured=unmeasured)).rows(known != "")
@@ -99,10 +101,16 @@ def score_cohort(
     )
     permuter = LabelPermuter(data.y, data.subjects, data.strata)
     can_learn = np.bincount(permuter.unit_labels).min() >= MIN_SUBJECTS_PER_CLASS
+    if mirrored is None:
+        test = exact_test(permuter, model.probabilities, settings.seed)
+    else:
+        test = mirrored_test(
+            data.y, data.subjects, model.probabilities, mirrored[scored], settings.seed
+        )
     return ExternalScore(
         data=data,
         model=model,
-        test=exact_test(permuter, model.probabilities, settings.seed),
+        test=test,
         controls=run_controls(data, model, settings, learn=can_learn),
         breakdown=break_down(data, model, settings.seed),
         n_unlabelled=int(np.sum(known == "")),

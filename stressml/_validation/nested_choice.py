@@ -57,7 +57,7 @@ def _predict_pair(
 ) -> Ints:
     """Return each candidate's class for every row, from a fit without a pair of folds."""
     train = ~np.isin(folds, pair)
-    fits = (recipe.fit(x[train], y[train], subjects[train], how) for x, how in candidates)
+    fits = (recipe.fit(x[train], y[train], subjects[train], how) for x, how, _ in candidates)
     return np.array(
         [
             apply_chain(fitted.chain, candidate.x).argmax(axis=1)

@@ -43,6 +43,8 @@ class Candidate(NamedTuple):
 
     x: Floats
     recipe: Recipe
+    mirrored: Floats | None = None
+    """The matrix of the mirrored visits, where that is not just the opposite of each change."""
 
     @property
     def is_default(self) -> bool:
@@ -115,7 +117,9 @@ class Plan:
     def mirrored_features(self, candidate: Candidate, draws: Sequence[int]) -> Floats:
         """Return each draw's features, with shape (draws, rows, features)."""
         x = candidate.x
-        mirror = 2 * candidate.recipe.origin(x, self.labels.y) - x
+        mirror = candidate.mirrored
+        if mirror is None:
+            mirror = 2 * candidate.recipe.origin(x, self.labels.y) - x
         is_mirrored = np.array(
             [self._mirrored_subjects(draw)[self.labels.subjects] for draw in draws]
         )

@@ -14,6 +14,7 @@ from stressml._settings.declaration import Settings
 from stressml._validation import cross_validation, result_tables
 from stressml._validation.checks import controls
 from stressml._validation.checks.controls import Controls
+from stressml._validation.class_prior import with_prior
 from stressml._validation.cross_validation import HeldOut
 from stressml._validation.dataset import Dataset
 from stressml._validation.permutation_test import Candidate, PermutationResult, permutation_test
@@ -81,13 +82,17 @@ def validate_training(
         note_empty_sets(data, blocks, notes)
         recipe = replace(recipe, fusing=build_fusion_spec(data, blocks, settings.strategy, notes))
     cross_validation.note_limits(data, recipe, notes)
-    *fits, final = cross_validation.fit_folds(
-        data, x, recipe, settings, "Models fitted", final=True
+    *fits, final = (
+        with_prior(fitted, len(data.classes), settings.prior)
+        for fitted in cross_validation.fit_folds(
+            data, x, recipe, settings, "Models fitted", final=True
+        )
     )
     held_out = cross_validation.score_folds(data, x, fits, settings.seed)
     breakdown = break_down(data, held_out, settings.seed)
     control_results = controls.run_controls(data, held_out, settings)
-    permutations = permutation_test(data, [Candidate(x, recipe)], settings)
+    candidate = Candidate(x, recipe, data.mirrored_matrix(data.table.features))
+    permutations = permutation_test(data, [candidate], settings)
 
     tables = {
         "predictions": result_tables.prediction_table(data, held_out.probabilities),

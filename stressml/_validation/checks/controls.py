@@ -136,7 +136,9 @@ def run_controls(
     return Controls(
         scored=results,
         near=[name for name in confounds if _comes_near(results[name], model, data.chance_level)],
-        flaws=protocol_checks.find_design_flaws(data.table, data.target, data.covariates),
+        flaws=protocol_checks.find_design_flaws(
+            data.table, data.target, data.covariates, data.reference.is_warm_up(data.table)
+        ),
     )
 
 

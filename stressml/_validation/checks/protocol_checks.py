@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Floats, Ints
+from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.class_labels import order_classes
 from stressml._core.covariates import Covariates
 from stressml._core.feature_table import FeatureTable
@@ -76,8 +76,14 @@ class Flaws:
         }
 
 
-def find_design_flaws(table: FeatureTable, target: str, covariates: Covariates) -> Flaws:
-    """Find what differs between the classes by the study's design, and not by its signals."""
+def find_design_flaws(
+    table: FeatureTable, target: str, covariates: Covariates, is_warm_up: Mask | None = None
+) -> Flaws:
+    """Find what differs between the classes by the study's design, and not by its signals.
+
+    The rows of a reference's warm-up do not count as lost.
+    """
+    is_sound = table.usable if is_warm_up is None else table.usable | is_warm_up
     labels = table.labels(target)
     unmeasured = [stretch.label(target) for stretch in table.origin.unmeasured]
     usable = {}
@@ -85,7 +91,7 @@ def find_design_flaws(table: FeatureTable, target: str, covariates: Covariates) 
     for name in order_classes(filter(None, [*labels, *unmeasured])):
         in_class = labels == name
         n_stretches = len(np.unique(table.stretch[in_class]))
-        usable[name] = float(table.usable[in_class].mean()) if n_stretches else 0.0
+        usable[name] = float(is_sound[in_class].mean()) if n_stretches else 0.0
         measured[name] = n_stretches / (n_stretches + unmeasured.count(name))
     rows = _timeline(table, target)
     units = rows.groupby("unit")["label"]
