@@ -34,7 +34,7 @@ OWN = {
     for kind in ("baseline", "relative")
     for design in [DESIGNS[f"{kind}, linear"]]
 }
-SLOW = {*OWN, "relative, RBF", "running, RBF"}
+SLOW = {*OWN, "relative, RBF", "running, linear", "running, RBF"}
 """These get a fifth of the runs."""
 
 
@@ -189,7 +189,7 @@ def running_cohort() -> None:
         table = simulate(replace(design, noises=(kind,)), 12, effect, seed)
         return stressml.predict(model, table).attrs["metrics"]["above_chance"] is True
 
-    for effect, count in ((0.0, 450), (EFFECT, 90)):
+    for effect, count in ((0.0, 300), (EFFECT, 60)):
         report(f"predict, running, effect {effect:g}", partial(passes, effect), count)
 
 

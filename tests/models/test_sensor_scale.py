@@ -48,7 +48,7 @@ def test_another_sensors_amplitude_counts_as_empty(model, gain):
 
 def test_onnx_has_the_same_guard(model):
     runtime = pytest.importorskip("onnxruntime")
-    stressml.export_model(model, "model.onnx")
+    stressml.export_model(model, out="model.onnx")
     is_other = np.arange(96) % 2 == 1
     inputs = study(np.where(is_other, 1000, 1))[list(model.inputs)].to_numpy()
     (found,) = runtime.InferenceSession("model.onnx").run(None, {"features": inputs})

@@ -196,10 +196,10 @@ def test_every_path_ranks_by_a_heart_rate_that_is_no_feature(of_skin):
 def test_its_exports_answer_alike(of_skin):
     mlflow, runtime = import_mlflow(), pytest.importorskip("onnxruntime")
     table, model = drifting_study(12), of_skin.model
-    stressml.export_model(model, "served", format="mlflow")
+    stressml.export_model(model, out="served", format="mlflow")
     served = mlflow.pyfunc.load_model("served").predict(table.drop(columns="condition"))
     np.testing.assert_allclose(served["probability"][1:12], model.predict_proba(table)[1:12, 1])
-    stressml.export_model(model, "model.onnx")
+    stressml.export_model(model, out="model.onnx")
     inputs = of_skin.tables["features"][list(model.inputs)].to_numpy()
     (found,) = runtime.InferenceSession("model.onnx").run(None, {"features": inputs})
     np.testing.assert_allclose(found, model.predict_proba(inputs))
