@@ -216,8 +216,9 @@ def _open_feed(source: PathLike, model: Model, settings: Settings, inputs: list[
         )
     if sys.stdin is None:
         raise InputError("standard input is closed. Pipe a signal into it.")
-    _check_record(settings, [*inputs, Path("/dev/stdin")])
-    return StandardInput(reading, sys.stdin.fileno())
+    descriptor = sys.stdin.fileno()
+    _check_record(settings, [*inputs, Path(f"/dev/fd/{descriptor}")])
+    return StandardInput(reading, descriptor)
 
 
 def _check_record(settings: Settings, inputs: list[Path]) -> None:

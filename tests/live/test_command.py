@@ -92,6 +92,25 @@ def test_what_cannot_work_is_refused_before_any_waiting(cli, rr_file, words, mes
     assert Path("old.csv").read_text() == "kept" and rr_file.read_text() == before
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no /dev/fd")
+def test_a_file_on_standard_input_is_not_recorded_over(cli, monkeypatch, rr_file):
+    with rr_file.open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        status, _, err = cli("live", MODEL, "-", "--record", rr_file, "--overwrite")
+    assert status == 2 and "this is an input" in err
+
+
+def test_a_baseline_is_a_file_or_the_first_seconds(cli, cohort, rr_file):
+    options = {"calibrate_s": 60, "window_s": 60, "permutations": 0, "feature_set": "time"}
+    stressml.train(cohort, track=False, **options).model.save("m.stressml")
+    calm = write("calm.txt", lines(intervals_ms(100, seed=1) + 100))
+    _, out, _ = cli("live", "m.stressml", rr_file, *FAST, "--baseline", calm)
+    assert_same_windows(windows_of(out), stressml.predict("m.stressml", rr_file, baseline=calm))
+    _, out, _ = cli("live", "m.stressml", rr_file, *FAST)
+    predicted = stressml.predict("m.stressml", rr_file, baseline=rr_file)
+    assert_same_windows(windows_of(out), predicted[predicted["start_s"] >= 60])
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_windows_come_at_once_and_outlast_a_signal(rr_file, name):

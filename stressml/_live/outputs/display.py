@@ -108,11 +108,13 @@ class Screen:
         facts.add_row("Quality", self._quality_text())
         if self._windows and (note := self._windows[-1]["reason"] or self._windows[-1]["note"]):
             text = Text(note)
-            text.truncate(max(2 * (self._console.width - 20), 10), overflow="ellipsis")
+            text.truncate(max(2 * (self._console.width - 22), 10), overflow="ellipsis")
             facts.add_row("Note", text)
         ending = "" if status.has_ended else " Ctrl-C ends."
         parts = (facts, "", self._scores(status), "", Text(_CAUTION + ending, "dim"))
-        return Panel(Group(*parts), title=Text(self._title), title_align="left")
+        # The terminal's echo of Ctrl-C must fit beside it, or it would move the cursor a line on.
+        width = self._console.width - len("^C")
+        return Panel(Group(*parts), title=Text(self._title), title_align="left", width=width)
 
     def _quality_text(self) -> Text:
         if not self._windows:
@@ -128,7 +130,7 @@ class Screen:
             when = f"after {left_s:.0f} s more of signal" if left_s >= 1 else "in a moment"
             return Text(f"Warming up: the first window comes {when}.")
         has_two = len(self._classes) == 2
-        bar_width = min(self._console.width - 34, 40)
+        bar_width = min(self._console.width - 36, 40)
         table = Table(box=None, pad_edge=False, header_style="dim")
         table.add_column("Until", justify="right", no_wrap=True)
         table.add_column("bpm", justify="right", no_wrap=True)
@@ -160,7 +162,7 @@ def _source_text(status: Status) -> Text:
         return Text(f"{status.description or 'no signal'} (ended)")
     if status.trouble:
         return Text(f"{status.trouble}; waiting", "yellow")
-    return Text(status.description or "waiting for the first samples")
+    return Text(status.description or "waiting for enough signal to recognise it")
 
 
 def _heart_rate_text(status: Status) -> Text:

@@ -40,6 +40,7 @@ class RowDecoder:
         """If false, stamps are the times at which rows were read, and show only long losses."""
         self._losses = LossFinder(rate_hz, None if self.is_stamped else PAUSE_S)
         self._dropouts = Tally("short losses")
+        self._impossible = Tally("impossible intervals")
         self._resamplers = {
             key: [Resampler(other.rate_hz) for _ in other.columns]
             for key, other in columns.others.items()
@@ -82,6 +83,7 @@ class RowDecoder:
         for run in self._losses.flush():
             yield from self._pieces(run if self.is_stamped else run._replace(lost_s=0.0))
         self._dropouts.close()
+        self._impossible.close()
 
     def _row_per_interval(self, rows: Floats, stamps_s: Floats) -> tuple[Floats, Floats]:
         """Give each interval a row, which ends in the interval and its duration, in ms."""
@@ -91,9 +93,12 @@ class RowDecoder:
         if columns.signal == "peaks":
             cells_ms = self._between_peaks_ms(cells_ms[:, 0])[:, None]
         is_used = is_valid_interval(cells_ms) & (cells_ms <= 1000 * DAY_S)
+        for value_ms in cells_ms[~is_used & np.isfinite(cells_ms) & (cells_ms != 0)]:
+            self._impossible.add(f"an interval of {value_ms:g} ms is impossible, and was left out")
         cells_ms = np.where(is_used, cells_ms, np.nan)
         # With stamps, a row without an interval may be a second without a beat. They will show.
-        is_used[:, 0] |= not self.is_stamped and columns.signal != "peaks"
+        if columns.signal != "peaks":
+            is_used[:, 0] |= np.isnan(rows).all(axis=1) | (not self.is_stamped)
         kept, positions = np.nonzero(is_used)
         rr_ms = cells_ms[kept, positions]
         lasting_ms = rr_ms.copy()

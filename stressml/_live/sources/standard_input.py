@@ -107,7 +107,7 @@ class StandardInput(Feed):
     ) -> tuple[LineParser, RowDecoder, int | None, float | None] | None:
         """Find the layout and the signals in the first lines, or return None to wait for more."""
         try:
-            parser = LineParser(lines.texts, has_channel=bool(self._source.channel))
+            parser = LineParser(lines.texts, channel=self._source.channel)
         except InputError:  # A program may print for a while before its first number.
             if self._has_ended or len(lines.texts) > _MAX_HEADER_LINES:
                 raise

@@ -73,17 +73,22 @@ def _lists_one_series(lines: Sequence[str]) -> bool:
 class LineParser:
     """Parses lines into rows of numbers, in the layout that the first lines show."""
 
-    def __init__(self, lines: Sequence[str], *, has_channel: bool) -> None:
-        """``has_channel`` says that the user named a column, so the lines do have columns."""
+    def __init__(self, lines: Sequence[str], *, channel: str | None) -> None:
+        """A ``channel`` that the user chose by an index above 0 shows that there are columns."""
+        has_columns = bool(channel and channel.isdecimal() and int(channel))
         first = next((k for k, line in enumerate(lines) if _numbers_or_none(line)), len(lines))
         header = [line for line in lines[:first] if line.strip()]
         names = re.split(r"[,;|\t]| (?![(\[])", header[-1].strip()) if header else []
         has_names = len(names) > 1 and not channel_names.is_unit(names[1].strip())
         has_names = has_names and sum(bool(channel_names.kind_of(name)) for name in names) > 1
-        self._is_series = not has_channel and not has_names and _lists_one_series(lines[first:])
+        self._is_series = not channel and not has_names and _lists_one_series(lines[first:])
         if self._is_series:
             lines = [*lines[:first], *["1"] * (2 * first + 2)]
         self._layout = find_layout("\n".join(lines))
+        if has_columns and self._layout.decimal == "," and self._layout.column_types == NUMBER:
+            self._layout = replace(
+                self._layout, separator=",", decimal=".", column_types=2 * NUMBER
+            )
         self._types = self._layout.column_types
         self._names = column_names(self._layout, len(self._types))
         if self._is_series:
