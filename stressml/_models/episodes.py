@@ -119,8 +119,8 @@ def find_episodes(
 ) -> list[Episode]:
     """Find where one recording's smoothed probability stays over a half for ``shortest_s``.
 
-    An episode begins and ends halfway between the middles of two windows. Where no window lies
-    beyond it, it reaches to the edge of its own.
+    An episode begins and ends halfway between the middles of two windows, but never outside its
+    own windows.
     """
     probability = class_probabilities(windows, classes)[:, classes.index(episode_class(classes))]
     is_high = smoothed(windows, probability, SMOOTHING_S, clock) > 0.5
@@ -131,18 +131,16 @@ def find_episodes(
     for piece in _unbroken_pieces(windows.iloc[judged], clock):
         rows = judged[piece]
         at_s = middles_s(windows.iloc[rows])
-        outer_s = windows["start_s"].iloc[rows[0]], windows["end_s"].iloc[rows[-1]]
+        halfway_s = np.array([-np.inf, *(at_s[1:] + at_s[:-1]) / 2, np.inf])
         part = np.searchsorted(pauses_s, at_s[0], "right")
-        edges_s = np.clip(
-            [outer_s[0], *(at_s[1:] + at_s[:-1]) / 2, outer_s[1]], *pauses_s[part - 1 : part + 1]
-        )
         changes = np.flatnonzero(np.diff(is_high[rows], prepend=False, append=False))
         for first, stop in changes.reshape(-1, 2):
-            if edges_s[stop] - edges_s[first] >= shortest_s - _TOLERANCE_S:
+            inside = windows.iloc[rows[first:stop]]
+            start_s = max(halfway_s[first], inside["start_s"].min(), pauses_s[part - 1])
+            end_s = min(halfway_s[stop], inside["end_s"].max(), pauses_s[part])
+            if end_s - start_s >= shortest_s - _TOLERANCE_S:
                 peak = first + probability[rows[first:stop]].argmax()
-                episodes.append(
-                    Episode(edges_s[first], edges_s[stop], probability[rows[peak]], at_s[peak])
-                )
+                episodes.append(Episode(start_s, end_s, probability[rows[peak]], at_s[peak]))
     return episodes
 
 

@@ -31,7 +31,7 @@ from stressml._reports.figures.style import (
     GREEN,
     GREY,
     ORANGE,
-    RED,
+    PINK,
     colour,
     shorten_label,
 )
@@ -224,7 +224,7 @@ def _shade_episodes(
     label: str | None = f"episode of {shorten_label(episode_class(classes), 14)}"
     for episode in find_episodes(rows, classes, clock):
         span = axis.position([episode.start_s, episode.end_s])
-        ax.axvspan(*span, ymin=0.5, color=RED, alpha=0.3, linewidth=0, label=label)
+        ax.axvspan(*span, ymin=0.5, facecolor=(PINK, 0.3), edgecolor=PINK, label=label)
         label = None
 
 
