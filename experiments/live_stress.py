@@ -1,14 +1,14 @@
-"""The design of the model live-stress, and the figures of its card.
+"""The design of the model live-stress, the figures of its card, and the pulse amplitude's worth.
 
-Every figure is from a model that was trained without the study that it is measured on. A calm visit
-is a visit's rest rows alone.
+The design and the card leave out each study in turn. A calm visit is a visit's rest rows alone.
 """
 
 from common import ALL_STUDIES, DATA, run_parts  # isort: skip
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -16,11 +16,18 @@ import pandas as pd
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import stressml
-from stressml._features.catalogue import SETS
+from stressml._features.catalogue import log_floors
+from stressml._learning import recipe
+from stressml._learning.steps import Log, apply_chain
+from stressml._learning.tuning import BuiltInClassifier
+from stressml._models.model_parts import reference_of_model
 from stressml._reference import running_averaging
+from stressml._reference.visit_averaging import is_active
+from stressml._validation.class_prior import with_prior
 
 HEART = ["mean_rr_ms", "sdnn_ms", "rmssd_ms", "welch_lf_ms2", "welch_hf_ms2"]
-BREATHING = [name for name in SETS["default"] if name.startswith("resp_")]
+SHIPPED = stressml.load_model("live-stress")
+FEATURES = SHIPPED.computation.measures
 HEALTHY_DAY = DATA / "devices" / "nsr001.ecg"
 MAX_CALM_SHARE = 0.15
 PRIOR = 0.4
@@ -29,24 +36,25 @@ PRIOR = 0.4
 class Variant(NamedTuple):
     calm_share: float = running_averaging.CALM_SHARE
     half_life_s: float = running_averaging.HALF_LIFE_S
-    options: Mapping[str, Any] = {}
-    without: tuple[str, ...] = ()
+    clips: bool = True
+    prior: float = PRIOR
+    features: Sequence[str] = FEATURES
 
 
 VARIANTS = {
     "shipped": Variant(),
-    "prior 0.5": Variant(options={"prior": 0.5}),
-    "prior 0.45": Variant(options={"prior": 0.45}),
-    "prior 0.33": Variant(options={"prior": 1 / 3}),
+    "prior 0.5": Variant(prior=0.5),
+    "prior 0.45": Variant(prior=0.45),
+    "prior 0.33": Variant(prior=1 / 3),
     "mean of all": Variant(calm_share=1),
-    "calmest third": Variant(calm_share=1 / 3),
     "calmer two thirds": Variant(calm_share=2 / 3),
+    "calmest third": Variant(calm_share=1 / 3),
     "half-life 30 min": Variant(half_life_s=1800),
     "half-life 8 h": Variant(half_life_s=8 * 3600),
-    "not clipped": Variant(options={"clip_reference": False}),
-    "no amplitude": Variant(without=("pulse_amplitude",)),
-    "no breathing": Variant(without=tuple(BREATHING)),
-    "heartbeats only": Variant(options={"feature_set": HEART}),
+    "not clipped": Variant(clips=False),
+    "no amplitude": Variant(features=[name for name in FEATURES if name != "pulse_amplitude"]),
+    "no breathing": Variant(features=[name for name in FEATURES if not name.startswith("resp_")]),
+    "heartbeats only": Variant(features=HEART),
 }
 
 
@@ -60,16 +68,11 @@ def windows() -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def trained_without(study: str, variant: Variant) -> stressml.Model:
+def trained_without(study: str) -> stressml.Model:
     """Only the final fit is used, so the validation is cut short."""
     table = windows().query("study != @study")
-    names = [
-        name
-        for name in stressml.load_model("live-stress").computation.measures
-        if name not in variant.without
-    ]
-    options = {"feature_set": names, "prior": PRIOR, "permutations": 0, "folds": 2}
-    return stressml.train(table, running=True, **options | dict(variant.options)).model
+    options = {"feature_set": FEATURES, "prior": PRIOR, "permutations": 0, "folds": 2}
+    return stressml.train(table, running=True, **options).model
 
 
 def scored(model: stressml.Model, table: pd.DataFrame) -> pd.DataFrame:
@@ -102,21 +105,48 @@ def from_heartbeats(model: stressml.Model, table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns="movement_g")
 
 
+@cache
+def changes(calm_share: float, half_life_s: float, clips: bool, only_rest: bool) -> pd.DataFrame:
+    """The scored windows, with each feature's change from the running reference."""
+    rows = windows().query("condition == 'rest'") if only_rest else windows()
+    rows = rows.query("quality != 'unusable'").copy()
+    floors = np.array([log_floors(FEATURES).get(name, 0.0) for name in FEATURES])
+    values = rows[list(FEATURES)].to_numpy(float)
+    with patch.multiple(running_averaging, CALM_SHARE=calm_share, HALF_LIFE_S=half_life_s):
+        references = replace(reference_of_model(SHIPPED), clips=clips).compute_for_request(
+            rows, values, floors, np.zeros(len(FEATURES), bool)
+        )
+    rows[list(FEATURES)] = Log(floors)(values) - Log(floors)(references)
+    return rows[~np.isnan(references).all(axis=1)]
+
+
+def left_out(variant: Variant, study: str) -> dict[str, float]:
+    """Fit the recipe of ``train`` alone, which is ten times as fast as a whole validation."""
+    whole, calm = (changes(*variant[:3], only_rest) for only_rest in (False, True))
+    names, training = list(variant.features), whole[whole["study"] != study]
+    y, subjects = (
+        (training["condition"] == "stress").to_numpy(int),
+        training["subject"].factorize()[0],
+    )
+    fitted = recipe.fit(training[names].to_numpy(), y, subjects, recipe.Recipe(BuiltInClassifier()))
+    chain = with_prior(fitted, 2, variant.prior).chain
+    whole, calm = (rows[(rows["study"] == study) & ~is_active(rows)] for rows in (whole, calm))
+    of_whole, of_calm = (
+        apply_chain(chain, rows[names].to_numpy())[:, 1] > 0.5 for rows in (whole, calm)
+    )
+    accuracy = balanced_accuracy_score(whole["condition"] == "stress", of_whole)
+    return {"accuracy": accuracy, "calm": of_calm.mean()}
+
+
 def design() -> None:
     """Each variant, and the one that the other four studies would choose for each study."""
-    rows = {}
-    for name, variant in VARIANTS.items():
-        with patch.multiple(
-            running_averaging, CALM_SHARE=variant.calm_share, HALF_LIFE_S=variant.half_life_s
-        ):
-            for study, table in windows().groupby("study", sort=False):
-                rows[name, study] = figures(trained_without(study, variant), table)
-            if variant.half_life_s != Variant().half_life_s:
-                day = stress_share(stressml.predict("live-stress", HEALTHY_DAY))
-                print(f"{name}: with the shipped weights, {100 * day:.0f} % of a healthy day")
-        means = pd.DataFrame(rows).T.loc[name].mean()
-        print(f"{name}: {means['accuracy']:.3f}, calm {100 * means['calm']:.1f} %", flush=True)
-    found = pd.DataFrame(rows).T[["accuracy", "calm"]]
+    rows = {
+        (name, study): left_out(variant, study)
+        for name, variant in VARIANTS.items()
+        for study in ALL_STUDIES
+    }
+    found = pd.DataFrame(rows).T
+    print(found.groupby(level=0, sort=False).mean().round(3))
     print(found.unstack(sort=False).round(3).to_string())
     chosen = []
     for study in ALL_STUDIES:
@@ -129,7 +159,7 @@ def design() -> None:
 def card() -> None:
     rows = {}
     for study, table in windows().groupby("study", sort=False):
-        model = trained_without(study, Variant())
+        model = trained_without(study)
         rows["all signals", study] = figures(model, table)
         rows["heartbeats", study] = figures(model, from_heartbeats(model, table))
     found = pd.DataFrame(rows).T.sort_index(level=0, sort_remaining=False)
