@@ -35,7 +35,7 @@ OWN = {
     for design in [DESIGNS[f"{kind}, linear"]]
 }
 SLOW = {*OWN, "relative, RBF", "running, linear", "running, RBF"}
-"""These get a fifth of the runs."""
+"""These get a fifth of the runs, as does any running reference with an effect."""
 
 
 def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, float]:
@@ -70,7 +70,8 @@ def train(names: list[str]) -> None:
     for name in names:
         design = (DESIGNS | OWN)[name]
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
-            found = runs(design, effect, count // 5 if name in SLOW else count)
+            is_slow = name in SLOW or (effect and "running" in design.options)
+            found = runs(design, effect, count // 5 if is_slow else count)
             noises = found.pop("noise")
             means = found.groupby("subjects").mean()
             means.loc["both"] = found.drop(columns="subjects").mean()

@@ -188,7 +188,9 @@ class Running(Reference):
     def _with_columns(self, table: FeatureTable, means: Floats, is_warm: Mask) -> FeatureTable:
         frame = table.frame
         added = pd.DataFrame(means, frame.index, [self.prefix + name for name in _averaged(table)])
-        frame = pd.concat([frame.drop(columns=added.columns, errors="ignore"), added], axis=1)
+        if stale := [name for name in added if name in frame]:
+            frame = frame.drop(columns=stale)
+        frame = pd.concat([frame, added], axis=1)
         if MADE_WITH in frame:
             frame[MADE_WITH] = frame.pop(MADE_WITH)
         table = replace(table, frame=frame)

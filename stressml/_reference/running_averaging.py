@@ -37,7 +37,7 @@ class Window(NamedTuple):
 
 def windows_of(rows: pd.DataFrame, heart_rate: str | None, *, mirrored: bool) -> list[Window]:
     """Describe each row. With ``mirrored``, a faster heart counts as the calmer one."""
-    files = rows["file"].fillna("").astype(str).tolist() if "file" in rows else [""] * len(rows)
+    files = ["" if pd.isna(file) else str(file) for file in rows.get("file", [""] * len(rows))]
     is_interval = bool(re.search("rr|nn|ibi", (heart_rate or "").lower()))
     pace = _numbers(rows, heart_rate) * (-1 if is_interval != mirrored else 1)
     times = (_numbers(rows, name) for name in ("start_s", "end_s"))
@@ -47,7 +47,10 @@ def windows_of(rows: pd.DataFrame, heart_rate: str | None, *, mirrored: bool) ->
 def _numbers(rows: pd.DataFrame, column: str | None) -> Floats:
     if column not in rows:
         return np.full(len(rows), np.nan)
-    numbers = pd.to_numeric(rows[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    cells = rows[column]
+    if cells.dtype != float:
+        cells = pd.to_numeric(cells, errors="coerce").astype(float)
+    numbers = cells.to_numpy()
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 

@@ -27,7 +27,9 @@ _MIN_WINDOWS_TO_CLIP = 5
 
 def is_active(rows: pd.DataFrame) -> Mask:
     """Return whether each window has as much movement as physical activity gives."""
-    return (rows.get(MOVEMENT_COLUMN, pd.Series(0.0, rows.index)) > _ACTIVITY_G).to_numpy(bool)
+    if MOVEMENT_COLUMN not in rows:
+        return np.zeros(len(rows), bool)
+    return (rows[MOVEMENT_COLUMN] > _ACTIVITY_G).to_numpy(bool)
 
 
 def timeline(rows: pd.DataFrame, visits: pd.Index) -> pd.DataFrame:

@@ -265,7 +265,12 @@ def _judge_fusion(
     blocks = {}
     for name, features in sets.items():
         angles = data.recipe(candidates[0].recipe, features).angles
-        blocks[name] = angle_encoding(len(features), angles)(data.matrix(features))
+        x = data.matrix(features)
+        if (mirrored := data.mirrored_matrix(features)) is not None:
+            x = (
+                x - mirrored
+            ) / 2  # What a visit shares with its mirror image is order, not effect.
+        blocks[name] = angle_encoding(len(features), angles)(x)
     return judge_fusion(
         [result.row for result in results],
         data.added_information(blocks),

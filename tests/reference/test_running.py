@@ -193,6 +193,16 @@ def test_every_path_ranks_by_a_heart_rate_that_is_no_feature(of_skin):
             apply(table.drop(columns="HR"))
 
 
+@pytest.mark.parametrize("name", ["live-stress", "relative-stress"])
+def test_a_table_without_subjects_is_one_visit(name):
+    model = stressml.load_model(name)
+    rows = visit([900] * 6 + [700] * 4).reindex(
+        columns=["start_s", "end_s", *model.computation.measures]
+    )
+    found = stressml.predict(model, rows)["predicted"]
+    assert found[5] == "rest" and found[9] == "stress"
+
+
 def test_its_exports_answer_alike(of_skin):
     mlflow, runtime = import_mlflow(), pytest.importorskip("onnxruntime")
     table, model = drifting_study(12), of_skin.model

@@ -130,6 +130,8 @@ def as_feature_table(
         name: _read_standard_column(sheet, name, column, settings)
         for name, column in standard.items()
     }
+    if "subject" not in columns and reference_of(settings).uses_unlabelled_rows:
+        columns = {"subject": np.full(len(sheet.cells), "", object), **columns}  # One visit.
     columns |= {name: _finite_values(sheet, name, notes) for name in numeric}
     carried = {}
     for name in sheet.columns:

@@ -38,8 +38,9 @@ FAMILY = Family(
     "and timing. The variability of pulses is not HRV; see [wrist and finger "
     "sensors](../docs/wrist.md).\n\n"
     "The amplitude is in the sensor's own unit, so compare it only within one kind of sensor, or "
-    "as a change from a personal baseline. It is taken only from pulses that passed the checks, "
-    "which keeps movement out of it.",
+    "as a change from a personal reference; models [guard against another "
+    "scale](../docs/wrist.md#the-pulses-amplitude). It is taken only from pulses that passed the "
+    "checks, which keeps movement out of it.",
     (
         FeatureGroup(
             (
