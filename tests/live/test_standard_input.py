@@ -105,6 +105,19 @@ def test_samples_without_a_rate_are_refused(text):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table("", ["RR", "STEPS"] * 30, RR_MS), "take turns among RR, STEPS"),
+        (table("1560279825.000000, IBI", ENDS_S, RR_MS / 1000), "Give its name"),
+    ],
+    ids=["long form", "Empatica"],
+)
+def test_rows_that_are_no_plain_series_are_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
 def test_missing_junk_and_half_written_lines_are_lost_and_reported():
     cells = [*RR_MS[:5], "NaN", *RR_MS[6:40], "battery low", *RR_MS[41:]]
     with pytest.warns(StressmlWarning) as warned:

@@ -112,6 +112,7 @@ class StandardInput(Feed):
             if self._has_ended or len(lines.texts) > _MAX_HEADER_LINES:
                 raise
             return None
+        parser.refuse_other_layouts(lines.texts)
         rows, _, _ = parser.parse(lines.texts[parser.header_length :])
         contents, stamp_column = parser.contents(rows)
         waited_s = time.monotonic() - lines.read_s[parser.header_length]

@@ -7,14 +7,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
+from pathlib import Path
 
 import numpy as np
 
 from stressml._core.array_types import Floats
-from stressml._core.errors import InputError
+from stressml._core.errors import InputError, listing
 from stressml._core.rr_intervals import interval_unit
 from stressml._io.channels import channel_names
-from stressml._io.file_contents import FileContents
+from stressml._io.file_contents import FileContents, Probe
+from stressml._io.formats import empatica, live_recording, polar
 from stressml._io.formats.delimited import column_names, stated_rate_hz
 from stressml._io.formats.text.column_roles import columns_to_contents, parse_datetime
 from stressml._io.formats.text.layout import (
@@ -23,11 +25,17 @@ from stressml._io.formats.text.layout import (
     MISSING_CELLS,
     NUMBER,
     STAMP,
+    TEXT,
     find_layout,
     is_comment,
 )
+from stressml._io.formats.text.long_form import are_measure_names
 from stressml._io.formats.text.numeric_columns import mask_too_large
+from stressml._io.tables.cells import is_number
 
+_FILES_ONLY = (empatica.FORMAT, live_recording.FORMAT, polar.FORMAT)
+"""Text formats that would be misread as plain columns."""
+_PROBED_LINES = 200
 _BETWEEN_NUMBERS = re.compile(r"[\s,;|/\[\]()\"']+")
 
 
@@ -99,6 +107,24 @@ class LineParser:
     def header_length(self) -> int:
         """The number of lines before the first row."""
         return self._layout.first_line
+
+    def refuse_other_layouts(self, lines: Sequence[str]) -> None:
+        """Refuse first lines that would parse, but whose rows are not one series in time."""
+        probe = Probe(Path("-"), b"", "\n".join(lines[:_PROBED_LINES]))
+        for file_format in _FILES_ONLY:
+            if file_format.matches(probe):
+                raise InputError(
+                    f"this is a file in the format {file_format.name!r}. Give its name instead."
+                )
+        rows = [self._layout.cells(line) for line in lines[self.header_length :][:_PROBED_LINES]]
+        rows = [cells for cells in rows if any(map(is_number, cells))]
+        for column in (k for k, column_type in enumerate(self._types) if column_type == TEXT):
+            words = {cells[column] for cells in rows if len(cells) == len(self._types)}
+            if len(words) > 1 and are_measure_names(words):
+                raise InputError(
+                    f"its lines take turns among {listing(sorted(words), 4)}. Send only the "
+                    "heart's lines, or give each signal a column."
+                )
 
     def parse(self, lines: Sequence[str]) -> tuple[Floats, list[int], list[int]]:
         """Return the rows, the index of each one's line, and those of the unreadable lines.

@@ -1,6 +1,7 @@
 """Tables in long form: one column holds the values of all measures, and another names them."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -55,10 +56,15 @@ def _holds_measure_names(channel: Channel) -> bool:
     column = channel.samples
     if not isinstance(column, ParsedColumn) or len(column) or len(column.words) > _MAX_MEASURES:
         return False
-    kinds = [channel_names.kind_of(word) for word in column.words if len(word) > 1]
+    return are_measure_names(column.words)
+
+
+def are_measure_names(words: Collection[str]) -> bool:
+    """Return whether the distinct words of a column name measures."""
+    kinds = [channel_names.kind_of(word) for word in words if len(word) > 1]
     n_signals = sum(kind is not None for kind in kinds)
     is_cardiac = any(kind in HEART_SIGNALS for kind in kinds)
-    return is_cardiac or n_signals > 1 or any(map(_VARIABILITY.search, column.words))
+    return is_cardiac or n_signals > 1 or any(map(_VARIABILITY.search, words))
 
 
 def _signal_kind(name: str, values: Floats) -> str:
