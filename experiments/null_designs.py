@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import question_designs
 
 FEATURES = ["a", "b", "c", "d", "e"]
 _MIXING = np.linalg.cholesky(0.6 * np.eye(len(FEATURES)) + 0.4)
@@ -70,8 +69,10 @@ class Design:
     """How much people differ in their response, around the common effect."""
     drift_sd: float = 0.0
     """The SD of a random walk's step from each window to the next."""
-    noises: tuple[str, ...] = ("Gaussian",)
-    """The kinds of noise, which take turns from study to study."""
+    noise: Callable[[np.random.Generator, tuple[int, ...]], np.ndarray] = (
+        np.random.Generator.standard_normal
+    )
+    """Draws noise of some shape, with an SD of 1."""
     has_heart_rate: bool = False
     """Whether the first feature is named as a heart rate."""
     options: dict[str, Any] = field(default_factory=dict)
@@ -84,7 +85,6 @@ _RELATIVE = Design(_unequal, window_sd=0.1, options={"relative": True})
 # Late windows lie further above the calmer half than early ones, the more so if the features drift.
 _RUNNING = Design(
     _rest_first,
-    noises=question_designs.NOISES,
     has_heart_rate=True,
     options={"running": True, "folds": 4},
 )
@@ -109,8 +109,7 @@ def simulate(design: Design, subjects: int, effect: float, seed: int) -> pd.Data
     rng = np.random.default_rng(seed)
 
     def noise(sd: float, *shape: int) -> np.ndarray:
-        kind = design.noises[seed % len(design.noises)]
-        return sd * question_designs.noise(rng, kind, *shape, len(FEATURES)) @ _MIXING.T
+        return sd * design.noise(rng, (*shape, len(FEATURES))) @ _MIXING.T
 
     keys = []
     values = []

@@ -38,7 +38,14 @@ SLOW = {*OWN, "relative, RBF", "running, linear", "running, RBF"}
 """These get a fifth of the runs, as does any running reference with an effect."""
 
 
-def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, float]:
+def with_noise(design: Design, kind: str) -> Design:
+    return replace(design, noise=lambda rng, shape: designs.noise(rng, kind, *shape))
+
+
+def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, float | str]:
+    """A running reference is not symmetric, so its studies take turns with each kind of noise."""
+    kind = designs.NOISES[seed % len(designs.NOISES) if "running" in design.options else 0]
+    design = with_noise(design, kind)
     table = simulate(design, subjects, effect, seed)
     result = stressml.train(table, permutations=SHUFFLES, seed=seed, **design.options)
     truth = 0.5
@@ -49,7 +56,7 @@ def run(design: Design, subjects: int, effect: float, seed: int) -> dict[str, fl
     score = result.metrics["balanced_accuracy"]
     return {
         "subjects": subjects,
-        "noise": design.noises[seed % len(design.noises)],
+        "noise": kind,
         "found": result.metrics["above_chance"] is True,
         "score": score["value"],
         "width": score["high"] - score["low"],
@@ -187,7 +194,7 @@ def running_cohort() -> None:
     model = stressml.train(simulate(design, 40, EFFECT, 10**6), permutations=0, running=True).model
 
     def passes(effect: float, kind: str, seed: int) -> bool:
-        table = simulate(replace(design, noises=(kind,)), 12, effect, seed)
+        table = simulate(with_noise(design, kind), 12, effect, seed)
         return stressml.predict(model, table).attrs["metrics"]["above_chance"] is True
 
     for effect, count in ((0.0, 300), (EFFECT, 60)):
