@@ -1,6 +1,5 @@
 """The command ``events``."""
 
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +57,5 @@ def list_events(
 
 def _clock_time(timeline: Timeline, time_s: float) -> str:
     """Format a time in the recording as clock time, allowing for the device's pauses."""
-    parts = [
-        Restart(0.0, timeline.start_time),
-        *(r for r in timeline.restarts if r.time_s <= time_s),
-    ]
-    since_s, start = parts[-1]
-    return clock_times.shown(start + timedelta(seconds=time_s - since_s)) if start else ""
+    clock = [Restart(0.0, timeline.start_time), *timeline.restarts]
+    return clock_times.shown_at(clock, time_s, within_s=time_s)

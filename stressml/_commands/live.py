@@ -1,6 +1,5 @@
 """The command ``live``."""
 
-import math
 import signal
 import sys
 import warnings
@@ -13,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._core.beats import Beats
 from stressml._core.errors import InputError, warn
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import command, option
@@ -43,8 +41,6 @@ _STANDARD_INPUT = "-"
 _TEXT_SUFFIXES = ("", ".csv", ".txt")
 _HEART_RATE_EVERY_S = 1.0
 _LEAST_HEART_RATE_S = 6.0
-_EXACT_GAP_S = 3.0
-"""The scorer takes a longer interval for a gap. A shorter gap is a number of lost beats."""
 _DRAIN_S = 2.0
 """After Ctrl-C, what has arrived is still scored for at most this long."""
 
@@ -101,7 +97,7 @@ def _score(
         for piece in chain([first], pieces):
             if piece:
                 recorder.write(piece)
-                for windows in _push(scorer, piece):
+                if (windows := scorer.push(piece)) is not None:
                     n_windows += len(windows)
                     yield windows
             if view.shows_heart_rate and since_heart_rate.elapsed_s > _HEART_RATE_EVERY_S:
@@ -115,32 +111,6 @@ def _score(
     yield (windows := scorer.close())
     if not n_windows + len(windows):
         warn(f"the signal ended after {scorer.duration_s:.0f} s, before the first window")
-
-
-def _push(scorer: StreamScorer, piece: Piece) -> Iterator[pd.DataFrame]:
-    """Push a piece, and yield the windows that it finishes."""
-    samples = {kind: part for kind, part in piece.items() if not isinstance(part, Beats)}
-    beats = piece.get("rr")
-    intervals = _as_intervals(beats, scorer) if isinstance(beats, Beats) else ()
-    if (windows := scorer.push_or_none(samples)) is not None:
-        yield windows
-    for rr_ms in intervals:
-        if (windows := scorer.push_or_none({"rr": rr_ms})) is not None:
-            yield windows
-
-
-def _as_intervals(beats: Beats, scorer: StreamScorer) -> Iterator[list[float]]:
-    """Yield the intervals to push. Each gap ends as near to its time as the scorer allows."""
-    for time_s, rr_ms in zip(beats.time_s.tolist(), beats.rr_ms.tolist(), strict=True):
-        gap_s = time_s - scorer.duration_s
-        if not math.isnan(rr_ms):
-            yield [rr_ms]
-        elif gap_s > _EXACT_GAP_S or not scorer.duration_s:
-            yield [1000 * gap_s] if gap_s > 0.01 else []
-        else:
-            yield [math.nan]
-            beat_s = gap_s - (time_s - scorer.duration_s)
-            yield [math.nan] * (round(gap_s / beat_s) - 1)
 
 
 def _pieces(feed: Feed, name: str) -> Generator[Piece, None, None]:

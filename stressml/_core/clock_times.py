@@ -1,13 +1,14 @@
 """Dates and times, of which some lack a zone and some a date."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from stressml._core.errors import InputError
-from stressml._core.recording import UNDATED
+from stressml._core.recording import UNDATED, Restart
 
 DAY_S = 86_400
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d\d?)(?::?([0-5]\d)|[.,]0+)?", re.IGNORECASE)
@@ -66,3 +67,19 @@ def seconds_between(first: datetime, second: datetime, local: str | None = None)
         first, second = (t.astimezone(zone(local)) if t.tzinfo else t for t in (first, second))
     apart_s = (second.replace(tzinfo=None) - first.replace(tzinfo=None)).total_seconds()
     return (apart_s + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+def shown_at(clock: Sequence[Restart], time_s: float, within_s: float) -> str:
+    """Format a time in a recording as clock time; empty if the recording has none.
+
+    ``clock`` has its start and its restarts. The part that holds ``within_s`` counts, so that
+    something that ends at a pause is not taken to end after it.
+    """
+    begun = [part for part in clock[1:] if part.time_s <= within_s]
+    since_s, start = [Restart(0.0, None), *clock[:1], *begun][-1]
+    if start is None:
+        return ""
+    elapsed = timedelta(seconds=time_s - since_s)
+    if start.tzinfo and is_dated(start):  # The clocks may change meanwhile.
+        return shown((start.astimezone(UTC) + elapsed).astimezone(start.tzinfo))
+    return shown(start + elapsed)

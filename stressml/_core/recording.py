@@ -154,7 +154,7 @@ class Recording:
         """
         ecg = _single_channel(samples, rate_hz, "the ECG")
         return cls(
-            signals={"ecg": ecg, **_auxiliary_signals(auxiliary, ecg)},
+            signals={"ecg": ecg, **auxiliary_signals(auxiliary, ecg)},
             start_time=start_time,
             events=_sorted_events(events),
             description=f"ECG at {ecg.rate_hz:.6g} Hz",
@@ -182,7 +182,7 @@ class Recording:
         """
         wave = _single_channel(samples, rate_hz, "the pulse wave")
         return cls(
-            signals={PULSE_WAVE: wave, **_auxiliary_signals(auxiliary, wave)},
+            signals={PULSE_WAVE: wave, **auxiliary_signals(auxiliary, wave)},
             start_time=start_time,
             events=_sorted_events(events),
             description=f"pulse wave at {wave.rate_hz:.6g} Hz",
@@ -209,7 +209,7 @@ class Recording:
         time_s = np.append(0.0, np.cumsum(intervals.lasting_ms) / 1000)
         beats = Beats(time_s, np.append(np.nan, intervals.rr_ms), np.zeros(len(time_s), np.uint8))
         return cls(
-            signals={"rr": beats, **_auxiliary_signals(auxiliary, beats)},
+            signals={"rr": beats, **auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
             events=_sorted_events(events),
             description=f"intervals in {intervals.unit}",
@@ -238,7 +238,7 @@ class Recording:
         if len(beats) < 2 or not is_usual(float(np.median(np.diff(beats.time_s)))):
             raise InputError("these are not the times of two or more heartbeats, in seconds.")
         return cls(
-            signals={"peaks": beats, **_auxiliary_signals(auxiliary, beats)},
+            signals={"peaks": beats, **auxiliary_signals(auxiliary, beats)},
             start_time=start_time,
             events=_sorted_events(events),
             description="beat times in s",
@@ -306,7 +306,7 @@ def _multi_axis(samples: ArrayLike, rate_hz: float, name: str) -> Signal:
     return replace(first, samples=np.ascontiguousarray(columns.T))
 
 
-def _auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> dict[str, Signal]:
+def auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> dict[str, Signal]:
     """Make signals from keywords such as ``eda`` and ``eda_rate_hz``.
 
     A signal without a rate has the cardiac signal's, if it has as many samples.

@@ -1,20 +1,17 @@
 """The most recent part of a signal that arrives piece by piece."""
 
 import math
-from collections import deque
-from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._core.array_types import Floats, as_vector
-from stressml._core.beats import Beats
+from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError
 from stressml._core.recording import Signal
 from stressml._core.rr_intervals import interval_unit, is_valid_interval
+from stressml._live.lost_beats import IntervalDurations
 
-_RECENT_INTERVALS = 300
-"""A lost beat is taken to last as long as the median of this many intervals before it."""
 _LONGEST_GAP_MS = 24 * 3600 * 1000
 _MAX_AXES = 3
 
@@ -113,24 +110,25 @@ class AxesBuffer(SampleBuffer):
         super().add(samples)
 
 
-class IntervalBuffer:
-    """The intervals between beats. Time starts at the first beat, and is their sum."""
+class BeatBuffer:
+    """Beats, from the intervals between them or with their own times."""
 
     def __init__(self) -> None:
         self._elapsed_ms = 0.0
-        self._recent_ms: deque[float] = deque(maxlen=_RECENT_INTERVALS)
+        self._durations = IntervalDurations()
         self._beats = _Rows()
-        """A row per beat: its time in s, and the interval that it ends in ms."""
-        self._beats.add(np.array([[0.0, np.nan]]))
+        """A row per beat: its time in s, the interval that it ends in ms, and its code."""
 
     @property
     def duration_s(self) -> float:
         return self._elapsed_ms / 1000
 
-    def checked(self, samples: ArrayLike) -> Floats:
+    def checked(self, piece: ArrayLike | Beats) -> Floats | Beats:
         """Return a piece in the form that ``add`` takes, or raise an InputError."""
-        rr_ms = as_vector(samples, "the intervals").astype(float)
-        if not self._recent_ms and interval_unit(rr_ms) == "s":
+        if isinstance(piece, Beats):
+            return piece
+        rr_ms = as_vector(piece, "the intervals").astype(float)
+        if not self._elapsed_ms and interval_unit(rr_ms) == "s":
             raise InputError(
                 "a stream takes intervals in ms, and these are in s. Multiply by 1000."
             )
@@ -142,29 +140,33 @@ class IntervalBuffer:
             )
         return rr_ms
 
-    def add(self, rr_ms: Floats) -> None:
-        beats = []
-        for interval_ms in rr_ms.tolist():
-            if not math.isnan(interval_ms):
-                self._recent_ms.append(interval_ms)
-                self._elapsed_ms += interval_ms
-            elif self._recent_ms:
-                self._elapsed_ms += median(self._recent_ms)
-            else:
-                continue  # As in a file, time starts with the first interval that is known.
-            beats.append((self.duration_s, interval_ms))
+    def add(self, piece: Floats | Beats) -> None:
+        """Add intervals in ms, or beats that are timed from the stream's start."""
+        if not isinstance(piece, Beats):
+            self._add_intervals(piece)
+        elif len(piece):
+            self._beats.add(np.column_stack([piece.time_s, piece.rr_ms, piece.code]))
+            self._elapsed_ms = 1000 * piece.time_s[-1]
+
+    def _add_intervals(self, rr_ms: Floats) -> None:
+        """As in a file, time starts at the beat that begins the first known interval."""
+        beats = [] if self._beats.count else [(0.0, np.nan, NORMAL)]
+        for interval_ms, lasting_ms in zip(rr_ms, self._durations.next_ms(rr_ms), strict=True):
+            if not math.isnan(lasting_ms):
+                self._elapsed_ms += float(lasting_ms)
+                beats.append((self.duration_s, interval_ms, NORMAL))
         self._beats.add(np.array(beats))
 
     def excerpt(self, start_s: float, end_s: float) -> Beats:
-        """Return the beats between two times and the one before, timed from ``start_s``."""
-        time_s, rr_ms = self._beats.kept.T
+        """Return the beats between two times, timed from ``start_s``, and always at least one."""
+        time_s, rr_ms, code = self._beats.kept.reshape(-1, 3).T
         part = slice(self._last_before(start_s), np.searchsorted(time_s, end_s + 1e-6))
-        return Beats(
-            time_s[part] - start_s, rr_ms[part].copy(), np.zeros_like(rr_ms[part], np.uint8)
-        )
+        if not len(time_s[part]):
+            return Beats.from_times([0.0])
+        return Beats(time_s[part] - start_s, rr_ms[part].copy(), code[part].astype(np.uint8))
 
     def drop_before(self, time_s: float) -> None:
         self._beats.drop_before(self._beats.first + self._last_before(time_s))
 
     def _last_before(self, time_s: float) -> int:
-        return max(int(np.searchsorted(self._beats.kept[:, 0], time_s)) - 1, 0)
+        return max(int(np.searchsorted(self._beats.kept.reshape(-1, 3)[:, 0], time_s)) - 1, 0)

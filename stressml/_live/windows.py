@@ -10,7 +10,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stressml._core.errors import InputError, listing, unknown_name_error
 from stressml._core.feature_table import FeatureTable, Origin
@@ -27,7 +26,7 @@ from stressml._extraction.segments.windowing import WindowBounds, baseline_windo
 from stressml._features.catalogue import HEART_RATE_FEATURE, signals_of
 from stressml._features.measure_window import measure_window, open_window
 from stressml._features.prepared_recording import prepare
-from stressml._live.buffers import AxesBuffer, IntervalBuffer, SampleBuffer
+from stressml._live.buffers import AxesBuffer, BeatBuffer, SampleBuffer
 from stressml._settings.declaration import Settings
 from stressml.signals._beats.detect import check_ecg_rate
 from stressml.signals._pulses.detect import check_pulse_rate
@@ -70,7 +69,7 @@ class LiveWindows:
         self._notes = notes
         self._heart = _heart_buffer(signal, rate_hz)
         declared = {key: _auxiliary_buffer(key, hz) for key, hz in auxiliary_rates_hz.items()}
-        self._declared: dict[str, IntervalBuffer | SampleBuffer] = {signal: self._heart, **declared}
+        self._declared: dict[str, BeatBuffer | SampleBuffer] = {signal: self._heart, **declared}
         wanted = {MOVEMENT, *signals_of(names)}
         self._auxiliary = {key: buffer for key, buffer in declared.items() if key in wanted}
         self._buffers = {key: self._declared[key] for key in (signal, *self._auxiliary)}
@@ -88,7 +87,7 @@ class LiveWindows:
         """How much of the heart's signal has arrived."""
         return self._heart.duration_s
 
-    def add(self, pieces: Mapping[str, ArrayLike]) -> FeatureTable | None:
+    def add(self, pieces: Mapping[str, Any]) -> FeatureTable | None:
         """Add new samples by their kind, and return the windows that they finish, if any.
 
         If a piece is refused, none is added.
@@ -98,7 +97,9 @@ class LiveWindows:
                 f"this stream has no {undeclared[0]}, only {listing(self._declared)}. Declare each "
                 "other signal by its rate when you open the stream, as with eda_rate_hz."
             )
-        checked = {key: self._declared[key].checked(piece) for key, piece in pieces.items()}
+        checked: dict[str, Any] = {
+            key: self._declared[key].checked(piece) for key, piece in pieces.items()
+        }
         # Signals may be pushed in turn, so this piece of the heart's does not make others late.
         overdue_s = self.duration_s - _MAX_LAG_S
         for key, buffer in self._buffers.items():
@@ -120,9 +121,9 @@ class LiveWindows:
 
     def recent_heart_rate_bpm(self) -> float:
         """Return the heart rate of the last few seconds, or NaN if it is not clear."""
-        start_s = max(self.duration_s - _HEART_RATE_S, 0)
         if not self.duration_s:
             return math.nan
+        start_s = max(self.duration_s - _HEART_RATE_S, 0)
         row, _ = self._measure(start_s, self.duration_s, (HEART_RATE_FEATURE,))
         return math.nan if row["quality"] == UNUSABLE else 60_000 / row[HEART_RATE_FEATURE]
 
@@ -148,7 +149,7 @@ class LiveWindows:
     def _excerpt_start_s(self, start_s: float) -> float:
         """Return where a window's excerpt starts: at a sample, in step with a file's spectra."""
         first_s = max(math.floor((start_s - _BEFORE_S) / STEP_S) * STEP_S, 0)
-        if isinstance(self._heart, IntervalBuffer):
+        if isinstance(self._heart, BeatBuffer):
             return first_s
         return math.floor(first_s * self._heart.rate_hz + 1e-6) / self._heart.rate_hz
 
@@ -202,13 +203,13 @@ def _all_windows(settings: Settings, baseline_s: float | None) -> Iterator[Windo
             yield WindowBounds(0, False, start_s, end_s)
 
 
-def _heart_buffer(signal: str, rate_hz: float | None) -> IntervalBuffer | SampleBuffer:
+def _heart_buffer(signal: str, rate_hz: float | None) -> BeatBuffer | SampleBuffer:
     if signal not in STREAMED_SIGNALS:
         raise unknown_name_error("signal", signal, STREAMED_SIGNALS)
     if signal == "rr":
         if rate_hz is not None:
             raise InputError("intervals have no sampling rate. Leave the rate out.")
-        return IntervalBuffer()
+        return BeatBuffer()
     rate_hz = checked_rate(rate_hz, signal)
     if signal == "ecg":
         check_ecg_rate(rate_hz)

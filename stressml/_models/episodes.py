@@ -1,7 +1,6 @@
 """Episodes: sustained periods of stress in a model's predictions for windows."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -163,8 +162,8 @@ def episode_table(
             (
                 *keys.values(),
                 *(start_s, end_s, end_s - start_s),
-                *(_clock_time(clock, time_s, peak_s) for time_s in (start_s, end_s)),
-                *(name, peak, peak_s, _clock_time(clock, peak_s, peak_s)),
+                *(clock_times.shown_at(clock, time_s, peak_s) for time_s in (start_s, end_s)),
+                *(name, peak, peak_s, clock_times.shown_at(clock, peak_s, peak_s)),
             )
             for start_s, end_s, peak, peak_s in find_episodes(of_recording, classes, clock)
         ]
@@ -189,14 +188,3 @@ def scored_seconds(windows: pd.DataFrame) -> float:
     scored = windows[windows["probability"].notna()].sort_values("start_s")
     covered_until_s = scored["end_s"].cummax().shift(fill_value=-np.inf)
     return float((scored["end_s"] - np.maximum(scored["start_s"], covered_until_s)).clip(0).sum())
-
-
-def _clock_time(clock: Clock, time_s: float, within_s: float) -> str:
-    """Format a time by the clock of the recording's part that holds ``within_s``, if it has one."""
-    since_s, start = next((r for r in reversed(clock) if r.time_s <= within_s), (0.0, None))
-    if start is None:
-        return ""
-    elapsed = timedelta(seconds=time_s - since_s)
-    if start.tzinfo and clock_times.is_dated(start):  # The clocks may change meanwhile.
-        return clock_times.shown((start.astimezone(UTC) + elapsed).astimezone(start.tzinfo))
-    return clock_times.shown(start + elapsed)

@@ -19,12 +19,16 @@ def with_model_settings(settings: Settings, model: ModelParts) -> Settings:
     return replace(settings, **{name: getattr(checked, name) for name in stored})
 
 
+def measured_features(model: ModelParts) -> tuple[str, ...]:
+    """Name a model's features and the heart rate, which timelines and running references need."""
+    return tuple(dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE]))
+
+
 def measure_for_model(
     model: ModelParts, study: Study, settings: Settings, notes: Notes
 ) -> FeatureTable:
-    """Measure a model's features, and the heart rate, with ``with_model_settings``."""
-    names = dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE])
-    return measure_study(study, settings, tuple(names), notes)
+    """Measure a study for a model. ``settings`` come from ``with_model_settings``."""
+    return measure_study(study, settings, measured_features(model), notes)
 
 
 def why_unmeasured(stretch: Stretch, origin: Origin) -> str:

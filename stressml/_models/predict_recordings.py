@@ -11,7 +11,7 @@ import pandas as pd
 from stressml._core.array_types import as_vector
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.notes import Notes
-from stressml._core.recording import Recording, _auxiliary_signals, checked_rate
+from stressml._core.recording import Recording, auxiliary_signals, checked_rate
 from stressml._core.signal_kinds import AUXILIARY_KINDS, HEART_SIGNALS, PULSE_WAVE
 from stressml._core.source import Source
 from stressml._core.study import REST, SESSION, Stretch, Study
@@ -177,4 +177,4 @@ def _read_row(row: _Row) -> Recording:
         make = Recording.from_ecg if signal == "ecg" else Recording.from_ppg
         return make(samples, row["rate_hz"], **auxiliary)
     heart = read_source(Source(InMemory(samples, "samples"), signal, rate_hz=rate_hz))
-    return replace(heart, signals={**heart.signals, **_auxiliary_signals(auxiliary, heart.cardiac)})
+    return replace(heart, signals={**heart.signals, **auxiliary_signals(auxiliary, heart.cardiac)})

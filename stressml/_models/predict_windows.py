@@ -30,6 +30,7 @@ def predict_table(
     reference = reference_of_model(model)
     table = reference.add_columns(table)
     reference.check_prediction(table, model.classes[-1], notes)
+    note_other_signals(model, table, notes)
     columns = window_predictions(model, table, notes)
     return table, pd.concat([table.keys, columns, table.others], axis=1)
 
@@ -40,8 +41,8 @@ def note_simulated(model: ModelParts, notes: Notes) -> None:
         notes.add("this model was trained on simulated data, and says nothing about real people")
 
 
-def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> pd.DataFrame:
-    """Return the prediction columns for a table that has its reference's columns."""
+def note_other_signals(model: ModelParts, table: FeatureTable, notes: Notes) -> None:
+    """Note if a table's beats or breathing come from other signals than in training."""
     trained_on = set(model.about.get("respiration", []))
     if trained_on and table.resp_sources - trained_on:
         notes.add(
@@ -49,6 +50,10 @@ def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> 
             f"{listing(table.resp_sources)}"
         )
     note_other_sensor(model, table.origin.signals, notes)
+
+
+def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> pd.DataFrame:
+    """Return the prediction columns for a table that has its reference's columns."""
     columns = pd.DataFrame(
         predict_with_warnings(model, table.frame, table.reason_texts, notes, "window")
     )

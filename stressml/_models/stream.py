@@ -44,7 +44,7 @@ class Stream:
         [0.0, 30.0]
         """
         pieces = {**auxiliary, self._signal: samples}
-        rows = self._scorer.push_or_none({k: v for k, v in pieces.items() if v is not None})
+        rows = self._scorer.push({k: v for k, v in pieces.items() if v is not None})
         return self._no_rows.copy(deep=False) if rows is None else _as_predict(rows)
 
     def close(self) -> pd.DataFrame:

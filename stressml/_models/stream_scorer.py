@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stressml._core.beats import Beats
 from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
@@ -17,9 +18,9 @@ from stressml._extraction import study_loading
 from stressml._extraction.measure_study import measure_study
 from stressml._features.catalogue import HEART_RATE_FEATURE, OPTIONAL_KINDS, signals_of
 from stressml._live.windows import LiveWindows
-from stressml._models.input_warnings import note_other_sensor
+from stressml._models.model_measuring import measured_features
 from stressml._models.model_parts import ModelParts, reference_of_model
-from stressml._models.predict_windows import window_predictions
+from stressml._models.predict_windows import note_other_signals, note_simulated, window_predictions
 from stressml._settings.argument_types import RecordingLike
 from stressml._settings.declaration import Settings
 from stressml._settings.resolving import validated
@@ -50,7 +51,7 @@ class StreamScorer:
                 f"{option('baseline')} does not apply: {reference.why_no_baseline_file}. Leave it "
                 "out."
             )
-        names = tuple(dict.fromkeys([*model.measurement.features, HEART_RATE_FEATURE]))
+        names = measured_features(model)
         self._windows = LiveWindows(
             signal,
             rate_hz,
@@ -69,7 +70,8 @@ class StreamScorer:
             self._baseline_windows = _measure_baseline(baseline, settings, names, self._notes)
         self._n_rows = 0
         self._is_closed = False
-        _note_unlike_training(model, self._windows.kinds, self._notes)
+        note_simulated(model, self._notes)
+        _note_lacking_signals(model, self._windows.kinds, self._notes)
 
     @property
     def duration_s(self) -> float:
@@ -80,13 +82,8 @@ class StreamScorer:
         """Return the heart rate of the last few seconds, or NaN if it is not clear."""
         return self._windows.recent_heart_rate_bpm()
 
-    def push(self, pieces: Mapping[str, ArrayLike]) -> pd.DataFrame:
-        """Take new samples by their kind of signal, and return the windows that they finish."""
-        rows = self.push_or_none(pieces)
-        return self.no_rows.copy() if rows is None else rows
-
-    def push_or_none(self, pieces: Mapping[str, ArrayLike]) -> pd.DataFrame | None:
-        """Do as ``push`` does, but spare the time that an empty table takes."""
+    def push(self, pieces: Mapping[str, ArrayLike | Beats]) -> pd.DataFrame | None:
+        """Take new samples by their kind of signal. Return the windows that they finish, if any."""
         if self._is_closed:
             raise InputError("this stream is closed. Open a new one.")
         return self._answer(self._windows.add(pieces))
@@ -103,6 +100,7 @@ class StreamScorer:
         table = self._with_baseline(table)
         if table.frame.empty:
             return None
+        note_other_signals(self._model, table, self._notes)
         rows = self._score(table, self._add_reference)
         rows.index += self._n_rows
         self._n_rows += len(rows)
@@ -171,11 +169,8 @@ def _measure_baseline(
     return windows
 
 
-def _note_unlike_training(model: ModelParts, kinds: frozenset[str], notes: Notes) -> None:
-    """Note at the start what ``predict`` would note once it had seen all the windows."""
-    if model.about.get("simulated"):
-        notes.add("this model was trained on simulated data, and says nothing about real people")
-    note_other_sensor(model, kinds, notes)
+def _note_lacking_signals(model: ModelParts, kinds: frozenset[str], notes: Notes) -> None:
+    """Note at the start which signals a model learned from that a stream will never have."""
     used = np.array(model.computation.measures)[model.computation.used]
     relied_on = tuple(name for name in used if name not in model.about.get("often_empty", []))
     if lacking := sorted((signals_of(relied_on) & OPTIONAL_KINDS) - kinds):

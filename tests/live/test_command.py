@@ -47,10 +47,11 @@ def test_a_replay_and_its_recording_give_the_rows_of_predict(cli):
         np.testing.assert_allclose(saved.signals[kind].samples, given.signals[kind].samples, 1e-12)
 
 
-def test_a_dropout_among_intervals_keeps_its_length(cli):
+def test_gaps_and_flags_among_intervals_are_replayed_exactly(cli):
     rr_ms = intervals_ms(300)
     table = pd.DataFrame({"time_s": np.cumsum(rr_ms) / 1000, "rr": rr_ms})
-    table.drop(range(100, 140)).to_csv("rr.csv", index=False)
+    table["blocker"] = table.index % 31 == 5
+    table.drop([20, 50, 51, *range(100, 140)]).to_csv("rr.csv", index=False)
     _, out, _ = cli("live", MODEL, "rr.csv", *FAST, "--record", "r.csv")
     for file in ("rr.csv", "r.csv"):
         assert_same_windows(windows_of(out), stressml.predict(MODEL, file))

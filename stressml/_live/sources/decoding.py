@@ -1,10 +1,8 @@
 """Turning a source's rows into pieces of signal, in which losses take their time."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from datetime import datetime
-from statistics import median
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from stressml._core.rr_intervals import is_valid_interval
 from stressml._core.signal_kinds import AUXILIARY_KINDS, SIGNAL_KINDS
 from stressml._io.channels.interval_plausibility import why_not_intervals
 from stressml._live.feed import LONGEST_PIECE_S, PAUSE_S, FeedSignals, Piece
+from stressml._live.lost_beats import IntervalDurations
 from stressml._live.sources.columns import SURE_ROWS, Columns
 from stressml._live.sources.losses import LossFinder, Run
 from stressml._live.sources.resampling import Resampler
@@ -24,8 +23,6 @@ from stressml._live.tally import Tally
 
 _MAX_FILLED_GAP_S = 0.02
 """A loss up to this long is interpolated, as in a file."""
-_RECENT_INTERVALS = 300
-"""A lost beat is taken to last as long as the median of this many intervals before it."""
 _RATE_CHECK_S = (30.0, 90.0)
 """The rate is compared with the stamps between these times of the signal."""
 
@@ -51,7 +48,7 @@ class RowDecoder:
         self.duration_s = 0.0
         self._last_row = np.empty((0, 0))
         self._last_peak_ms = np.nan
-        self._recent_ms: deque[float] = deque(maxlen=_RECENT_INTERVALS)
+        self._durations = IntervalDurations()
         self._unchecked = np.empty(0) if columns.is_guessed else None
         self._rate_check: list[tuple[float, float]] = []
         kind = columns.signal if rate_hz else "rr"
@@ -101,12 +98,7 @@ class RowDecoder:
             is_used[:, 0] |= np.isnan(rows).all(axis=1) | (not self.is_stamped)
         kept, positions = np.nonzero(is_used)
         rr_ms = cells_ms[kept, positions]
-        lasting_ms = rr_ms.copy()
-        for k, interval_ms in enumerate(rr_ms.tolist()):
-            if not math.isnan(interval_ms):
-                self._recent_ms.append(interval_ms)
-            elif self._recent_ms:
-                lasting_ms[k] = median(self._recent_ms)
+        lasting_ms = self._durations.next_ms(rr_ms)
         has_begun = np.isfinite(lasting_ms)
         rows = np.column_stack([rows[kept], rr_ms, lasting_ms])
         return rows[has_begun], stamps_s[kept][has_begun]

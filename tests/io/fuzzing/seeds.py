@@ -111,9 +111,13 @@ def _texts():
         "opensignals": "# OpenSignals Text File Format\n"
         '# {"a": {"sensor": ["ECG"], "column": ["A2"], '
         '"sampling rate": 250, "date": "2026-3-1", "time": "1:2:3.4"}}\n' + lines(ECG[:200]),
+        "live recording": "# stressml live recording\n{}\nbeat_s,rr_ms,beat_code,eda\n".format(
+            '# {"start_time": "2026-03-01T10:00:00", "rates_hz": {"eda": 1}}'
+        )
+        + lines(f"{at:.3f},{rr_ms},0,2.5" for at, rr_ms in zip(ENDS_S, RR_MS, strict=True)),
     }
     kinds = {"labchart": "LabChart text", "biopac": "BIOPAC text", "hrm": "Polar .hrm"}
-    kinds |= {"opensignals": "OpenSignals", "empatica": "Empatica E4"}
+    kinds |= {"opensignals": "OpenSignals", "empatica": "Empatica E4", "live": "live recording"}
     for name, text in texts.items():
         kind = next((kinds[word] for word in kinds if word in name), "Delimited text")
         yield Seed(kind, {"input.txt": text.encode()}, "input.txt")
