@@ -9,7 +9,7 @@ from stressml._core.array_types import Floats, as_vector
 from stressml._core.beats import NORMAL, Beats
 from stressml._core.errors import InputError
 from stressml._core.recording import Signal
-from stressml._core.rr_intervals import interval_unit, is_valid_interval
+from stressml._core.rr_intervals import USUAL_INTERVAL_S, interval_unit, is_valid_interval
 from stressml._live.lost_beats import IntervalDurations
 
 _LONGEST_GAP_MS = 24 * 3600 * 1000
@@ -128,7 +128,8 @@ class BeatBuffer:
         if isinstance(piece, Beats):
             return piece
         rr_ms = as_vector(piece, "the intervals").astype(float)
-        if not self._elapsed_ms and interval_unit(rr_ms) == "s":
+        has_begun = self.duration_s >= USUAL_INTERVAL_S[0]
+        if not has_begun and interval_unit(rr_ms[rr_ms != np.round(rr_ms)]) == "s":
             raise InputError(
                 "a stream takes intervals in ms, and these are in s. Multiply by 1000."
             )

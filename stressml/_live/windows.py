@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from stressml._core.beats import Beats
 from stressml._core.errors import InputError, listing, unknown_name_error
 from stressml._core.feature_table import FeatureTable, Origin
 from stressml._core.messages.notes import Notes
@@ -44,6 +45,7 @@ to it. But a window must be out within 5 s.
 """
 _MAX_LAG_S = 60.0
 """How far another signal may fall behind the heart's before windows go on without it."""
+_FROZEN_INTERVALS = 30
 _HEART_RATE_S = 10.0
 """The time over which the current heart rate is averaged."""
 
@@ -75,7 +77,7 @@ class LiveWindows:
         self._buffers = {key: self._declared[key] for key in (signal, *self._auxiliary)}
         self._upcoming = _all_windows(settings, baseline_s)
         self._next = next(self._upcoming)
-        self._was_refused = False
+        self._named_faults: set[str] = set()
 
     @property
     def kinds(self) -> frozenset[str]:
@@ -132,10 +134,10 @@ class LiveWindows:
         windows = []
         rows = []
         while self._next.end_s <= until_s + 1e-9:
-            row, refusal = self._measure(self._next.start_s, self._next.end_s, self._names)
-            if refusal and not self._was_refused:
-                self._notes.add(f"from {self._next.start_s:g} to {self._next.end_s:g} s, {refusal}")
-                self._was_refused = True
+            row, fault = self._measure(self._next.start_s, self._next.end_s, self._names)
+            if fault and fault not in self._named_faults:
+                self._notes.add(f"from {self._next.start_s:g} to {self._next.end_s:g} s, {fault}")
+                self._named_faults.add(fault)
             windows.append(self._next)
             rows.append(row)
             self._next = next(self._upcoming)
@@ -156,7 +158,7 @@ class LiveWindows:
     def _measure(
         self, start_s: float, end_s: float, names: tuple[str, ...]
     ) -> tuple[dict[str, Any], str]:
-        """Return a window's quality and features, and why its excerpt has no beats, if so."""
+        """Return a window's quality and features, and any fault that the user should mend."""
         first_s = self._excerpt_start_s(start_s)
         signals = {
             key: buffer.excerpt(first_s, end_s + _wait_s(key))
@@ -168,7 +170,7 @@ class LiveWindows:
         excerpt = Recording(signals=signals, session_s=end_s - first_s)
         prepared = prepare(excerpt, self._settings, signals_of(names), is_excerpt=True)
         window = open_window(prepared, start_s - first_s, end_s - first_s, self._settings)
-        return measure_window(window, names), prepared.refusal
+        return measure_window(window, names), prepared.refusal or _why_frozen(window.raw)
 
     def _table(self, windows: list[WindowBounds], rows: list[dict[str, Any]]) -> FeatureTable:
         values = np.array([[row.pop(name) for name in self._names] for row in rows])
@@ -186,6 +188,17 @@ class LiveWindows:
                     "signal, so windows are scored without what is late. Check its rate, and give "
                     "NaN for each lost sample"
                 )
+
+
+def _why_frozen(beats: Beats) -> str:
+    """Say so if a window's intervals are all the same, which a model takes for stress."""
+    rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
+    if len(rr_ms) < _FROZEN_INTERVALS or np.ptp(rr_ms):
+        return ""
+    return (
+        "the heart rate does not vary at all, so the scores mean nothing. Check for a sensor that "
+        "repeats its last value, or a pacemaker"
+    )
 
 
 def _wait_s(kind: str) -> float:

@@ -49,6 +49,9 @@ INTERVAL_TEXTS = {
     "UTF-16": table("rr", RR_MS).encode("utf-16"),
     "banner and blank lines": "Connecting...\nConnected to H10\n"
     + table("", RR_MS).replace("\n", "\n\n"),
+    "a banner that names another signal": table("Connected to heart rate monitor", RR_MS),
+    "a banner with a number": table("Connected\nBattery: 80", RR_MS),
+    "lists after a heart rate": "hr rr\n" + "".join(f"70 {m}\n" for m in MESSAGES),
     "no last line break": table("", RR_MS).rstrip(),
     "pairs": table("", RR_MS[::2], RR_MS[1::2]),
     "several on a line": "".join(f"{' '.join(map(str, m))}\n" for m in MESSAGES),

@@ -113,6 +113,11 @@ def test_a_signal_that_is_no_ecg_is_named_once():
     assert len(rows) == 4 and rows["predicted"].isna().all()
 
 
+def test_a_sensor_that_repeats_its_last_value_is_named():
+    with pytest.warns(StressmlWarning, match="from 240 to 300 s, the heart rate does not vary"):
+        streamed(LIVE, "rr", [*visit_ms()[:260], *[850] * 140], cuts=[1])
+
+
 @pytest.mark.parametrize("gap", [[np.nan] * 100, [0] * 100, [80_000]])
 def test_lost_beats_keep_their_time(gap):
     rr_ms = [np.nan, *[790, 800, 810] * 25, *gap, *[790, 800, 810] * 50]

@@ -44,6 +44,15 @@ def split_numbers(text: str) -> list[str]:
     return [word for word in _BETWEEN_NUMBERS.split(text) if word]
 
 
+def _with_lists_as_cells(line: str) -> str:
+    """Keep a list of intervals that follows other cells in one, as in ``70 [812, 790]``."""
+    before, bracket, rest = line.partition("[")
+    listed, closing, after = rest.partition("]")
+    if before.strip() and INTERVAL_LIST.fullmatch(listed):
+        return f"{before}{bracket}{'/'.join(split_numbers(listed))}{closing}{after}"
+    return line
+
+
 def _number(cell: str, decimal: str = ".") -> float:
     """Return a cell's number, or NaN if it is missing. Raise a ValueError for anything else."""
     try:
@@ -83,6 +92,8 @@ class LineParser:
 
     def __init__(self, lines: Sequence[str], *, channel: str | None) -> None:
         """A ``channel`` that the user chose by an index above 0 shows that there are columns."""
+        lines = list(map(_with_lists_as_cells, lines))
+        self._chosen_channel = channel
         has_columns = bool(channel and channel.isdecimal() and int(channel))
         first = next((k for k, line in enumerate(lines) if _numbers_or_none(line)), len(lines))
         header = [line for line in lines[:first] if line.strip()]
@@ -135,7 +146,7 @@ class LineParser:
         row_lines = []
         unreadable = []
         for index, line in enumerate(lines):
-            line = line.strip(" ")
+            line = _with_lists_as_cells(line.strip(" "))
             if not line.strip() or is_comment(line) or line in self._layout.header_lines:
                 continue
             try:
@@ -183,8 +194,16 @@ class LineParser:
         """Return rows as a file's channels, and the column of their stamps if they have one."""
         columns = list(rows.T)
         rate_hz = stated_rate_hz(self._layout)
-        contents = columns_to_contents(self._names, self._types, columns, rate_hz)
+        names = [""] if self._has_message_for_name(rows) else self._names
+        contents = columns_to_contents(names, self._types, columns, rate_hz)
         if self._first_stamp:
             contents = replace(contents, start_time=parse_datetime(self._first_stamp))
         stamps = contents.clock and contents.clock.stamps
         return contents, next((k for k, column in enumerate(columns) if column is stamps), None)
+
+    def _has_message_for_name(self, rows: Floats) -> bool:
+        """Tell whether a lone column of intervals is headed by the sender's start-up message."""
+        if len(self._names) > 1 or self._chosen_channel or not interval_unit(rows[:, 0]):
+            return False
+        name = self._names[0]
+        return channel_names.kind_of(name) in (None, "hr") or bool(re.search(r":\s*\d", name))
