@@ -99,10 +99,13 @@ DESIGNS = {
     "baseline, RBF": replace(_BASELINE, options=_BASELINE.options | {"kernel": "rbf"}),
     "relative, linear": _RELATIVE,
     "relative, RBF": replace(_RELATIVE, options=_RELATIVE.options | {"kernel": "rbf"}),
-    "running, linear": _RUNNING,
     "running, drift": _DRIFTING,
+}
+MORE_RUNNING = {
+    "running, linear": _RUNNING,
     "running, RBF": replace(_DRIFTING, options=_RUNNING.options | {"kernel": "rbf"}),
 }
+"""These are kept apart from ``DESIGNS``, each of which the tests also run."""
 
 
 def simulate(design: Design, subjects: int, effect: float, seed: int) -> pd.DataFrame:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import question_designs as designs
 from joblib import Parallel, delayed
-from null_designs import DESIGNS, Design, simulate
+from null_designs import DESIGNS, MORE_RUNNING, Design, simulate
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
@@ -34,7 +34,7 @@ OWN = {
     for kind in ("baseline", "relative")
     for design in [DESIGNS[f"{kind}, linear"]]
 }
-SLOW = {*OWN, "relative, RBF", "running, linear", "running, RBF"}
+SLOW = {*OWN, *MORE_RUNNING, "relative, RBF"}
 """These get a fifth of the runs, as does any running reference with an effect."""
 
 
@@ -75,7 +75,7 @@ def runs(design: Design, effect: float, count: int) -> pd.DataFrame:
 
 def train(names: list[str]) -> None:
     for name in names:
-        design = (DESIGNS | OWN)[name]
+        design = (DESIGNS | MORE_RUNNING | OWN)[name]
         for effect, count in ((0.0, NULL_RUNS), (EFFECT, EFFECT_RUNS)):
             is_slow = name in SLOW or (effect and "running" in design.options)
             found = runs(design, effect, count // 5 if is_slow else count)
@@ -202,6 +202,6 @@ def running_cohort() -> None:
 
 
 if __name__ == "__main__":
-    parts = {name: partial(train, [name]) for name in DESIGNS | OWN}
+    parts = {name: partial(train, [name]) for name in DESIGNS | MORE_RUNNING | OWN}
     questions = (fusion, signals, compare, covariates, cohort, running_cohort)
     run_parts(parts | {part.__name__: part for part in questions})
