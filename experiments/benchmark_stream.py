@@ -4,6 +4,7 @@ from common import DATA, run_parts  # isort: skip
 
 import gc
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -74,6 +75,25 @@ def agreement() -> None:
             )
 
 
+def dropouts() -> None:
+    """Lose 8 s in the middle of a window. Too long to bridge, it leaves no spectrum."""
+    for name in MODELS:
+        model = stressml.load_model(name)
+        changes: Counter[str] = Counter()
+        for _, rows in pd.read_csv(DATA / "gudb" / "study.csv").groupby("subject"):
+            samples = [np.loadtxt(DATA / "gudb" / file) for file in rows["file"]]
+            rr_ms = 4.0 * np.concatenate([np.diff(peaks) for peaks in samples])
+            time_s = np.cumsum(rr_ms) / 1000
+            for start_s in (90, 150):
+                is_lost = np.abs(time_s - start_s - 30) < 4
+                whole, damaged = (
+                    model.stream("rr").push(values).set_index("start_s")["predicted"][start_s]
+                    for values in (rr_ms, np.where(is_lost, np.nan, rr_ms))
+                )
+                changes[f"{whole} to {damaged}"] += 1
+        print(f"{name}: {dict(changes)}")
+
+
 def day_of(label: str, stream: stressml.Stream, pieces_of_an_hour: list[np.ndarray]) -> None:
     """Push the same hour 24 times. The first, which loads compiled code, is shown apart."""
     shares = []
@@ -111,4 +131,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"agreement": agreement, "cost": cost})
+    run_parts({"agreement": agreement, "dropouts": dropouts, "cost": cost})

@@ -111,7 +111,7 @@ def predict(
     answered = None
     stretches: dict[int, Stretch] = {}
     if holds_inputs(
-        data_source, loaded.needed_inputs, sheet, only_tables=not loaded.measurement.features
+        data_source, _table_columns(loaded), sheet, only_tables=not loaded.measurement.features
     ):
         windows = _windows_from_table(loaded, data_source, settings, notes)
         answered = answer_windows(loaded, windows, settings, notes)
@@ -119,7 +119,7 @@ def predict(
         table, score = predict_markers(loaded, data_source, outputs, settings, notes)
         rows = table
     elif loaded.measurement.features:
-        refuse_other_features(data_source, _used_measures(loaded), settings)
+        refuse_other_features(data_source, _table_columns(loaded), settings)
         windows, stretches = _windows_from_recordings(loaded, source, outputs, settings, notes)
         answered = answer_windows(loaded, windows, settings, notes)
     else:
@@ -127,7 +127,7 @@ def predict(
             check_sheet(data_source, sheet)
         raise InputError(
             f"this model learned from a table, and cannot measure its inputs in a recording. Give "
-            f"a feature table with the columns {listing(loaded.needed_inputs)}."
+            f"a feature table with the columns {listing(_table_columns(loaded))}."
         )
     if answered:
         table, score = answered.predictions, answered.score
@@ -222,12 +222,13 @@ def _windows_from_table(
             f"{option('baseline')} does not apply: in a table, each subject's first rest is the "
             "baseline. Leave it out."
         )
+    return table_to_score(source, _table_columns(model), settings, notes)
+
+
+def _table_columns(model: Model) -> list[str]:
+    """Name the columns that a table must have. Those of a personal reference can be computed."""
     if model.measurement.marker_units is not None:
-        return table_to_score(source, model.needed_inputs, settings, notes)
-    return table_to_score(source, _used_measures(model), settings, notes)
-
-
-def _used_measures(model: Model) -> list[str]:
+        return model.needed_inputs
     return np.array(model.computation.measures)[model.computation.used].tolist()
 
 

@@ -12,6 +12,7 @@ from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stressml._core.quality import MOVEMENT_COLUMN
@@ -29,7 +30,7 @@ from stressml._models.predict_recordings import (
 )
 from stressml._models.predict_windows import mark_activity
 from stressml._models.quiet_mlflow import using_mlflow
-from stressml._models.scoring import _to_numbers, prediction_columns
+from stressml._models.scoring import prediction_columns, to_numbers
 
 _PICKLE_NAME = "model.pkl"
 _NEEDED_TO_LOAD = ("numpy", "scipy", "pandas", "numba", "PyWavelets", "pydantic", "threadpoolctl")
@@ -53,11 +54,9 @@ class _PyfuncModel:
 def _predict_features(model: ModelParts, request: pd.DataFrame) -> pd.DataFrame:
     """Score the rows of a feature table, except those that are unusable or show activity."""
     request = request.copy()
-    numbers = request.columns.difference(["subject", SESSION, "file", "quality"])
+    numbers = request.columns.difference(["subject", SESSION, "file", "quality", "reason"])
     if len(numbers):  # CSV brings those without a type as text.
-        request[numbers] = _to_numbers(request[numbers])
-    if "quality" in request:
-        request["quality"] = request["quality"].astype(str).str.strip().str.lower()
+        request[numbers] = to_numbers(request[numbers])
     predictions = pd.DataFrame(prediction_columns(model, request))
     mark_activity(model, predictions, request)
     return predictions
@@ -108,7 +107,7 @@ def _feature_signature(model: Model) -> Any:
     from mlflow.types import ColSpec, Schema
     from mlflow.types.schema import AnyType
 
-    outputs = prediction_columns(model, pd.DataFrame(1.0, [0], list(model.inputs)))
+    outputs = prediction_columns(model, pd.DataFrame(np.nan, [0], list(model.inputs)))
     # MLflow refuses a column of whole numbers as doubles, and users' own tables have some.
     input_type = (
         "double" if model.measurement.features or model.measurement.marker_units else AnyType()

@@ -9,11 +9,15 @@ from stressml._core.array_types import Floats, Mask
 from stressml._core.class_labels import probability_columns
 from stressml._core.errors import InputError, counted, listing, warn
 from stressml._core.quality import UNUSABLE
+from stressml._core.study import SESSION
 from stressml._features.catalogue import angles
+from stressml._io.tables.cells import column_key, tidy
 from stressml._io.tables.dataframes import header_text
 from stressml._learning.steps import Log, apply_chain
 from stressml._models.model_parts import ModelParts, reference_of_model
 from stressml._validation.sensor_scale import AMPLITUDE_FEATURE, MAX_CHANGE, is_off_scale
+
+_SPELLINGS = {"subject": tidy, SESSION: lambda cell: tidy(cell).casefold(), "quality": column_key}
 
 
 def preprocess(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
@@ -22,8 +26,7 @@ def preprocess(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
     A pulse amplitude that seems to be another sensor's is emptied, with a warning.
     """
     x, off_scale = guarded_measures(model, table)
-    # An export probes its model with a row of ones, which is nobody's data.
-    if off_scale.any() and not pd.DataFrame(table).isin([1]).all(axis=None):
+    if off_scale.any():
         warn(off_scale_warning(model, off_scale, "row"))
     return x
 
@@ -56,12 +59,11 @@ def off_scale_warning(model: ModelParts, off_scale: Mask, unit: str) -> str:
 
 def _measures(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
     if isinstance(table, pd.DataFrame):
-        table = table.set_axis([header_text(name) for name in table.columns], axis=1)
-        table = _with_reference(model, table)
+        table = _with_reference(model, _with_usual_spelling(model, table))
         table = table[[name for name in model.inputs if name in table]]
         if absent := [name for name in model.needed_inputs if name not in table]:
             raise InputError(f"the feature table lacks {listing(absent)}. Add them, if only empty.")
-        table = _to_numbers(table.reindex(columns=list(model.inputs)))
+        table = to_numbers(table.reindex(columns=list(model.inputs)))
     if np.ndim(table) != 2 or np.shape(table)[1] != len(model.inputs):
         raise InputError(
             f"this takes a feature table with the columns {listing(model.inputs)}. "
@@ -69,6 +71,21 @@ def _measures(model: ModelParts, table: pd.DataFrame | Floats) -> Floats:
         )
     x = np.asarray(table, dtype=float)
     return apply_chain(model.computation.preprocessing, np.where(np.isfinite(x), x, np.nan))
+
+
+def _with_usual_spelling(model: ModelParts, table: pd.DataFrame) -> pd.DataFrame:
+    """Spell the headers, and the cells that name a visit or a quality, as a file's reader does."""
+    headers = [header_text(name) for name in table.columns]
+    keys = {"quality", *reference_of_model(model).request_columns} - {*headers}
+    headers = [
+        column_key(name) if column_key(name) in keys and name not in model.inputs else name
+        for name in headers
+    ]
+    table = table.set_axis(headers, axis=1)
+    for name, spelling in _SPELLINGS.items():
+        if headers.count(name) == 1 and name not in model.inputs:
+            table[name] = [spelling(c) if isinstance(c, str) else c for c in table[name]]
+    return table
 
 
 def _with_reference(model: ModelParts, table: pd.DataFrame) -> pd.DataFrame:
@@ -82,14 +99,17 @@ def _with_reference(model: ModelParts, table: pd.DataFrame) -> pd.DataFrame:
     assert isinstance(logarithm, Log)
     values = reference.compute_for_request(
         table,
-        _to_numbers(table.reindex(columns=measures)),
+        to_numbers(table.reindex(columns=measures)),
         floors=logarithm.floor[: len(measures)],
         is_angle=np.isin(measures, list(angles(measures))),
     )
     return table.assign(**dict(zip(columns, values.T, strict=True)))
 
 
-def _to_numbers(table: pd.DataFrame) -> Floats:
+def to_numbers(table: pd.DataFrame) -> Floats:
+    """Return a table's cells as numbers, or raise an InputError that names one that is none."""
+    if all(dtype == np.float64 for dtype in table.dtypes):
+        return table.to_numpy(copy=True)
     numbers = table.apply(pd.to_numeric, errors="coerce")
     rows, columns = np.nonzero((numbers.isna() & table.notna() & (table != "")).to_numpy(bool))
     if len(rows):
@@ -102,6 +122,8 @@ def _to_numbers(table: pd.DataFrame) -> Floats:
 
 def prediction_columns(model: ModelParts, table: pd.DataFrame | Floats) -> dict[str, Any]:
     """Return the prediction columns, empty where a row is unusable or has no input at all."""
+    if isinstance(table, pd.DataFrame):
+        table = _with_usual_spelling(model, table)
     return classify(model, table, preprocess(model, table))
 
 

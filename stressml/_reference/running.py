@@ -116,7 +116,8 @@ class Running(Reference):
         self, rows: pd.DataFrame, values: Floats, floors: Floats, is_angle: Mask
     ) -> Floats:
         """Compute each row's reference. Without subject or session, all rows are one visit."""
-        usable = usable_in_request(rows)
+        # A result's own table marks the warm-up as unusable, though later references count it.
+        usable = usable_in_request(rows) | np.asarray(rows.get("reason") == str(WARMING_UP))
         means = np.full(values.shape, np.nan)
         means[usable], _ = self._of_visits(
             rows[usable],
@@ -273,8 +274,8 @@ class Running(Reference):
     def request_columns(self) -> tuple[str, ...]:
         trained = self.trained
         if trained and trained.heart_rate not in ("", *trained.features):
-            return (*REQUEST_COLUMNS, trained.heart_rate)
-        return REQUEST_COLUMNS
+            return (*REQUEST_COLUMNS, "reason", trained.heart_rate)
+        return (*REQUEST_COLUMNS, "reason")
 
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
         return {HEART_RATE_KEY: table.heart_rate or "", **activity_requirement(table)}

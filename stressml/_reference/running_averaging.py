@@ -38,7 +38,7 @@ class Window(NamedTuple):
 def windows_of(rows: pd.DataFrame, heart_rate: str | None, *, mirrored: bool) -> list[Window]:
     """Describe each row. With ``mirrored``, a faster heart counts as the calmer one."""
     files = ["" if pd.isna(file) else str(file) for file in rows.get("file", [""] * len(rows))]
-    is_interval = bool(re.search("rr|nn|ibi", (heart_rate or "").lower()))
+    is_interval = bool(re.search("rr|nn|ibi", re.sub(r"[\W_]", "", heart_rate or "").lower()))
     pace = _numbers(rows, heart_rate) * (-1 if is_interval != mirrored else 1)
     times = (_numbers(rows, name) for name in ("start_s", "end_s"))
     return list(map(Window, files, *times, is_active(rows), pace))

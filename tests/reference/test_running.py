@@ -203,6 +203,27 @@ def test_a_table_without_subjects_is_one_visit(name):
     assert found[5] == "rest" and found[9] == "stress"
 
 
+def test_the_spelling_of_a_table_changes_nothing():
+    plain = drifting_study(6).assign(HR=lambda t: 60_000 / t["HR"]).rename(columns={"HR": "RR"})
+    odd = plain.rename(columns={"RR": "Mean R-R (ms)", "subject": "Subject"})
+    odd["Subject"] = [f"{name}{' ' * (row % 2)}" for row, name in enumerate(odd["Subject"])]
+    options = {"running": True, "folds": 2, "permutations": 0, "track": False}
+    first, second = (stressml.train(table, **options).model for table in (plain, odd))
+    np.testing.assert_allclose(second.predict_proba(odd), first.predict_proba(plain))
+    assert set(second.predict(odd.assign(Quality=" Unusable"))) == {None}
+    assert len(stressml.predict(first, plain.assign(file="a.edf"))) == len(plain)
+
+
+def test_rows_that_a_result_marks_as_its_warm_up_still_count():
+    model = stressml.load_model("live-stress")
+    rows = visit([900, 950, 880, 860, 700, 690]).reindex(
+        columns=["start_s", "end_s", *model.computation.measures]
+    )
+    expected = stressml.predict(model, rows)
+    marked = rows.assign(quality=["unusable"] * 2 + ["good"] * 4, reason=expected["reason"])
+    np.testing.assert_allclose(model.predict_proba(marked)[2:, 1], expected["probability"][2:])
+
+
 def test_its_exports_answer_alike(of_skin):
     mlflow, runtime = import_mlflow(), pytest.importorskip("onnxruntime")
     table, model = drifting_study(12), of_skin.model
