@@ -106,6 +106,8 @@ def _setting(name: str) -> list[str]:
         for command, usage in by_command.COMMANDS.items()
         if name in usage.defaults
     ]
+    if name in declaration.COMMAND_LINE_DEFAULTS:
+        own = [f"{declaration.COMMAND_LINE_DEFAULTS[name]}; {declared.default} in Python"]
     shown = ",".join(declared.default) if isinstance(declared.default, tuple) else declared.default
     switch = isinstance(shown, bool)
     option = declaration.flag(name) if switch else f"{declaration.flag(name)} {metavar(name)}"

@@ -47,6 +47,7 @@ def _quick_figures(request, monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     os.environ["STRESSML_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # The test processes fill the cores already.
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
 

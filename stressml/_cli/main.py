@@ -14,7 +14,7 @@ from stressml._cli.parser import build_parser
 from stressml._commands import registry
 from stressml._core.errors import InputError, MachineError, StressmlWarning
 from stressml._core.messages.option_names import using_flags
-from stressml._settings.declaration import FIELDS, flag, has_flag, is_list
+from stressml._settings.declaration import COMMAND_LINE_DEFAULTS, FIELDS, flag, has_flag, is_list
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -35,6 +35,7 @@ def _dispatch(arguments: dict[str, Any]) -> int:
             call = replace(call, out="-")
     else:
         call = registry.Call(name, inputs, out, options)
+    call = replace(call, options=COMMAND_LINE_DEFAULTS | call.options)
 
     from stressml._cli import display
     from stressml._store.write_result import POSTPONED, track

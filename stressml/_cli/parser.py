@@ -47,7 +47,7 @@ def _add_setting(
 ) -> None:
     declared = declaration.FIELDS[name]
     text = declared.metadata["help"].partition("; in Python")[0]
-    default = command_defaults.get(name, declared.default)
+    default = {**declaration.COMMAND_LINE_DEFAULTS, **command_defaults}.get(name, declared.default)
     if declared.type == bool | None:
         switch = argparse.BooleanOptionalAction
         group.add_argument(declaration.flag(name), dest=name, action=switch, help=text)

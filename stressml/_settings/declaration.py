@@ -19,6 +19,8 @@ RUNNING_PREFIX = "running_"
 """How a personal reference's columns start: for a baseline, a visit's mean and the visit so far."""
 REFERENCE_SETTINGS = ("calibrate_s", "relative", "running")
 """Each of these chooses a kind of personal reference, so at most one may be set."""
+COMMAND_LINE_DEFAULTS: dict[str, Any] = {"jobs": "auto"}
+"""These differ from Python's, where a program may have its own plans for the cores."""
 SIGNAL_SETS = ("cardiac", "eda")
 """What is fused if no sets are named."""
 
@@ -388,7 +390,13 @@ class Settings(FileSettings):
     seed: int = _setting(0, "seed", "the seed of all random choices", least=0)
     track: bool = _setting(True, "track", "do not log to MLflow")
     experiment: str = _setting("stressml", "track", "the MLflow experiment's name")
-    jobs: int = _setting(1, "work", "processes to use; -1 for all cores", least=-1)
+    jobs: int | Literal["auto"] = _setting(
+        1,
+        "work",
+        "processes to use; -1 is all cores, and auto as many as the work and the memory allow",
+        least=-1,
+        metavar="N|auto",
+    )
     scheduler: str | None = _setting(None, "work", "a Dask scheduler to run on", metavar="ADDRESS")
     strict: bool = _setting(False, "work", "stop at a bad recording instead of leaving it out")
     overwrite: bool = _setting(False, "overwrite", "replace an earlier result")

@@ -205,7 +205,7 @@ class _Track(TypedDict, total=False):
 
 
 class _Work(TypedDict, total=False):
-    jobs: int
+    jobs: int | Literal["auto"]
     scheduler: str | None
     strict: bool
 
@@ -215,7 +215,7 @@ class _Overwrite(TypedDict, total=False):
 
 
 class ScanOptions(_Scan, _File, _Labels, _Overwrite, total=False):
-    jobs: int
+    jobs: int | Literal["auto"]
     seed: int
     track: bool
 
@@ -226,13 +226,13 @@ class CheckOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Target, _Covariates,
 
 
 class BeatsOptions(_File, _Sheet, _Beats, _Edits, total=False):
-    jobs: int
+    jobs: int | Literal["auto"]
     seed: int
     track: bool
 
 
 class ReportOptions(_File, _Sheet, _Beats, _Edits, _Features, _Sets, _Overwrite, total=False):
-    jobs: int
+    jobs: int | Literal["auto"]
     seed: int
     track: bool
 
@@ -264,7 +264,7 @@ class StatsOptions(_Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Target, _
 
 
 class ExportOptions(_Export, _Overwrite, total=False):
-    jobs: int
+    jobs: int | Literal["auto"]
     seed: int
     track: bool
 

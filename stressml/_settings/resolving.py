@@ -60,7 +60,7 @@ def resolve(command: str, settings: Settings | None, options: Mapping[str, Any])
     if resolved.port > 65_535:
         raise InputError(f"{option('port')} must be at most 65535, not {resolved.port}.")
     if resolved.jobs == 0:
-        raise InputError(f"{option('jobs')} must be 1 or more, or -1 for all cores.")
+        raise InputError(f"{option('jobs')} must be 1 or more, auto, or -1 for all cores.")
     if ambiguous := {n.casefold() for n in resolved.rest} & {n.casefold() for n in resolved.stress}:
         raise InputError(
             f"{ambiguous.pop()!r} is named in both {option('rest')} and {option('stress')}. "

@@ -1,8 +1,10 @@
 """Spreading work over processes or a cluster, with the same results as one process."""
 
-import os
-import threading
+import math
+import statistics
+import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextvars import ContextVar
@@ -16,12 +18,24 @@ from stressml._core.errors import MachineError
 from stressml._core.messages.option_names import command_line_flags, option, using_flags
 from stressml._settings.declaration import Settings
 from stressml._utils.dask_cluster import map_on_cluster
+from stressml._utils.machine_limits import affordable_jobs, usable_cores
+from stressml._utils.worker_processes import (
+    can_fork,
+    is_forked_worker,
+    map_in_forks,
+    map_in_new_processes,
+)
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 Progress = Callable[[Iterable[Any], int, str], Iterable[Any]]
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
 """The command line puts its progress bar here."""
+_WORTH_FORKING_S, _WORTH_STARTING_S = 0.4, 10.0
+"""The least work that repays workers: those that are forked, and those that must import first."""
+_LOADING_S = 1.5
+"""How much of a task that imported something is put down to that, and not expected again."""
+_RECENT_TASKS = 20
 
 
 def parallel_map(
@@ -39,11 +53,14 @@ def parallel_map(
     work = partial(_with_flags, command_line_flags(), work)
     if settings.scheduler:
         outcomes = map_on_cluster(work, items, settings.scheduler, reads)
-    elif settings.jobs != 1 and len(items) > 1:
-        outcomes = _map_in_processes(work, items, settings.jobs)
-    else:
+    elif settings.jobs == 1 or len(items) < 2 or is_forked_worker():
         outcomes = map(work, items)
-    progress = PROGRESS.get()
+    elif settings.jobs == "auto":
+        outcomes = _map_automatically(work, items)
+    else:
+        jobs = usable_cores() if settings.jobs == -1 else settings.jobs
+        outcomes = _map_in_processes(work, items, jobs)
+    progress = None if is_forked_worker() else PROGRESS.get()
     with threadpool_limits(1):
         return list(
             progress(outcomes, len(items), label) if progress and len(items) > 1 else outcomes
@@ -58,40 +75,37 @@ def _with_flags(
         return work(item)
 
 
+def _map_automatically(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """Work here until the rest proves long enough to repay workers, and then hand it to them.
+
+    By then, this process's peak of memory also shows what a worker will need.
+    """
+    worthwhile_s = _WORTH_FORKING_S if can_fork() else _WORTH_STARTING_S
+    recent_s: deque[float] = deque(maxlen=_RECENT_TASKS)
+    for index, item in enumerate(items):
+        n_left = len(items) - index
+        if n_left > 1 and recent_s and n_left * statistics.fmean(recent_s) > worthwhile_s:
+            if (jobs := affordable_jobs()) > 1:
+                yield from _map_in_processes(work, items[index:], jobs)
+                return
+            worthwhile_s = math.inf
+        n_modules, started_s = len(sys.modules), time.perf_counter()
+        outcome = work(item)
+        loading_s = _LOADING_S if len(sys.modules) > n_modules else 0
+        recent_s.append(max(time.perf_counter() - started_s - loading_s, 0))
+        yield outcome
+
+
 def _map_in_processes(
     work: Callable[[Item], Outcome], items: Sequence[Item], jobs: int
 ) -> Iterator[Outcome]:
-    from joblib import Parallel, delayed, parallel_config
-
-    with parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_exit_with_parent, initargs=(os.getpid(),)
-    ):
-        # Copy-on-write maps stay writable, so the compiled loops need no read-only versions.
-        pool = Parallel(jobs, return_as="generator", mmap_mode="c")
-        try:
-            yield from pool(delayed(work)(item) for item in items)
-        except BrokenExecutor as error:
-            raise MachineError(
-                "a worker process died, perhaps for lack of memory. Use fewer "
-                f"{option('jobs')}; a rerun resumes."
-            ) from error
-
-
-def _exit_with_parent(parent: int) -> None:
-    """End this worker when its parent ends, since a killed parent cannot tell it to."""
-
-    def watch() -> None:
-        if os.name == "nt":  # There, a process keeps the number of its dead parent.
-            import ctypes
-
-            kernel = getattr(ctypes, "windll").kernel32  # noqa: B009
-            synchronize, forever = 0x00100000, -1
-            if not (handle := kernel.OpenProcess(synchronize, False, parent)):
-                return
-            kernel.WaitForSingleObject(handle, forever)
+    try:
+        if can_fork():
+            yield from map_in_forks(work, items, min(jobs, len(items)))
         else:
-            while os.getppid() == parent:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+            yield from map_in_new_processes(work, items, jobs)
+    except BrokenExecutor as error:
+        raise MachineError(
+            "a worker process died, perhaps for lack of memory. Use fewer "
+            f"{option('jobs')}; a rerun resumes."
+        ) from error
