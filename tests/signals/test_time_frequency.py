@@ -62,11 +62,14 @@ def test_blocks_give_what_the_whole_gives(monkeypatch):
 
 def test_entropy_of_even_cells_is_the_log_of_their_number_and_a_tone_has_less():
     density = np.hstack([np.ones((10, 16)), -np.ones((10, 16))])
-    assert plane_entropies(TimeFrequency(np.arange(10), np.arange(32), density)) == pytest.approx(
-        (4, 4)
-    )
+    plane = TimeFrequency(np.arange(10), np.arange(32), density)
+    entropies = plane_entropies(plane, [(0, np.inf), (12, 20), (16, 32)])
+    np.testing.assert_allclose(entropies, [(4, 4), (2, 2), (np.nan, np.nan)])
     noise = np.random.default_rng(0).normal(size=1200)
-    narrow, wide = (plane_entropies(signals.modified_b_distribution(x)) for x in (tone(0.2), noise))
+    narrow, wide = (
+        plane_entropies(signals.modified_b_distribution(x), [(0, np.inf)])
+        for x in (tone(0.2), noise)
+    )
     assert np.all(np.array(wide) > np.array(narrow) + 2)
 
 

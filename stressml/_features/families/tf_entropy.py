@@ -15,8 +15,7 @@ def _measure(window: Window) -> Values:
     plane = signals.modified_b_distribution(detrend(window.tachogram.rr_ms))
     values: dict[str, float] = {}
     limits_hz = [(0.0, np.inf), window.bands.lf, window.bands.hf]
-    for suffix, band_hz in zip(_REGIONS, limits_hz, strict=True):
-        shannon, renyi = plane_entropies(plane, *band_hz)
+    for suffix, (shannon, renyi) in zip(_REGIONS, plane_entropies(plane, limits_hz), strict=True):
         values |= {f"tf_shannon{suffix}_bits": shannon, f"tf_renyi{suffix}_bits": renyi}
     return values
 

@@ -1,6 +1,6 @@
 """Quadratic time-frequency distributions: one engine, and a kernel for each paper."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ _BLOCK_S = 640.0
 SMOOTHING_S = 203 / 4
 """The length of the Wigner-Ville distribution's window in time: 203 samples at 4 Hz."""
 _LAG_WINDOW_S = 1025 / 4
+_TINY_DENSITY = 1e-90
+"""It stands in for zero, which has no logarithm. Its cube is still a normal number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,20 +291,24 @@ class PlaneEntropies(NamedTuple):
 
 
 def plane_entropies(
-    plane: TimeFrequency, low_hz: float = 0.0, high_hz: float = np.inf
-) -> PlaneEntropies:
-    """Compute the Shannon and Rényi entropy of a band of a distribution, in bits per instant.
+    plane: TimeFrequency, bands_hz: Sequence[tuple[float, float]]
+) -> list[PlaneEntropies]:
+    """Compute the Shannon and Rényi entropy of each band of a distribution, in bits per instant.
 
     Negative values are interference and count as zero. The logarithm of the number of instants
     is subtracted, so that a longer window does not score higher for its length alone.
     """
-    first, stop = np.searchsorted(plane.frequency_hz, [low_hz, high_hz])
-    cells = plane.density[:, first:stop]
-    share = cells[cells > 0]
-    if not len(share):
-        return PlaneEntropies(np.nan, np.nan)
-    share /= share.sum()
+    # The sums over time are taken once, and each band then adds up its frequencies.
+    cells = np.maximum(plane.density, _TINY_DENSITY)
+    powers = plane.density.clip(0).sum(axis=0)
+    cubes = np.einsum("tf,tf,tf->f", cells, cells, cells)
+    weighted_logs = np.einsum("tf,tf->f", cells, np.log2(cells))
     instants = np.log2(len(cells))
-    shannon = -share @ np.log2(share)
-    renyi = -np.log2(share @ (share * share)) / 2
-    return PlaneEntropies(float(shannon - instants), float(renyi - instants))
+    entropies = []
+    for band_hz in bands_hz:
+        band = slice(*np.searchsorted(plane.frequency_hz, band_hz))
+        total = powers[band].sum() or np.nan
+        shannon = np.log2(total) - weighted_logs[band].sum() / total
+        renyi = -np.log2(cubes[band].sum() / total**3) / 2
+        entropies.append(PlaneEntropies(float(shannon - instants), float(renyi - instants)))
+    return entropies
