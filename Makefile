@@ -37,9 +37,8 @@ docs: $(VENV)/.installed-test
 	$(BIN)/python docs/generate.py
 	$(MAKE) site
 
-# Any warning stops it. The variable hides the theme's own notice about MkDocs 2.
 site: $(VENV)/.installed-test
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	$(BIN)/python docs/build_site.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("stressml needs Python 3.11 or newer: make PYTHON=python3.11")'
