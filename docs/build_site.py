@@ -20,9 +20,12 @@ ROOT = Path(__file__).resolve().parents[1]
 SETTINGS = "docs/zensical.toml"
 PAGES = ("*.md", "docs/*.md", "experiments/README.md", "features/*.md", "models/*.md")
 ATTACHMENTS = ("CITATION.cff", "LICENSE", "docs/*.js", "docs/pictures/*")
+# Its signature would spell out the declaration of every setting. options.md lists them.
+_API_OPTIONS = {"Settings": "\n    options: {merge_init_into_class: false}"}
 _NAMES_MARK = re.compile(r"<!-- names of ([\w.]+) -->")
 _OPENING_COMMENT = re.compile(r"\A<!--.*?-->\s*", re.DOTALL)
 _PRIVATE_TOOLTIP = re.compile(r' title="[^"]*stressml[\w.]*\._[^"]*"')
+_LINKED_FILE = re.compile(r"\]\((?!\w+:)([^)#\s]+)")
 _TABLE_ROW = re.compile(r"^\|.*$", re.MULTILINE)
 _CODE = re.compile(r"`[^`]*`")
 
@@ -32,6 +35,7 @@ def main() -> None:
         project = Path(scratch)
         (project / "zensical.toml").write_text(tomli_w.dumps(_settings()), encoding="utf-8")
         _copy_sources(project / "docs")
+        _check_linked_files(project / "docs")
         command = [sys.executable, "-m", "zensical", "build", "--strict"]
         if subprocess.run(command, cwd=project).returncode:
             sys.exit("The site was not built. Mend the pages that are named above.")
@@ -95,6 +99,18 @@ def _copy_sources(folder: Path) -> None:
             shutil.copyfile(source, copy)
 
 
+def _check_linked_files(folder: Path) -> None:
+    """Refuse a link to a file that the site lacks. Zensical checks only pages and pictures."""
+    broken = [
+        f"{page.relative_to(folder)} links to {target}, which is not on the site."
+        for page in folder.rglob("*.md")
+        for target in _LINKED_FILE.findall(page.read_text(encoding="utf-8"))
+        if not (page.parent / target).is_file()
+    ]
+    if broken:
+        sys.exit("\n".join(broken))
+
+
 def _adapt_page(markdown: str) -> str:
     markdown = _OPENING_COMMENT.sub("", markdown)  # The title must be the first line.
     markdown = _NAMES_MARK.sub(lambda mark: _api_entries(mark[1]), markdown)
@@ -110,7 +126,9 @@ def _api_entries(package: str) -> str:
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__"
     )
     functions_first = sorted(names, key=lambda name: (name[0].isupper(), name.lower()))
-    return "\n\n".join(f"::: {package}.{name}" for name in functions_first)
+    return "\n\n".join(
+        f"::: {package}.{name}{_API_OPTIONS.get(name, '')}" for name in functions_first
+    )
 
 
 def _with_plain_bars(row: str) -> str:

@@ -1,21 +1,26 @@
 // The site's search runs in a web worker, which browsers refuse to start from a file on disk.
 // There, this stand-in runs the same script in a hidden frame.
 if (location.protocol === "file:") {
-  window.Worker = class extends EventTarget {
+  window.Worker = class {
     constructor(url) {
-      super();
-      const frame = document.body.appendChild(document.createElement("iframe"));
-      frame.hidden = true;
-      this.inside = frame.contentWindow;
-      this.inside.postMessage = (data) => this.dispatchEvent(new MessageEvent("message", { data }));
-      const script = frame.contentDocument.createElement("script");
+      this.frame = document.body.appendChild(document.createElement("iframe"));
+      this.frame.hidden = true;
+      this.inside = this.frame.contentWindow;
+      this.inside.postMessage = (data) => this.onmessage?.({ data: structuredClone(data) });
+      const script = this.inside.document.createElement("script");
       this.loaded = new Promise((resolve) => (script.onload = resolve));
+      script.onerror = (event) => this.onerror?.(event);
       script.src = url;
-      frame.contentDocument.body.appendChild(script);
+      this.inside.document.body.appendChild(script);
     }
 
     postMessage(data) {
-      this.loaded.then(() => this.inside.dispatchEvent(new MessageEvent("message", { data })));
+      const message = new MessageEvent("message", { data: structuredClone(data) });
+      this.loaded.then(() => this.inside.dispatchEvent(message));
+    }
+
+    terminate() {
+      this.frame.remove();
     }
   };
 }
