@@ -40,11 +40,10 @@ def _console(stderr: bool = False) -> Console:
 
 
 def progress(outcomes: Iterable[Any], total: int, label: str) -> Iterator[Any]:
-    """Yield the outcomes while showing a progress bar, or outside a terminal one final count."""
+    """Yield the outcomes while showing a progress bar, if there is a terminal to show it in."""
     console = _console(stderr=True)
     if not console.is_terminal:
         yield from outcomes
-        print(f"{label}: {total}/{total}", file=sys.stderr)
         return
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -78,6 +77,8 @@ def show(outcome: Any, out: Any) -> None:
             print(f"Read as {read_as}.", file=sys.stderr)
         if str(out) != "-":
             print(f"Wrote {counted(len(outcome), 'row')} to {out}.", file=sys.stderr)
+        for line in outcome.attrs.get("remarks", ()):
+            print(line, file=sys.stderr)
         if summary := outcome.attrs.get("summary"):
             print(summary, file=sys.stderr)
         if finding := outcome.attrs.get("finding"):

@@ -16,7 +16,12 @@ from stressml._extraction.study_inspection import inspect_recordings
 from stressml._extraction.table_inspection import inspect_table
 from stressml._io.tables.sheet_choice import SheetChoice
 from stressml._io.tables.study_table import inspect_study, map_conditions
-from stressml._reports.check import check_report, table_report
+from stressml._reports.check import (
+    check_report,
+    checked_table_signals,
+    inspected_signals,
+    table_report,
+)
 from stressml._settings.argument_types import RecordingLike, TableLike
 from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import CheckOptions
@@ -122,7 +127,7 @@ def _check_recordings(study: Study, settings: Settings, out: PathLike | None) ->
         inputs=tuple(path.absolute() for path in study.paths),
         copies=copies | dict.fromkeys(in_memory),
         protected=study_loading.named_files(study),
-        metrics=inspection.metrics(),
+        metrics=inspection.metrics() | {"usable_by_signal": inspected_signals(inspection)},
         tables=inspection.tables(),
         report=check_report(inspection, is_lone=is_lone),
         simulated=study.simulated,
@@ -139,7 +144,7 @@ def _check_table(source: DataSource, settings: Settings, out: PathLike | None) -
         inputs=paths,
         copies={} if paths else {"input": inspection.cells},
         protected=paths,
-        metrics=inspection.metrics(),
+        metrics=inspection.metrics() | {"usable_by_signal": checked_table_signals(inspection)},
         tables=inspection.tables(),
         report=table_report(inspection),
         simulated=inspection.simulated,

@@ -12,6 +12,7 @@ from stressml._core.user_inputs import PathLike
 from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded, members_of
+from stressml._features.catalogue import default_sets
 from stressml._reports.compare import compare_report
 from stressml._settings.argument_types import StudyLike
 from stressml._settings.declaration import Settings
@@ -61,6 +62,8 @@ def compare(
     ['lssvm', 'GaussianNB']
     """
     settings = replace(resolve("compare", settings, options), strategy=None)
+    notes = Notes()
+    settings = _with_one_set(settings, notes)
     classifiers = named_classifiers(settings)
     if len(set(settings.sets)) * len(classifiers) < 2:
         raise InputError(
@@ -73,7 +76,6 @@ def compare(
         settings = inputs.settings
         check_output_folder(out, settings, inputs.files)
 
-        notes = Notes()
         table = inputs.labelled_table(notes)
         settings = as_recorded(settings, table)
         covariates = table_covariates(table, settings, notes)
@@ -99,3 +101,19 @@ def compare(
     )
     write_and_track(result, out)
     return result
+
+
+def _with_one_set(settings: Settings, notes: Notes) -> Settings:
+    """Take ``feature_set`` as the one set on which classifiers are compared, if no ``sets`` are."""
+    # Experiment files have both settings, so the two together cannot be refused.
+    if not settings.feature_set or settings.feature_set in (Settings.sets, default_sets(settings)):
+        return settings
+    joined = ("+".join(settings.feature_set),)
+    if settings.sets == Settings.sets:
+        return replace(settings, sets=joined)
+    if settings.sets not in (joined, settings.feature_set):
+        notes.add(
+            f"{option('feature_set')} is not used, since the features are those of "
+            f"{option('sets', ','.join(settings.sets))}. Leave it out"
+        )
+    return settings

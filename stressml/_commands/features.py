@@ -10,6 +10,7 @@ import pandas as pd
 
 from stressml._core.errors import counted
 from stressml._core.messages.notes import Notes
+from stressml._core.usable_signals import signal_lines, usable_by_signal
 from stressml._core.user_inputs import PathLike, on_disk
 from stressml._extraction import study_loading
 from stressml._extraction.study_input import open_study
@@ -46,6 +47,8 @@ def extract_features(
     -------
     DataFrame
         ``train``, ``compare``, ``stage_statistics`` and ``predict`` take it in place of a study.
+        ``attrs["notes"]`` has every warning and fact of the run, and ``attrs["usable_by_signal"]``
+        the share of the usable windows that have each signal.
 
     Examples
     --------
@@ -68,6 +71,9 @@ def extract_features(
         notes.add(f"unusable: {unusable} of {total}; see the column reason")
     table = windows.frame
     table.attrs["read_as"] = windows.origin.read_as
+    table.attrs["notes"] = list(notes)
+    table.attrs["usable_by_signal"] = shares = usable_by_signal(windows)
+    table.attrs["remarks"] = [*signal_lines(shares), *notes.summary_lines()]
     if out:
         write_table(table, Path(out))
     return table

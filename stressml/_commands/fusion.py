@@ -8,6 +8,7 @@ from stressml._biomarkers.fusion_comparison import validate_fusion
 from stressml._biomarkers.fusion_data import as_turned_out
 from stressml._biomarkers.fusion_input import open_fusion
 from stressml._core.messages.notes import Notes
+from stressml._core.usable_signals import usable_by_signal
 from stressml._core.user_inputs import PathLike
 from stressml._extraction.optional_features import as_recorded
 from stressml._models.from_fusion import fused_model
@@ -76,7 +77,8 @@ def compare_fusion(
         inputs=inputs.paths,
         copies=inputs.copies(data),
         protected=inputs.files,
-        metrics=fusion.metrics(settings),
+        metrics=fusion.metrics(settings)
+        | {"usable_by_signal": usable_by_signal(data.windows) if data.windows else {}},
         tables=fusion.tables,
         report=fusion_report(fusion, settings, notes),
         model=model,

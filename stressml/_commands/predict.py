@@ -14,6 +14,7 @@ from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
 from stressml._core.study import STRESS, UNSAVED_STUDY, Stretch
+from stressml._core.usable_signals import signal_lines, usable_by_signal
 from stressml._core.user_inputs import DataSource, InMemory, PathLike, as_data_source, on_disk
 from stressml._extraction import study_loading
 from stressml._extraction.prediction_input import (
@@ -83,6 +84,7 @@ def predict(
         its test and the controls, as in a result, and ``attrs["finding"]`` has them in words.
         ``report=`` then names a folder for a whole report. With ``by="stretch"`` or
         ``by="episode"``, the rows are those instead, and the score stays that of the windows.
+        ``attrs`` also has ``notes`` and ``usable_by_signal``, as from ``extract_features``.
 
     Examples
     --------
@@ -132,8 +134,15 @@ def predict(
     if answered:
         table, score = answered.predictions, answered.score
         rows = _summarise_and_plot(answered, loaded, stretches, settings, notes)
+    shares = usable_by_signal(answered.table) if answered else {}
+    rows.attrs["notes"] = list(notes)
+    rows.attrs["usable_by_signal"] = shares
+    # A score's finding says which signals it rests on.
+    rows.attrs["remarks"] = [*([] if score else signal_lines(shares)), *notes.summary_lines()]
     if score:
-        rows.attrs["metrics"] = score.metrics()
+        rows.attrs["metrics"] = score.metrics() | {
+            "usable_by_signal": usable_by_signal(score.data.table)
+        }
         rows.attrs["finding"] = cohort_finding(score)
     elif needs_labels := [
         option(name) for name in ("report", "covariates") if getattr(settings, name)
@@ -148,7 +157,7 @@ def predict(
         result = Result(
             command="predict",
             settings=replace(requested, track=False),
-            metrics=score.metrics(),
+            metrics=rows.attrs["metrics"],
             tables={"predictions": table, **score.tables},
             report=cohort_report(score, loaded, settings, notes),
             notes=tuple(notes),

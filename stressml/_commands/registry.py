@@ -154,7 +154,7 @@ def plan_experiment(file: str | os.PathLike[str], out: Any, options: dict[str, A
         inputs[0] = Path(inputs[0]).name if Path(inputs[0]).name in shipped_models() else inputs[0]
     if experiment.command == "dataset" and inputs:
         inputs[0] = Path(inputs[0]).name
-    if "overwrite" not in names_for(experiment.command):  # Its one file is always replaced.
+    if "overwrite" not in names_for(experiment.command):  # It writes nothing.
         options = {name: value for name, value in options.items() if name != "overwrite"}
     if flags := command_line_flags():  # The user typed these as flags, unlike the file's keys.
         accepted = [flags[name] for name in names_for(experiment.command) if name in flags]

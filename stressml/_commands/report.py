@@ -76,6 +76,8 @@ def report_recording(
         )
     settings = replace(settings, feature_set=settings.feature_set or _DEFAULT_FEATURES)
     inputs = open_study(study, settings, settings.feature_set)
+    if settings.feature_set == _DEFAULT_FEATURES:
+        inputs = replace(inputs, chosen=frozenset())
     check_output_folder(out, settings, inputs.files)
 
     notes = Notes()

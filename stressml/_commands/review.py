@@ -35,7 +35,7 @@ def open_review(source: PathLike, settings: Settings) -> tuple[ReviewServer, Pat
     if not edits.exists() and edits.suffix.lower() in _NOT_TEXT:
         raise InputError(f"{edits}: a new table of edits is a CSV file. End its name in .csv.")
     atomic_write.check_file(EditLog(edits).saved_in, study_loading.input_files(study))
-    Notes().add(*map(str, [*study.problems, *stray_edits(study, EditLog(edits).rows(quiet=False))]))
+    Notes().add_problems([*study.problems, *stray_edits(study, EditLog(edits).rows(quiet=False))])
     session = ReviewSession(study, edits, settings)
     if study_loading.is_lone(study):
         with naming(source):

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Unpack
 
 from stressml._core.messages.notes import Notes
+from stressml._core.usable_signals import usable_by_signal
 from stressml._core.user_inputs import PathLike
 from stressml._extraction.covariate_columns import table_covariates
 from stressml._extraction.inputs import open_input
 from stressml._extraction.optional_features import as_recorded
-from stressml._reports.stats import stats_notes, stats_report
+from stressml._reports.stats import note_unused_data, stats_report
 from stressml._settings.argument_types import StudyLike
 from stressml._settings.declaration import Settings
 from stressml._settings.keyword_types import StatsOptions
@@ -69,7 +70,7 @@ def stage_statistics(
     covariates = table_covariates(table, settings, notes)
     courses = inputs.courses(staged_table)
     stages = compare_stages(table, staged, inputs.target, covariates, courses, settings)
-    notes.add(*stats_notes(stages))
+    note_unused_data(stages, notes)
 
     result = Result(
         command="stats",
@@ -77,7 +78,7 @@ def stage_statistics(
         inputs=inputs.paths,
         copies={} if inputs.paths else {"input": inputs.copy(table)},
         protected=inputs.files,
-        metrics=stages.metrics(),
+        metrics=stages.metrics() | {"usable_by_signal": usable_by_signal(table)},
         tables=stages.tables,
         report=stats_report(stages, inputs.profiles(staged_table), settings, notes),
         notes=tuple(notes),

@@ -12,7 +12,8 @@ from stressml._core.array_types import Floats, Labels
 from stressml._core.errors import InputError, counted, listing
 from stressml._core.messages.notes import Notes
 from stressml._core.public_names import public
-from stressml._extraction.measure_study import measure_study, note_empty_features
+from stressml._extraction.measure_study import measure_study
+from stressml._extraction.measurement_notes import note_empty_features
 from stressml._features.catalogue import catalogue, default_sets
 from stressml._io.tables.study_table import read_study
 from stressml._settings.declaration import Settings
@@ -67,12 +68,14 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):
         names = self.get_feature_names_out().tolist()
         notes = Notes()
         table = measure_study(study, replace(settings, strict=True), tuple(names), notes)
-        note_empty_features(table, notes)
         usable = table.rows(table.usable)
         means = usable.frame[names].groupby(usable.stretch).mean()
         for name in table.angles:
             resultant = np.exp(1j * usable.frame[name]).groupby(usable.stretch).sum()
             means[name] = means[name].where(means[name].isna(), np.angle(resultant))
+        if means.isna().any(axis=None):  # An array has no place for the reasons.
+            note_empty_features(table, notes)
+            notes.add(*("; ".join(reasons) + "." for reasons in notes.facts.values()))
         if unusable := [s.file for k, s in enumerate(study.stretches) if k not in means.index]:
             notes.add(
                 f"no window is usable in {counted(len(unusable), 'recording')} "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stressml._core.errors import InputError, counted, listing
+from stressml._core.errors import InputError
 from stressml._core.feature_table import (
     MADE_WITH,
     RESERVED_COLUMNS,
@@ -21,8 +21,6 @@ from stressml._core.feature_table import (
 )
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
-from stressml._core.messages.reasons import Reason
-from stressml._core.signal_kinds import PULSE_WAVE, SIGNAL_KINDS
 from stressml._core.source import Source
 from stressml._core.study import ERROR, REST, SESSION, Problem, Study, raise_errors
 from stressml._extraction import study_loading
@@ -38,9 +36,6 @@ from stressml._io.tables.made_with import MadeWith
 from stressml._reference.base import Reference
 from stressml._reference.registry import reference_of
 from stressml._settings.declaration import Settings
-
-_MAX_REASONS = 6
-"""How many reasons for empty features get a note each."""
 
 
 class MeasuredJob(NamedTuple):
@@ -116,9 +111,9 @@ def measure_study(
 
     With ``to_learn``, it is an error if rows share signal across subjects or classes.
     """
-    notes.add(*map(str, study.problems))
+    notes.add_problems(study.problems)
     edits = edit_rows(settings)
-    notes.add(*map(str, stray_edits(study, edits)))
+    notes.add_problems(stray_edits(study, edits))
     reference = reference_of(settings)
     planned = plan_jobs(study, edits, reference)
     measured = measure_all(list(planned), settings, names)
@@ -142,9 +137,9 @@ def measure_study(
             f"{study_loading.display_name(study)}: {problems[-1].message}. Use longer recordings "
             f"or, where the command takes one, a shorter {option('window_s')}."
         )
-    notes.add_exclusions(*map(str, excluded))
-    notes.add(*(str(problem) for problem in problems if problem.level != ERROR))
-    notes.add(*map(str, overlaps))
+    notes.add_excluded_rows(excluded)
+    notes.add_problems(problem for problem in problems if problem.level != ERROR)
+    notes.add_problems(overlaps)
     table = build_table(study, results, names, _build_origin(study, results, excluded))
     return add_made_with_column(reference.choose_measured_windows(table), settings)
 
@@ -253,29 +248,3 @@ def build_table(
         heart_rate=HEART_RATE_FEATURE if HEART_RATE_FEATURE in names else None,
     )
     return replace(table.rows(~is_baseline), reference_windows=frame[is_baseline & table.usable])
-
-
-def note_empty_features(table: FeatureTable, notes: Notes) -> None:
-    """Note why values are empty, once per reason, and where respiration was derived from."""
-    usable = table.frame[table.usable]
-    assert table.empty_features is not None  # The table was measured in this run.
-    names_by_reason: dict[Reason, Counter[str]] = defaultdict(Counter)
-    for row, count in Counter(table.empty_features[table.usable]).items():
-        for features, reason in row:
-            names_by_reason[reason][listing(features, 3)] += count
-    commonest_first = sorted(names_by_reason.items(), key=lambda item: -item[1].total())
-    for reason, counts in commonest_first[:_MAX_REASONS]:
-        names = ("mostly " if len(counts) > 1 else "") + counts.most_common(1)[0][0]
-        windows = f"{counts.total()} of {counted(len(usable), 'usable window')}"
-        notes.add(f"features are empty in {windows} ({names}): {reason}")
-    if len(commonest_first) > _MAX_REASONS:
-        remainder = counted(len(commonest_first) - _MAX_REASONS, "more reason")
-        notes.add(f"the feature table's column why_empty gives {remainder} for empty values")
-    sources = Counter(usable["resp_source"])
-    mixed = f", and comes from a belt in {sources['belt']}" if sources["belt"] else ""
-    for kind in ("ecg", PULSE_WAVE):
-        if sources[kind]:
-            windows = counted(sources[kind], "window")
-            notes.add(
-                f"respiration is derived from the {SIGNAL_KINDS[kind].title} in {windows}{mixed}"
-            )

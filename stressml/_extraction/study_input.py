@@ -19,8 +19,8 @@ from stressml._extraction.labelled_rows import Label, label_column, labelled_row
 from stressml._extraction.measure_study import (
     add_made_with_column,
     measure_study,
-    note_empty_features,
 )
+from stressml._extraction.measurement_notes import note_derived_respiration, note_empty_features
 from stressml._extraction.numeric_target import target_classes
 from stressml._extraction.optional_features import optional_features, without_unrecorded
 from stressml._extraction.plot_data.spectra import measure_stage_spectra
@@ -42,6 +42,8 @@ class StudyInput:
     features: tuple[str, ...]
     optional: frozenset[str]
     """The features that are dropped if no recording has their signal."""
+    chosen: frozenset[str]
+    """The features that the user asked for, and did not get by default."""
     cut: float | None = None
     """The value at which a numeric target was cut."""
 
@@ -111,7 +113,8 @@ class StudyInput:
         """Measure every row. ``to_learn`` makes it an error if two subjects share data."""
         table = measure_study(self.study, self.settings, self.features, notes, to_learn=to_learn)
         table = without_unrecorded(table, self.optional).marked_if_empty()
-        note_empty_features(table, notes)
+        note_empty_features(table, notes, self.chosen)
+        note_derived_respiration(table, notes)
         return replace(table, origin=replace(table.origin, cut=self.cut))
 
     def staged_table(self, notes: Notes) -> FeatureTable:
@@ -151,6 +154,7 @@ def open_study(study: Study, settings: Settings, wanted: Sequence[str] | None) -
     sets = catalogue(settings)
     wanted = wanted or default_sets(settings)
     optional = optional_features(wanted, settings)
+    named = [name for name in wanted if name not in ("default", *default_sets(settings))]
     settings = replace(
         settings,
         sheet=settings.sheet if study_loading.is_lone(study) else study.sheet,
@@ -158,5 +162,10 @@ def open_study(study: Study, settings: Settings, wanted: Sequence[str] | None) -
         named_sets=sets.meanings(wanted),
     )
     return StudyInput(
-        study=study, settings=settings, sets=sets, features=sets.expand(wanted), optional=optional
+        study=study,
+        settings=settings,
+        sets=sets,
+        features=sets.expand(wanted),
+        optional=optional,
+        chosen=frozenset(sets.expand(named) if named else ()) - optional,
     )

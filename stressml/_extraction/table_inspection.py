@@ -40,6 +40,9 @@ class _Findings(Notes):
     def add(self, *messages: str) -> None:
         self.problems += [Problem(message, level=WARNING) for message in messages]
 
+    def add_exclusions(self, *descriptions: str) -> None:
+        self.add(*(f"left out: {description}" for description in descriptions))
+
     @contextmanager
     def catching(self, level: str) -> Iterator[None]:
         """End the block at an InputError, and keep that as a problem of this level."""

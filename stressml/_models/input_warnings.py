@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._core.array_types import Labels
+from stressml._core.array_types import Labels, Mask
 from stressml._core.errors import counted, listing
 from stressml._core.messages.notes import Notes
 from stressml._core.signal_kinds import HEART_SIGNALS, PULSE_WAVE
 from stressml._models.model_parts import ModelParts
 from stressml._models.scoring import classify, guarded_measures, off_scale_warning
+from stressml._reference.running import WARMING_UP
 from stressml._validation.sensor_scale import AMPLITUDE_FEATURE
 
 _OUTLIER_SDS = 4.0
@@ -33,6 +34,7 @@ def predict_with_warnings(
     x = measures[:, used]
     emptied = off_scale[:, None] & (names == AMPLITUDE_FEATURE)
     mean, sd = model.computation.typical[:, used]
+    often_empty = np.isin(names, model.about.get("often_empty", []))
     checks = {
         f"over {_OUTLIER_SDS:g} SD from the training data": np.abs(x - mean) > _OUTLIER_SDS * sd,
         "empty, so taken as the training mean": np.isnan(x) & ~emptied,
@@ -46,7 +48,7 @@ def predict_with_warnings(
     if off_scale[usable | blank].any():
         notes.add(off_scale_warning(model, off_scale[usable | blank], unit))
     for problem, flagged in checks.items():
-        unusual = flagged & ~(np.isnan(x) & np.isin(names, model.about.get("often_empty", [])))
+        unusual = flagged & ~(np.isnan(x) & often_empty)
         for row in np.flatnonzero(flagged.any(axis=1) & usable):
             unusual_first = [*names[unusual[row]], *names[flagged[row] & ~unusual[row]]]
             remarks[row].append(f"{listing(unusual_first, 3)}: {problem}")
@@ -57,14 +59,31 @@ def predict_with_warnings(
                 f"in {len(rows)} of {counted(int(usable.sum()), unit)}, an input is {problem} "
                 f"({inputs}); trust those predictions less"
             )
-    if not usable.all():
-        notes.add(
-            f"unusable: {np.sum(~usable)} of {counted(len(usable), unit)}; see the column reason"
-        )
+    _note_often_empty(np.isnan(x[usable]) & often_empty, names, notes, unit)
+    _note_unusable(reasons, notes, unit)
     return classify(model, table, measures) | {
         "reason": reasons,
         "note": ["; ".join(texts) for texts in remarks],
     }
+
+
+def _note_often_empty(is_empty: Mask, names: Labels, notes: Notes, unit: str) -> None:
+    """Note the inputs that are empty here, as they often were in training."""
+    if count := int(is_empty.any(axis=1).sum()):
+        notes.add_fact(
+            f"{count} of {counted(len(is_empty), f'usable {unit}')} lack inputs that the model "
+            f"often lacked in training ({listing(names[is_empty.any(axis=0)], 3)})"
+        )
+
+
+def _note_unusable(reasons: Labels, notes: Notes, unit: str) -> None:
+    """Warn of the unusable rows, apart from a running reference's warm-up, which is expected."""
+    total = counted(len(reasons), unit)
+    is_warm_up = reasons == str(WARMING_UP)
+    if is_warm_up.any():
+        notes.add_fact(f"{is_warm_up.sum()} of {total} are the reference's warm-up")
+    if count := np.sum((reasons != "") & ~is_warm_up):
+        notes.add(f"unusable: {count} of {total}; see the column reason")
 
 
 def note_other_sensor(model: ModelParts, signals: Collection[str], notes: Notes) -> None:

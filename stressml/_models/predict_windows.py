@@ -59,7 +59,8 @@ def window_predictions(model: ModelParts, table: FeatureTable, notes: Notes) -> 
     )
     if (active := mark_activity(model, columns, table.frame)).any():
         columns.loc[active, ["reason", "note"]] = ["much movement", ""]
-        notes.add(f"{active.sum()} of {counted(len(active), 'window')} are marked as activity")
+        marked = f"{active.sum()} of {counted(len(active), 'window')} are marked as activity"
+        notes.add_fact(marked)
     return columns
 
 

@@ -5,7 +5,15 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import counted, listing
+from stressml._core.messages.repeats import group_repeats, said_once
+from stressml._core.quality import FAIR, GOOD
 from stressml._core.results.inspection import Inspection, Problems, TableInspection, Trace
+from stressml._core.study import ERROR, WARNING
+from stressml._core.usable_signals import (
+    signal_grades,
+    signal_lines,
+    signal_shares,
+)
 from stressml._reports.figures import signal_figures, style
 from stressml._reports.formatting import with_headings
 from stressml._reports.page import Picture, Report, Section
@@ -61,6 +69,7 @@ def table_report(inspection: TableInspection) -> Report:
         f"{_counts(inspection)} The table has {rows}; {metrics['n_unusable']} unusable.",
         f"{counted(len(metrics['features']), 'feature')}: {listing(metrics['features'])}.",
     ]
+    lines[1:1] = signal_lines(checked_table_signals(inspection), "rows")
     if inspection.lengths_s:
         lengths = " to ".join(dict.fromkeys(f"{length_s:.0f}" for length_s in inspection.lengths_s))
         lines.append(f"Each row covers {lengths} s.")
@@ -79,6 +88,12 @@ def table_report(inspection: TableInspection) -> Report:
     )
 
 
+def checked_table_signals(inspection: TableInspection) -> dict[str, float]:
+    """Return the share of a table's usable rows in which each signal is usable, if it says so."""
+    cells = inspection.cells
+    return signal_shares(cells[cells["quality"].isin([GOOD, FAIR])]) if "quality" in cells else {}
+
+
 def _problems_section(found: Problems) -> Section:
     table = found.tables()["problems"]
     filled = table.loc[:, table.astype(bool).any()]
@@ -86,7 +101,15 @@ def _problems_section(found: Problems) -> Section:
 
 
 def _problem_lines(found: Problems) -> list[str]:
-    return [f"{problem.level}: {problem}" for problem in found.problems]
+    """Say each problem once. Errors need mending one by one, so their figures are all shown."""
+    return [
+        f"{level}: {said_once(group)}"
+        for level in (ERROR, WARNING)
+        for group in group_repeats(
+            (problem for problem in found.problems if problem.level == level),
+            ignore_figures=level == WARNING,
+        )
+    ]
 
 
 def _counts(found: Problems) -> str:
@@ -114,7 +137,7 @@ def _quality_table(quality: pd.DataFrame) -> pd.DataFrame:
 def _recording_finding(inspection: Inspection) -> str:
     (trace,) = inspection.traces
     markers = f"\nIt has {counted(len(trace.events), 'marker')}." if trace.events else ""
-    grade = inspection.quality["quality"][0]
+    grade = inspection.quality["quality"][0] + signal_grades(inspection.quality.iloc[0])
     return f"{_counts(inspection)} Signal quality: {grade}.\nRead as {trace.text}.{markers}"
 
 
@@ -124,4 +147,10 @@ def _study_finding(inspection: Inspection) -> str:
     text = f"{_counts(inspection)} Rows by signal quality: {grades}."
     if inspection.drawn_up_to:
         text += f" The first {inspection.drawn_up_to} recordings are drawn."
-    return text
+    return "\n".join([text, *signal_lines(inspected_signals(inspection), "rows")])
+
+
+def inspected_signals(inspection: Inspection) -> dict[str, float]:
+    """Return the share of the usable rows in which each signal is usable."""
+    rows = inspection.quality
+    return signal_shares(rows[rows["quality"].isin([GOOD, FAIR])])

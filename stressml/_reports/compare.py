@@ -64,7 +64,7 @@ def compare_report(comparison: Comparison, settings: Settings, notes: Notes) -> 
         summary=rows.filter(_SUMMARY_COLUMNS),
         remarks=[
             *verdict_text.control_lines(comparison.controls),
-            *shared_sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+            *shared_sections.usage_lines(data.table, len(data.y), notes, data.folds.scheme),
         ],
     )
 

@@ -11,6 +11,7 @@ from stressml._biomarkers.table_types import FusionData
 from stressml._core.biomarkers import CORTISOL
 from stressml._core.errors import listing
 from stressml._core.messages.notes import Notes
+from stressml._core.usable_signals import signal_lines, usable_by_signal
 from stressml._learning.fusion_strategies import SINGLE
 from stressml._reports import (
     biomarker_sections,
@@ -82,7 +83,9 @@ def fusion_report(fusion: Fusion, settings: Settings, notes: Notes) -> Report:
         summary=_summary(fusion),
         remarks=[
             *verdict_text.control_lines(fusion.controls),
+            *signal_lines(usable_by_signal(data.windows) if data.windows else {}),
             *shared_sections.exclusion_lines(data.losses),
+            *notes.summary_lines(),
         ],
     )
 

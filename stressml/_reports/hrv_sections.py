@@ -10,6 +10,7 @@ from stressml._core.beats import STATUS_NAMES
 from stressml._core.errors import listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.frequency_bands import Bands
+from stressml._core.messages.notes import Notes
 from stressml._core.quality import COVERAGE_COLUMNS
 from stressml._core.results.plot_data import (
     COHERENCE,
@@ -20,11 +21,13 @@ from stressml._core.results.plot_data import (
     StageSpectrum,
 )
 from stressml._core.signal_kinds import AUXILIARY_KINDS
+from stressml._core.usable_signals import signal_grades
 from stressml._features.catalogue import FEATURES
 from stressml._reports import methods_text
 from stressml._reports.figures import hrv_figures as figures
 from stressml._reports.formatting import format_cell
 from stressml._reports.page import Picture, Report, Section
+from stressml._reports.shared_sections import facts_sections
 from stressml._settings.declaration import Settings
 
 _HEADLINE_FORMATS = {
@@ -52,7 +55,7 @@ _WITH_BREATHING_S = FEATURES["residual_lf_ms2"].shortest_s
 
 
 def recording_report(
-    table: FeatureTable, plot_data: HrvPlotData, settings: Settings, notes: Sequence[str]
+    table: FeatureTable, plot_data: HrvPlotData, settings: Settings, notes: Notes
 ) -> Report:
     """Report one recording's quality, intervals, spectra and features."""
     row = table.frame.iloc[0]
@@ -73,20 +76,26 @@ def recording_report(
             _variability_section(plot_data),
             *_time_frequency_sections(plot_data),
             Section("Features", empty, table=measured),
-            *([Section("Warnings", bullets=notes)] if notes else []),
+            *([Section("Warnings", bullets=notes.warnings)] if notes.warnings else []),
+            *facts_sections(notes),
             Section(
                 "Methods",
                 paragraphs=list(methods_text.describe_measurement(table, settings).items()),
             ),
         ],
         summary=measured.drop(columns="Meaning"),
+        remarks=notes.summary_lines(),
     )
 
 
 def _finding(row: pd.Series) -> str:
     names = [name for name in _HEADLINE_FORMATS if pd.notna(row.get(name))]
     values = listing(_HEADLINE_FORMATS[name].format(row[name]) for name in names)
-    grade = f"{row['quality']} ({row['reason']})" if row["reason"] else row["quality"]
+    grade = (
+        f"{row['quality']} ({row['reason']})"
+        if row["reason"]
+        else row["quality"] + signal_grades(row)
+    )
     minutes = (row["end_s"] - row["start_s"]) / 60
     return f"Over {minutes:.1f} minutes, the quality is {grade}{': ' if values else ''}{values}."
 

@@ -2,6 +2,7 @@
 
 from stressml._core.errors import counted
 from stressml._core.messages.notes import Notes
+from stressml._core.usable_signals import signal_lines, usable_by_signal
 from stressml._learning.stats.exact_test import MAX_PERMUTATIONS
 from stressml._models.model import Model
 from stressml._reports import methods_text, score_sections, shared_sections, verdict_text
@@ -25,6 +26,7 @@ def cohort_finding(score: ExternalScore) -> str:
         *verdict_text.breakdown_lines(score.breakdown, accuracy),
         *verdict_text.doubt_lines(score.controls, data, None),
         *verdict_text.usable_lines(score.controls.flaws),
+        *signal_lines(usable_by_signal(data.table)),
         f"Not counted: {uncounted} with no label that the model knows." * bool(score.n_unlabelled),
         "This validates the model only if it did not learn from these people.",
     )

@@ -9,7 +9,8 @@ import pandas as pd
 from stressml._core.errors import counted, listing
 from stressml._core.feature_table import FeatureTable, Losses
 from stressml._core.messages.notes import Notes
-from stressml._core.quality import FAIR, GOOD, SIGNAL_NAMES, UNUSABLE
+from stressml._core.quality import FAIR, GOOD, UNUSABLE
+from stressml._core.usable_signals import signal_lines, usable_by_signal
 from stressml._reports.figures import classification_figures
 from stressml._reports.formatting import with_headings
 from stressml._reports.page import Picture, Section
@@ -61,38 +62,42 @@ def quality_text(table: FeatureTable) -> str:
         f"fair and {counts.get(UNUSABLE, 0)} unusable. Cleaning changed "
         f"{table.frame['corrected_pct'].mean():.1f} % of the intervals on average. "
         f"Left out: {counted(len(table.origin.excluded), 'row')} of the study."
-        f"{_usable_by_signal_text(table)}"
-    )
+    ) + "".join(f" {line}" for line in signal_lines(usable_by_signal(table)))
 
 
-def _usable_by_signal_text(table: FeatureTable) -> str:
-    shares = [
-        f"{name} {100 * table.frame[column].isin([GOOD, FAIR]).mean():.0f} %"
-        for signal, name in SIGNAL_NAMES.items()
-        if (column := f"{signal}_quality") in table.frame
-    ]
-    return f" Each signal's share of usable windows: {listing(shares)}." if shares else ""
+def facts_sections(notes: Notes) -> list[Section]:
+    """Return the section on what is merely so, or none if nothing was noted."""
+    facts = [message for messages in notes.facts.values() for message in messages]
+    text = "These follow from the recordings and the settings, and call for no action."
+    return [Section("Noted", text, table=pd.DataFrame({"Note": facts}))] if facts else []
 
 
 def closing_sections(
     quality: str, losses: Losses, notes: Notes, methods: Mapping[str, str]
 ) -> list[Section]:
-    """Return the last two sections of an analysis: data quality and exclusions, and methods."""
+    """Return the last sections of an analysis: data quality and exclusions, facts, and methods."""
     bullets = [f"{counted(count, 'window')}: {reason}" for reason, count in losses.unusable.items()]
-    bullets += notes.without_exclusions
+    bullets += notes.warnings
     excluded = with_headings(pd.DataFrame(losses.exclusions()))
     return [
         Section("Data quality and exclusions", quality, table=excluded, bullets=bullets),
+        *facts_sections(notes),
         Section("Methods", paragraphs=[item for item in methods.items() if item[1]]),
     ]
 
 
-def usage_lines(table: FeatureTable, n_used: int, scheme: str = "") -> list[str]:
-    """Say, for the terminal, which columns and how many windows a result rests on."""
+def usage_lines(table: FeatureTable, n_used: int, notes: Notes, scheme: str = "") -> list[str]:
+    """Say, for the terminal, which columns, windows and signals a result rests on."""
     losses = table.losses()
     validation = f"; {scheme} validation" if scheme else ""
     windows = f"{n_used} windows used, {sum(losses.unusable.values())} unusable{validation}."
-    return [*_column_lines(table), windows, *exclusion_lines(losses)]
+    return [
+        *_column_lines(table),
+        windows,
+        *signal_lines(usable_by_signal(table)),
+        *exclusion_lines(losses),
+        *notes.summary_lines(),
+    ]
 
 
 def _column_lines(table: FeatureTable) -> list[str]:

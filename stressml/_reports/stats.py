@@ -47,30 +47,29 @@ _TEST_REQUIREMENT = (
 )
 
 
-def stats_notes(stages: Stages) -> list[str]:
-    """Return the warnings about the subjects and stretches that the tests could not use."""
-    notes = []
+def note_unused_data(stages: Stages, notes: Notes) -> None:
+    """Note the subjects, stretches and references that the tests could not use."""
     if stages.set_aside:
         set_aside = _set_aside_text(stages.set_aside, stages.tables["tests"], "test")
-        notes.append(
+        notes.add(
             f"{set_aside}. A test {_TEST_REQUIREMENT}; the column set_aside of tests.csv says who"
         )
     if stages.incomplete:
         set_aside = _set_aside_text(stages.incomplete, stages.tables["friedman"], "Friedman test")
-        notes.append(f"{set_aside}. That test needs every stage of a subject")
+        notes.add(f"{set_aside}. That test needs every stage of a subject")
     references = stages.tables["references"]
     if len(lacking := references[references["n_set_aside"] > 0]):
-        notes.append(
+        notes.add(
             f"some time courses of {listing(lacking['stage'].unique())} leave out stretches with "
             "no usable reference before their onset; references.csv counts them"
         )
     n_references = references.groupby("measure", sort=False)["reference"].nunique()
     if len(mixed := n_references.index[n_references > 1]):
-        notes.append(
+        notes.add_fact(
             f"only some stages have a reference before their onset for {listing(mixed, 3)}, so "
-            "time courses are compared as measured wherever one of the two stages has none"
+            "time courses are compared as measured wherever one of the two stages has none",
+            topic="some time courses are compared without a reference",
         )
-    return notes
 
 
 def _set_aside_text(subjects: Sequence[str], tests: pd.DataFrame, noun: str) -> str:
@@ -117,7 +116,7 @@ def stats_report(
         summary=smallest.filter(columns),
         remarks=[
             *verdict_text.usable_lines(stages.flaws),
-            *shared_sections.usage_lines(table, stages.n_windows),
+            *shared_sections.usage_lines(table, stages.n_windows, notes),
         ],
     )
 

@@ -51,7 +51,7 @@ def train_report(training: Training, settings: Settings, notes: Notes) -> Report
         ),
         remarks=[
             *verdict_text.control_lines(training.controls),
-            *shared_sections.usage_lines(data.table, len(data.y), data.folds.scheme),
+            *shared_sections.usage_lines(data.table, len(data.y), notes, data.folds.scheme),
         ],
     )
 

@@ -35,13 +35,13 @@ COMMANDS = {
         ),
         single=("feature_set", "calibrate_s"),
     ),
-    "beats": CommandSettings((*_RECORDING_GROUPS, "beats", "edits")),
-    "review": CommandSettings((*_RECORDING_GROUPS, "beats", "edits", "review")),
+    "beats": CommandSettings((*_RECORDING_GROUPS, "beats", "edits", "overwrite")),
+    "review": CommandSettings((*_RECORDING_GROUPS, "beats", "edits", "review", "overwrite")),
     "report": CommandSettings(
         (*_RECORDING_GROUPS, "beats", "edits", "features", "sets", "overwrite")
     ),
     "features": CommandSettings(
-        (*_RECORDING_GROUPS, "labels", "beats", "edits", "features", "sets", "work")
+        (*_RECORDING_GROUPS, "labels", "beats", "edits", "features", "sets", "work", "overwrite")
     ),
     "train": CommandSettings(
         (*_STUDY_GROUPS, "joining", "windows", "model", "test", "learning", "blocks", "strategy"),
@@ -73,7 +73,7 @@ COMMANDS = {
     "scan": CommandSettings(("scan", "file", "labels", "overwrite")),
     "wesad": CommandSettings(("wesad", "overwrite")),
     "dataset": CommandSettings(("wesad", "overwrite")),
-    "events": CommandSettings(_RECORDING_GROUPS),
+    "events": CommandSettings((*_RECORDING_GROUPS, "overwrite")),
     "cache": CommandSettings(("cache",)),
 }
 # Scripts pass these to every command, so they are accepted even where they change nothing.

@@ -23,7 +23,7 @@ class Result(ResultParts):
     tables : dict of DataFrame
         The tables, by the names of their CSV files.
     notes : tuple of str
-        Every warning of the run.
+        Every warning of the run, and every fact that was noted without one.
     settings : Settings
         The settings that were used.
     model : Model or None

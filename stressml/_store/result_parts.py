@@ -30,7 +30,7 @@ class ResultParts:
     report: Report
     model: Model | None = None
     notes: tuple[str, ...] = ()
-    """Every warning of the run."""
+    """Every warning of the run, and every fact that was noted without one."""
     simulated: bool = False
     fingerprint: str = ""
     """A checksum of the input data."""

@@ -5,7 +5,7 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from stressml._version import __version__
 
 # Tables of single people's values stay on disk; a tracking server may be shared.
 _LOGGED_FILES = ("report.html", "metrics.json", "experiment.toml", "fusion.csv", "compare.csv")
+_NAMING_COLUMNS = ("set", "biomarkers", "strategy", "model")
 
 
 def _flat_metrics(content: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
@@ -100,17 +101,27 @@ def _log_folds_and_candidates(mlflow: Any, result: ResultParts, parent: Any) -> 
     ]
     client.log_batch(parent.run_id, steps)
     rows = result.tables[result.command] if result.command in ("fusion", "compare") else None
-    for row in [] if rows is None else rows.to_dict("records"):
-        texts = {
-            key: value[:5000] for key, value in row.items() if isinstance(value, str) and value
-        }
-        name = " ".join(list(texts.values())[:2])[:200]
+    records = [] if rows is None else rows.to_dict("records")
+    described = [
+        {key: value[:5000] for key, value in row.items() if isinstance(value, str) and value}
+        for row in records
+    ]
+    for row, texts, name in zip(records, described, _child_names(described), strict=True):
         child = client.create_run(
             parent.experiment_id, tags={"mlflow.parentRunId": parent.run_id}, run_name=name
         )
         metrics = [Metric(key, value, now, 0) for key, value in _flat_metrics(row).items()]
         client.log_batch(child.info.run_id, metrics, [Param(*item) for item in texts.items()])
         client.set_terminated(child.info.run_id)
+
+
+def _child_names(rows: Sequence[Mapping[str, str]]) -> list[str]:
+    """Name each row by what it compares, and number those whose names would be the same."""
+    names = [" ".join(row[key] for key in row if key in _NAMING_COLUMNS)[:190] for row in rows]
+    return [
+        name if names.count(name) == 1 else f"{name} (row {number})"
+        for number, name in enumerate(names, 1)
+    ]
 
 
 def fetch_model(uri: str) -> Model:

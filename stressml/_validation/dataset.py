@@ -16,6 +16,7 @@ from stressml._core.errors import InputError, listing
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes, data_of_subjects
 from stressml._core.messages.option_names import command, option
+from stressml._core.usable_signals import usable_by_signal
 from stressml._learning.recipe import Recipe
 from stressml._learning.stats import confidence_intervals
 from stressml._learning.stats.added_information import AddedInformation
@@ -147,6 +148,7 @@ class Dataset:
             "n_subjects": len(self.subject_names),
             "n_windows": len(self.y),
             **self.table.losses().as_dict(),
+            "usable_by_signal": usable_by_signal(self.table),
             "features": list(self.table.features),
             "classes": list(self.classes),
             "validation": self.folds.scheme,

@@ -1,7 +1,6 @@
 """Recordings, arrays and DataFrames in the place of files."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,6 @@ from sklearn.preprocessing import StandardScaler
 
 import stressml
 from stressml import InputError, Recording
-from stressml._core.feature_table import object_array
-from stressml._core.messages.reasons import EmptyFeatures, Reason
-from stressml._extraction.measure_study import note_empty_features
 from tests.helpers import ecg_of, in_memory, lines, steady_beats, study_of, two_tones, write
 
 WINDOWS = {"window_s": 60, "step_s": 30}
@@ -24,34 +20,6 @@ WINDOWS = {"window_s": 60, "step_s": 30}
 
 def features_of(source, **options):
     return stressml.extract_features(source, **WINDOWS, **options).drop(columns="file")
-
-
-def test_a_warning_counts_the_windows_that_one_reason_empties():
-    recording = Recording.from_intervals(np.resize(two_tones(100), 400))
-    with pytest.warns(stressml.StressmlWarning) as caught:
-        table = stressml.extract_features(
-            recording, window_s=60, feature_set="sdnn_ms,resp_rate_hz"
-        )
-    windows = f"{len(table)} of {len(table)} usable windows"
-    assert f"features are empty in {windows} (resp_rate_hz): no respiration" in [
-        str(warning.message) for warning in caught
-    ]
-
-
-def test_one_reason_is_one_warning_even_if_it_empties_different_features():
-    noise, gap = Reason("noise"), Reason("a gap")
-    both, only_a = EmptyFeatures(("a", "b"), noise), EmptyFeatures(("a",), noise)
-    table = SimpleNamespace(
-        frame=pd.DataFrame({"resp_source": [""] * 4}),
-        usable=[True] * 4,
-        empty_features=object_array([(both,), (both, EmptyFeatures(("c",), gap)), (only_a,), ()]),
-    )
-    messages = []
-    note_empty_features(table, SimpleNamespace(add=messages.append))
-    assert messages == [
-        "features are empty in 3 of 4 usable windows (mostly a, b): noise",
-        "features are empty in 1 of 4 usable windows (c): a gap",
-    ]
 
 
 def test_intervals_in_any_wrapping_give_what_their_file_gives():

@@ -10,6 +10,7 @@ import pytest
 
 import stressml
 from stressml._models.quiet_mlflow import using_mlflow
+from stressml._store.tracking import _child_names
 from tests.helpers import COMMAND, import_mlflow, local_server, write
 
 
@@ -71,7 +72,7 @@ def test_two_runs_at_once_share_a_new_store_and_cache(cohort, mlflow, monkeypatc
         experiment_names=["stressml"],
         filter_string=f"tags.mlflow.parentRunId = '{runs[1]['run_id']}'",
     )
-    assert len(children) == 20
+    assert len(children) == children["tags.mlflow.runName"].nunique() == 20
     assert children["metrics.balanced_accuracy"].notna().all()
 
 
@@ -80,3 +81,14 @@ def test_results_survive_a_tracking_failure(cohort, monkeypatch):
     with pytest.warns(stressml.StressmlWarning, match="tracking failed"):
         stressml.train(cohort, out="r")
     assert stressml.load_model("r").about["n_subjects"] == 12
+
+
+def test_child_runs_that_differ_only_in_their_classifier_have_distinct_names():
+    rows = [
+        {"set": "time", "strategy": "single", "model": model} for model in ("svm", "Tree", "Tree")
+    ]
+    assert _child_names(rows) == [
+        "time single svm",
+        "time single Tree (row 2)",
+        "time single Tree (row 3)",
+    ]
