@@ -225,7 +225,7 @@ class CheckOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Target, _Covariates,
     track: bool
 
 
-class BeatsOptions(_File, _Sheet, _Beats, _Edits, total=False):
+class BeatsOptions(_File, _Sheet, _Beats, _Edits, _Overwrite, total=False):
     jobs: int | Literal["auto"]
     seed: int
     track: bool
@@ -237,7 +237,7 @@ class ReportOptions(_File, _Sheet, _Beats, _Edits, _Features, _Sets, _Overwrite,
     track: bool
 
 
-class FeaturesOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Work, total=False):
+class FeaturesOptions(_File, _Sheet, _Labels, _Beats, _Edits, _Features, _Sets, _Work, _Overwrite, total=False):
     seed: int
     track: bool
 
