@@ -11,6 +11,7 @@ from stressml._core.errors import InputError
 from stressml._core.quality import COVERAGE_COLUMNS, MOVEMENT_COLUMN, SIGNAL_NAMES, UNUSABLE
 from stressml._core.recording import Event, Recording
 from stressml._core.results.inspection import Inspection, Period, Trace
+from stressml._core.results.unusable_signal import UnusableSignal
 from stressml._core.signal_kinds import AUXILIARY_KINDS, SKIN
 from stressml._core.study import REST, STRESS, WARNING, Problem, Stretch, Study
 from stressml._extraction.edit_matching import edit_rows, stray_edits
@@ -156,29 +157,29 @@ def _labelled(trace: Trace, measured: MeasuredRecording, stretches: list[Stretch
 
 
 def _signal_warnings(study: Study, results: list[MeasuredJob]) -> list[Problem]:
-    return [
-        Problem.of(
-            study.stretches[positions[window.span]], f"taken as one window, {fault}", WARNING
-        )
-        for measured, positions in results
-        for window, quality in zip(measured.windows, measured.quality, strict=True)
-        for fault in _faults(quality)
-    ]
+    problems: list[Problem] = []
+    for measured, positions in results:
+        for window, quality in zip(measured.windows, measured.quality, strict=True):
+            for signal, fault in _faults(quality).items():
+                stretch = study.stretches[positions[window.span]]
+                problem = Problem.of(stretch, f"taken as one window, {fault}", WARNING)
+                problems.append(UnusableSignal(**vars(problem), signal=signal))
+    return problems
 
 
-def _faults(quality: dict[str, object]) -> list[str]:
-    """Say what is unusable in a window.
+def _faults(quality: dict[str, object]) -> dict[str, str]:
+    """Say what is unusable in a window, by the signal's name, or by none for the whole window.
 
     A wristband often has a usable rate without usable beats, so that gives no warning.
     """
     if quality["quality"] == UNUSABLE:
-        return [f"it is unusable: {quality['reason']}"]
+        return {"": f"it is unusable: {quality['reason']}"}
     heart = "rate" if "rate_reason" in quality else "beat"
-    return [
-        f"it has no usable {SIGNAL_NAMES[signal]}: {reason}"
+    return {
+        SIGNAL_NAMES[signal]: f"it has no usable {SIGNAL_NAMES[signal]}: {reason}"
         for signal in (heart, SKIN)
         if (reason := quality.get(f"{signal}_reason"))
-    ]
+    }
 
 
 def _quality_table(study: Study, results: list[MeasuredJob]) -> pd.DataFrame:

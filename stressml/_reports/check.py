@@ -5,9 +5,11 @@ from functools import partial
 import pandas as pd
 
 from stressml._core.errors import counted, listing
-from stressml._core.messages.repeats import group_repeats, said_once
+from stressml._core.messages.option_names import option
+from stressml._core.messages.repeats import group_repeats, places, said_once
 from stressml._core.quality import FAIR, GOOD
 from stressml._core.results.inspection import Inspection, Problems, TableInspection, Trace
+from stressml._core.results.unusable_signal import UnusableSignal
 from stressml._core.study import ERROR, WARNING
 from stressml._core.usable_signals import (
     signal_grades,
@@ -18,6 +20,8 @@ from stressml._reports.figures import signal_figures, style
 from stressml._reports.formatting import with_headings
 from stressml._reports.page import Picture, Report, Section
 
+_MAX_UNUSABLE_ROWS = 2
+"""Where more rows have an unusable signal, the terminal counts them in one line."""
 _SUMMARY_COLUMNS = ["row", "subject", "condition", "file", "bpm", "beats_pct", "corrected_pct"]
 _SUMMARY_COLUMNS += ["rate_pct", "skin_pct", "quality"]
 _BEATS_CAPTION = "Circles are normal beats. A break in the intervals is a gap or a correction."
@@ -102,14 +106,32 @@ def _problems_section(found: Problems) -> Section:
 
 def _problem_lines(found: Problems) -> list[str]:
     """Say each problem once. Errors need mending one by one, so their figures are all shown."""
-    return [
+    unusable = [problem for problem in found.problems if isinstance(problem, UnusableSignal)]
+    is_counted = len({problem.row for problem in unusable}) > _MAX_UNUSABLE_ROWS
+    others = [p for p in found.problems if not (is_counted and isinstance(p, UnusableSignal))]
+    lines = [
         f"{level}: {said_once(group)}"
         for level in (ERROR, WARNING)
         for group in group_repeats(
-            (problem for problem in found.problems if problem.level == level),
+            (problem for problem in others if problem.level == level),
             ignore_figures=level == WARNING,
         )
     ]
+    return [*lines, _unusable_line(unusable)] if is_counted else lines
+
+
+def _unusable_line(problems: list[UnusableSignal]) -> str:
+    """Count and list the rows in which each signal is unusable."""
+    parts = []
+    for signal in sorted({problem.signal for problem in problems}):
+        rows = [problem for problem in problems if problem.signal == signal]
+        parts.append(
+            f"no usable {signal or 'signal'} in {counted(len(rows), 'row')}: {places(rows)}"
+        )
+    return (
+        f"{WARNING}: with each row taken as one window, there is {'; '.join(parts)}. The report "
+        f"({option('out')}) gives each cause"
+    )
 
 
 def _counts(found: Problems) -> str:

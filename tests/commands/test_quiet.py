@@ -57,7 +57,7 @@ def test_one_reason_is_one_note_even_if_it_empties_different_features():
 def test_a_result_sums_its_facts_up_in_a_line_and_stores_each(cli):
     study = stressml.simulate_study("simulated", n_subjects=4, signal="rr")
     quick = ["--window", "60", "--permutations", "0", "--no-track"]
-    status, out, err = cli("train", study, *quick, "--out", "r")
+    status, out, err = cli("train", study.study, *quick, "--out", "r")
     assert (status, err) == (0, "")
     assert out.count("Noted: some features are empty") == 1
     (note,) = json.loads(Path("r/metrics.json").read_text())["warnings"]
@@ -92,6 +92,18 @@ def test_what_many_rows_share_is_said_once_and_kept_for_each():
         "row 2, a.txt: it is paced",
     ]
     assert set(notes) == set(map(str, problems))
+
+
+def test_check_counts_many_unusable_rows_in_one_line_and_tabulates_each():
+    full = write("full.txt", lines(RR_MS))
+    rows = [{"subject": "s0", "condition": "rest", "file": full.name}]
+    for number in (1, 2, 3):
+        file = write(f"gap{number}.txt", lines([*RR_MS[:50], 200_000 + number, *RR_MS[number:50]]))
+        rows.append({"subject": f"s{number}", "condition": "rest", "file": file.name})
+    result = stressml.check_study(pd.DataFrame(rows))
+    (line,) = [line for line in result.report.problems if "one window" in line]
+    assert "no usable signal in 3 rows: gap1.txt (row 3), gap2.txt (row 4), gap3.txt" in line
+    assert result.tables["problems"]["problem"].str.contains("it is unusable").sum() == 3
 
 
 def test_usable_windows_are_counted_by_signal_also_among_several_devices():

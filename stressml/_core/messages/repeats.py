@@ -42,16 +42,21 @@ def said_once(group: Sequence[RowMessage], most_files: int | None = None) -> str
     first, *others = group
     if not others:
         return str(first)
-    rows_by_file: dict[str, dict[int, None]] = {}
-    for problem in others:
-        rows_by_file.setdefault(problem.file, {})[problem.row] = None
-    places = [_place(file, [row for row in rows if row]) for file, rows in rows_by_file.items()]
     is_identical = all(problem.message == first.message for problem in others)
     likewise = "The same" if is_identical else "The same, with other figures,"
     return (
         f"{str(first).rstrip('.')}. {likewise} {counted(len(others), 'more time')}: "
-        f"{listing(places, most_files or len(places))}"
+        f"{places(others, most_files)}"
     )
+
+
+def places(problems: Iterable[RowMessage], most_files: int | None = None) -> str:
+    """List the files of some problems, each with its rows."""
+    rows_by_file: dict[str, dict[int, None]] = {}
+    for problem in problems:
+        rows_by_file.setdefault(problem.file, {})[problem.row] = None
+    named = [_place(file, [row for row in rows if row]) for file, rows in rows_by_file.items()]
+    return listing(named, most_files or len(named))
 
 
 def _place(file: str, rows: list[int]) -> str:
