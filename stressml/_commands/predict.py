@@ -84,7 +84,7 @@ def predict(
         its test and the controls, as in a result, and ``attrs["finding"]`` has them in words.
         ``report=`` then names a folder for a whole report. With ``by="stretch"`` or
         ``by="episode"``, the rows are those instead, and the score stays that of the windows.
-        ``attrs`` also has ``notes`` and ``usable_by_signal``, as from ``extract_features``.
+        For windows, ``attrs`` has ``notes`` and ``usable_by_signal``, as from ``extract_features``.
 
     Examples
     --------
@@ -134,11 +134,11 @@ def predict(
     if answered:
         table, score = answered.predictions, answered.score
         rows = _summarise_and_plot(answered, loaded, stretches, settings, notes)
-    shares = usable_by_signal(answered.table) if answered else {}
-    rows.attrs["notes"] = list(notes)
-    rows.attrs["usable_by_signal"] = shares
-    # A score's finding says which signals it rests on.
-    rows.attrs["remarks"] = [*([] if score else signal_lines(shares)), *notes.summary_lines()]
+        shares = usable_by_signal(answered.table)
+        rows.attrs["notes"] = list(notes)
+        rows.attrs["usable_by_signal"] = shares
+        # A score's finding says which signals it rests on.
+        rows.attrs["remarks"] = [*([] if score else signal_lines(shares)), *notes.summary_lines()]
     if score:
         rows.attrs["metrics"] = score.metrics() | {
             "usable_by_signal": usable_by_signal(score.data.table)
