@@ -49,7 +49,7 @@ from stressml._validation.result_tables import selection_table
 from stressml._validation.score_breakdown import break_down
 from stressml._validation.signal_fusion import NO_OWN_KERNELS
 
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 300_000
 """About how many input values a batch of cross-validations holds, over all its folds."""
 _OPTIONAL_COLUMNS = ["p_value", "p_corrected", "best_single", "gain", "gain_low", "gain_high"]
 

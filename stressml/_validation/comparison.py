@@ -197,7 +197,8 @@ def validate_candidates(
             label = ", ".join(filter(None, [name, strategy, model]))
             fits = cross_validation.fit_folds(data, x, recipe, settings, label)
             by_fit = np.array([apply_chain(fitted.chain, x) for fitted in fits])
-            held_out = cross_validation.score_folds(data, x, fits, settings.seed)
+            out_of_fold = by_fit[data.folds.of_row, np.arange(len(x))]
+            held_out = cross_validation.score_probabilities(data, out_of_fold, settings.seed)
             row = Row(
                 blocks=tuple(sets) if fusion else (name,),
                 strategy=strategy,

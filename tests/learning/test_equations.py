@@ -214,7 +214,7 @@ def test_the_search_finds_the_least_fitness_of_three_nearest_neighbours(fitness)
 
 def test_the_papers_fitness_divides_the_error_by_the_number_of_features():
     wrong = np.array([[True, False, False, False]])
-    actual = FITNESS["aimie-salleh"](wrong, np.array([0, 1, 1, 1]), np.array([12]))
+    actual = FITNESS["aimie-salleh"](np.array([0, 1, 1, 1]))(wrong, np.array([12]))
     np.testing.assert_allclose(actual, 0.25 / 12 + np.exp(-1 / 12))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
 from stressml._core.biomarkers import HRV
+from stressml._learning.batched.breeding import CompiledPopulation
 from stressml._learning.batched.lssvm import calibrated_weights
 from stressml._learning.fusion_combinations import (
     CrossValidationRun,
@@ -114,7 +115,12 @@ def _prepare_blocks(cohort: FusionCohort, y: Ints, subjects: Ints) -> dict[str, 
             for fold in np.flatnonzero(used.sum(axis=1) > 1):
                 candidates = z[fold, :n_train][:, columns[used[fold]]]
                 result = select_features(
-                    candidates, y[fold], np.arange(n_train), search, cohort.recipe.seed
+                    candidates,
+                    y[fold],
+                    np.arange(n_train),
+                    search,
+                    cohort.recipe.seed,
+                    CompiledPopulation,
                 )
                 used[fold, np.flatnonzero(used[fold])] = result.mask
         blocks[name] = _pack_used_columns(z[:, :, columns], filled[:, :, columns], used)

@@ -1,5 +1,8 @@
 """Cross-validated nearest neighbours for many feature subsets: the default scorer of selection."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from stressml._core.array_types import Floats, Ints, Mask
@@ -9,6 +12,24 @@ NEIGHBOURS = 3
 """The number of neighbours that vote. The count of the votes is written for exactly three."""
 _FIRST, _SECOND, _THIRD = range(NEIGHBOURS)
 """The neighbours, from the nearest on."""
+_MAX_STORED_SQUARES = 250_000
+"""The most squared differences, over all features and pairs of rows, that are worth storing."""
+_ROW_BITS = 511
+"""The bits that can number as many rows as that allows."""
+_FURTHEST = int(np.float64(np.inf).view(np.int64))
+
+
+def held_out_predictor(z: Floats, y: Ints, folds: Ints) -> Callable[[Mask], Ints]:
+    """Return ``predict_held_out`` for these rows, as a function of the masks.
+
+    For a few dozen rows, it is several times as fast to store each feature's squared differences.
+    """
+    if z.size * len(z) > _MAX_STORED_SQUARES:
+        return partial(predict_held_out, z, y, folds)
+    columns = np.ascontiguousarray(z.T)
+    squares = (columns[:, :, None] - columns[:, None]) ** 2
+    barred = np.where(folds[:, None] == folds, np.inf, 0.0)
+    return partial(_votes_from_squares, squares.reshape(len(columns), -1), barred.ravel(), y)
 
 
 def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
@@ -19,6 +40,37 @@ def predict_held_out(z: Floats, y: Ints, folds: Ints, masks: Mask) -> Ints:
     """
     ends = np.searchsorted(folds, folds, side="right")
     return _votes(np.ascontiguousarray(z.T), y, ends, masks)
+
+
+@compiled
+def _votes_from_squares(squares: Floats, barred: Floats, y: Ints, masks: Mask) -> Ints:
+    """Vote from each feature's squared differences, shape (features, rows × rows).
+
+    ``barred`` is infinite for the pairs within a fold, and otherwise 0.
+    """
+    n = len(y)
+    votes = np.empty((len(masks), n), np.int64)
+    distances = np.empty(n * n)
+    bits = distances.view(np.int64)
+    for m in range(len(masks)):
+        for pair in range(n * n):
+            distances[pair] = barred[pair]
+        for f in range(len(squares)):
+            if masks[m, f]:
+                for pair in range(n * n):
+                    distances[pair] += squares[f, pair]
+        for i in range(n):
+            # Distances sort as their bits do. With the row in the last bits, the nearest three
+            # are found without branches, which the processor could not predict.
+            first = second = third = _FURTHEST
+            for j in range(n):
+                key = bits[np.uint64(i * n + j)] & ~_ROW_BITS | j
+                third = min(third, max(second, key))
+                second = min(second, max(first, key))
+                first = min(first, key)
+            outvoted = y[second & _ROW_BITS] == y[third & _ROW_BITS] and third < _FURTHEST
+            votes[m, i] = y[(second if outvoted else first) & _ROW_BITS]
+    return votes
 
 
 @compiled

@@ -48,10 +48,12 @@ class AddedInformation:
 
         Each pair of classes is tested, with Bonferroni's correction. NaN if no test is possible.
         """
-        base_means = np.concatenate([self._means[name] for name in base], axis=2)
+        base_means = _with_normal_scores(
+            np.concatenate([self._means[name] for name in base], axis=2)
+        )
         added = [means for name, means in self._means.items() if name not in base]
         pairs = combinations(range(self.y.max() + 1), 2)
-        p_values = [self._pair_p(_with_normal_scores(base_means), added, *pair) for pair in pairs]
+        p_values = [self._pair_p(base_means, added, *pair) for pair in pairs]
         tested = [p for p in p_values if np.isfinite(p)]
         return min(min(tested) * len(tested), 1.0) if tested else np.nan
 

@@ -9,7 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from stressml import GeneticSelector
 from stressml._learning.selection.feature_selection import FITNESS
 from stressml._learning.selection.genetic_search import evolve
-from stressml._learning.selection.nearest_neighbours import predict_held_out
+from stressml._learning.selection.nearest_neighbours import held_out_predictor
 
 PLANTED = [3, 20, 41, 58, 77]
 
@@ -43,13 +43,14 @@ def test_the_search_finds_an_optimum_that_single_features_do_not_show():
     assert np.all(np.diff(result.best_fitness) <= 0)
 
 
-def test_the_compiled_nearest_neighbours_equal_scikit_learn():
-    x, y, subjects = planted(0)
+@pytest.mark.parametrize("rows", [30, 300])
+def test_the_compiled_nearest_neighbours_equal_scikit_learn(rows):
+    x, y, _ = planted(0, rows)
     masks, folds = (
         np.random.default_rng(0).random((6, 83)) < np.linspace(0.05, 0.9, 6)[:, None],
-        subjects // 7,
+        np.arange(rows) * 4 // rows,
     )
-    for mask, ours in zip(masks, predict_held_out(x, y, folds, masks), strict=True):
+    for mask, ours in zip(masks, held_out_predictor(x, y, folds)(masks), strict=True):
         np.testing.assert_array_equal(
             ours,
             cross_val_predict(KNeighborsClassifier(3), x[:, mask], y, cv=PredefinedSplit(folds)),
@@ -87,6 +88,6 @@ def test_the_cap_and_early_stopping():
 def test_the_papers_fitness_prefers_one_useless_feature_to_twelve_perfect_ones():
     y, wrong, sizes = np.array([0, 1]), np.array([[True, False], [False, False]]), np.array([1, 12])
     np.testing.assert_allclose(
-        FITNESS["aimie-salleh"](wrong, y, sizes), [0.5 + np.exp(-1), np.exp(-1 / 12)]
+        FITNESS["aimie-salleh"](y)(wrong, sizes), [0.5 + np.exp(-1), np.exp(-1 / 12)]
     )
-    np.testing.assert_allclose(FITNESS["balanced-error"](wrong, y, sizes), [0.502, 0.024])
+    np.testing.assert_allclose(FITNESS["balanced-error"](y)(wrong, sizes), [0.502, 0.024])
