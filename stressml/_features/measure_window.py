@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,15 @@ A file of intervals ends at its last beat, so a "5-minute" recording falls a lit
 """
 
 
+class _Situation(NamedTuple):
+    """What decides which features a window allows. Most windows of a study share it."""
+
+    kinds: frozenset[str]
+    beat_to_beat: bool
+    has_respiration: bool
+    duration_s: float
+
+
 def open_window(
     recording: PreparedRecording, start_s: float, end_s: float, settings: Settings
 ) -> Window:
@@ -55,8 +64,16 @@ def measure_window(window: Window, names: Sequence[str]) -> dict[str, Any]:
     empty: dict[Reason, list[str]] = defaultdict(list)
     kinds = signals_of(tuple(names))
     quality = grade_window(window, kinds)
+    resp_source = window.resp_source if signal_kinds.RESPIRATION in kinds else ""
+    recording = window.recording
+    obstacles = _obstacles(
+        tuple(names),
+        _Situation(
+            frozenset(recording.kinds), recording.beat_to_beat, bool(resp_source), window.duration_s
+        ),
+    )
     for group, wanted in _groups_of(tuple(names)):
-        reasons = {f.name: _obstacle(f, window) or quality.obstacles.get(f.signal) for f in wanted}
+        reasons = {f.name: obstacles[f.name] or quality.obstacles.get(f.signal) for f in wanted}
         possible = [feature for feature in wanted if not reasons[feature.name]]
         try:
             values |= _measure_group(group, possible, window) if possible else {}
@@ -70,7 +87,7 @@ def measure_window(window: Window, names: Sequence[str]) -> dict[str, Any]:
                 )
     return {
         **quality.columns,
-        "resp_source": window.resp_source if signal_kinds.RESPIRATION in kinds else "",
+        "resp_source": resp_source,
         "why_empty": tuple(EmptyFeatures(tuple(names), why) for why, names in empty.items()),
         **{name: float(values[name]) for name in names},
     }
@@ -84,18 +101,23 @@ def _groups_of(names: tuple[str, ...]) -> list[tuple[FeatureGroup, list[Feature]
     return [(group, wanted) for group, wanted in by_group if wanted]
 
 
-def _long_enough(feature: Feature, window: Window) -> bool:
+def _long_enough(feature: Feature, window: Window | _Situation) -> bool:
     return window.duration_s >= LENGTH_SLACK * feature.shortest_s
 
 
-def _obstacle(feature: Feature, window: Window) -> Reason | None:
+@lru_cache(maxsize=64)
+def _obstacles(names: tuple[str, ...], window: _Situation) -> dict[str, Reason | None]:
+    return {f.name: _obstacle(f, window) for _, wanted in _groups_of(names) for f in wanted}
+
+
+def _obstacle(feature: Feature, window: _Situation) -> Reason | None:
     """Say why a feature cannot be measured in a window, whatever the signals' quality."""
     kind = KINDS.get(feature.signal, "")
-    if kind in OPTIONAL_KINDS and kind not in window.recording.kinds:
+    if kind in OPTIONAL_KINDS and kind not in window.kinds:
         return not_recorded(kind)
-    if feature.signal in (BEATS, BEATS_AND_RESPIRATION) and not window.recording.beat_to_beat:
+    if feature.signal in (BEATS, BEATS_AND_RESPIRATION) and not window.beat_to_beat:
         return Reason("an averaged heart rate has no beat-to-beat detail")
-    if feature.signal in (RESPIRATION, BEATS_AND_RESPIRATION) and not window.resp_source:
+    if feature.signal in (RESPIRATION, BEATS_AND_RESPIRATION) and not window.has_respiration:
         return Reason("no respiration")
     if not _long_enough(feature, window):
         return Reason(f"the window is shorter than {feature.shortest_s:g} s")

@@ -118,6 +118,12 @@ class Window:
         return self.nn.rr_ms
 
     @cached_property
+    def mean_nn_ms(self) -> float:
+        """The mean NN interval. Without any, this raises ``Unavailable``."""
+        nn_ms = self.nn_ms(1)
+        return float(nn_ms.sum()) / len(nn_ms)
+
+    @cached_property
     def pairs_ms(self) -> IntervalPairs:
         """Each interval and the next, where they share a beat."""
         rr_ms = self._detrended_rr_ms
@@ -136,9 +142,9 @@ class Window:
         A window that cached a list of itself would be a cycle, and not be freed at once.
         """
         end_s, rr_ms = self.nn_with_trend
-        gap_ends_s = np.append(end_s - np.minimum(rr_ms / 1000, 3), self.end_s)
-        gap_starts_s = np.append(self.start_s, end_s)
-        gaps = np.flatnonzero(gap_ends_s - gap_starts_s > _LONGEST_BRIDGE_S)
+        gap_ends_s = np.concatenate([end_s - np.minimum(rr_ms / 1000, 3), [self.end_s]])
+        gap_starts_s = np.concatenate([[self.start_s], end_s])
+        (gaps,) = (gap_ends_s - gap_starts_s > _LONGEST_BRIDGE_S).nonzero()
         if not len(gaps) and self.duration_s <= _LONGEST_PIECE_S:
             return None if len(rr_ms) >= _FEWEST_INTERVALS_PER_PIECE else []
         pieces = []

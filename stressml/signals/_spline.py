@@ -1,7 +1,7 @@
 """The cubic spline. SciPy's is the same, but importing it delays a short command by a sixth."""
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg import lapack
 
 from stressml._core.array_types import Floats
 
@@ -12,9 +12,9 @@ class Spline:
     def __init__(self, knots: Floats, values: Floats) -> None:
         self._knots = knots
         self._values = values
-        widths = np.diff(knots).astype(float)
+        widths = (knots[1:] - knots[:-1]).astype(float)
         self._widths = self._by_row(widths)
-        self._secants = np.diff(values, axis=0) / self._widths
+        self._secants = (values[1:] - values[:-1]) / self._widths
         if len(knots) > 3:
             self._slopes = self._solve_slopes(widths)
         else:  # A line or a parabola.
@@ -36,20 +36,23 @@ class Spline:
 
     def _solve_slopes(self, widths: Floats) -> Floats:
         """Solve for the slopes that make the curvature continuous, and its change at each end."""
-        first_two, last_two = widths[:2].sum(), widths[-2:].sum()
-        diagonals = np.zeros((3, len(widths) + 1))
-        diagonals[0, 1:] = np.append(first_two, widths[:-1])
-        diagonals[1] = np.concatenate([widths[[1]], 2 * (widths[:-1] + widths[1:]), widths[[-2]]])
-        diagonals[2, :-1] = np.append(widths[1:], last_two)
+        first_two, last_two = widths[0] + widths[1], widths[-2] + widths[-1]
+        upper = np.concatenate([[first_two], widths[:-1]])
+        diagonal = np.concatenate([widths[1:2], 2 * (widths[:-1] + widths[1:]), widths[-2:-1]])
+        lower = np.concatenate([widths[1:], [last_two]])
         h, s = self._widths, self._secants
         first = ((h[0] + 2 * first_two) * h[1] * s[0] + h[0] ** 2 * s[1]) / first_two
         last = ((h[-1] + 2 * last_two) * h[-2] * s[-1] + h[-1] ** 2 * s[-2]) / last_two
         right = np.concatenate([[first], 3 * (h[1:] * s[:-1] + h[:-1] * s[1:]), [last]])
-        return solve_banded((1, 1), diagonals, right, check_finite=False)
+        # As ``solve_banded`` does, after checks that take ten times as long.
+        *_, slopes, failed = lapack.get_lapack_funcs("gtsv", [right])(lower, diagonal, upper, right)
+        if failed:
+            raise np.linalg.LinAlgError("singular matrix")
+        return slopes
 
     def _locate(self, at: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return each point's piece, its offset in it, and the square and cube coefficients."""
-        piece = np.searchsorted(self._knots[1:-1], at, side="right")
+        piece = self._knots[1:-1].searchsorted(at, side="right")
         excess = (self._slopes[:-1] + self._slopes[1:] - 2 * self._secants) / self._widths
         square = (self._secants - self._slopes[:-1]) / self._widths - excess
         offset = self._by_row(at - self._knots[piece])

@@ -1,10 +1,13 @@
 """Time-domain HRV: statistics of the NN intervals, their differences and their histogram."""
 
+import math
+
 import numpy as np
 
 from stressml._core.messages.reasons import Unavailable
 from stressml._features.declaration import HEART_RATE, Family, Feature, FeatureGroup, Values, ratio
 from stressml._features.window import Window
+from stressml.signals._statistics import standard_deviation
 
 _SEGMENT_S = 300
 _HISTOGRAM_BIN_MS = 1000 / 128
@@ -14,32 +17,34 @@ _ROUNDING_MS = 1e-6
 
 def sample_sd(values: np.ndarray) -> float:
     """Return the sample SD of values in ms, or 0 if it is only the rounding noise of beat times."""
-    deviation = float(np.std(values, ddof=1))
+    deviation = standard_deviation(values, ddof=1)
     return deviation if deviation > _ROUNDING_MS else 0.0
 
 
 def _measure_mean(window: Window) -> Values:
     rate = window.pulse_rate
-    mean_ms = 60_000 / rate.mean_bpm if rate else float(window.nn_ms(1).mean())
+    mean_ms = 60_000 / rate.mean_bpm if rate else window.mean_nn_ms
     return {"mean_rr_ms": mean_ms, "mean_hr_bpm": 60_000 / mean_ms}
 
 
 def _measure_sd(window: Window) -> Values:
     nn_ms = window.nn_ms(2)
-    return {"sdnn_ms": sample_sd(nn_ms), "cvnn_pct": 100 * sample_sd(nn_ms) / nn_ms.mean()}
+    sdnn_ms = sample_sd(nn_ms)
+    return {"sdnn_ms": sdnn_ms, "cvnn_pct": 100 * sdnn_ms / window.mean_nn_ms}
 
 
 def _measure_differences(window: Window) -> Values:
     first_ms, next_ms = window.pairs_ms
     if not len(first_ms):
         raise Unavailable("no two intervals follow each other")
-    differences_ms = np.round(np.abs(next_ms - first_ms), 6)
-    rmssd_ms = float(np.sqrt(np.mean(differences_ms**2)))
+    differences_ms = np.abs(next_ms - first_ms).round(6)
+    count = len(differences_ms)
+    rmssd_ms = math.sqrt((differences_ms**2).sum() / count)
     return {
         "rmssd_ms": rmssd_ms,
-        "cvsd_pct": 100 * rmssd_ms / window.nn.rr_ms.mean(),
-        "pnn50_pct": 100 * float(np.mean(differences_ms > 50)),
-        "pnn20_pct": 100 * float(np.mean(differences_ms > 20)),
+        "cvsd_pct": 100 * rmssd_ms / window.mean_nn_ms,
+        "pnn50_pct": 100 * float(np.count_nonzero(differences_ms > 50) / count),
+        "pnn20_pct": 100 * float(np.count_nonzero(differences_ms > 20) / count),
     }
 
 

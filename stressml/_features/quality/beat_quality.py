@@ -9,6 +9,7 @@ from stressml._core.messages.reasons import Reason, low_coverage
 from stressml._core.quality import FAIR, GOOD, UNUSABLE
 from stressml._core.signal_kinds import QualityLimits
 from stressml._features.window import Window
+from stressml.signals._statistics import median, standard_deviation
 
 _FEWEST_INTERVALS = 5
 COVERAGE_PCT = QualityLimits(good=90, usable=60)
@@ -26,18 +27,21 @@ def judge(window: Window) -> dict[str, Any]:
     """Grade a window's beats, and return the quality columns. ``reason`` is a Reason or None."""
     raw = window.raw
     nn_ms = window.nn.rr_ms
-    n_raw = int(np.isfinite(raw.rr_ms).sum())
+    n_raw = int(np.count_nonzero(np.isfinite(raw.rr_ms)))
     n_unchanged = np.count_nonzero(
-        window.beats.rr_ms[np.searchsorted(window.beats.time_s, raw.time_s)] == raw.rr_ms
+        window.beats.rr_ms[window.beats.time_s.searchsorted(raw.time_s)] == raw.rr_ms
     )
     corrected_pct = 100 * (1 - n_unchanged / n_raw) if n_raw else 0.0
     # A window's edges cut two intervals, which is no fault of the recording.
-    covered_s = (nn_ms.sum() + np.median(nn_ms)) / 1000 if len(nn_ms) else 0.0
+    total_ms = nn_ms.sum()
+    covered_s = (total_ms + median(nn_ms)) / 1000 if len(nn_ms) else 0.0
     coverage_pct = min(100 * covered_s / window.duration_s, 100.0)
     second_s = window.recording.second_detector_s
     agreement_pct = np.nan if second_s is None else _agreement_pct(window, raw.time_s, second_s)
     first_ms, next_ms = window.pairs_ms
-    irregular = len(first_ms) and np.std(next_ms - first_ms) > _MOST_IRREGULAR * nn_ms.mean()
+    irregular = len(first_ms) and (
+        standard_deviation(next_ms - first_ms) > _MOST_IRREGULAR * total_ms / len(nn_ms)
+    )
     reason = None
     if len(nn_ms) < _FEWEST_INTERVALS:
         reason = Reason("too few intervals", "only {} intervals", (len(nn_ms),))

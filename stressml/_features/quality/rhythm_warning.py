@@ -35,7 +35,7 @@ class Rhythm:
         """Count a window's beats, unless they come from a pulse wave or a heart rate."""
         if window.recording.beat_to_beat and window.recording.signal not in (PULSE_WAVE, "hr"):
             self._n_beats += len(window.beats)
-            self._n_ectopic += int(np.sum(window.beats.code == ECTOPIC))
+            self._n_ectopic += int(np.count_nonzero(window.beats.code == ECTOPIC))
             self._intervals_ms.append(window.raw.rr_ms)
             self._spans_s.append((window.start_s, window.end_s))
             self._recording = window.recording

@@ -25,6 +25,7 @@ from stressml._core.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats, wit
 from stressml.signals._beats.rhythm import is_patternless
 from stressml.signals._beats.shape import abnormal_shapes
 from stressml.signals._inputs import check_beats
+from stressml.signals._statistics import running_median
 
 _SHORTEST_MS, _LONGEST_MS = 200.0, 3000.0
 """The range of plausible intervals."""
@@ -80,7 +81,7 @@ def clean_beats(beats: Beats, *, by_shape: bool = True) -> Beats:
     rr_ms[code != NORMAL] = np.nan
     rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
     missed = np.zeros(len(beats), int)
-    known = np.flatnonzero(np.isfinite(rr_ms))
+    (known,) = np.isfinite(rr_ms).nonzero()
     if len(known) >= 4:
         _correct_by_timing(rr_ms, code, missed, known)
     if abnormal is not None:
@@ -118,8 +119,10 @@ def _correct_by_timing(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> 
     that are missing before each beat.
     """
     rr = rr_ms[known]
+    median_ms = running_median(rr, min(_MEDIAN_BEATS, 2 * len(rr) - 3))
+    if _is_steady(rr, median_ms):
+        return
     adjacent = np.diff(known, prepend=-2) == 1
-    median_ms = median_filter(rr, min(_MEDIAN_BEATS, 2 * len(rr) - 3), mode="mirror")
     ectopic, long_or_short, tolerance = _classify_intervals(rr, median_ms, adjacent)
     suspect = long_or_short | ectopic | np.append(ectopic[1:], False)
     explained = np.zeros(len(rr), bool)
@@ -150,6 +153,16 @@ def _correct_by_timing(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> 
     rr_ms[1:][code[:-1] == ECTOPIC] = np.nan
 
 
+def _is_steady(rr: Floats, median_ms: Floats) -> bool:
+    """Return whether no step or deviation passes even the lowest threshold, so nothing is faulty.
+
+    That spares most windows of a good recording the work of finding their thresholds.
+    """
+    lowest_ms = _LOWEST_THRESHOLD * median_ms
+    has_small_steps = (np.abs(rr[1:] - rr[:-1]) < lowest_ms[1:]).all()
+    return bool(has_small_steps and (2 * np.abs(rr - median_ms) < 3 * lowest_ms).all())
+
+
 class _IntervalFaults(NamedTuple):
     """The faults that the timing shows, with a value per interval."""
 
@@ -176,19 +189,18 @@ def _classify_intervals(rr: Floats, median_ms: Floats, adjacent: Mask) -> _Inter
     # Of three alternating jumps, the largest is the one across the displaced beat.
     ectopic &= (np.abs(step) >= np.abs(before)) | (step > 0)
     ectopic &= (np.abs(step) >= np.abs(after)) | (step > 0)
-    ectopic &= (np.maximum(rr, np.roll(rr, 1)) < 1.75 * median_ms) & (
-        np.minimum(rr, np.roll(rr, 1)) < median_ms - tolerance / 2
-    )
+    rolled = np.concatenate([rr[-2:], rr])
+    second_previous, previous = rolled[:-2], rolled[1:-1]
+    ectopic &= np.maximum(rr, previous) < 1.75 * median_ms
+    ectopic &= np.minimum(rr, previous) < median_ms - tolerance / 2
     # In bigeminy no interval is ordinary, so this test uses only the two neighbours.
-    previous = np.roll(rr, 1)
-    second_previous = np.roll(rr, 2)
     dips = (previous < 0.67 * rr) & (previous < 0.75 * second_previous)
-    ectopic |= adjacent & np.roll(adjacent, 1) & dips
+    ectopic[1:] |= adjacent[1:] & adjacent[:-1] & dips[1:]
     reverses = np.where(step > 0, np.minimum(after, later) < -1, np.maximum(after, later) > 1)
     long_or_short = (np.abs(step) > 1) & reverses & (deviation * np.sign(step) > 1)
     long_or_short |= np.abs(deviation) > 3
     # After a sigh the heart slows for several beats. An artefact's neighbours are ordinary.
-    excess = np.pad(np.where(rr < 1.75 * median_ms, rr - median_ms, 0.0), 1)
+    excess = np.concatenate([[0.0], np.where(rr < 1.75 * median_ms, rr - median_ms, 0.0), [0.0]])
     isolated = np.maximum(excess[:-2], excess[2:]) < 0.25 * (rr - median_ms)
     long_or_short &= (rr < median_ms) | isolated
     long_or_short |= (rr > 1.75 * median_ms) | (rr < 0.55 * median_ms)

@@ -12,6 +12,7 @@ from stressml._utils.arrays import interpolate_gaps, true_runs
 from stressml.signals._filters import band_pass
 from stressml.signals._inputs import check_beats
 from stressml.signals._spline import Spline
+from stressml.signals._statistics import median
 
 RATE_HZ = 4.0
 """The rate at which the tachogram, and respiration beside it, are sampled."""
@@ -32,8 +33,8 @@ def fit_spline(time_s: Floats, values: Floats) -> Spline:
 
     ``values`` may have several columns.
     """
-    spacing = np.diff(time_s)
-    gaps = np.flatnonzero(spacing > 2.5 * np.median(spacing))
+    spacing = time_s[1:] - time_s[:-1]
+    (gaps,) = (spacing > 2.5 * median(spacing)).nonzero()
     if len(gaps):
         extra_s = time_s[gaps, None] + spacing[gaps, None] * np.array([0.25, 0.5, 0.75])
         knots_s = np.sort(np.append(time_s, extra_s))
@@ -159,7 +160,7 @@ def resample(samples: Floats, rate_hz: float, at_s: Floats) -> Floats:
 def detrend(x: Floats, time_s: Floats | None = None) -> Floats:
     """Remove the least-squares line along the last axis. A constant gives exact zeros."""
     t = np.arange(x.shape[-1], dtype=float) if time_s is None else time_s
-    t = t - t.mean()
-    centred = x - x.mean(axis=-1, keepdims=True)
+    t = t - t.sum() / len(t)
+    centred = x - x.sum(axis=-1, keepdims=True) / len(t)
     residual = centred - (centred @ t / (t @ t))[..., None] * t
     return residual if np.abs(residual).max() > 1e-9 * np.abs(x).max() else np.zeros_like(residual)

@@ -1,6 +1,8 @@
 """Welch and Lomb-Scargle spectra, scaled so that they integrate to the variance."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,14 +76,21 @@ def welch_spectrum(
     """
     series = as_series(x, "the signal", 8)
     length = max(min(round(segment_s * rate_hz), len(series)), 8)
-    count = int(np.ceil(2 * (len(series) - length) / length - 0.1)) + 1
-    starts = np.linspace(0, len(series) - length, count).astype(int)
-    segments = series[starts[:, None] + np.arange(length)]
+    count = math.ceil(2 * (len(series) - length) / length - 0.1) + 1
+    if count == 1:
+        segments = series[None, :length]
+    else:
+        starts = np.linspace(0, len(series) - length, count).astype(int)
+        segments = series[starts[:, None] + np.arange(length)]
     segments = detrend(segments) if remove_trend else segments - series.mean()
-    window = _filters.taper(taper, length)
+    window = _cached_taper(taper, length)
     size = max(1024, fft.next_fast_len(2 * length))
-    power = np.mean(np.abs(fft.rfft(segments * window, size)) ** 2, axis=0)
-    return Spectrum(fft.rfftfreq(size, 1 / rate_hz), 2 * power / (rate_hz * window @ window))
+    power = (np.abs(np.fft.rfft(segments * window, size)) ** 2).sum(axis=0) / count
+    return Spectrum(np.fft.rfftfreq(size, 1 / rate_hz), 2 * power / (rate_hz * window @ window))
+
+
+_cached_taper = lru_cache(maxsize=32)(_filters.taper)
+"""The windows of a study have tachograms of only a few lengths."""
 
 
 def lomb_spectrum(time_s: ArrayLike, values: ArrayLike, *, highest_hz: float = 0.5) -> Spectrum:

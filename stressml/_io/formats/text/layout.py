@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _INTERVAL = r"(([2-9]\d\d|[12]\d{3})(\.\d+)?|[0-2]\.\d+)"
+_ONE_INTERVAL = re.compile(_INTERVAL)
 _BETWEEN_INTERVALS = r"( *[;|/] *|,? +|,(?=.*[\])]))"
 INTERVAL_LIST = re.compile(rf"[\[(]?{_INTERVAL}({_BETWEEN_INTERVALS}{_INTERVAL})+[\])]?")
 """Several intervals in one cell, as in ``[812, 790]`` or ``0.812;0.790``."""
@@ -52,6 +55,8 @@ class Layout:
 
 
 def _all_cells(line: str, separator: str) -> list[str]:
+    if line.isascii() and line.replace(".", "").isdigit():  # A lone number, which is common.
+        return [line]
     line = " ".join(line.split()) if separator == " " else line
     rows = table_reader.split([line], separator)
     if not rows:
@@ -103,10 +108,10 @@ def find_layout(text: str) -> Layout:
     """
     lines = text.split("\n")
     lines = lines[:-1] if len(text) > files.HEAD_BYTES / 5 and len(lines) > 2 else lines
-    non_empty = [(n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a')]
-    content = [(n, line) for n, line in non_empty if not is_comment(line.lstrip())]
-    content = content[:_SAMPLED_LINES]
-    if any(line.count(s) > MAX_COLUMNS for _, line in content for s in table_reader.SEPARATORS):
+    uncommented = ((n, line) for n, line in _non_empty(lines) if not is_comment(line.lstrip()))
+    content = list(islice(uncommented, _SAMPLED_LINES))
+    long_lines = [line for _, line in content if len(line) > MAX_COLUMNS]
+    if any(line.count(s) > MAX_COLUMNS for line in long_lines for s in table_reader.SEPARATORS):
         raise _too_wide_error()
     sample = [line for _, line in content[len(content) // 2 :]]
     separator = _find_separator(sample, [line for _, line in content])
@@ -140,7 +145,7 @@ def find_layout(text: str) -> Layout:
     )
     if (first := _first_of_ragged_intervals(rows[start:])) is not None:
         column_types = column_types[: first + 1].ljust(first + MAX_INTERVALS_PER_ROW, BLANK)
-    header_lines = tuple(line for n, line in non_empty if n < first_line)
+    header_lines = tuple(line for _, line in _non_empty(lines[:first_line]))
     if start and separator != " " and len(column_types) > 1:
         # Rows may leave out their empty last cells.
         header_width = len(_cells(content[start - 1][1], separator))
@@ -154,10 +159,17 @@ def find_layout(text: str) -> Layout:
     )
 
 
+def _non_empty(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Yield the lines that hold more than separators, each with its index."""
+    return ((n, line) for n, line in enumerate(lines) if line.strip(' \t;,"\x1a'))
+
+
 def _first_of_ragged_intervals(rows: list[list[str]]) -> int | None:
     """Return the column from which rows end in a varying number of intervals, if they do."""
+    if max(map(len, rows), default=0) < 2:
+        return None
     cells = [(k, cell) for row in rows for k, cell in enumerate(row) if cell]
-    last_other = max((k for k, cell in cells if not re.fullmatch(_INTERVAL, cell)), default=-1)
+    last_other = max((k for k, cell in cells if not _ONE_INTERVAL.fullmatch(cell)), default=-1)
     first = min((k for k, _ in cells if k > last_other), default=last_other + 1)
     counts = [sum(map(bool, row[first:])) for row in rows]
     return first if 1 in counts and 1 < max(counts) <= MAX_INTERVALS_PER_ROW else None

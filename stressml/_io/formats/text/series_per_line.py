@@ -1,6 +1,7 @@
 """Text in which each line holds a whole series."""
 
 import re
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ _PADDING = "[]()\"' \t\r\n,;"
 
 def holds_series(head: str) -> bool:
     """Return whether a file is one line of numbers, or has lines too long to be a table's rows."""
-    lines = [line for line in head.split("\n") if line.strip()]
-    widest = max(map(_cells, lines[:2] or [""]), key=len)
+    lines = list(islice(filter(str.strip, head.split("\n")), 2))
+    widest = max(map(_cells, lines or [""]), key=len)
     n_numbers = sum(map(is_number, widest))
     is_single_line = len(lines) == 1 and n_numbers > 2 and n_numbers >= len(widest) - 1
     return (

@@ -1,0 +1,37 @@
+"""The median and SD of a short series without gaps.
+
+They equal NumPy's and SciPy's, whose handling of axes and types takes most of a window's time.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from stressml._core.array_types import Floats
+
+_MAX_SORTED_SAMPLES = 300
+"""The longest series for which sorting every span is faster than SciPy's filter."""
+
+
+def median(x: Floats) -> float:
+    """Return the median of at least one value."""
+    ordered = np.sort(x)
+    return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
+
+
+def running_median(x: Floats, width: int) -> Floats:
+    """Return the median of an odd ``width`` of values around each one, with the ends mirrored."""
+    half = width // 2
+    if not half < len(x) <= _MAX_SORTED_SAMPLES:
+        return median_filter(x, width, mode="mirror")
+    padded = np.concatenate([x[half:0:-1], x, x[-2 : -half - 2 : -1]])
+    return np.sort(padded[np.arange(len(x))[:, None] + np.arange(width)])[:, half]
+
+
+def standard_deviation(x: Floats, ddof: int = 0) -> float:
+    """Return the SD, with ``ddof`` taken off the divisor; NaN if there are too few values."""
+    if len(x) <= ddof:
+        return math.nan
+    deviations = x - x.sum() / len(x)
+    return math.sqrt((deviations * deviations).sum() / (len(x) - ddof))
