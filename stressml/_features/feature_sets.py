@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from stressml._core.errors import InputError, listing, unknown_name_error
 from stressml._core.messages.option_names import option
@@ -32,13 +33,19 @@ class FeatureSets:
                 text = text.replace("\0".join(part.strip() for part in name.split(",")), name)
         return tuple(text.split("\0"))
 
+    @cached_property
+    def _available(self) -> frozenset[str]:
+        return frozenset(self.features)
+
     def _is_set(self, name: str) -> bool:
-        return name == "default" or name not in self.features
+        return name == "default" or name not in self._available
 
     def _choices(self) -> list[str]:
         """Return the names to suggest: the sets whose features are all available, and features."""
         complete = [
-            name for name, members in self.sets.items() if all(n in self.features for n in members)
+            name
+            for name, members in self.sets.items()
+            if all(n in self._available for n in members)
         ]
         return [*complete, *self.features]
 
@@ -58,7 +65,7 @@ class FeatureSets:
         Letter case counts only where two names differ in nothing else.
         """
         name = name.strip()
-        if name in self.features or name in self.sets:
+        if name in self._available or name in self.sets:
             return name
         for names in (self.features, self.sets):
             matches = [candidate for candidate in names if candidate.casefold() == name.casefold()]
@@ -69,7 +76,7 @@ class FeatureSets:
     def _members(self, name: str) -> Sequence[str]:
         if not self._is_set(name):
             return [name]
-        absent = [member for member in self.sets[name] if member not in self.features]
+        absent = [member for member in self.sets[name] if member not in self._available]
         if absent or not self.sets[name]:
             problem = f"needs {listing(absent, 6)}, which cannot be found" if absent else "is empty"
             raise InputError(f"the set {name!r} {problem}. Choose another {option('feature_set')}.")

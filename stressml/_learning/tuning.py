@@ -107,7 +107,10 @@ class _KernelMap:
     steps: Chain
     """The kernel step, or nothing for a linear kernel."""
     mapping: Floats | None
-    """From the output of ``steps`` to explicit features; None for an exact kernel matrix."""
+    """From the output of ``steps`` to explicit features; None for an exact kernel matrix.
+
+    For a linear kernel it is a vector, with a factor for each column.
+    """
     antisymmetric: bool = False
     """Whether the kernel's second half of columns is to be subtracted from its first."""
 
@@ -115,6 +118,8 @@ class _KernelMap:
         if self.mapping is None:
             similarity = apply_chain(self.steps, z)
             return np.subtract(*np.hsplit(similarity, 2)) if self.antisymmetric else similarity
+        if self.mapping.ndim == 1:
+            return np.multiply(z, self.mapping, order="C")
         return apply_chain((*self.steps, Linear(self.mapping, np.zeros(self.mapping.shape[1]))), z)
 
 
@@ -131,8 +136,9 @@ class _GridPoint:
     def refit(self) -> TunedClassifier:
         """Fit to all training rows."""
         coefficients, bias = self.svm.fit(self.cost)
-        if self.kernel_map.mapping is not None:
-            coefficients = self.kernel_map.mapping @ coefficients
+        if (mapping := self.kernel_map.mapping) is not None:
+            is_linear = mapping.ndim == 1
+            coefficients = mapping[:, None] * coefficients if is_linear else mapping @ coefficients
         elif self.kernel_map.antisymmetric:
             coefficients = np.vstack([coefficients, -coefficients])
         parameters = {"C": self.cost}
@@ -156,7 +162,7 @@ def _kernel_maps(
     ``column_weights`` has a row per block: 1 / its width in its columns, and 0 elsewhere.
     """
     if classifier.kernel == "linear":
-        yield _KernelMap(0.0, (), np.diag(np.sqrt(shares @ column_weights)))
+        yield _KernelMap(0.0, (), np.sqrt(shares @ column_weights))
         return
     exact = len(z) <= MAX_EXACT_ROWS
     support = (

@@ -1,7 +1,9 @@
 """The tables that break a validation down by window, subject, fold and feature."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,15 @@ from stressml._core.class_labels import probability_columns
 from stressml._learning import recipe
 from stressml._learning.recipe import FittedRecipe
 from stressml._learning.stats import metrics
+from stressml._learning.steps import Linear, Scale, apply_chain
 from stressml._settings.declaration import Settings
 from stressml._utils.parallel import parallel_map
 from stressml._validation.dataset import Dataset
 
 _IMPORTANCE_REPEATS = 5
 _MAX_IMPORTANCE_ROWS = 3000
+_WIDE_COLUMNS = 128
+"""Past this many features, a linear model's scores are updated for so many at a time."""
 
 
 def prediction_table(data: Dataset, probabilities: Floats) -> pd.DataFrame:
@@ -76,9 +81,16 @@ def importance_table(
     rows = np.sort(rng.permutation(len(x))[:_MAX_IMPORTANCE_ROWS])
     folds = data.folds.of_row[rows]
     work = partial(_shuffled_auc, x[rows], data.y[rows], folds, fits, settings.seed)
-    intact, *shuffled = parallel_map(
-        work, [None, *range(x.shape[1])], settings, "Feature importance"
-    )
+    label = "Feature importance"
+    columns = np.arange(x.shape[1])
+    if len(columns) > _WIDE_COLUMNS and all(map(_is_linear, fits)):
+        scores = [apply_chain(f.chain[:2], x[rows][folds == fold]) for fold, f in enumerate(fits)]
+        update = partial(_updated_aucs, x[rows], data.y[rows], folds, fits, scores, settings.seed)
+        batches = np.split(columns, columns[_WIDE_COLUMNS::_WIDE_COLUMNS])
+        intact = work(None)
+        shuffled = list(chain(*parallel_map(update, batches, settings, label)))
+    else:
+        intact, *shuffled = parallel_map(work, [None, *range(len(columns))], settings, label)
     table = pd.DataFrame({"feature": data.table.features, "auc_drop": intact - np.array(shuffled)})
     return table.sort_values("auc_drop", ascending=False, kind="stable", ignore_index=True)
 
@@ -89,6 +101,50 @@ def _shuffled_auc(
     """Return the held-out AUC with one column shuffled, or with none if ``column`` is None."""
     copies = np.tile(x, (_IMPORTANCE_REPEATS, 1))
     if column is not None:
-        copies[:, column] = np.random.default_rng([seed, column]).permutation(copies[:, column])
+        copies[:, column] = _shuffled_copies(x, column, seed)
     probabilities = recipe.predict_out_of_fold(fits, copies, np.tile(folds, _IMPORTANCE_REPEATS))
     return metrics.point_metrics(np.tile(y, _IMPORTANCE_REPEATS), probabilities)["auc"]
+
+
+def _shuffled_copies(x: Floats, column: int, seed: int) -> Floats:
+    copies = np.tile(x[:, column], _IMPORTANCE_REPEATS)
+    return np.random.default_rng([seed, column]).permutation(copies)
+
+
+def _is_linear(fitted: FittedRecipe) -> bool:
+    return [type(step) for step in fitted.chain[:2]] == [Scale, Linear]
+
+
+def _updated_aucs(
+    x: Floats,
+    y: Ints,
+    folds: Ints,
+    fits: list[FittedRecipe],
+    scores: list[Floats],
+    seed: int,
+    columns: Ints,
+) -> list[float]:
+    """Return ``_shuffled_auc`` of consecutive columns, from each linear fit's held-out ``scores``.
+
+    Only one term of a score changes. To compute it all again takes time quadratic in the columns.
+    """
+    shuffled = np.column_stack([_shuffled_copies(x, column, seed) for column in columns])
+    shuffled = shuffled.reshape(_IMPORTANCE_REPEATS, len(x), len(columns))
+    by_fold = []
+    for fold, fitted in enumerate(fits):
+        scale, linear, *later = fitted.chain
+        assert isinstance(scale, Scale)
+        assert isinstance(linear, Linear)
+        used = np.flatnonzero((scale.columns >= columns[0]) & (scale.columns <= columns[-1]))
+        scale = replace(scale.for_columns(used), columns=scale.columns[used] - columns[0])
+        test = np.flatnonzero(folds == fold)
+        before = np.tile(scale(x[test[:, None], columns]), (_IMPORTANCE_REPEATS, 1))
+        change = scale(shuffled[:, test].reshape(-1, len(columns))) - before
+        updated = np.tile(scores[fold], (len(columns), _IMPORTANCE_REPEATS, 1))
+        updated[scale.columns] += change.T[:, :, None] * linear.weights[used, None]
+        probabilities = apply_chain(tuple(later), updated.reshape(-1, updated.shape[2]))
+        by_fold.append(probabilities.reshape(len(columns), len(change), probabilities.shape[1]))
+    classes = np.concatenate(
+        [np.tile(y[folds == k], _IMPORTANCE_REPEATS) for k in range(len(fits))]
+    )
+    return [metrics.point_metrics(classes, p)["auc"] for p in np.concatenate(by_fold, axis=1)]

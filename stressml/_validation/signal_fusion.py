@@ -19,7 +19,8 @@ NO_OWN_KERNELS = "kernel fusion needs an SVM or LS-SVM of stressml's"
 
 def _check_disjoint(sets: SetFeatures) -> None:
     for (first, features), (second, other_features) in combinations(sets.items(), 2):
-        if shared := [name for name in features if name in other_features]:
+        others = set(other_features)
+        if shared := [name for name in features if name in others]:
             raise InputError(
                 f"the sets {first} and {second} share {listing(shared, 3)}, so they cannot be "
                 "fused as blocks. Give sets that do not overlap, such as cardiac,eda."

@@ -133,9 +133,13 @@ def test_many_folds_at_once_equal_each_fold_alone(classes, search):
         batched_fusion.score_runs(cohort, trials),
         [cross_validate_combinations(cohort, trial).scores for trial in trials],
     )
-    fuser = FusionTrainer(cohort, y, np.arange(18))
-    np.testing.assert_allclose(
-        batched_fusion.predict_folds(cohort, y[None, :18], np.arange(23)[None])[:, 0],
-        [apply_chain((fuser.change, *fuser.chain(row)), x[18:]) for row in cohort.rows],
-        atol=1e-6,
-    )
+    for trained, count in ((18, 23), (6, 7)):  # The latter are fewer than the measures.
+        fuser = FusionTrainer(cohort, y, np.arange(trained))
+        np.testing.assert_allclose(
+            batched_fusion.predict_folds(cohort, y[None, :trained], np.arange(count)[None])[:, 0],
+            [
+                apply_chain((fuser.change, *fuser.chain(row)), x[trained:count])
+                for row in cohort.rows
+            ],
+            atol=1e-6,
+        )

@@ -161,7 +161,8 @@ class TableInput:
         notes.add(*map(str, similar))
         if to_learn:
             raise_errors(table.origin.name, _copied_rows(table, self._lines))
-        if empty := [name for name in self.features if table.frame[name].isna().all()]:
+        is_empty = table.frame[list(self.features)].isna().all()
+        if empty := list(is_empty.index[is_empty]):
             notes.add(f"empty in every row, and so not used: {listing(empty)}")
         as_measured = self.measured and log_floors(self.features).keys() <= table.log_floors.keys()
         origin = replace(table.origin, measurable=as_measured, cut=self.cut)
@@ -271,7 +272,7 @@ def open_tables(
             )
     settings, measured = resolve_table_settings(sheets, settings)
     per_sheet = [sheet_columns.candidate_columns(sheet, label_columns) for sheet in sheets]
-    columns = [name for name in per_sheet[0] if all(name in others for others in per_sheet)]
+    columns = _in_all(per_sheet)
     definitions = dict(catalogue(settings, recorded=columns).sets)
     default_is_all = not wanted or not set(definitions["default"]) & set(columns)
     if default_is_all and "default" not in (settings.named_sets or {}):
@@ -316,7 +317,13 @@ def _numeric_columns(
                 f"{listing(differing)}. Name the features that they share with "
                 f"{option('feature_set')}."
             )
-    return [name for name in per_sheet[0] if all(name in columns for columns in per_sheet)]
+    return _in_all(per_sheet)
+
+
+def _in_all(per_sheet: list[list[str]]) -> list[str]:
+    """Return the columns that every table has, in the order of the first."""
+    shared = set(per_sheet[0]).intersection(*per_sheet)
+    return [name for name in per_sheet[0] if name in shared]
 
 
 def _check_subjects(sheet: Sheet, table: FeatureTable) -> None:
@@ -329,19 +336,21 @@ def _check_subjects(sheet: Sheet, table: FeatureTable) -> None:
 
 def _copied_rows(table: FeatureTable, lines: Ints) -> list[Problem]:
     """Find rows of two subjects with the same values, as one recording under two names gives."""
-    values = table.frame[list(table.features)]
-    continuous = values.loc[:, values.nunique() > len(values) / 4]
-    continuous = continuous.where(continuous % 1 > 0)[table.usable]
     subjects = table.subjects
+    subject_numbers, _ = pd.factorize(subjects)
+    usable = table.usable
+    n_continuous = np.zeros(len(subjects), int)
     agreeing: Counter[tuple[int, int]] = Counter()
-    for _, column in continuous.items():
-        repeated = column[column.duplicated(keep=False)].dropna()
-        originals = repeated.index.to_series().groupby(repeated).transform("first")
-        other_subject = subjects[repeated.index] != subjects[originals]
-        agreeing.update(zip(repeated.index[other_subject], originals[other_subject], strict=True))
-    needed = np.maximum(
-        _COPY_MIN_SHARE * continuous.notna().sum(axis=1), _COPY_MIN_VALUES
-    ).to_dict()
+    for column in table.frame[list(table.features)].to_numpy(float).T:
+        if len(np.unique(column[~np.isnan(column)])) <= len(column) / 4:
+            continue
+        rows = np.flatnonzero(usable & (column % 1 > 0))
+        n_continuous[rows] += 1
+        _, first, levels = np.unique(column[rows], return_index=True, return_inverse=True)
+        originals = rows[first[levels]]
+        is_other = subject_numbers[rows] != subject_numbers[originals]
+        agreeing.update(zip(rows[is_other].tolist(), originals[is_other].tolist(), strict=True))
+    needed = np.maximum(_COPY_MIN_SHARE * n_continuous, _COPY_MIN_VALUES)
     return [
         Problem(
             f"it has the same values as row {lines[original]}, under two subjects: "

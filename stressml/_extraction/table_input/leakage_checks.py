@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stressml._core.array_types import Floats, Ints
 from stressml._core.feature_table import FeatureTable
 from stressml._core.messages.notes import Notes
 from stressml._core.messages.option_names import option
@@ -37,35 +38,42 @@ _SUSPICIOUS_AUC = 0.99
 class _FeatureColumn:
     name_words: str
     """Its name, in lower case with spaces."""
-    rows: pd.DataFrame
-    """The columns ``value``, ``subject`` and ``label``, for the rows that have a value."""
+    values: Floats
+    """Its values, without the missing ones."""
+    subjects: Ints
+    """The subject of each value, as a number."""
+    classes: Ints
 
 
 def _identifier_evidence(column: _FeatureColumn) -> str:
     """Say why a column looks like an identifier, or return ""."""
-    values = column.rows["value"]
+    values = column.values
     if _IDENTIFIER_NAME.search(column.name_words):
         return "an identifier, by its name"
     if len(values) < _MIN_ROWS or (values % 1).any():
         return ""
-    if values.is_unique and np.ptp(values) < 1.2 * len(values):
+    n_distinct = len(np.unique(values))
+    if n_distinct == len(values) and np.ptp(values) < 1.2 * len(values):
         return "an identifier: it numbers the rows"
-    people = column.rows.drop_duplicates(["subject", "value"])
-    one_per_subject = people["subject"].is_unique and people["value"].is_unique
-    if one_per_subject and len(people) < len(values):
+    n_people = len(np.unique(column.subjects))
+    n_pairs = len(set(zip(column.subjects.tolist(), values.tolist(), strict=True)))
+    if n_pairs == n_people == n_distinct < len(values):
         return "an identifier: each subject has a whole number of their own"
     return ""
 
 
 def _time_evidence(column: _FeatureColumn) -> str:
     """Say why a column looks like a time, or return ""."""
-    values = column.rows["value"]
+    values = column.values
     if _TIME_NAME.search(column.name_words):
         return "a time, by its name"
-    if any((values / unit).between(*_UNIX_TIME_S).all() for unit in (1, 1e3, 1e6, 1e9)):
+    least, most = values.min(), values.max()
+    earliest_s, latest_s = _UNIX_TIME_S
+    if any(earliest_s <= least / unit and most / unit <= latest_s for unit in (1, 1e3, 1e6, 1e9)):
         return "a time: its values are those of a computer's clock"
-    for keys in (["subject"], ["subject", "label"]):
-        steps = column.rows.groupby(keys)["value"].diff().dropna()
+    for groups in (column.subjects, column.subjects * (column.classes.max() + 1) + column.classes):
+        order = groups.argsort(kind="stable")
+        steps = np.diff(values[order])[np.diff(groups[order]) == 0]
         enough_steps = len(steps) >= max(_MIN_ROWS, len(values) * 0.6)
         if enough_steps and (steps > 0).all():
             return "a time: it rises from each row of a subject to the next"
@@ -74,33 +82,39 @@ def _time_evidence(column: _FeatureColumn) -> str:
 
 def _label_evidence(column: _FeatureColumn) -> str:
     """Say why a column looks like the label, or return ""."""
-    rows = column.rows
+    values = column.values
     if _LABEL_NAME.search(column.name_words):
         return "the label in disguise, by its name"
-    n_classes = rows["label"].nunique()
-    if len(rows) < _MIN_ROWS or n_classes < 2:
+    _, classes, sizes = np.unique(column.classes, return_inverse=True, return_counts=True)
+    n_classes = len(sizes)
+    if len(values) < _MIN_ROWS or n_classes < 2:
         return ""
-    if rows["value"].nunique() <= min(3 * n_classes, len(rows) / 4):
-        shares = pd.crosstab(rows["value"], rows["label"], normalize="columns")
-        if shares.max(axis=1).sum() / n_classes >= 0.9:
+    _, levels, ties = np.unique(values, return_inverse=True, return_counts=True)
+    if len(ties) <= min(3 * n_classes, len(values) / 4):
+        counts = np.zeros((len(ties), n_classes))
+        np.add.at(counts, (levels, classes), 1)
+        if (counts / sizes).max(axis=1).sum() / n_classes >= 0.9:
             return "the label in disguise: each of its few values goes with one class"
-    ranks = rows["value"].rank().groupby(rows["label"])
-    sizes = ranks.size()
-    auc = (ranks.mean() - (sizes + 1) / 2) / (len(rows) - sizes)
-    if ((auc - 0.5).abs() >= _SUSPICIOUS_AUC - 0.5).any():
+    ranks = (ties.cumsum() - (ties - 1) / 2)[levels]
+    auc = (np.bincount(classes, ranks) / sizes - (sizes + 1) / 2) / (len(values) - sizes)
+    if (np.abs(auc - 0.5) >= _SUSPICIOUS_AUC - 0.5).any():
         return "the label in disguise: it tells a class apart almost perfectly"
     return ""
 
 
 def note_leaking_features(table: FeatureTable, names: list[str], target: str, notes: Notes) -> None:
     """Warn of each of the features ``names`` that looks like a label, an identifier or a time."""
-    keys = pd.DataFrame({"subject": table.subjects, "label": table.labels(target)})
+    subjects, _ = pd.factorize(table.subjects)
+    classes, _ = pd.factorize(table.labels(target))
     for name in names:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-        rows = keys.assign(value=table.frame[name]).dropna(subset="value")
-        column = _FeatureColumn(words_of(spaced), rows)
-        if rows["value"].nunique() < 2:
+        values = table.frame[name].to_numpy(float)
+        present = ~np.isnan(values)
+        if not present.any() or not np.ptp(values[present]):
             continue
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+        column = _FeatureColumn(
+            words_of(spaced), values[present], subjects[present], classes[present]
+        )
         evidence = _label_evidence(column) or _identifier_evidence(column) or _time_evidence(column)
         if evidence:
             notes.add(

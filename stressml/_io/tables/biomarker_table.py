@@ -177,7 +177,8 @@ def _read_wide_table(
     ]
     notes = []
     rows_per_subject = Counter(row[subject] for _, row in table.rows)
-    others = [name for name in table.columns if name not in (subject, *classes, *mapping)]
+    mapped = {subject, *classes, *mapping}
+    others = [name for name in table.columns if name not in mapped]
     if unused := [name for name in others if name not in map(column_key, covariates)]:
         notes.append(f"columns not in the mapping were not read: {listing(unused)}")
     if repeated := [name for name, count in rows_per_subject.items() if count > 1]:
@@ -301,7 +302,7 @@ def _is_missing_code(cell: str, missing_codes: tuple[str, ...]) -> bool:
         text = tidy(text).lower()
         return float(text.replace(",", ".")) if is_number(text) else text
 
-    return normalise(cell) in map(normalise, missing_codes)
+    return bool(missing_codes) and normalise(cell) in map(normalise, missing_codes)
 
 
 def _parse_value(

@@ -20,6 +20,7 @@ _UNGROUPED = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECA
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _MIN_UNCLEAR_CELLS = 3
+LARGEST_NUMBER = 1e300
 DECIMAL_MARK_ROWS = 2000
 """The number of rows that are searched for a long table's decimal mark."""
 
@@ -48,6 +49,14 @@ def tidy(cell: str) -> str:
     return text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@") else text
 
 
+def tidy_row(cells: list[str]) -> list[str]:
+    """Tidy each cell of a row. That is skipped where none can need it, as in a row of numbers."""
+    text = "".join(cells)
+    if text.isascii() and text.isprintable() and "'" not in text:
+        return [cell.strip(" ") for cell in cells] if " " in text else cells
+    return [tidy(cell) for cell in cells]
+
+
 def column_key(name: str) -> str:
     """Return a header as it is looked up: in lower case, with underscores between words."""
     return re.sub(r"(\s|-(?!\d))+", "_", tidy(name).casefold())
@@ -66,10 +75,14 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the marks ("." and ",") that some cell uses where they cannot group thousands."""
-    unambiguous = (
-        c for c in cells if _UNGROUPED.fullmatch(c) and not _MAYBE_THOUSANDS.fullmatch(c)
-    )
-    return {mark for cell in unambiguous for mark in ".," if mark in cell}
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    return {
+        mark
+        for mark in ".,"
+        if any(
+            mark in cell and is_number(cell) and not may_group_thousands(cell) for cell in marked
+        )
+    }
 
 
 def may_group_thousands(cell: str) -> bool:
@@ -116,7 +129,7 @@ def parse_number(cell: str, marks: Collection[str] = ()) -> float:
             raise InputError(f"{cell[:40]!r} is not a number. Correct it.")
         cell = cell.replace(grouped[1], "")
     value = float(cell.replace(",", "."))
-    if abs(value) > 1e300:
+    if abs(value) > LARGEST_NUMBER:
         raise InputError(f"{cell[:40]!r} is too large a number. Correct it.")
     return value
 

@@ -1,5 +1,7 @@
 """A feature table as read from a file or a DataFrame, before its features are chosen."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +19,7 @@ from stressml._io import files
 from stressml._io.tables import dataframes, table_reader
 from stressml._io.tables.cells import (
     DECIMAL_MARK_ROWS,
+    LARGEST_NUMBER,
     UNNAMED_COLUMN_NOTE,
     Labelled,
     check_unique_columns,
@@ -27,6 +30,7 @@ from stressml._io.tables.cells import (
 )
 from stressml._io.tables.sheet_choice import SheetChoice
 
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _NUMBER_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf, "infinity": np.inf}
 
 
@@ -51,12 +55,14 @@ class Sheet:
     """Each row's line number in the file."""
     notes: tuple[str, ...]
     implied_marks: frozenset[str] = frozenset()
+    may_have_labels: bool = True
+    """Whether the format can hold value labels. If not, the cells need not be searched."""
 
     @property
     def columns(self) -> list[str]:
         return list(self.cells.columns)
 
-    @property
+    @cached_property
     def is_ours(self) -> bool:
         """Whether stressml wrote the table."""
         return is_ours([column_key(name) for name in self.columns])
@@ -65,10 +71,17 @@ class Sheet:
         """Find a column by its exact header, or else in any letter case."""
         if name in self.cells:
             return name
-        matches = [header for header in self.columns if column_key(header) == column_key(name)]
+        matches = self._headers_by_key.get(column_key(name), [])
         if len(matches) > 1:
             raise InputError(f"{self.place}: the column {name!r} appears twice. Rename one.")
         return matches[0] if matches else None
+
+    @cached_property
+    def _headers_by_key(self) -> dict[str, list[str]]:
+        headers = defaultdict(list)
+        for header in self.columns:
+            headers[column_key(header)].append(header)
+        return headers
 
     def text(self, column: str) -> Labels:
         """Return a column's cells as text."""
@@ -94,6 +107,8 @@ class Sheet:
 
     def labels_of(self, column: str) -> set[str]:
         """Return the value labels that a column of an SPSS or Stata file holds."""
+        if not self.may_have_labels:
+            return set()
         cells = self.cells[column].to_numpy()
         return {c for c in cells if isinstance(c, Labelled)} if cells.dtype == object else set()
 
@@ -129,7 +144,7 @@ class Sheet:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         head = self.cells.head(DECIMAL_MARK_ROWS).select_dtypes(exclude="number")
-        return decimal_marks(set(head.to_numpy().ravel())) | self.implied_marks
+        return decimal_marks(head.to_numpy().ravel()) | self.implied_marks
 
     @cached_property
     def _parsed_columns(self) -> dict[str, tuple[Floats, Mask]]:
@@ -147,6 +162,13 @@ class Sheet:
         return self._parsed_columns[column]
 
     def _parse_text(self, cells: Labels) -> tuple[Floats, Mask]:
+        has_points = "." in self._decimal_marks or not self._decimal_marks
+        if (
+            has_points
+            and not self.may_have_labels
+            and (numbers := _plain_numbers(cells)) is not None
+        ):
+            return numbers, np.zeros(len(cells), bool)
         codes, distinct = pd.factorize(
             np.array(
                 [dataframes.cell_text(c.code) if isinstance(c, Labelled) else c for c in cells],
@@ -167,6 +189,20 @@ class Sheet:
         return values[codes], is_invalid[codes]
 
 
+def _plain_numbers(cells: Labels) -> Floats | None:
+    """Parse a column at once if each cell is missing or as plain as -1.5e3; else return None."""
+    texts = cells.tolist()
+    if not _PLAIN_CHARACTERS.fullmatch("".join(texts)):
+        texts = ["" if text.lower() in MISSING else text for text in texts]
+        if not _PLAIN_CHARACTERS.fullmatch("".join(texts)):
+            return None
+    try:
+        numbers = np.array([float(text) if text else np.nan for text in texts])
+    except ValueError:
+        return None
+    return None if (np.abs(numbers) > LARGEST_NUMBER).any() else numbers
+
+
 def read_sheet(
     source: DataSource, expected: Collection[str], choice: SheetChoice, *, keep_blank: bool = False
 ) -> Sheet:
@@ -185,7 +221,7 @@ def read_sheet(
         else:
             raw_table = table_reader.read_cells(source, expected, choice, skip_units=True)
             rows = raw_table.data_rows()
-            columns = [np.array(c, object) for c in zip(*(row for _, row in rows), strict=True)]
+            columns = list(np.array([row for _, row in rows], object).T)
             header = raw_table.header
             lines = np.array([line for line, _ in rows])
             notes = list(raw_table.notes)
@@ -200,16 +236,19 @@ def read_sheet(
             notes.append(UNNAMED_COLUMN_NOTE)
         keep_rows = filled.any(axis=0) | (keep_blank and isinstance(source, InMemory))
         named = {
-            name: pd.Series(column[keep_rows], dtype=column.dtype)
-            for name, column in zip(header, columns, strict=True)
-            if name
+            name: column[keep_rows] for name, column in zip(header, columns, strict=True) if name
         }
+        if typed:
+            cells = pd.DataFrame({name: pd.Series(c, dtype=c.dtype) for name, c in named.items()})
+        else:
+            cells = pd.DataFrame(named, dtype=object)
         return Sheet(
             place=source,
-            cells=pd.DataFrame(named),
+            cells=cells,
             lines=lines[keep_rows],
             notes=tuple(notes),
             implied_marks=marks,
+            may_have_labels=bool(typed),
         )
 
 

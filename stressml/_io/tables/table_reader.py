@@ -23,7 +23,7 @@ from stressml._io.tables.cells import (
     has_three_decimals,
     is_number,
     parse_number,
-    tidy,
+    tidy_row,
 )
 from stressml._io.tables.label_rows import count_label_rows
 from stressml._io.tables.sheet_choice import BY_COLUMNS, SheetChoice
@@ -64,7 +64,7 @@ def split(lines: Iterable[str], separator: str) -> Rows:
     """Split lines into trimmed cells. Each row has the number of the line on which it ends."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        return [(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
+        return [(reader.line_num, tidy_row(cells)) for cells in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}. Check its quotation marks.") from error
 
@@ -263,7 +263,8 @@ def _without_label_rows(table: RawTable, units: bool) -> RawTable:
 def _checked_column_keys(header: list[str], required: Collection[str], hint: str) -> list[str]:
     """Return a header's column keys, and refuse missing or repeated ones."""
     columns = [column_key(cell) for cell in header]
-    if absent := [name for name in required if name not in columns]:
+    present = set(columns)
+    if absent := [name for name in required if name not in present]:
         raise InputError(
             f"the table has no column {listing(map(repr, absent))}; its columns are "
             f"{listing(cell[:30] for cell in header if cell)}. Add or rename it. {hint}".strip()

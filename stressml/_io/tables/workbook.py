@@ -4,8 +4,10 @@ import datetime
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stressml._core.errors import InputError
 from stressml._core.user_inputs import DataSource
@@ -14,6 +16,9 @@ from stressml._io.tables.cells import Rows, duration_text, tidy, unambiguous_num
 from stressml._io.tables.sheet_choice import SheetChoice
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 _MAX_UNPACKED_BYTES = 2**30
 """The most bytes that a workbook may unpack to."""
 _MAX_UNCHECKED_CELLS = 2**20
@@ -33,13 +38,15 @@ def check_sheet(source: DataSource, sheet: SheetChoice) -> None:
     if not sheet.name:
         return
     if isinstance(source, Path) and not source.is_dir() and is_spreadsheet(files.read_head(source)):
-        sheet.find(read_sheets(source))
+        with _open_workbook(source) as book:
+            names = book.sheet_names
+        sheet.find(names)
     else:
         sheet.refuse_if_named()
 
 
-def read_sheets(path: Path) -> dict[str, Rows]:
-    """Read every sheet of a workbook as rows of text, by the sheet's name."""
+@contextmanager
+def _open_workbook(path: Path) -> Iterator["CalamineWorkbook"]:
     from python_calamine import CalamineWorkbook
 
     with files.open_bytes(path, files.LARGEST_TABLE) as stream, files.reading("a spreadsheet"):
@@ -47,7 +54,12 @@ def read_sheets(path: Path) -> dict[str, Rows]:
         if zipfile.is_zipfile(content):
             _check_archive(zipfile.ZipFile(content))
         content.seek(0)
-        book = CalamineWorkbook.from_filelike(content)
+        yield CalamineWorkbook.from_filelike(content)
+
+
+def read_sheets(path: Path) -> dict[str, Rows]:
+    """Read every sheet of a workbook as rows of text, by the sheet's name."""
+    with _open_workbook(path) as book:
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
         return {
             name: [

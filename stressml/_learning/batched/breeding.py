@@ -129,12 +129,12 @@ def _breed(
 @compiled
 def _enter_all(subsets: Mask, tried: Mask, slots: Ints, members: Ints) -> int:
     """Enter subsets in an empty table, and their indices in ``members``. Count distinct ones."""
-    n_tried = np.int64(0)
+    n_tried = len(subsets[:0])  # A literal 0 would have ``_enter`` compiled twice.
     for k in range(len(subsets)):
         slot = _find_slot(subsets[k], tried, slots)
         n_tried = _enter(subsets[k], slot, tried, slots, n_tried)
         members[k] = slots[slot]
-    return int(n_tried)
+    return n_tried
 
 
 @compiled_part

@@ -168,6 +168,9 @@ def _design_matrix(
 
 def _fit_predict(z: Floats, y: Ints) -> Floats:
     """Return the test subjects' probabilities, tuning C by leaving out each training subject."""
+    if z.shape[2] > z.shape[1]:
+        # A rotation changes no prediction, and leaves only as many columns as there are subjects.
+        z = np.linalg.qr(z.swapaxes(1, 2)).R.swapaxes(1, 2)
     design = np.concatenate([z, np.ones((*z.shape[:2], 1))], axis=2)
     training, test = np.split(design, [y.shape[1]], axis=1)
     in_class = y[:, :, None] == np.arange(y.max() + 1)

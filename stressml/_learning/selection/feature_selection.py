@@ -83,10 +83,9 @@ def select_features(
         else partial(_predict_subsets, search, z, y, folds, seed)
     )
     fitness = FITNESS[search.fitness](y)
-    ones = np.ones(z.shape[1], int)
 
     def score(masks: Mask) -> Floats:
-        return fitness(predict(masks) != y, masks @ ones)
+        return fitness(predict(masks) != y, masks.sum(axis=1))
 
     in_class = y == np.flatnonzero(np.bincount(y))[:, None]
     merit = np.var(in_class @ z / in_class.sum(axis=1, keepdims=True), axis=0)
