@@ -106,6 +106,18 @@ def test_check_counts_many_unusable_rows_in_one_line_and_tabulates_each():
     assert result.tables["problems"]["problem"].str.contains("it is unusable").sum() == 3
 
 
+def test_what_many_columns_of_a_table_share_is_said_once():
+    numbers = np.arange(8.0)
+    table = pd.DataFrame({"subject": list("aabbccdd"), "condition": ["rest", "stress"] * 4})
+    table["x"], table["y"] = np.where(numbers < 1, np.inf, numbers), [np.inf, -np.inf, *range(6)]
+    table["SDNN"] = table["RMSSD"] = [f"{number} ms" for number in numbers]
+    problems = set(stressml.check_study(table).tables["problems"]["problem"])
+    assert problems >= {
+        "the column 'x' has 1 infinite value, taken as empty. So have 'y' (2)",
+        "the column 'SDNN' has units in its cells, so it is no feature. The same holds for 'RMSSD'",
+    }
+
+
 def test_usable_windows_are_counted_by_signal_also_among_several_devices():
     usable = pd.DataFrame(
         [

@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -132,7 +133,7 @@ def as_feature_table(
     }
     if "subject" not in columns and reference_of(settings).uses_unlabelled_rows:
         columns = {"subject": np.full(len(sheet.cells), "", object), **columns}  # One visit.
-    columns |= {name: _finite_values(sheet, name, notes) for name in numeric}
+    columns |= _finite_columns(sheet, numeric, notes)
     carried = {}
     for name in sheet.columns:
         is_feature = any(name.removeprefix(start) in FEATURES for start in _REFERENCE_PREFIXES)
@@ -187,11 +188,17 @@ def _unify_case(cells: Labels, spelling: dict[str, str]) -> Labels:
     return np.array([spelling.setdefault(cell.casefold(), cell) for cell in cells], object)
 
 
-def _finite_values(sheet: Sheet, name: str, notes: Notes) -> Floats:
-    values = sheet.numbers(name)
-    if infinite := int(np.isinf(values).sum()):
-        notes.add(f"the column {name!r} has {counted(infinite, 'infinite value')}, taken as empty")
-    return np.where(np.isinf(values), np.nan, values)
+def _finite_columns(sheet: Sheet, names: Iterable[str], notes: Notes) -> dict[str, Floats]:
+    """Read columns of numbers, taking infinite values as empty."""
+    columns = {name: sheet.numbers(name) for name in names}
+    if counts := {name: n for name, values in columns.items() if (n := np.isinf(values).sum())}:
+        first, *others = counts
+        likewise = ". So have " + ", ".join(f"{name!r} ({counts[name]})" for name in others)
+        notes.add(
+            f"the column {first!r} has {counted(counts[first], 'infinite value')}, taken as empty"
+            f"{likewise if others else ''}"
+        )
+    return {name: np.where(np.isinf(values), np.nan, values) for name, values in columns.items()}
 
 
 def _log_floors(frame: pd.DataFrame, names: Sequence[str], notes: Notes) -> dict[str, float]:
@@ -200,13 +207,18 @@ def _log_floors(frame: pd.DataFrame, names: Sequence[str], notes: Notes) -> dict
     A column that was rescaled gets none.
     """
     floors = {}
+    rescaled = []
     for name in names:
         if name in FEATURES and (floor := FEATURES[name].log_floor):
             values = frame[name]
             if values.min() < 0 or values.quantile(0.75) < floor:
-                notes.add(f"{name} is not on its usual scale, so its logarithm is not taken")
+                rescaled.append(name)
             else:
                 floors[name] = floor
+    if rescaled:
+        notes.add(
+            _about_columns(rescaled, "is not on its usual scale, so its logarithm is not taken")
+        )
     return floors
 
 
@@ -245,21 +257,37 @@ def _fingerprint(frame: pd.DataFrame) -> str:
 def note_text_columns(sheet: Sheet, table: FeatureTable, notes: Notes) -> None:
     """Say why a column is no feature, where the user may have meant it otherwise."""
     folder = sheet.place.parent if isinstance(sheet.place, Path) else Path()
+    names_by_cause: dict[str, list[str]] = defaultdict(list)
     for name in candidate_columns(sheet, table.features):
-        if len(sheet.labels_of(name)) >= _MIN_RATING_LABELS:
-            notes.add(
-                f"the column {name!r} has value labels, so it is no feature; to use its codes, "
-                f"name it with {option('feature_set')}"
-            )
-        elif 0 < sheet.numeric_share(name) < 0.5:
-            notes.add(f"the column {name!r} holds more text than numbers, so it is no feature")
-        elif not sheet.numeric_share(name) and _holds_quantities(sheet.text(name)):
-            notes.add(f"the column {name!r} has units in its cells, so it is no feature")
-        elif not sheet.numeric_share(name) and names_a_file(folder, sheet.text(name)[0]):
-            notes.add(
-                f"the column {name!r} names files, which are not read, since this is taken for a "
-                "feature table. If it is a study, call that column file"
-            )
+        if cause := _why_no_feature(sheet, name, folder):
+            names_by_cause[cause].append(name)
+    for cause, names in names_by_cause.items():
+        notes.add(_about_columns(names, cause))
+
+
+def _why_no_feature(sheet: Sheet, name: str, folder: Path) -> str:
+    if len(sheet.labels_of(name)) >= _MIN_RATING_LABELS:
+        return (
+            "has value labels, so it is no feature; to use its codes, name it with "
+            f"{option('feature_set')}"
+        )
+    if share := sheet.numeric_share(name):
+        return "holds more text than numbers, so it is no feature" if share < 0.5 else ""
+    if _holds_quantities(sheet.text(name)):
+        return "has units in its cells, so it is no feature"
+    if names_a_file(folder, sheet.text(name)[0]):
+        return (
+            "names files, which are not read, since this is taken for a feature table. If it is a "
+            "study, call that column file"
+        )
+    return ""
+
+
+def _about_columns(names: Sequence[str], statement: str) -> str:
+    """Make a statement about the first of some columns, and list the others that it holds for."""
+    first, *others = map(repr, names)
+    likewise = f". The same holds for {listing(others, len(others))}" if others else ""
+    return f"the column {first} {statement}{likewise}"
 
 
 def _holds_quantities(cells: Labels) -> bool:
