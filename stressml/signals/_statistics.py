@@ -20,6 +20,12 @@ def median(x: Floats) -> float:
     return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
 
 
+def row_medians(x: Floats) -> Floats:
+    """Return the median of each row."""
+    ordered = np.sort(x)
+    return (ordered[:, (x.shape[1] - 1) // 2] + ordered[:, x.shape[1] // 2]) / 2
+
+
 def running_median(x: Floats, width: int) -> Floats:
     """Return the median of an odd ``width`` of values around each one, with the ends mirrored."""
     half = width // 2

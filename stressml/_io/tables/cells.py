@@ -173,7 +173,7 @@ class RawTable:
                     f"line {line} has {len(cells)} cells and the header has {width}. "
                     "Put quotes around a cell that holds the separator, such as a decimal comma."
                 )
-            rows.append((line, cells[:width] + [""] * (width - len(cells))))
+            rows.append((line, cells if len(cells) == width else (cells + [""] * width)[:width]))
         if not rows and not may_be_empty:
             raise InputError("the table has a header but no rows. Fill it in.")
         return rows

@@ -88,7 +88,7 @@ def calibrated_weights(
 
 
 def _standardise(x: Floats, train: Mask) -> tuple[Floats, Ints]:
-    """Return each draw's standardised columns and a column of ones, and how many columns vary."""
+    """Return each draw's varying columns, standardised, with a column of ones; and their number."""
     draws, rows, width = x.shape
     side_by_side = x.transpose(1, 0, 2).reshape(rows, -1)
     scale = fit_scale(side_by_side[train])
@@ -97,8 +97,9 @@ def _standardise(x: Floats, train: Mask) -> tuple[Floats, Ints]:
         .reshape(rows, draws, width)
         .transpose(1, 0, 2)
     )
-    widths = np.maximum(varying_columns(scale).reshape(draws, width).sum(axis=1), 1)
-    return np.concatenate([z, np.ones((draws, rows, 1))], axis=2), widths
+    varies = varying_columns(scale).reshape(draws, width)
+    widths = np.maximum(varies.sum(axis=1), 1)
+    return np.concatenate([z[:, :, varies.any(axis=0)], np.ones((draws, rows, 1))], axis=2), widths
 
 
 def _balanced_shares(in_class: Mask, subjects: Ints) -> Floats:

@@ -67,13 +67,17 @@ def auc(positive: np.ndarray, score: Floats, subjects: Ints, draws: Floats) -> F
     count = draws.shape[1]
     # wins[a, b]: how many pairs of a's positive and b's negative windows are in the right order.
     wins = np.zeros((count, count))
-    positives = score[positive]
-    for b in np.unique(subjects[~positive]):
-        negatives = np.sort(score[~positive & (subjects == b)])
-        below = np.searchsorted(negatives, positives) + np.searchsorted(
-            negatives, positives, "right"
-        )
-        wins[:, b] = np.bincount(subjects[positive], below / 2, count)
+    order = score[positive].argsort()
+    positives, owners = score[positive][order], subjects[positive][order]
+    negatives, negative_owners = score[~positive], subjects[~positive]
+    # A negative loses half to each positive from the first that equals it, and half again to each
+    # from the first above it.
+    firsts = np.array(
+        [positives.searchsorted(negatives), positives.searchsorted(negatives, "right")]
+    )
+    for b in np.unique(negative_owners):
+        halves = np.bincount(firsts[:, negative_owners == b].ravel(), minlength=len(positives) + 1)
+        wins[:, b] = np.bincount(owners, halves.cumsum()[:-1], count) / 2
     sizes = (draws @ np.bincount(subjects[side], minlength=count) for side in (positive, ~positive))
     return _ratio(np.sum(draws @ wins * draws, axis=1), np.multiply(*sizes))
 

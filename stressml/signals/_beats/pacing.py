@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stressml._core.array_types import Floats, Mask
 from stressml._core.recording import Signal
+from stressml.signals._statistics import median
 
 _LOWEST_SPIKE_RATE_HZ = 200
 """In a slower ECG, a narrow R wave is as sharp as a spike."""
@@ -114,9 +115,11 @@ def fixed_rate_bpm(rr_ms: Floats) -> float | None:
     steady = np.abs(runs_ms - means_ms[:, None]).max(axis=1) < _IN_STEP_SHARE * means_ms
     if steady.mean() < _FEWEST_STEADY_SHARE or steady.sum() < _RUN_BEATS:
         return None
-    interval_ms = float(np.median(means_ms[steady]))
-    wander = np.median(np.abs(means_ms[steady] - interval_ms)) / interval_ms
-    jitter = np.median(runs_ms[steady].std(axis=1)) / interval_ms
+    interval_ms = median(means_ms[steady])
+    wander = median(np.abs(means_ms[steady] - interval_ms)) / interval_ms
+    if wander >= max(_MOST_JITTERY_WANDER, *_MOST_WANDER.values()):
+        return None
+    jitter = median(runs_ms[steady].std(axis=1)) / interval_ms
     duration_s = np.nansum(rr_ms) / 1000
     limits = [0.0]
     if jitter < _MOST_JITTER:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stressml._core.array_types import Floats, Mask
+from stressml.signals._statistics import row_medians
 
 _BLOCK_BEATS = 64
 _MIN_INTERVALS = 30
@@ -21,8 +22,8 @@ def is_patternless(rr_ms: Floats) -> Mask:
         return np.zeros(len(rr_ms), bool)
     starts = np.minimum(np.arange(0, len(known), size), len(known) - size)
     blocks = rr_ms[known[starts[:, None] + np.arange(size)]]
-    changes = [np.median(np.abs(blocks[:, lag:] - blocks[:, :-lag]), axis=1) for lag in _LAGS]
-    irregular = np.min(changes, axis=0) > _IRREGULAR_SHARE * np.median(blocks, axis=1)
+    changes = [row_medians(np.abs(blocks[:, lag:] - blocks[:, :-lag])) for lag in _LAGS]
+    irregular = np.min(changes, axis=0) > _IRREGULAR_SHARE * row_medians(blocks)
     return irregular[
         np.minimum(np.searchsorted(known, np.arange(len(rr_ms))), len(known) - 1) // size
     ]

@@ -32,7 +32,16 @@ class Spectrum:
 
     def power(self, low_hz: float, high_hz: float) -> float:
         """Return the power in a band, in the signal's unit squared."""
-        return float(self.density @ band_weights(self.frequency_hz, low_hz, high_hz))
+        frequencies = np.asarray(self.frequency_hz, float).tobytes()
+        return float(
+            self.density @ _cached_band_weights(frequencies, float(low_hz), float(high_hz))
+        )
+
+
+@lru_cache(maxsize=32)
+def _cached_band_weights(frequencies: bytes, low_hz: float, high_hz: float) -> Floats:
+    """Return ``band_weights``, which are the same for most windows of a study."""
+    return band_weights(np.frombuffer(frequencies), low_hz, high_hz)
 
 
 def welch_spectrum(
