@@ -99,7 +99,6 @@ def tables(benchmark: Benchmark) -> None:
     for name, shape in shapes.items():
         table = _write_feature_table(benchmark.data / f"{name}.csv", *shape)
         about = f"{shape[2]} columns, {table.stat().st_size / 1e6:.0f} MB"
-        benchmark.compare(f"check, {about}", "check", table)
         for command in ("stats", "train"):
             benchmark.compare(f"{command}, {about}", command, table, *RESULT)
 
