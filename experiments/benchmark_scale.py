@@ -26,10 +26,10 @@ MEASURED = (
 
 
 def command(label: str, *words: object) -> None:
-    """Run a command with an empty cache, and print its time and peak memory. Linux only."""
+    """Run a command on one job with an empty cache, and print its time and memory. Linux only."""
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-c", MEASURED, *map(str, words)],
+        [sys.executable, "-c", MEASURED, *map(str, words), "--jobs", "1"],
         check=True,
         capture_output=True,
         text=True,

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from stressml.signals import Beats
 
 WINDOWS = 20
 COMMAND = ["-m", "stressml"]
+ONE_JOB = ["--jobs", 1]
 UNTRACKED = ["--no-track", "--out", "SCRATCH/result"]
 HOLTER = DATA / "devices" / "nsr001.ecg"
 FIRST_RELEASE = "b057448"
@@ -168,14 +170,24 @@ def _in_turn(ours: Callable[[], float], peer: Callable[[], float], times: int) -
 def train() -> None:
     study = DATA / "eegmat" / "study.csv"
     ours = partial(_process_s, *COMMAND, "train", study, "--window", 60, "--step", 30, *UNTRACKED)
-    first_s, later_s, peer_s = np.inf, np.inf, np.inf
+    times_s: dict[str, list[float]] = defaultdict(list)
+    peer_s = np.inf
     for _ in range(3):
         with tempfile.TemporaryDirectory() as compiled:
-            first_s = min(first_s, ours(NUMBA_CACHE_DIR=compiled, MPLCONFIGDIR=compiled))
-            later_s = min(later_s, ours(NUMBA_CACHE_DIR=compiled, MPLCONFIGDIR=compiled))
+            caches = {"NUMBA_CACHE_DIR": compiled, "MPLCONFIGDIR": compiled}
+            times_s["the first run after installing"].append(ours(**caches))
+            times_s["a later run"].append(ours(**caches))
+            times_s["a later run, on one job"].append(ours(*ONE_JOB, **caches))
         peer_s = min(peer_s, _process_s(Path(__file__).with_name("peer.py")))
-    report("train on eegmat, the first run after installing", first_s, peer_s)
-    report("train on eegmat, a later run", later_s, peer_s)
+    for run, of_run_s in times_s.items():
+        report(f"train on eegmat, {run}", min(of_run_s), peer_s)
+
+
+def cores() -> None:
+    study = DATA / "hongn" / "study.csv"
+    ours = partial(_process_s, *COMMAND, "train", study, "--window", 60, "--step", 30, *UNTRACKED)
+    times_s = _in_turn(partial(ours, LOKY_MAX_CPU_COUNT="2"), partial(ours, *ONE_JOB), 3)
+    report("train on hongn, unasked on two cores, against one job", *times_s)
 
 
 def short_files() -> None:
@@ -194,7 +206,7 @@ def short_files() -> None:
 def day() -> None:
     recording = stressml.read_recording(HOLTER)
     windows = int(recording.duration_s // 300)
-    options = ["--set", "hrv83", "--window", 300]
+    options = ["--set", "hrv83", "--window", 300, *ONE_JOB]
     with tempfile.TemporaryDirectory() as folder:
         text = Path(folder, "intervals.txt")
         np.savetxt(text, 1000 * np.diff(recording.cardiac.time_s), "%.4f")
@@ -206,7 +218,7 @@ def day() -> None:
 
 def fusion() -> None:
     """It needs git, to get the first release."""
-    command = [*COMMAND, "fusion", DATA / "cft" / "markers.csv", *UNTRACKED]
+    command = [*COMMAND, "fusion", DATA / "cft" / "markers.csv", *UNTRACKED, *ONE_JOB]
     root = Path(__file__).parents[1]
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.run(
@@ -231,6 +243,6 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    commands = (train, short_files, day, fusion, shuffles, start_up)
+    commands = (train, cores, short_files, day, fusion, shuffles, start_up)
     loops = (features, selection, tuning, small_svm)
     run_parts({part.__name__: part for part in (detection, *commands, *loops)})
