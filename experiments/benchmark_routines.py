@@ -13,6 +13,7 @@ import time
 import timeit
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 from common import run_parts
 
@@ -64,6 +65,42 @@ def signals() -> None:
     _spectra()
     _wavelets()
     _complexity()
+    _short_series()
+
+
+def _short_series() -> None:
+    from scipy.ndimage import median_filter
+
+    from stressml.signals import _statistics as ours
+
+    rr_ms = RNG.normal(800, 30, 75)
+    for work, library, own, theirs in (
+        ("Median", "numpy.median", ours.median, np.median),
+        ("SD", "numpy.std", ours.standard_deviation, np.std),
+        (
+            "Running median",
+            "scipy.ndimage.median_filter",
+            partial(ours.running_median, width=11),
+            partial(median_filter, size=11, mode="mirror"),
+        ),
+    ):
+        compare(f"{work}, a minute of beats", library, partial(own, rr_ms), partial(theirs, rr_ms))
+
+
+def breeding() -> None:
+    from stressml._learning.batched.breeding import CompiledPopulation
+    from stressml._learning.selection.genetic_search import DeapPopulation, evolve
+
+    _heading("Breeding")
+    costs = RNG.normal(size=11)
+    options = {"population": 40, "generations": 20, "max_features": 11, "patience": None, "seed": 0}
+    search = partial(evolve, lambda masks: masks @ costs, costs, **options)
+    compare(
+        "A shuffle's genetic search, without its scoring",
+        "deap.tools",
+        lambda: search(population_type=CompiledPopulation).best_fitness,
+        lambda: search(population_type=DeapPopulation).best_fitness,
+    )
 
 
 def _filters() -> None:
@@ -415,6 +452,4 @@ def imports() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(
-        {"signals": signals, "learning": learning, "statistics": statistics, "imports": imports}
-    )
+    run_parts({part.__name__: part for part in (signals, learning, breeding, statistics, imports)})

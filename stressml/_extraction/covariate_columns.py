@@ -42,7 +42,7 @@ def describing_cells(table: FeatureTable, names: Collection[str] = ()) -> pd.Dat
     columns = {
         column_key(name): name
         for name in table.frame
-        if column_key(name) in wanted or (name in table.features and looks_personal(name))
+        if column_key(name) in wanted or (looks_personal(name) and name in table.features)
     }
     columns |= {"subject": "subject", **table.carried}
     return pd.DataFrame({key: _as_text(table.frame[name]) for key, name in columns.items()})

@@ -39,8 +39,9 @@ def without_unrecorded(table: FeatureTable, optional: frozenset[str]) -> Feature
 
 def as_recorded(settings: Settings, table: FeatureTable) -> Settings:
     """Limit each named set to the table's features, so the experiment file lists those used."""
+    features = set(table.features)
     sets = {
-        name: tuple(member for member in members if member in table.features)
+        name: tuple(member for member in members if member in features)
         for name, members in (settings.named_sets or {}).items()
     }
     return replace(settings, named_sets=sets)
@@ -50,4 +51,5 @@ def members_of(
     sets: FeatureSets, names: Sequence[str], table: FeatureTable
 ) -> dict[str, list[str]]:
     """Return, for each of the named sets, its features that the table has."""
-    return {name: [f for f in sets.expand([name]) if f in table.features] for name in names}
+    features = set(table.features)
+    return {name: [f for f in sets.expand([name]) if f in features] for name in names}

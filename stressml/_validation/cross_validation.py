@@ -110,9 +110,9 @@ def note_limits(data: Dataset, recipe: Recipe, notes: Notes) -> None:
             )
         return
     if len(data.y) > MAX_EXACT_ROWS and recipe.classifier.kernel == "rbf":
-        notes.add(
+        notes.add_fact(
             f"past {MAX_EXACT_ROWS} windows, the RBF kernel is a Nyström approximation with "
             f"{LANDMARKS} landmarks"
         )
     if len(data.y) > MAX_EXACT_ROWS and recipe.classifier.model == "svm":
-        notes.add(f"past {MAX_EXACT_ROWS} windows, the SVM uses the squared hinge loss")
+        notes.add_fact(f"past {MAX_EXACT_ROWS} windows, the SVM uses the squared hinge loss")

@@ -38,7 +38,7 @@ def folds_by_subject(
     is_large = n_subjects > splits.MAX_LEAVE_ONE_OUT_SUBJECTS or len(y) > MAX_EXACT_ROWS
     n_folds = min(settings.folds or (splits.GROUPED_FOLDS if is_large else n_subjects), n_subjects)
     if n_folds < n_subjects and not settings.folds:
-        notes.add(
+        notes.add_fact(
             f"with over {splits.MAX_LEAVE_ONE_OUT_SUBJECTS} subjects or {MAX_EXACT_ROWS} "
             f"windows, validation uses {n_folds} grouped folds of subjects, not "
             "leave-one-subject-out"

@@ -33,7 +33,8 @@ _MAX_CHEAP_ROWS = 20_000
 """A table with more usable rows gets the smaller default number of permutations."""
 _MAX_TRIES = 20
 """How many draws are tried per requested permutation, in search of distinct ones."""
-_MAX_BATCH_DRAWS = 50
+_MAX_BATCH_DRAWS = 25
+"""Larger batches are hardly quicker, and too few to share among cores."""
 _MAX_BATCH_ROWS = 200_000
 """The most rows in one batch, over all its draws."""
 

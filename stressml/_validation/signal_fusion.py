@@ -42,7 +42,7 @@ def build_fusion_spec(data: Dataset, sets: SetFeatures, strategy: str, notes: No
             "the classes even without an effect"
         )
     elif strategy == "euclidean" and data.classes[0] != REST:
-        notes.add(f"Euclidean fusion measures changes from the class {data.classes[0]}")
+        notes.add_fact(f"Euclidean fusion measures changes from the class {data.classes[0]}")
     features = data.table.features
     return FusionSpec(strategy, tuple(tuple(map(features.index, names)) for names in sets.values()))
 

@@ -135,9 +135,10 @@ def as_feature_table(
         columns = {"subject": np.full(len(sheet.cells), "", object), **columns}  # One visit.
     columns |= _finite_columns(sheet, numeric, notes)
     carried = {}
+    taken = {*standard.values(), *numeric, MADE_WITH}
     for name in sheet.columns:
         is_feature = any(name.removeprefix(start) in FEATURES for start in _REFERENCE_PREFIXES)
-        if name not in (*standard.values(), *numeric, MADE_WITH) and not is_feature:
+        if name not in taken and not is_feature:
             column = f"study_{name}" if name in RESERVED_COLUMNS else name
             carried[column_key(name) if column_key(name) not in carried else name] = column
             columns[column] = _unify_case(sheet.text(name), {})
