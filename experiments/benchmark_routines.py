@@ -69,7 +69,6 @@ def signals() -> None:
 
 
 def _short_series() -> None:
-    from scipy.ndimage import median_filter
 
     from stressml.signals import _statistics as ours
 
@@ -77,12 +76,6 @@ def _short_series() -> None:
     for work, library, own, theirs in (
         ("Median", "numpy.median", ours.median, np.median),
         ("SD", "numpy.std", ours.standard_deviation, np.std),
-        (
-            "Running median",
-            "scipy.ndimage.median_filter",
-            partial(ours.running_median, width=11),
-            partial(median_filter, size=11, mode="mirror"),
-        ),
     ):
         compare(f"{work}, a minute of beats", library, partial(own, rr_ms), partial(theirs, rr_ms))
 

@@ -6,12 +6,8 @@ They equal NumPy's and SciPy's, whose handling of axes and types takes most of a
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from stressml._core.array_types import Floats
-
-_MAX_SORTED_SAMPLES = 300
-"""The longest series for which sorting every span is faster than SciPy's filter."""
 
 
 def median(x: Floats) -> float:
@@ -24,15 +20,6 @@ def row_medians(x: Floats) -> Floats:
     """Return the median of each row."""
     ordered = np.sort(x)
     return (ordered[:, (x.shape[1] - 1) // 2] + ordered[:, x.shape[1] // 2]) / 2
-
-
-def running_median(x: Floats, width: int) -> Floats:
-    """Return the median of an odd ``width`` of values around each one, with the ends mirrored."""
-    half = width // 2
-    if not half < len(x) <= _MAX_SORTED_SAMPLES:
-        return median_filter(x, width, mode="mirror")
-    padded = np.concatenate([x[half:0:-1], x, x[-2 : -half - 2 : -1]])
-    return np.sort(padded[np.arange(len(x))[:, None] + np.arange(width)])[:, half]
 
 
 def standard_deviation(x: Floats, ddof: int = 0) -> float:

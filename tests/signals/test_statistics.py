@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy.ndimage import median_filter
 
-from stressml.signals._statistics import median, row_medians, running_median, standard_deviation
+from stressml.signals._statistics import median, row_medians, standard_deviation
 
 
 @pytest.mark.parametrize("length", [4, 7, 70, 301])
@@ -11,4 +10,3 @@ def test_they_equal_the_libraries(length):
     assert median(x) == np.median(x)
     assert row_medians(x[None]) == [np.median(x)]
     assert standard_deviation(x, ddof=1) == pytest.approx(np.std(x, ddof=1), rel=1e-14)
-    np.testing.assert_array_equal(running_median(x, 5), median_filter(x, 5, mode="mirror"))

@@ -25,7 +25,6 @@ from stressml._core.beats import ARTEFACT, ECTOPIC, INSERTED, NORMAL, Beats, wit
 from stressml.signals._beats.rhythm import is_patternless
 from stressml.signals._beats.shape import abnormal_shapes
 from stressml.signals._inputs import check_beats
-from stressml.signals._statistics import running_median
 
 _SHORTEST_MS, _LONGEST_MS = 200.0, 3000.0
 """The range of plausible intervals."""
@@ -119,7 +118,7 @@ def _correct_by_timing(rr_ms: Floats, code: Ints, missed: Ints, known: Ints) -> 
     that are missing before each beat.
     """
     rr = rr_ms[known]
-    median_ms = running_median(rr, min(_MEDIAN_BEATS, 2 * len(rr) - 3))
+    median_ms = median_filter(rr, min(_MEDIAN_BEATS, 2 * len(rr) - 3), mode="mirror")
     if _is_steady(rr, median_ms):
         return
     adjacent = np.diff(known, prepend=-2) == 1
