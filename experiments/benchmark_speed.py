@@ -31,7 +31,6 @@ COMMAND = ["-m", "stressml"]
 ONE_JOB = ["--jobs", 1]
 UNTRACKED = ["--no-track", "--out", "SCRATCH/result"]
 HOLTER = DATA / "devices" / "nsr001.ecg"
-FIRST_RELEASE = "b057448"
 
 
 def report(work: str, ours_s: float, peer_s: float) -> None:
@@ -216,19 +215,6 @@ def day() -> None:
             report(f"a day of beats from {file.name}, hrv83", *times_s)
 
 
-def fusion() -> None:
-    """It needs git, to get the first release."""
-    command = [*COMMAND, "fusion", DATA / "cft" / "markers.csv", *UNTRACKED, *ONE_JOB]
-    root = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.run(
-            ["git", "archive", FIRST_RELEASE], cwd=root, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "x", "-C", old], input=archive.stdout, check=True)
-        ours, theirs = (partial(_process_s, *command, folder=Path(own)) for own in (root, old))
-        report(f"fusion on cft, against release {FIRST_RELEASE}", *_in_turn(ours, theirs, 3))
-
-
 def shuffles() -> None:
     work = partial(stressml.train, DATA / "eegmat" / "study.csv", window_s=60, step_s=30)
     for baseline_s in (None, 60):
@@ -243,6 +229,6 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    commands = (train, cores, short_files, day, fusion, shuffles, start_up)
+    commands = (train, cores, short_files, day, shuffles, start_up)
     loops = (features, selection, tuning, small_svm)
     run_parts({part.__name__: part for part in (detection, *commands, *loops)})
