@@ -148,9 +148,7 @@ def _check_model(model: Model, settings: Settings) -> None:
         StreamScorer(model, signal="rr")
     reference = reference_of_model(model)
     if settings.baseline and not reference.baseline_s:
-        raise InputError(
-            f"{option('baseline')} does not apply: {reference.why_no_baseline_file}. Leave it out."
-        )
+        raise reference.unwanted_baseline_error()
 
 
 def _open_scorer(model: Model, signals: FeedSignals, baseline: Recording | None) -> StreamScorer:

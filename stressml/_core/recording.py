@@ -26,7 +26,7 @@ from stressml._core.signal_kinds import (
 _MAX_DURATION_DAYS = 60
 UNDATED = date(1900, 1, 1)
 """The date of a start time whose file gives only the time of day."""
-_ARRAY_KEYWORDS = [name for key in AUXILIARY_KINDS for name in (key, f"{key}_rate_hz")]
+AUXILIARY_KEYWORDS = [name for key in AUXILIARY_KINDS for name in (key, f"{key}_rate_hz")]
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Events = Iterable[tuple[str, float]] | Mapping[str, float]
@@ -77,7 +77,7 @@ def _with_auxiliary_keywords(method: Method) -> Method:
     """Show ``**auxiliary`` to help() and editors as the keywords that it stands for."""
     signature = inspect.signature(method)
     *parameters, _ = signature.parameters.values()
-    for name in _ARRAY_KEYWORDS:
+    for name in AUXILIARY_KEYWORDS:
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
     vars(method)["__signature__"] = signature.replace(parameters=parameters)
     return method
@@ -311,9 +311,10 @@ def auxiliary_signals(keywords: Mapping[str, Any], cardiac: Signal | Beats) -> d
 
     A signal without a rate has the cardiac signal's, if it has as many samples.
     """
-    if unexpected := [name for name in keywords if name not in _ARRAY_KEYWORDS]:
+    if unexpected := [name for name in keywords if name not in AUXILIARY_KEYWORDS]:
         raise TypeError(
-            f"unexpected keyword {unexpected[0]!r}. Other signals go in {listing(_ARRAY_KEYWORDS)}."
+            f"unexpected keyword {unexpected[0]!r}. Other signals go in "
+            f"{listing(AUXILIARY_KEYWORDS)}."
         )
     signals = {}
     for key, kind in AUXILIARY_KINDS.items():

@@ -43,9 +43,7 @@ def with_baseline_row(study: Study, settings: Settings) -> Study:
             "be the same file."
         )
     if settings.baseline and not needed:
-        raise InputError(
-            f"{option('baseline')} does not apply: {reference.why_no_baseline_file}. Leave it out."
-        )
+        raise reference.unwanted_baseline_error()
     if not settings.baseline:
         return study
     scored = study.stretches[0]

@@ -11,7 +11,7 @@ import pandas as pd
 from stressml._core.array_types import as_vector
 from stressml._core.errors import InputError, unknown_name_error
 from stressml._core.messages.notes import Notes
-from stressml._core.recording import Recording, auxiliary_signals, checked_rate
+from stressml._core.recording import AUXILIARY_KEYWORDS, Recording, auxiliary_signals, checked_rate
 from stressml._core.signal_kinds import AUXILIARY_KINDS, HEART_SIGNALS, PULSE_WAVE
 from stressml._core.source import Source
 from stressml._core.study import REST, SESSION, Stretch, Study
@@ -26,8 +26,7 @@ from stressml._settings.declaration import Settings
 
 REQUIRED_COLUMNS = ("signal", "samples")
 _LABELS = ("subject", SESSION, "condition")
-_AUXILIARY_COLUMNS = tuple(name for key in AUXILIARY_KINDS for name in (key, f"{key}_rate_hz"))
-OPTIONAL_COLUMNS = ("rate_hz", *_AUXILIARY_COLUMNS, *_LABELS)
+OPTIONAL_COLUMNS = ("rate_hz", *AUXILIARY_KEYWORDS, *_LABELS)
 
 _Row = Mapping[str, Any]
 """A request's row, without its empty cells."""
@@ -167,7 +166,7 @@ def _read_row(row: _Row) -> Recording:
         if name in row and not isinstance(row[name], list | tuple | np.ndarray):
             raise InputError(f"{name} must be a list of numbers, not {str(row[name])[:40]!r}.")
     samples = as_vector(row["samples"], "samples")
-    auxiliary: dict[str, Any] = {name: row.get(name) for name in _AUXILIARY_COLUMNS}
+    auxiliary: dict[str, Any] = {name: row.get(name) for name in AUXILIARY_KEYWORDS}
     if signal == "rr":
         return Recording.from_intervals(samples, **auxiliary)
     if "rate_hz" not in row and signal != "peaks":

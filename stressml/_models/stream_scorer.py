@@ -47,10 +47,7 @@ class StreamScorer:
         self._add_reference = reference.follow_visit()
         settings = _streaming_settings(model)
         if baseline is not None and not reference.baseline_s:
-            raise InputError(
-                f"{option('baseline')} does not apply: {reference.why_no_baseline_file}. Leave it "
-                "out."
-            )
+            raise reference.unwanted_baseline_error()
         names = measured_features(model)
         self._windows = LiveWindows(
             signal,

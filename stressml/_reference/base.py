@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stressml._core.array_types import Floats, Mask
+from stressml._core.errors import InputError
 from stressml._core.feature_table import MADE_WITH, FeatureTable
 from stressml._core.messages.notes import Notes
+from stressml._core.messages.option_names import option
 from stressml._core.messages.reasons import Reason
 from stressml._learning.steps import Chain, Change, Log
 
@@ -125,6 +127,12 @@ class Reference:
     def request_columns(self) -> tuple[str, ...]:
         """The other columns from which a model computes the reference. Empty if it cannot."""
         return ()
+
+    def unwanted_baseline_error(self) -> InputError:
+        """Make the error for a baseline's recording that was given where none applies."""
+        return InputError(
+            f"{option('baseline')} does not apply: {self.why_no_baseline_file}. Leave it out."
+        )
 
     def model_requirements(self, table: FeatureTable) -> dict[str, Any]:
         """Return the ``about`` entries that say what a model of this table asks of new data."""
